@@ -1,0 +1,66 @@
+//! The table that opens the pixels, and the dither that carries its fractions.
+
+use crate::Picture;
+
+/// A value for each of the 256 codes.
+pub(crate) type Table = [f32; 256];
+
+/// One rising table for red, green and blue alike, from a client's code to the code sent to the
+/// panel. Entries have 256 parts to a code; an ordered dither shows the fraction, so a table of
+/// whole codes has no dither.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Curve([u16; 256]);
+
+impl Curve {
+    /// The dither's threshold at column `x` and row `y` is `(x * DITHER[0] + y * DITHER[1]) % 256`.
+    /// These are the steps of Roberts's R2 sequence in 256ths. Unlike a Bayer matrix, it stays
+    /// even when only every second or fourth pixel is looked at.
+    pub const DITHER: [u32; 2] = [193, 146];
+
+    /// The curve that changes nothing.
+    pub fn identity() -> Self {
+        Self(std::array::from_fn(|code| (code as u16) << 8))
+    }
+
+    pub(crate) fn from_codes(codes: &Table) -> Self {
+        Self(codes.map(|code| (code.clamp(0.0, 255.0) * 256.0).round() as u16))
+    }
+
+    /// Whether the curve changes nothing.
+    pub fn is_identity(&self) -> bool {
+        *self == Self::identity()
+    }
+
+    /// The entries, in 256ths of a code. None is above `255 * 256`.
+    pub fn entries(&self) -> &[u16; 256] {
+        &self.0
+    }
+
+    /// The curve with every entry multiplied by `factor`.
+    pub fn scaled(&self, factor: f32) -> Self {
+        Self::from_codes(&self.0.map(|entry| f32::from(entry) / 256.0 * factor))
+    }
+
+    /// The frame that is sent to the panel. Shaders are tested against this.
+    pub fn apply(&self, source: &Picture) -> Picture {
+        let mut sent = source.clone();
+        let width = source.size().0 as usize;
+        for (y, row) in sent.pixels_mut().chunks_exact_mut(width).enumerate() {
+            let mut threshold = (y as u32).wrapping_mul(Self::DITHER[1]) as u8;
+            for pixel in row {
+                for code in pixel {
+                    *code = ((self.0[usize::from(*code)] + u16::from(threshold)) >> 8) as u8;
+                }
+                threshold = threshold.wrapping_add(Self::DITHER[0] as u8);
+            }
+        }
+        sent
+    }
+}
+
+impl std::fmt::Debug for Curve {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let points = (15..256).step_by(48).map(|code| (code, f32::from(self.0[code]) / 256.0));
+        f.debug_map().entries(points).finish()
+    }
+}

@@ -1,0 +1,353 @@
+//! One output's decisions: events in, a plan and a deadline out.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use crate::{
+    Audit, Backlight, Class, Classification, Curve, Glance, Level, Limit, Panel, Rates, RefreshPolicy, Surface,
+    SurfaceId, Verdict,
+    light::{Content, Context, Light},
+    motion::Motion,
+    refresh::Cadence,
+};
+
+/// Classes change slowly, so moving content is classified this seldom.
+const CLASSIFY_INTERVAL: Duration = Duration::from_millis(500);
+/// Surfaces below this many others are too small or too hidden to be worth classifying.
+const CLASSIFIED_SURFACES: usize = 16;
+
+/// What an output should show.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Plan {
+    /// The table for every pixel.
+    pub curve: Curve,
+    /// The share of the user's light to use.
+    pub backlight: f32,
+    /// The device step that gives it; `None` on a panel with no backlight.
+    pub backlight_step: Option<u32>,
+    /// The refresh rate in Hz.
+    pub refresh_hz: f32,
+}
+
+/// The decisions for one output. The [crate] documentation shows how to drive it.
+#[derive(Debug)]
+pub struct Engine {
+    panel: Panel,
+    level: Level,
+    refresh_policy: RefreshPolicy,
+    now: Duration,
+    /// An event has come that the plan has not met yet.
+    stale: bool,
+    plan: Plan,
+    light: Option<Light>,
+    cadence: Cadence,
+    surfaces: Vec<Surface>,
+    motions: BTreeMap<SurfaceId, Motion>,
+    glance: Option<Glance>,
+    class: Option<Class>,
+    surface_classes: BTreeMap<SurfaceId, Class>,
+    classified_at: Option<Duration>,
+    classify_due: Option<Duration>,
+    ambient_lux: Option<f32>,
+}
+
+impl Engine {
+    /// An engine whose panel stands at the user's brightness and its home rate.
+    pub fn new(panel: Panel, level: Level) -> Self {
+        Self {
+            level,
+            refresh_policy: RefreshPolicy::default(),
+            now: Duration::ZERO,
+            stale: true,
+            plan: Plan {
+                curve: Curve::identity(),
+                backlight: 1.0,
+                backlight_step: panel.backlight.map(|backlight| backlight.user_step),
+                refresh_hz: panel.home_hz,
+            },
+            light: panel.backlight.map(|backlight| Light::new(backlight, panel.gamma)),
+            cadence: Cadence::new(panel.rates.clone(), panel.home_hz),
+            surfaces: Vec::new(),
+            motions: BTreeMap::new(),
+            glance: None,
+            class: None,
+            surface_classes: BTreeMap::new(),
+            classified_at: None,
+            classify_due: None,
+            ambient_lux: None,
+            panel,
+        }
+    }
+
+    /// Changes the level. Backlight and curve ramp to it.
+    pub fn set_level(&mut self, now: Duration, level: Level) {
+        if std::mem::replace(&mut self.level, level) == level {
+            return;
+        }
+        self.stale = true;
+        let at = self.context(now);
+        if let Some(light) = &mut self.light {
+            light.forget_picture();
+            if let Some(glance) = &self.glance {
+                light.observe(&at, glance, None);
+            }
+        }
+        if level == Level::Off {
+            // Hosts stop sampling, so what is known of the picture will go out of date.
+            self.glance = None;
+        }
+    }
+
+    /// Changes how the rate is chosen.
+    pub fn set_refresh_policy(&mut self, policy: RefreshPolicy) {
+        self.stale |= std::mem::replace(&mut self.refresh_policy, policy) != policy;
+    }
+
+    /// Keeps the rate at or above `hz`, as far as the panel reaches. Zero lifts the limit.
+    pub fn set_minimum_rate(&mut self, hz: f32) {
+        self.stale |= self.cadence.minimum_hz() != hz;
+        self.cadence.set_minimum_hz(hz);
+    }
+
+    /// Changes the rates on offer and the home rate, as when a driver turns out to need a blank.
+    pub fn set_rates(&mut self, rates: Rates, home_hz: f32) {
+        let minimum = self.cadence.minimum_hz();
+        self.cadence = Cadence::new(rates.clone(), home_hz);
+        self.cadence.set_minimum_hz(minimum);
+        (self.panel.rates, self.panel.home_hz, self.plan.refresh_hz) = (rates, home_hz, home_hz);
+        self.stale = true;
+    }
+
+    /// Gives the light in the room, or `None` when no sensor is being read.
+    pub fn set_ambient_lux(&mut self, lux: Option<f32>) {
+        self.ambient_lux = lux;
+    }
+
+    /// Gives the visible surfaces, topmost first.
+    pub fn set_surfaces(&mut self, now: Duration, surfaces: &[Surface]) {
+        if self.surfaces == surfaces {
+            return;
+        }
+        self.tick(now);
+        self.surfaces = surfaces.to_vec();
+        let mut old = std::mem::take(&mut self.motions);
+        self.motions = surfaces.iter().map(|each| (each.id, old.remove(&each.id).unwrap_or_default())).collect();
+        self.surface_classes.retain(|id, _| self.motions.contains_key(id));
+        self.classified_at = None;
+        self.stale = true;
+    }
+
+    /// A visible surface redrew this many of the output's pixels.
+    pub fn handle_damage(&mut self, now: Duration, surface: SurfaceId, pixels: u64) {
+        let now = self.tick(now);
+        let area = (self.panel.size.0 as f32 * self.panel.size.1 as f32).max(1.0);
+        if let Some(motion) = self.motions.get_mut(&surface).filter(|_| pixels > 0) {
+            motion.record(now, pixels as f32 / area);
+        }
+    }
+
+    /// The user pressed, moved or touched something.
+    pub fn handle_input(&mut self, now: Duration) {
+        let now = self.tick(now);
+        if self.adapts_rate() {
+            // A lower rate is planned for only when a hold ends, so one must be running.
+            self.stale |= self.cadence.handle_input(now) || self.cadence.deadline().is_none();
+        }
+    }
+
+    /// Gives a sample of the latest composite, before compensation. Hosts send one for every
+    /// changed frame unless the level is `off`, and one when it stops being `off`.
+    pub fn handle_glance(&mut self, now: Duration, glance: Glance) {
+        let now = self.tick(now);
+        let cut = self.glance.as_ref().and_then(|before| glance.cut_from(before));
+        let due = self.classified_at.map_or(now, |at| at + CLASSIFY_INTERVAL);
+        if due <= now || self.level == Level::Off || cut.is_some() && !self.is_moving(now) {
+            self.classify(&glance);
+        } else if self.glance.as_ref() != Some(&glance) {
+            self.classify_due = Some(due);
+        }
+        let at = self.context(now);
+        if let Some(light) = &mut self.light {
+            light.observe(&at, &glance, cut);
+        }
+        self.glance = Some(glance).filter(|_| self.level != Level::Off);
+    }
+
+    /// The audit that is due, if one is. The host runs it on the current composite.
+    pub fn take_audit(&mut self, now: Duration) -> Option<Audit> {
+        self.catch_up_classes(now);
+        let at = self.context(now);
+        self.light.as_mut()?.take_audit(&at)
+    }
+
+    /// Gives the result of an audit. One that the picture has outrun is dropped.
+    pub fn handle_verdict(&mut self, verdict: Verdict) {
+        self.with_light(self.now, |light, at| light.handle_verdict(at, verdict));
+    }
+
+    /// The user chose a brightness, in the device's steps. The plan follows at once.
+    pub fn set_user_step(&mut self, now: Duration, step: u32) {
+        self.with_light(now, |light, at| light.set_user_step(at.now, step));
+    }
+
+    /// Another program moved the device from step `before` to step `after`. Its value stays, and
+    /// the user's brightness is rescaled to match.
+    pub fn handle_foreign_write(&mut self, now: Duration, before: u32, after: u32) {
+        self.with_light(now, |light, at| light.handle_foreign_write(at.now, before, after));
+    }
+
+    /// The device took the plan's step.
+    pub fn handle_write_taken(&mut self) {
+        self.with_light(self.now, |light, _| light.handle_acceptance());
+    }
+
+    /// The device refused the plan's step and stands at `held_step`. The curve follows it.
+    pub fn handle_write_refused(&mut self, now: Duration, held_step: u32) {
+        self.with_light(now, |light, at| light.handle_refusal(at.now, held_step));
+    }
+
+    /// Plans the user's brightness at once and forgets the picture, as before sleep or exit.
+    /// Dimming starts again with the next glance.
+    pub fn restore(&mut self) {
+        self.glance = None;
+        self.with_light(self.now, |light, _| light.restore());
+    }
+
+    /// Makes the plan for the next frame. Each call may move backlight and curve by one step, so
+    /// call it once for a frame, and not again until that frame is on the panel.
+    pub fn advance(&mut self, now: Duration) -> &Plan {
+        self.catch_up_classes(now);
+        self.with_light(now, Light::advance);
+        self.plan.refresh_hz =
+            if self.adapts_rate() { self.cadence.advance(self.now, &self.motions) } else { self.cadence.rest() };
+        self.stale = false;
+        &self.plan
+    }
+
+    /// When to call [`Self::take_audit`] and [`Self::advance`] if nothing else happens. `None`
+    /// once a still picture has settled.
+    pub fn deadline(&self) -> Option<Duration> {
+        let light = self.light.as_ref().and_then(|light| light.deadline(self.now, self.level == Level::Off));
+        let deadlines = [self.stale.then_some(self.now), light, self.cadence.deadline(), self.classify_due];
+        deadlines.into_iter().flatten().min().map(|deadline| deadline.max(self.now))
+    }
+
+    /// The latest plan.
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    /// The level in force.
+    pub fn level(&self) -> Level {
+        self.level
+    }
+
+    /// The panel, with the user's brightness as it was at the start; see [`Self::backlight`].
+    pub fn panel(&self) -> &Panel {
+        &self.panel
+    }
+
+    /// The backlight, with the user's brightness as it is now.
+    pub fn backlight(&self) -> Option<Backlight> {
+        self.light.as_ref().map(Light::backlight)
+    }
+
+    /// The light in the room, if a sensor is being read.
+    pub fn ambient_lux(&self) -> Option<f32> {
+        self.ambient_lux
+    }
+
+    /// What stops the backlight from going lower.
+    pub fn limit(&self) -> Limit {
+        match &self.light {
+            _ if self.level == Level::Off => Limit::Off,
+            None => Limit::NoBacklight,
+            Some(_) if self.glance.is_none() => Limit::NoPicture,
+            Some(light) => light.limit(),
+        }
+    }
+
+    /// Changes a second over the whole output. Damage of 5% of the output or more counts as one
+    /// change, and less in proportion.
+    pub fn change_rate(&self, now: Duration) -> f32 {
+        self.motions.values().fold(0.0, |rate, motion| rate + motion.change_rate(now))
+    }
+
+    /// As [`Self::change_rate`], for one surface.
+    pub fn surface_change_rate(&self, now: Duration, surface: SurfaceId) -> f32 {
+        self.motions.get(&surface).map_or(0.0, |motion| motion.change_rate(now))
+    }
+
+    /// The class of the whole output, once a glance has come.
+    pub fn class(&self) -> Option<Class> {
+        self.class
+    }
+
+    /// The class of a surface, if enough of it shows.
+    pub fn surface_class(&self, surface: SurfaceId) -> Option<Class> {
+        self.surface_classes.get(&surface).copied()
+    }
+
+    fn adapts_rate(&self) -> bool {
+        self.level != Level::Off && self.refresh_policy == RefreshPolicy::Cadence && self.panel.rates != Rates::Fixed
+    }
+
+    fn is_moving(&self, now: Duration) -> bool {
+        self.motions.values().any(|motion| motion.moving_until(now).is_some())
+    }
+
+    /// Time never runs backward in here, whatever order the host's events come in.
+    fn tick(&mut self, now: Duration) -> Duration {
+        self.now = self.now.max(now);
+        self.now
+    }
+
+    fn context(&mut self, now: Duration) -> Context {
+        let now = self.tick(now);
+        let shows = |class| match self.surface_classes.is_empty() {
+            true => self.class == Some(class),
+            false => self.surface_classes.values().any(|&each| each == class),
+        };
+        Context {
+            now,
+            budget: self.level.budget(),
+            content: Content { text: shows(Class::SimpleUi), pictures: shows(Class::ColourRich) },
+            change_rate: self.change_rate(now),
+        }
+    }
+
+    fn with_light(&mut self, now: Duration, act: impl FnOnce(&mut Light, &Context)) {
+        let at = self.context(now);
+        if let Some(light) = &mut self.light {
+            act(light, &at);
+            (self.plan.curve, self.plan.backlight) = (light.curve(), light.share());
+            self.plan.backlight_step = Some(light.step());
+        }
+    }
+
+    fn catch_up_classes(&mut self, now: Duration) {
+        let now = self.tick(now);
+        if self.classify_due.take_if(|due| *due <= now).is_some()
+            && let Some(glance) = self.glance.take()
+        {
+            self.classify(&glance);
+            self.glance = Some(glance);
+        }
+    }
+
+    fn classify(&mut self, glance: &Glance) {
+        (self.classified_at, self.classify_due) = (Some(self.now), None);
+        let whole = Classification::of(glance).class;
+        self.class = Some(whole);
+        let last_pixel = (self.panel.size.0.saturating_sub(1), self.panel.size.1.saturating_sub(1));
+        let classes = self.surfaces.iter().enumerate().take(CLASSIFIED_SURFACES).filter_map(|(depth, surface)| {
+            if depth == 0 && surface.rect.contains((0, 0)) && surface.rect.contains(last_pixel) {
+                return Some((surface.id, whole));
+            }
+            let above = &self.surfaces[..depth];
+            let shows = |at| surface.rect.contains(at) && !above.iter().any(|other| other.rect.contains(at));
+            Some((surface.id, Classification::within(glance, shows)?.class))
+        });
+        self.surface_classes = classes.collect();
+    }
+}

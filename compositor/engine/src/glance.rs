@@ -1,0 +1,145 @@
+//! The sparse sample that is taken of every changed frame, and the cut between two of them.
+
+use crate::picture::{Picture, Rgb, TILE};
+
+/// A glance has about this many pixels at most, whatever the screen's size.
+const MOST_PIXELS: u64 = 34_000;
+/// Cuts are judged on every fourth pixel of every fourth row.
+const CUT_STRIDE: u32 = 4;
+/// A mean absolute change of this many codes is a new scene.
+const SCENE_CODES: f32 = 20.0;
+/// A mean rise of this many codes is something bright appearing.
+const RISE_CODES: f32 = 3.0;
+
+/// Which native pixels of a frame make its [`Glance`].
+///
+/// Pixels are never filtered, since a filter greys thin white text. They come in groups from
+/// 16×16 tiles, so that local contrast shows. On large frames only one tile in each square of
+/// `tile_step` tiles is read, staggered so that every row and column of tiles is crossed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct GlanceLayout {
+    frame: (u32, u32),
+    stride: u32,
+    tile_step: u32,
+}
+
+impl GlanceLayout {
+    /// The layout for frames of this size.
+    pub fn new(width: u32, height: u32) -> Self {
+        let mut layout = Self { frame: (width.max(1), height.max(1)), stride: 1, tile_step: 1 };
+        let too_large = |(width, height)| u64::from(width) * u64::from(height) > MOST_PIXELS;
+        while too_large(layout.size()) {
+            if layout.stride < CUT_STRIDE {
+                layout.stride *= 2;
+            } else {
+                layout.tile_step += 1;
+            }
+        }
+        layout
+    }
+
+    /// The glance's own width and height.
+    pub fn size(&self) -> (u32, u32) {
+        let side = |pixels: u32| match self.tile_step {
+            1 => pixels.div_ceil(self.stride),
+            step => (pixels / (TILE as u32 * step)).max(1) * self.group(),
+        };
+        (side(self.frame.0), side(self.frame.1))
+    }
+
+    /// The distance between the pixels read within a tile.
+    pub fn stride(&self) -> u32 {
+        self.stride
+    }
+
+    /// The distance between the tiles that are read, in tiles.
+    pub fn tile_step(&self) -> u32 {
+        self.tile_step
+    }
+
+    /// Where in the frame the glance's pixel at `column` and `row` comes from.
+    pub fn source(&self, column: u32, row: u32) -> (u32, u32) {
+        let (group, step) = (self.group(), self.tile_step);
+        let along = |own: u32, other: u32| {
+            let tile = own / group * step + other % step;
+            tile * TILE as u32 + own % group * self.stride
+        };
+        let (x, y) = (along(column, row / group), along(row, column / group));
+        (x.min(self.frame.0 - 1), y.min(self.frame.1 - 1))
+    }
+
+    /// The side of one tile's group of pixels in the glance.
+    pub(crate) fn group(&self) -> u32 {
+        TILE as u32 / self.stride
+    }
+}
+
+/// A sample of one frame, as [`GlanceLayout`] gives it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Glance {
+    pub(crate) layout: GlanceLayout,
+    pub(crate) samples: Picture,
+}
+
+/// A change large enough to hide a jump of backlight and curve.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Cut {
+    /// Something bright appeared in a scene that stays.
+    Rise,
+    BrighterScene,
+    DarkerScene,
+}
+
+impl Glance {
+    /// Samples a picture.
+    pub fn of(picture: &Picture) -> Self {
+        let layout = GlanceLayout::new(picture.size().0, picture.size().1);
+        let (width, height) = layout.size();
+        let samples = Picture::from_fn(width, height, |column, row| {
+            let (x, y) = layout.source(column, row);
+            picture.pixel(x, y)
+        });
+        Self { layout, samples }
+    }
+
+    /// Takes pixels that were sampled elsewhere, as on a GPU. `None` if their number is wrong.
+    pub fn from_samples(layout: GlanceLayout, samples: Vec<Rgb>) -> Option<Self> {
+        let (width, height) = layout.size();
+        Some(Self { layout, samples: Picture::new(width, height, samples)? })
+    }
+
+    pub(crate) fn cut_from(&self, before: &Self) -> Option<Cut> {
+        if self.layout != before.layout {
+            return Some(Cut::BrighterScene);
+        }
+        let skip = (CUT_STRIDE / self.layout.stride) as usize;
+        let (mut codes, mut change, mut rise) = (0, 0, 0);
+        for (new, old) in self.samples.rows().zip(before.samples.rows()).step_by(skip) {
+            for (new, old) in new.iter().zip(old).step_by(skip) {
+                for channel in 0..3 {
+                    let difference = i32::from(new[channel]) - i32::from(old[channel]);
+                    change += difference.abs();
+                    rise += difference;
+                }
+                codes += 3;
+            }
+        }
+        let (change, rise) = (change as f32 / codes as f32, rise as f32 / codes as f32);
+        match (change >= SCENE_CODES, rise >= RISE_CODES) {
+            (true, true) => Some(Cut::BrighterScene),
+            (true, false) => Some(Cut::DarkerScene),
+            (false, true) => Some(Cut::Rise),
+            (false, false) => None,
+        }
+    }
+
+    /// About how many of the frame's pixels differ between two glances.
+    pub(crate) fn changed_pixels(&self, other: &Self) -> u64 {
+        if self.layout != other.layout {
+            return u64::MAX;
+        }
+        let pairs = self.samples.pixels().iter().zip(other.samples.pixels());
+        let spacing = u64::from(self.layout.stride * self.layout.tile_step);
+        pairs.filter(|(new, old)| new != old).count() as u64 * spacing * spacing
+    }
+}

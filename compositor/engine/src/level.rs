@@ -1,0 +1,101 @@
+//! The choices that users make by name: levels and policies.
+
+use std::{fmt, str::FromStr};
+
+use serde::{Deserialize, Serialize};
+
+use crate::Quality;
+
+/// A name that is none of the valid ones.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("unknown {what} {given:?}; use one of: {valid}")]
+pub struct UnknownName {
+    what: &'static str,
+    given: String,
+    valid: String,
+}
+
+macro_rules! named {
+    ($(#[$meta:meta])* $type:ident, $what:literal, $($(#[$doc:meta])* $variant:ident = $name:literal),+) => {
+        $(#[$meta])*
+        #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+        pub enum $type {
+            $($(#[$doc])* #[serde(rename = $name)] $variant),+
+        }
+
+        impl $type {
+            /// Every value.
+            pub const ALL: &[Self] = &[$(Self::$variant),+];
+
+            /// The name in flags, settings and JSON.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name),+
+                }
+            }
+        }
+
+        impl fmt::Display for $type {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(self.name())
+            }
+        }
+
+        impl FromStr for $type {
+            type Err = UnknownName;
+
+            fn from_str(given: &str) -> Result<Self, UnknownName> {
+                Self::ALL.iter().copied().find(|each| each.name() == given).ok_or_else(|| {
+                    UnknownName { what: $what, given: given.into(), valid: [$($name),+].join(", ") }
+                })
+            }
+        }
+    };
+}
+
+named! {
+    /// How much picture quality may be spent. Levels sort from least to most.
+    Level, "level",
+    /// Picture, backlight and rate are untouched.
+    Off = "off",
+    /// For photos.
+    Faithful = "faithful",
+    /// For every day on battery.
+    #[default]
+    Balanced = "balanced",
+    /// For the last of the battery.
+    Saver = "saver"
+}
+
+named! {
+    /// How the backlight and the curve are chosen.
+    #[non_exhaustive]
+    LightPolicy, "policy",
+    /// The lowest backlight whose curve fits the level's budget.
+    #[default]
+    Adaptive = "adaptive"
+}
+
+named! {
+    /// How the refresh rate is chosen.
+    #[non_exhaustive]
+    RefreshPolicy, "refresh policy",
+    /// The lowest rate that is a whole multiple of what moves.
+    #[default]
+    Cadence = "cadence",
+    /// The rate is left alone.
+    Fixed = "fixed"
+}
+
+impl Level {
+    /// The worst quality that the level allows; `None` where nothing may change.
+    pub fn budget(self) -> Option<Quality> {
+        let (psnr, detail, highlights, tint) = match self {
+            Self::Off => return None,
+            Self::Faithful => (40.0, 0.9, 0.9, 0.01),
+            Self::Balanced => (30.0, 0.8, 0.7, 0.015),
+            Self::Saver => (24.0, 0.6, 0.5, 0.04),
+        };
+        Some(Quality { psnr, detail, highlights, tint })
+    }
+}

@@ -1,0 +1,47 @@
+//! Decides backlight, tone curve and refresh rate from what is on screen.
+//!
+//! The [`Engine`] does no I/O and reads no clock. A host tells it what happened and when, asks
+//! for a [`Plan`] before each frame, and wakes at [`Engine::deadline`]. Times are durations since
+//! any fixed moment.
+//!
+//! ```
+//! use halflight_engine::{Engine, Glance, Level, Panel, Picture};
+//! use std::time::Duration;
+//!
+//! let picture = Picture::from_fn(64, 64, |x, y| [(x + y) as u8; 3]);
+//! let mut engine = Engine::new(Panel::simulated(64, 64), Level::Balanced);
+//! engine.handle_glance(Duration::ZERO, Glance::of(&picture));
+//! while let Some(now) = engine.deadline() {
+//!     if let Some(audit) = engine.take_audit(now) {
+//!         engine.handle_verdict(audit.run(&picture));
+//!     }
+//!     engine.advance(now);
+//! }
+//! assert!(engine.plan().backlight < 0.5);
+//! ```
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod classify;
+mod curve;
+mod engine;
+mod glance;
+mod level;
+mod light;
+mod motion;
+mod panel;
+mod picture;
+mod quality;
+mod refresh;
+mod surface;
+
+pub use classify::{Class, Classification};
+pub use curve::Curve;
+pub use engine::{Engine, Plan};
+pub use glance::{Glance, GlanceLayout};
+pub use level::{Level, LightPolicy, RefreshPolicy, UnknownName};
+pub use light::{Audit, Limit, Verdict};
+pub use panel::{Backlight, BacklightScale, Panel, Rates};
+pub use picture::{Picture, Rgb};
+pub use quality::Quality;
+pub use surface::{Rect, Surface, SurfaceId};

@@ -1,0 +1,123 @@
+//! Moves backlight and curve toward a target no faster than the eye forgives.
+
+use std::time::Duration;
+
+use super::Target;
+use crate::{Backlight, BacklightScale, curve::Table};
+
+/// The most that the backlight, or the light of any code, may move at once.
+const VISIBLE_STEP: f64 = 0.02;
+/// The step that is taken where the device is fine enough. The rest is left for dither.
+const STEP: f64 = 0.018;
+/// How fast the curve changes under moving content that is inside the budget.
+const GENTLE_STEP: f64 = 0.008;
+/// Five falls a second, with room for the refresh that each write waits for.
+pub(super) const FALL_INTERVAL: Duration = Duration::from_millis(206);
+
+/// How far one move may go.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pace {
+    /// Only the curve moves.
+    Stuck,
+    Gentle,
+    Full,
+    /// As `Full`, but a device too coarse for that rises all the same.
+    Forced,
+    /// A cut hides any rise.
+    JumpUp,
+    /// A cut hides any move.
+    Jump,
+}
+
+#[derive(Debug)]
+pub(super) struct Ramp {
+    pub backlight: Backlight,
+    pub step: u32,
+    pub sent: Table,
+    gamma: f32,
+    /// When the backlight may next fall.
+    pub next_fall: Duration,
+}
+
+impl Ramp {
+    pub fn new(backlight: Backlight, gamma: f32) -> Self {
+        let sent = Target::UNTOUCHED.shape.sent(1.0, false);
+        Self { backlight, step: backlight.user_step, sent, gamma, next_fall: Duration::ZERO }
+    }
+
+    pub fn share(&self) -> f32 {
+        self.backlight.share_at(self.step)
+    }
+
+    /// The factor by which the backlight at `step` scales every code.
+    pub fn scale_at(&self, step: u32) -> f32 {
+        self.backlight.share_at(step).powf(self.gamma.recip())
+    }
+
+    pub fn step_of(&self, target: &Target) -> u32 {
+        self.backlight.step_for(target.share).max(self.backlight.floor_step())
+    }
+
+    pub fn curve_reached(&self, target: &Target) -> bool {
+        self.sent == target.shape.sent(self.scale_at(self.step), target.whole)
+    }
+
+    /// Puts the backlight at `step`, and the curve where it belongs for that.
+    pub fn snap(&mut self, step: u32, target: &Target) {
+        self.step = step;
+        self.sent = target.shape.sent(self.scale_at(step), target.whole);
+    }
+
+    /// The furthest step toward `wanted` that does not show: the present one on a coarse device.
+    pub fn unseen_step(&self, wanted: u32) -> u32 {
+        // An unknown scale may be perceptual, so it gets the steps that would suit one.
+        let exponent = match self.backlight.scale {
+            BacklightScale::Unknown => 2.2,
+            _ => self.backlight.exponent(),
+        };
+        let (step, ratio) = (f64::from(self.step), (1.0 - STEP).powf(exponent.recip()));
+        let single_is_unseen =
+            |lower: u32| (f64::from(lower) / f64::from(lower + 1)).powf(self.backlight.exponent()) > 1.0 - VISIBLE_STEP;
+        if wanted > self.step && single_is_unseen(self.step) {
+            ((step / ratio) as u32).clamp(self.step + 1, wanted)
+        } else if wanted < self.step && single_is_unseen(self.step - 1) {
+            ((step * ratio).ceil() as u32).clamp(wanted, self.step - 1)
+        } else {
+            self.step
+        }
+    }
+
+    /// Makes one frame's move.
+    pub fn advance(&mut self, now: Duration, target: &Target, wanted: u32, pace: Pace) {
+        let (rising, unseen) = (wanted > self.step, self.unseen_step(wanted));
+        let may_fall = now >= self.next_fall;
+        let (next, jump) = match pace {
+            Pace::Stuck => (self.step, false),
+            Pace::Jump => (wanted, true),
+            Pace::JumpUp if wanted >= self.step => (wanted, true),
+            Pace::JumpUp => (self.step, true),
+            Pace::Forced if rising && unseen == self.step => (wanted, false),
+            _ if rising || may_fall => (unseen, false),
+            _ => (self.step, false),
+        };
+        if next < self.step {
+            self.next_fall = now + FALL_INTERVAL;
+        }
+        if jump {
+            return self.snap(next, target);
+        }
+
+        // Backlight and frame reach the panel at slightly different moments, so the sent code is
+        // limited on its own as well as together with the backlight.
+        let limit = |step: f64| (1.0 + step).powf(f64::from(self.gamma).recip()) as f32;
+        let (alone, together) = (limit(STEP), limit(if pace == Pace::Gentle { GENTLE_STEP } else { STEP }));
+        let exact = self.scale_at(self.step) / self.scale_at(next);
+        let least = (exact / together).max(alone.recip()).min(exact);
+        let most = (exact * together).min(alone).max(exact);
+        let goal = target.shape.sent(self.scale_at(next), target.whole);
+        for (sent, goal) in self.sent.iter_mut().zip(goal) {
+            *sent = goal.clamp(*sent * least, *sent * most).min(255.0);
+        }
+        self.step = next;
+    }
+}

@@ -1,0 +1,82 @@
+//! The search for the lowest backlight, and the shape, that fit an allowance.
+
+use super::{
+    shape::Shape,
+    summary::{Allowance, Summary},
+};
+
+/// Bisection ends at this difference in code scale, about 0.1% of light.
+const PRECISION: f32 = 0.0005;
+/// Another shape must lower the code scale by this much, about 1% of light, to oust the one in
+/// use. Without it the curve would wander between shapes that are equally good.
+const LOYALTY: f32 = 0.005;
+
+pub(super) struct Search<'a> {
+    pub summary: &'a Summary,
+    pub allowance: Allowance,
+    /// The code scale of the lowest backlight allowed.
+    pub least_scale: f32,
+    /// Codes kept free above the brightest one seen.
+    pub headroom: f32,
+}
+
+impl Search<'_> {
+    /// The best shape and its code scale.
+    pub fn run(&self, in_use: Option<Shape>) -> (Shape, f32) {
+        let mut best = (Shape::PLAIN, self.lowest(&Shape::PLAIN, 1.0));
+        let mut to_beat = best.1 - PRECISION;
+        if let Some(shape) = in_use.filter(|shape| self.fits(shape, (best.1 + LOYALTY).min(1.0))) {
+            best = (shape, self.lowest(&shape, (best.1 + LOYALTY).min(1.0)));
+            to_beat = best.1 - LOYALTY;
+        }
+        for shape in self.shapes() {
+            if to_beat >= self.least_scale && self.fits(&shape, to_beat) {
+                best = (shape, self.lowest(&shape, to_beat));
+                to_beat = best.1 - 2.0 * PRECISION;
+            }
+        }
+        best
+    }
+
+    fn fits(&self, shape: &Shape, scale: f32) -> bool {
+        let dither = if *shape == Shape::PLAIN { 0.0 } else { scale };
+        self.summary.load(&shape.seen(scale), dither, &self.allowance, 1.0) <= 1.0
+    }
+
+    /// The lowest scale at which `shape` fits, given one at which it does.
+    pub fn lowest(&self, shape: &Shape, mut fitting: f32) -> f32 {
+        let mut failing = self.least_scale;
+        if self.fits(shape, failing) {
+            return failing;
+        }
+        while fitting - failing > PRECISION {
+            let middle = (fitting + failing) / 2.0;
+            *if self.fits(shape, middle) { &mut fitting } else { &mut failing } = middle;
+        }
+        fitting
+    }
+
+    /// Candidates, with those that keep midtones exact first, so that they win ties.
+    fn shapes(&self) -> impl Iterator<Item = Shape> {
+        let detail = self.allowance.detail;
+        let peak = (self.summary.top_code(0.0) + self.headroom).clamp(16.0, 255.0);
+        // The very worst tile may keep half the detail of the budget; the rest is margin.
+        let crest_contrast = detail / 2.0 + 0.06;
+        let mut starts = vec![peak];
+        starts.extend([1e-5, 1e-4, 5e-4, 2e-3, 1e-2].map(|share| self.summary.top_code(share).max(16.0)));
+        starts.dedup_by(|lower, higher| *higher - *lower < 3.0);
+        let shoulders = [detail - 0.15, detail + 0.2 * (1.0 - detail), detail + 0.55 * (1.0 - detail)];
+        [0.0, 0.25, 0.5, 0.75, 1.0].into_iter().flat_map(move |blend| {
+            let shoulders = &shoulders[..if blend < 1.0 { 3 } else { 1 }];
+            let pairs = starts.iter().flat_map(|&start| shoulders.iter().map(move |&shoulder| (start, shoulder)));
+            let shape = |(crest_start, shoulder_contrast)| Shape {
+                peak,
+                crest_contrast,
+                crest_start,
+                shoulder_contrast,
+                blend,
+            };
+            pairs.map(shape).collect::<Vec<_>>()
+        })
+    }
+}

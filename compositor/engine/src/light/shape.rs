@@ -1,0 +1,61 @@
+//! The family of tone curves that the search chooses from.
+
+use crate::curve::Table;
+
+/// The slope left above a picture's brightest code, for pixels that were not sampled or have
+/// only just appeared.
+const TAIL_SLOPE: f32 = 0.1;
+
+/// How a curve shares out the light that a lower backlight cannot give.
+///
+/// The curve maps a code to the code that the viewer sees: the one that would give the same light
+/// at the user's brightness. It is the lowest of four lines. From the top they are the tail,
+/// which ends at what the backlight can reach; the crest; the shoulder; and the base through
+/// black. Slopes are given as contrast: 1 keeps a tile's relative contrast, 0 clips.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Shape {
+    /// The code where the crest meets the tail.
+    pub peak: f32,
+    pub crest_contrast: f32,
+    /// The code where the shoulder meets the crest.
+    pub crest_start: f32,
+    pub shoulder_contrast: f32,
+    /// 0 leaves the base exact; 1 dims it as much as the shoulder's top, which keeps hues.
+    pub blend: f32,
+}
+
+impl Shape {
+    /// Dimming with no compensation.
+    pub const PLAIN: Self =
+        Self { peak: 255.0, crest_contrast: 1.0, crest_start: 255.0, shoulder_contrast: 1.0, blend: 1.0 };
+
+    /// The codes seen under a backlight that scales every code by `scale`.
+    pub fn seen(&self, scale: f32) -> Table {
+        let ceiling = 255.0 * scale;
+        let at_peak = ceiling - TAIL_SLOPE * scale * (255.0 - self.peak);
+        let crest = self.crest_contrast * (at_peak / self.peak).min(1.0);
+        let at_crest = at_peak - crest * (self.peak - self.crest_start);
+        let ratio = (at_crest / self.crest_start).min(1.0);
+        let shoulder = self.shoulder_contrast * ratio;
+        let base = 1.0 - self.blend * (1.0 - ratio);
+        std::array::from_fn(|code| {
+            let code = code as f32;
+            (base * code)
+                .min(at_crest + shoulder * (code - self.crest_start))
+                .min(at_peak + crest * (code - self.peak))
+                .min(ceiling - TAIL_SLOPE * scale * (255.0 - code))
+                .max(scale * code)
+        })
+    }
+
+    /// The codes to send. `whole` rounds them, which leaves flat colours free of dither.
+    pub fn sent(&self, scale: f32, whole: bool) -> Table {
+        if *self == Self::PLAIN || scale >= 1.0 {
+            return std::array::from_fn(|code| code as f32);
+        }
+        self.seen(scale).map(|seen| {
+            let sent = (seen / scale).min(255.0);
+            if whole { sent.round() } else { sent }
+        })
+    }
+}

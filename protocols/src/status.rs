@@ -1,0 +1,86 @@
+//! A host's state, as `halflightctl status --json` prints it.
+
+use halflight_engine::{Class, Level, LightPolicy, RefreshPolicy};
+use serde::{Deserialize, Serialize};
+
+use crate::Pin;
+
+/// The state of a host and its outputs.
+#[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Status {
+    /// The level in force where no rule for an output or an app says otherwise.
+    pub level: Level,
+    /// Why it is that level, in plain words.
+    pub level_reason: String,
+    /// The light policy.
+    pub policy: LightPolicy,
+    /// The refresh policy.
+    pub refresh_policy: RefreshPolicy,
+    /// The user's choice of level.
+    pub pin: Pin,
+    /// Whether an inhibitor holds the level at `off`.
+    pub inhibited: bool,
+    /// The light in the room, while a sensor is being read.
+    pub ambient_lux: Option<f32>,
+    /// The session service's estimate, when it runs.
+    pub energy_estimate: Option<Energy>,
+    /// The outputs.
+    pub outputs: Vec<OutputStatus>,
+}
+
+/// An estimate from a power model, not a measurement.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Energy {
+    /// The power being saved now.
+    pub saving_watts: f64,
+    /// The energy saved since the state file was made.
+    pub saved_watt_hours: f64,
+}
+
+/// The state of one output.
+#[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct OutputStatus {
+    /// The connector's name, such as `eDP-1`.
+    pub name: String,
+    /// The level in force here.
+    pub level: Level,
+    /// Whether the output has a backlight that Halflight can see.
+    pub has_backlight: bool,
+    /// The user's brightness, from 0 to 1. It is 1 with no backlight.
+    pub user_brightness: f64,
+    /// The share of the user's light in use.
+    pub backlight: f64,
+    /// Whether any pixel is being changed.
+    pub compensating: bool,
+    /// The refresh rate in use.
+    pub refresh_hz: f64,
+    /// The refresh rate that the output has when left alone.
+    pub home_refresh_hz: f64,
+    /// Changes a second, weighed by area.
+    pub change_rate: f64,
+    /// The class of the whole picture.
+    pub class: Option<Class>,
+    /// What is being saved, or why nothing is, in plain words.
+    pub reason: String,
+    /// The visible surfaces, topmost first.
+    pub surfaces: Vec<SurfaceStatus>,
+}
+
+/// The state of one visible surface.
+#[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct SurfaceStatus {
+    /// The client's own name for itself, which may be any text.
+    pub app_id: String,
+    /// Its class, if enough of it shows.
+    pub class: Option<Class>,
+    /// Changes a second, weighed by area.
+    pub change_rate: f64,
+    /// What the client says of its content. No hint protocol is offered, so it is null.
+    pub hint: Option<String>,
+}
