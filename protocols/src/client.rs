@@ -72,10 +72,14 @@ impl Client {
 
     /// Sends a request and reads the answer. [`Response::Error`] becomes an error.
     pub fn request(&mut self, request: &Request) -> Result<Response, ClientError> {
+        self.send(request)?;
+        self.receive(Some(PATIENCE))
+    }
+
+    fn send(&mut self, request: &Request) -> Result<(), ClientError> {
         let mut line = serde_json::to_vec(request).map_err(|error| ClientError::Io(error.into()))?;
         line.push(b'\n');
-        self.0.get_mut().write_all(&line).map_err(ClientError::Io)?;
-        self.receive(Some(PATIENCE))
+        self.0.get_mut().write_all(&line).map_err(ClientError::Io)
     }
 
     /// Sends [`Request::Status`].
@@ -85,9 +89,10 @@ impl Client {
 
     /// Sends [`Request::Watch`], and gives each status until the host goes away.
     pub fn watch(mut self) -> impl Iterator<Item = Result<Status, ClientError>> {
-        let first = self.request(&Request::Watch);
-        let all = std::iter::once(first).chain(std::iter::repeat_with(move || self.receive(None)));
-        all.take_while(|response| !matches!(response, Err(ClientError::Closed))).map(|each| each.and_then(into_status))
+        let asked = self.send(&Request::Watch).is_ok();
+        let open =
+            move |response: &Result<_, _>| asked && !matches!(response, Err(ClientError::Closed | ClientError::Io(_)));
+        std::iter::repeat_with(move || self.receive(None)).take_while(open).map(|each| each.and_then(into_status))
     }
 
     fn receive(&mut self, patience: Option<Duration>) -> Result<Response, ClientError> {

@@ -9,6 +9,11 @@ mod client;
 mod message;
 mod status;
 
+/// The session service's name on the session bus, and its interface.
+pub const BUS_NAME: &str = "org.halflight.Session1";
+/// The session service's object.
+pub const BUS_PATH: &str = "/org/halflight/Session1";
+
 pub use client::{Client, ClientError, compositor_socket, compositor_sockets, runtime_dir, service_socket};
 pub use message::{BrightnessChange, BrightnessError, Pin, Request, Response, SessionState, Snapshot};
 pub use status::{Energy, OutputStatus, Status, SurfaceStatus};

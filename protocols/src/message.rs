@@ -35,6 +35,9 @@ pub enum Request {
     Brightness {
         /// The change.
         change: BrightnessChange,
+        /// Whether it comes from the light sensor, and so is no correction by the user.
+        #[serde(default)]
+        automatic: bool,
     },
     /// Holds the level at `off` until this connection closes.
     Inhibit,
@@ -214,7 +217,7 @@ mod tests {
         assert_eq!(read(r#"{"command":"level","level":null}"#), Request::Level { level: None });
         assert_eq!(
             read(r#"{"command":"brightness","change":"-50%"}"#),
-            Request::Brightness { change: BrightnessChange::By(-0.5) }
+            Request::Brightness { change: BrightnessChange::By(-0.5), automatic: false }
         );
     }
 }

@@ -10,7 +10,7 @@ use crate::Pin;
 #[serde(default)]
 #[non_exhaustive]
 pub struct Status {
-    /// The level in force where no rule for an output or an app says otherwise.
+    /// The level in force on the first output.
     pub level: Level,
     /// Why it is that level, in plain words.
     pub level_reason: String,
@@ -52,6 +52,12 @@ pub struct OutputStatus {
     pub has_backlight: bool,
     /// The user's brightness, from 0 to 1. It is 1 with no backlight.
     pub user_brightness: f64,
+    /// How often the user has changed the brightness through Halflight.
+    pub user_corrections: u64,
+    /// Whether the panel and its backlight are only simulated.
+    pub simulated: bool,
+    /// Whether the lid is shut, another console has the screen, or the machine is going to sleep.
+    pub paused: bool,
     /// The share of the user's light in use.
     pub backlight: f64,
     /// Whether any pixel is being changed.

@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use crate::{
-    Audit, Backlight, Class, Classification, Curve, Glance, Level, Limit, Panel, Rates, RefreshPolicy, Surface,
-    SurfaceId, Verdict,
+    Audit, Backlight, Class, Classification, Curve, Glance, Level, Limit, Panel, Quality, Rates, RefreshPolicy,
+    Surface, SurfaceId, Verdict,
     light::{Content, Context, Light},
     motion::Motion,
     refresh::Cadence,
@@ -34,6 +34,7 @@ pub struct Plan {
 pub struct Engine {
     panel: Panel,
     level: Level,
+    dimming_allowed: bool,
     refresh_policy: RefreshPolicy,
     now: Duration,
     /// An event has come that the plan has not met yet.
@@ -56,6 +57,7 @@ impl Engine {
     pub fn new(panel: Panel, level: Level) -> Self {
         Self {
             level,
+            dimming_allowed: true,
             refresh_policy: RefreshPolicy::default(),
             now: Duration::ZERO,
             stale: true,
@@ -81,9 +83,19 @@ impl Engine {
 
     /// Changes the level. Backlight and curve ramp to it.
     pub fn set_level(&mut self, now: Duration, level: Level) {
-        if std::mem::replace(&mut self.level, level) == level {
-            return;
+        if std::mem::replace(&mut self.level, level) != level {
+            self.aim_afresh(now);
         }
+    }
+
+    /// Forbids or allows dimming while the rate still adapts, as when the driver dims by itself.
+    pub fn set_dimming_allowed(&mut self, now: Duration, allowed: bool) {
+        if std::mem::replace(&mut self.dimming_allowed, allowed) != allowed {
+            self.aim_afresh(now);
+        }
+    }
+
+    fn aim_afresh(&mut self, now: Duration) {
         self.stale = true;
         let at = self.context(now);
         if let Some(light) = &mut self.light {
@@ -92,7 +104,7 @@ impl Engine {
                 light.observe(&at, glance, None);
             }
         }
-        if level == Level::Off {
+        if self.level == Level::Off {
             // Hosts stop sampling, so what is known of the picture will go out of date.
             self.glance = None;
         }
@@ -116,6 +128,11 @@ impl Engine {
         self.cadence.set_minimum_hz(minimum);
         (self.panel.rates, self.panel.home_hz, self.plan.refresh_hz) = (rates, home_hz, home_hz);
         self.stale = true;
+    }
+
+    /// Changes the output's size in pixels.
+    pub fn set_size(&mut self, width: u32, height: u32) {
+        self.panel.size = (width, height);
     }
 
     /// Gives the light in the room, or `None` when no sensor is being read.
@@ -156,7 +173,7 @@ impl Engine {
     }
 
     /// Gives a sample of the latest composite, before compensation. Hosts send one for every
-    /// changed frame unless the level is `off`, and one when it stops being `off`.
+    /// changed frame while [`Self::wants_glances`].
     pub fn handle_glance(&mut self, now: Duration, glance: Glance) {
         let now = self.tick(now);
         let cut = self.glance.as_ref().and_then(|before| glance.cut_from(before));
@@ -198,12 +215,19 @@ impl Engine {
 
     /// The device took the plan's step.
     pub fn handle_write_taken(&mut self) {
-        self.with_light(self.now, |light, _| light.handle_acceptance());
+        self.retry_writes();
     }
 
-    /// The device refused the plan's step and stands at `held_step`. The curve follows it.
-    pub fn handle_write_refused(&mut self, now: Duration, held_step: u32) {
-        self.with_light(now, |light, at| light.handle_refusal(at.now, held_step));
+    /// The device refused the plan's step and stands at `held_step`, which it took when the
+    /// user's step was `held_user_step`. The curve follows it, and a change of the user's
+    /// brightness since then is undone.
+    pub fn handle_write_refused(&mut self, now: Duration, held_step: u32, held_user_step: u32) {
+        self.with_light(now, |light, at| light.handle_refusal(at.now, held_step, held_user_step));
+    }
+
+    /// Ends the wait after refused writes, as when the session has become active again.
+    pub fn retry_writes(&mut self) {
+        self.with_light(self.now, |light, _| light.retry());
     }
 
     /// Plans the user's brightness at once and forgets the picture, as before sleep or exit.
@@ -218,6 +242,12 @@ impl Engine {
     pub fn advance(&mut self, now: Duration) -> &Plan {
         self.catch_up_classes(now);
         self.with_light(now, Light::advance);
+        self.advance_rate(now)
+    }
+
+    /// As [`Self::advance`], but backlight and curve stay, as while a slow write is under way.
+    pub fn advance_rate(&mut self, now: Duration) -> &Plan {
+        self.tick(now);
         self.plan.refresh_hz =
             if self.adapts_rate() { self.cadence.advance(self.now, &self.motions) } else { self.cadence.rest() };
         self.stale = false;
@@ -227,7 +257,7 @@ impl Engine {
     /// When to call [`Self::take_audit`] and [`Self::advance`] if nothing else happens. `None`
     /// once a still picture has settled.
     pub fn deadline(&self) -> Option<Duration> {
-        let light = self.light.as_ref().and_then(|light| light.deadline(self.now, self.level == Level::Off));
+        let light = self.light.as_ref().and_then(|light| light.deadline(self.now, self.budget().is_none()));
         let deadlines = [self.stale.then_some(self.now), light, self.cadence.deadline(), self.classify_due];
         deadlines.into_iter().flatten().min().map(|deadline| deadline.max(self.now))
     }
@@ -235,6 +265,11 @@ impl Engine {
     /// The latest plan.
     pub fn plan(&self) -> &Plan {
         &self.plan
+    }
+
+    /// The refresh policy in force.
+    pub fn refresh_policy(&self) -> RefreshPolicy {
+        self.refresh_policy
     }
 
     /// The level in force.
@@ -257,10 +292,21 @@ impl Engine {
         self.ambient_lux
     }
 
+    /// Whether the host should send glances.
+    pub fn wants_glances(&self) -> bool {
+        self.level != Level::Off
+    }
+
+    /// Whether the engine has no picture to decide on, so that the host should send a glance
+    /// even though nothing has changed.
+    pub fn needs_glance(&self) -> bool {
+        self.wants_glances() && self.glance.is_none()
+    }
+
     /// What stops the backlight from going lower.
     pub fn limit(&self) -> Limit {
         match &self.light {
-            _ if self.level == Level::Off => Limit::Off,
+            _ if self.budget().is_none() => Limit::Off,
             None => Limit::NoBacklight,
             Some(_) if self.glance.is_none() => Limit::NoPicture,
             Some(light) => light.limit(),
@@ -288,6 +334,10 @@ impl Engine {
         self.surface_classes.get(&surface).copied()
     }
 
+    fn budget(&self) -> Option<Quality> {
+        self.level.budget().filter(|_| self.dimming_allowed)
+    }
+
     fn adapts_rate(&self) -> bool {
         self.level != Level::Off && self.refresh_policy == RefreshPolicy::Cadence && self.panel.rates != Rates::Fixed
     }
@@ -310,7 +360,7 @@ impl Engine {
         };
         Context {
             now,
-            budget: self.level.budget(),
+            budget: self.budget(),
             content: Content { text: shows(Class::SimpleUi), pictures: shows(Class::ColourRich) },
             change_rate: self.change_rate(now),
         }

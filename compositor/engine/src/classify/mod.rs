@@ -1,18 +1,17 @@
 //! Tells simple user interfaces from colour-rich pictures.
 
+mod blocks;
 mod som;
 
+use blocks::Block;
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    Glance,
-    picture::{Rgb, TILE},
-};
+use crate::{Glance, Rgb};
 
 /// The paper's CDM threshold, from which it derives the CDC.
 const CDM_THRESHOLD: f32 = 50.0;
-/// Blocks are judged on 4×4 of their pixels, whatever the glance holds.
-const BLOCK_SIDE: usize = 4;
+/// Screenshots mostly score under 0.3, and photos over 0.65.
+const RICH: f32 = 0.48;
 
 /// What kind of content a picture holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -45,54 +44,27 @@ pub struct Classification {
     pub cdc: f32,
     /// After Kim et al., the share of 16×16 blocks that look like part of a picture.
     pub image_area: f32,
-    pub dbg: [f32; 6],
 }
 
 impl Classification {
     /// Classifies a whole frame.
     pub fn of(glance: &Glance) -> Self {
-        Self::within(glance, |_| true).unwrap_or_else(|| Self::of_blocks(glance.samples.pixels()))
+        Self::within(glance, |_| true).unwrap_or_else(|| Self::of_pixels(glance.samples.pixels(), &[]))
     }
 
     /// Classifies the tiles whose centres are `inside`; `None` if there are none.
     pub(crate) fn within(glance: &Glance, inside: impl Fn((u32, u32)) -> bool) -> Option<Self> {
-        let side = glance.layout.group() as usize;
-        let (mut pixels, mut buffer) = (Vec::new(), [[0; 3]; TILE * TILE]);
-        for at in glance.samples.tiles(side) {
-            let [column, row] = [at.0, at.1].map(|tile| (tile * side + side / 2) as u32);
-            if inside(glance.layout.source(column, row)) {
-                let rows = glance.samples.tile(side, at, &mut buffer).chunks_exact(side);
-                pixels.extend(rows.step_by(side / BLOCK_SIDE).flat_map(|row| row.iter().step_by(side / BLOCK_SIDE)));
-            }
-        }
-        (!pixels.is_empty()).then(|| Self::of_blocks(&pixels))
+        let blocks = blocks::gather(glance, inside);
+        (!blocks.is_empty()).then(|| Self::of_pixels(blocks.as_flattened(), &blocks))
     }
 
-    fn of_blocks(pixels: &[Rgb]) -> Self {
+    fn of_pixels(pixels: &[Rgb], blocks: &[Block]) -> Self {
         let map = som::read(pixels);
-        let blocks = pixels.chunks(BLOCK_SIDE * BLOCK_SIDE);
-        let count = blocks.len() as f32;
-        let mut d = [0f32; 4];
-        let mut image_area = 0.0;
-        for block in blocks {
-            let counts = block.iter().map(|a| block.iter().filter(|b| a == *b).count());
-            let modal = counts.clone().max().unwrap();
-            let distinct = counts.map(|c| 1.0 / c as f32).sum::<f32>();
-            let soft =
-                block.windows(2).filter(|w| w[0] != w[1] && (0..3).all(|c| w[0][c].abs_diff(w[1][c]) <= 8)).count();
-            image_area += f32::from(modal <= 6) / count;
-            d[0] += f32::from(distinct >= 6.9) / count;
-            d[1] += f32::from(modal == 16) / count;
-            d[2] += soft as f32 / 15.0 / count;
-            d[3] += f32::from(modal <= 10 && soft >= 4) / count;
-        }
-        let class = if image_area > 0.3 { Class::ColourRich } else { Class::SimpleUi };
-        Self {
-            class,
-            cdm: map.cdm,
-            cdc: (1.0 - map.cdm / CDM_THRESHOLD).max(0.0),
-            image_area,
-            dbg: [map.evenness, map.error, d[0], d[1], d[2], d[3]],
-        }
+        let (image_area, shaded_area) = blocks::shares(blocks);
+        // The CDM has no say: black text on white stretches the map as far as a photo does. What
+        // sets photos apart is that they use all of it, and fill the space between its nodes.
+        let richness = 0.4 * image_area + 0.6 * shaded_area + 0.25 * map.evenness + map.error;
+        let class = if richness >= RICH { Class::ColourRich } else { Class::SimpleUi };
+        Self { class, cdm: map.cdm, cdc: (1.0 - map.cdm / CDM_THRESHOLD).max(0.0), image_area }
     }
 }

@@ -67,7 +67,7 @@ impl Content {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Limit {
-    /// The level is `off`.
+    /// The level is `off`, or dimming is not allowed.
     Off,
     /// The panel has no backlight of ours.
     NoBacklight,
@@ -153,7 +153,8 @@ impl Light {
     /// Drops the aim, as when the budget has changed.
     pub fn forget_picture(&mut self) {
         self.policy.reset();
-        (self.jump, self.refusals, self.retry_at) = (None, 0, Duration::ZERO);
+        self.jump = None;
+        self.retry();
     }
 
     pub fn observe(&mut self, at: &Context, glance: &Glance, cut: Option<Cut>) {
@@ -185,7 +186,7 @@ impl Light {
         self.move_user(now, user_step);
         let step = self.ramp.backlight.step_for(share).max(self.ramp.backlight.floor_step());
         self.ramp.snap(step, &self.policy.target);
-        self.retry_at = Duration::ZERO;
+        self.retry();
     }
 
     pub fn handle_foreign_write(&mut self, now: Duration, before: u32, after: u32) {
@@ -217,20 +218,17 @@ impl Light {
         }
     }
 
-    pub fn handle_refusal(&mut self, now: Duration, held_step: u32) {
+    pub fn handle_refusal(&mut self, now: Duration, held_step: u32, held_user_step: u32) {
         let backlight = &mut self.ramp.backlight;
         let held_step = held_step.min(backlight.max_step);
-        // A refused change of the user's brightness did not happen.
-        if held_step > backlight.user_step || held_step < backlight.floor_step() {
-            backlight.user_step = held_step;
-        }
+        backlight.user_step = held_user_step.clamp(held_step, backlight.max_step);
         self.ramp.snap(held_step, &self.policy.target);
         self.retry_at = now + FIRST_RETRY * (1 << self.refusals.min(RETRIES + 1));
         self.refusals = self.refusals.saturating_add(1);
     }
 
-    pub fn handle_acceptance(&mut self) {
-        self.refusals = 0;
+    pub fn retry(&mut self) {
+        (self.refusals, self.retry_at) = (0, Duration::ZERO);
     }
 
     /// Goes to the user's brightness at once.
@@ -280,7 +278,7 @@ impl Light {
 
     pub fn deadline(&self, now: Duration, off: bool) -> Option<Duration> {
         let wanted = self.wanted_step();
-        let backlight = if wanted == self.ramp.step || self.refusals > RETRIES && now < self.retry_at {
+        let backlight = if wanted == self.ramp.step || self.refusals > RETRIES {
             None
         } else if self.is_coarse() {
             let patience = if off { Duration::ZERO } else { COARSE_PATIENCE };

@@ -1,0 +1,108 @@
+//! `halflightctl`: controls Halflight, and replays pictures and videos through its engine.
+#![forbid(unsafe_code)]
+
+mod classify;
+mod host;
+mod inhibit;
+mod media;
+mod offline;
+mod output_file;
+mod progress;
+mod replay;
+mod snapshot;
+mod status;
+mod text;
+
+use std::{ffi::OsString, io, path::PathBuf, process::ExitCode};
+
+use anyhow::Result;
+use clap::Parser;
+use halflight_engine::{Level, LightPolicy};
+use halflight_protocols::{BrightnessChange, Request};
+
+/// Controls Halflight, and replays pictures and videos through its engine
+#[derive(Parser)]
+#[command(name = "halflightctl", version)]
+enum Command {
+    /// Show what is being saved, or why nothing is
+    Status {
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print a line whenever the status changes
+    Watch(status::WatchOptions),
+    /// Pin the level, or let it follow the power source again
+    Level {
+        /// off, faithful, balanced, saver or auto
+        #[arg(value_parser = level_or_auto)]
+        level: Pinned,
+    },
+    /// Choose how backlight and curve are decided
+    Policy {
+        /// adaptive
+        name: LightPolicy,
+    },
+    /// Set the user's brightness
+    Brightness {
+        /// Such as 60%, +5% or -5%
+        #[arg(allow_hyphen_values = true)]
+        change: BrightnessChange,
+    },
+    /// Run a command with the picture untouched, as for colour work
+    Inhibit {
+        #[arg(required = true, trailing_var_arg = true)]
+        command: Vec<OsString>,
+    },
+    /// Put back the brightness that a killed Halflight left dimmed
+    Restore,
+    /// Check a settings file, or all that would be read
+    Check { file: Option<PathBuf> },
+    /// Save what is on screen, what is sent to the panel and what the viewer gets
+    Snapshot(snapshot::Options),
+    /// Run a picture or a video through the engine, on a simulated panel
+    Replay(replay::Options),
+    /// Tell simple user interfaces from colour-rich pictures
+    Classify(classify::Options),
+}
+
+#[derive(Clone)]
+struct Pinned(Option<Level>);
+
+fn level_or_auto(text: &str) -> Result<Pinned, String> {
+    if text == "auto" {
+        return Ok(Pinned(None));
+    }
+    text.parse().map(|level| Pinned(Some(level))).map_err(|error| format!("{error}, auto"))
+}
+
+fn run(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::Status { json } => status::show(json)?,
+        Command::Watch(options) => status::watch(&options)?,
+        Command::Level { level: Pinned(level) } => host::pin(level)?,
+        Command::Policy { name } => drop(host::connect()?.request(&Request::Policy { policy: name })?),
+        Command::Brightness { change } => {
+            drop(host::connect()?.request(&Request::Brightness { change, automatic: false })?)
+        }
+        Command::Inhibit { command } => return inhibit::run(&command),
+        Command::Restore => offline::restore()?,
+        Command::Check { file } => offline::check(file.as_deref())?,
+        Command::Snapshot(options) => snapshot::run(&options)?,
+        Command::Replay(options) => replay::run(&options)?,
+        Command::Classify(options) => classify::run(&options)?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn main() -> ExitCode {
+    let command = Command::parse();
+    halflight_host::logging::start();
+    run(command).unwrap_or_else(|error| {
+        // A reader that has had enough, such as `head`, is no failure.
+        if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+            return ExitCode::SUCCESS;
+        }
+        eprintln!("halflightctl: {}", text::plain(format!("{error:#}").trim_end()));
+        ExitCode::FAILURE
+    })
+}

@@ -1,0 +1,47 @@
+//! `halflightctl restore` and `check`, which need no running Halflight.
+
+use std::{
+    io::{self, Write},
+    path::Path,
+};
+
+use anyhow::{Context, Result};
+use halflight_host::{
+    backlight::{Recovery, recover_all},
+    places::Places,
+    settings::{Layers, read_layer},
+};
+
+use crate::text::shown;
+
+pub fn restore() -> Result<()> {
+    let results = recover_all(&Places::from_environment());
+    if results.is_empty() {
+        writeln!(io::stdout(), "this machine has no backlight, so there is nothing to restore")?;
+    }
+    for (name, result) in results {
+        let outcome = match result.with_context(|| format!("cannot restore {name}"))? {
+            Recovery::Clean => "nothing to restore".into(),
+            Recovery::Restored(step) => format!("restored to {step}"),
+            Recovery::InUse => "a running Halflight has it; `halflightctl level off` stops the dimming".into(),
+            Recovery::Waiting(step) => {
+                format!("the panel is off, so {step} is still due; run this again when it is on")
+            }
+        };
+        writeln!(io::stdout(), "{name}: {outcome}")?;
+    }
+    Ok(())
+}
+
+pub fn check(file: Option<&Path>) -> Result<()> {
+    let layers = Layers::find(None);
+    let paths: Vec<&Path> = file.map_or_else(|| layers.present().map(AsRef::as_ref).collect(), |file| vec![file]);
+    if let (true, Some(users)) = (paths.is_empty(), layers.paths.last()) {
+        writeln!(io::stdout(), "there is no settings file, so the defaults hold; yours would be {}", shown(users))?;
+    }
+    for path in paths {
+        read_layer(path)?;
+        writeln!(io::stdout(), "{}: good", shown(path))?;
+    }
+    Ok(())
+}

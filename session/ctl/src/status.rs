@@ -1,0 +1,107 @@
+//! `halflightctl status` and `watch`.
+
+use std::io::{self, Write};
+
+use anyhow::Result;
+use halflight_engine::Class;
+use halflight_protocols::{OutputStatus, Status};
+
+use crate::{host, text::plain};
+
+#[derive(clap::Args)]
+pub struct WatchOptions {
+    /// Print each status as one line of JSON
+    #[arg(long, conflicts_with = "waybar")]
+    json: bool,
+    /// Print JSON for a custom module of waybar
+    #[arg(long)]
+    waybar: bool,
+}
+
+/// Only the service keeps the estimate.
+fn with_estimate(mut status: Status) -> Status {
+    status.energy_estimate = status.energy_estimate.or_else(|| host::service().ok()?.status().ok()?.energy_estimate);
+    status
+}
+
+fn class(class: Option<Class>) -> String {
+    class.map_or("unclassified".into(), |class| class.to_string())
+}
+
+fn percent(share: f64) -> f64 {
+    (share * 100.0).round()
+}
+
+pub fn show(json: bool) -> Result<()> {
+    let (status, mut out) = (with_estimate(host::connect()?.status()?), io::stdout().lock());
+    if json {
+        return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&status)?)?);
+    }
+    writeln!(out, "level    {} ({})", status.level, plain(&status.level_reason))?;
+    writeln!(out, "policy   {}, refresh policy {}", status.policy, status.refresh_policy)?;
+    if let Some(lux) = status.ambient_lux {
+        writeln!(out, "ambient  {lux:.0} lux")?;
+    }
+    if let Some(energy) = status.energy_estimate {
+        let (watts, watt_hours) = (energy.saving_watts, energy.saved_watt_hours);
+        writeln!(
+            out,
+            "saving   {watts:.2} W now, {watt_hours:.3} Wh in all (an estimate from a model, not a measurement)"
+        )?;
+    }
+    for output in &status.outputs {
+        writeln!(out, "\n{}{}", plain(&output.name), if output.simulated { " (a simulated panel)" } else { "" })?;
+        if output.has_backlight {
+            writeln!(out, "  brightness  {}%", percent(output.user_brightness))?;
+            writeln!(out, "  backlight   {}% of that", percent(output.backlight))?;
+        }
+        if output.refresh_hz > 0.0 {
+            writeln!(out, "  refresh     {:.0} Hz", output.refresh_hz)?;
+            writeln!(out, "  content     {}, {} changes a second", class(output.class), output.change_rate)?;
+        }
+        writeln!(out, "  reason      {}", plain(&output.reason))?;
+        for surface in &output.surfaces {
+            let (app, rate) = (plain(&surface.app_id), surface.change_rate);
+            writeln!(out, "  surface     {app}: {}, {rate} changes a second", class(surface.class))?;
+        }
+    }
+    Ok(())
+}
+
+fn line(status: &Status) -> String {
+    let output = |output: &OutputStatus| {
+        let (brightness, backlight) = (percent(output.user_brightness), percent(output.backlight));
+        let (name, hz, class) = (plain(&output.name), output.refresh_hz, class(output.class));
+        format!("  {name}: brightness {brightness}%, backlight {backlight}%, {hz:.0} Hz, {class}")
+    };
+    format!("{}{}", status.level, status.outputs.iter().map(output).collect::<String>())
+}
+
+fn waybar(status: &Status) -> String {
+    let output = status.outputs.iter().find(|output| output.has_backlight).or(status.outputs.first());
+    let brightness = output.map_or(100.0, |output| percent(output.user_brightness)) as u32;
+    let saved = output.map_or(0.0, |output| percent(1.0 - output.backlight));
+    let reasons = status.outputs.iter().map(|output| plain(&format!("{}: {}", output.name, output.reason)));
+    // waybar reads a tooltip as Pango markup.
+    let tooltip =
+        reasons.collect::<Vec<_>>().join("\n").replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    let text = if saved > 0.0 { format!("{brightness}% (-{saved}%)") } else { format!("{brightness}%") };
+    serde_json::json!({"text": text, "alt": status.level, "class": status.level, "percentage": brightness, "tooltip": tooltip}).to_string()
+}
+
+/// Ends when the host does.
+pub fn watch(options: &WatchOptions) -> Result<()> {
+    let mut last = String::new();
+    for status in host::connect()?.watch() {
+        let next = match status? {
+            status if options.json => serde_json::to_string(&with_estimate(status))?,
+            status if options.waybar => waybar(&status),
+            status => line(&status),
+        };
+        if next != last {
+            writeln!(io::stdout(), "{next}")?;
+            last = next;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,121 @@
+//! Finds a connector's backlight in sysfs, and reads and writes it.
+
+use std::{
+    fs::OpenOptions,
+    io::{ErrorKind, Write},
+    path::{Path, PathBuf},
+};
+
+use anyhow::{Context, Result, anyhow, bail};
+use halflight_engine::BacklightScale;
+
+use crate::{
+    logind,
+    places::{Places, attribute},
+};
+
+pub struct Device {
+    pub name: String,
+    pub max_step: u32,
+    pub scale: BacklightScale,
+    path: PathBuf,
+    logind: logind::Brightness,
+}
+
+/// Whether a connector such as `eDP-1` leads to a panel inside the machine.
+pub fn is_built_in(connector: &str) -> bool {
+    ["eDP-", "LVDS-", "DSI-", "DPI-"].iter().any(|kind| connector.starts_with(kind))
+}
+
+/// The file that has amdgpu's own dimming on, if it is. `connector` is its folder in sysfs.
+pub fn driver_dimming(connector: &Path) -> Option<PathBuf> {
+    let name = "amdgpu/panel_power_savings";
+    attribute::<u32>(connector, name).filter(|&strength| strength > 0).map(|_| connector.join(name))
+}
+
+/// Lower is better; `None` for a device that belongs to another connector.
+fn rank(device: &Path, connector: Option<&Path>) -> Option<u32> {
+    match attribute::<String>(device, "type")?.as_str() {
+        "firmware" => return Some(0),
+        "platform" => return Some(1),
+        _ => {}
+    }
+    let Ok(parent) = device.join("device").canonicalize() else { return Some(4) };
+    let parent_connector = parent.file_name()?.to_str()?.strip_prefix("card").and_then(|name| name.split_once('-'));
+    match (connector.and_then(|path| path.canonicalize().ok()), parent_connector) {
+        (Some(connector), _) if connector == parent => Some(2),
+        (Some(connector), None) if connector.starts_with(&parent) => Some(3),
+        (None, Some((_, name))) if is_built_in(name) => Some(2),
+        (_, Some(_)) => None,
+        // Such as the PWM of a board with no ACPI.
+        (_, None) => Some(4),
+    }
+}
+
+impl Device {
+    /// The backlight of a built-in panel: firmware, then platform, then raw, and of the raw ones
+    /// the connector's own, then its GPU's. `connector` is its folder in sysfs, where known.
+    pub fn find(places: &Places, connector: Option<&Path>) -> Option<Self> {
+        let ranked = places
+            .devices("class/backlight")
+            .into_iter()
+            .filter_map(|path| Some((rank(&path, connector)?, Self::open(places, path.file_name()?.to_str()?).ok()?)));
+        ranked.min_by_key(|(rank, _)| *rank).map(|(_, device)| device)
+    }
+
+    pub fn open(places: &Places, name: &str) -> Result<Self> {
+        let path = places.sysfs.join("class/backlight").join(name);
+        let max_step = attribute(&path, "max_brightness").filter(|&max| max > 0 && !name.contains('/'));
+        let scale = match attribute::<String>(&path, "scale").as_deref() {
+            Some("linear") => BacklightScale::Linear,
+            Some("non-linear") => BacklightScale::NonLinear,
+            _ => BacklightScale::Unknown,
+        };
+        let max_step = max_step.with_context(|| format!("{} is not a backlight", path.display()))?;
+        Ok(Self { name: name.into(), max_step, scale, path, logind: logind::Brightness::default() })
+    }
+
+    /// The step last asked for. `actual_brightness` is never read: on many drivers it is on
+    /// another scale, and following it would chase our own writes.
+    pub fn read(&self) -> Result<u32> {
+        attribute(&self.path, "brightness").with_context(|| format!("cannot read {}/brightness", self.path.display()))
+    }
+
+    /// Whether the backlight's power is off, as while the panel is.
+    pub fn is_blanked(&self) -> bool {
+        attribute::<u32>(&self.path, "bl_power").is_some_and(|power| power != 0)
+    }
+
+    /// Moves the device from `old` to `new`.
+    ///
+    /// The kernel keeps a refused value in sysfs, where other programs would read it and systemd
+    /// would save it. Asking for the old value again puts that right, even if it is refused too.
+    pub fn write(&mut self, old: u32, new: u32) -> Result<()> {
+        self.ask_for(new).inspect_err(|_| {
+            if self.read().is_ok_and(|shown| shown == new) {
+                let _ = self.ask_for(old);
+            }
+        })
+    }
+
+    /// Writes directly where we may, and otherwise through logind.
+    fn ask_for(&mut self, step: u32) -> Result<()> {
+        let file = self.path.join("brightness");
+        match OpenOptions::new().write(true).truncate(true).open(&file) {
+            Ok(mut open) => {
+                let written = open.write_all(format!("{step}\n").as_bytes());
+                written.map_err(|error| anyhow!("the backlight {} refused a write: {error}", self.name))
+            }
+            Err(error) if matches!(error.kind(), ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem) => {
+                self.logind.set(&self.name, step).map_err(|refusal| {
+                    anyhow!(
+                        "no permission to write {}, and logind's SetBrightness failed ({refusal}); log in on the seat \
+                         through logind, or install 90-halflight-backlight.rules and join the video group",
+                        file.display()
+                    )
+                })
+            }
+            Err(error) => bail!("cannot open {}: {error}", file.display()),
+        }
+    }
+}

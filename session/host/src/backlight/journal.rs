@@ -1,0 +1,136 @@
+//! Records the user's brightness before any dimming, so that anyone can put it back after a crash.
+//!
+//! There are two files for a device. The journal, in the state folder, holds the user's step and
+//! survives a reboot. The lock, in the runtime folder, is held for as long as a process dims, and
+//! notes the steps before and after its latest write. That note tells a dimmed value that was
+//! left behind from one that the user has chosen since, at no cost to the disk.
+
+use std::{
+    fs::{self, File, TryLockError},
+    os::unix::fs::FileExt,
+    path::PathBuf,
+};
+
+use anyhow::{Context, Result, bail};
+use serde::{Deserialize, Serialize};
+
+use super::Device;
+use crate::{lid, places::Places, state_file};
+
+#[derive(Serialize, Deserialize, PartialEq)]
+struct Entry {
+    user_step: u32,
+    max_step: u32,
+}
+
+/// The right to dim one device.
+pub(super) struct Journal {
+    lock: File,
+    path: PathBuf,
+    entry: Option<Entry>,
+}
+
+/// What [`recover`] found.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Recovery {
+    /// Nothing was left dimmed.
+    Clean,
+    /// The device is back at this step.
+    Restored(u32),
+    /// A running Halflight has the device.
+    InUse,
+    /// The panel is off or the lid is shut; this step is still due.
+    Waiting(u32),
+}
+
+fn journal_path(places: &Places, device: &str) -> PathBuf {
+    places.state.join(format!("backlight-{device}.toml"))
+}
+
+impl Journal {
+    /// `None` if another process has the device.
+    pub fn claim(places: &Places, device: &Device) -> Result<Option<Self>> {
+        let lock_path = places.runtime.join(format!("halflight-backlight-{}.lock", device.name));
+        let open = || File::options().read(true).write(true).create(true).truncate(false).open(&lock_path);
+        let lock = fs::create_dir_all(&places.runtime).and_then(|()| open());
+        let lock = lock.with_context(|| format!("cannot open {}", lock_path.display()))?;
+        match lock.try_lock() {
+            Err(TryLockError::WouldBlock) => return Ok(None),
+            Err(TryLockError::Error(error)) => bail!("cannot lock {}: {error}", lock_path.display()),
+            Ok(()) => {}
+        }
+        let path = journal_path(places, &device.name);
+        Ok(Some(Self { entry: state_file::load(&path), lock, path }))
+    }
+
+    /// Call before moving the device from `before` to `after`.
+    pub fn record(&mut self, device: &Device, user_step: u32, before: u32, after: u32) -> Result<()> {
+        let entry = Entry { user_step, max_step: device.max_step };
+        // With no journal yet, a value at the user's own step needs none.
+        if self.entry.as_ref().map_or(before.min(after) < user_step, |old| *old != entry) {
+            state_file::store(&self.path, &entry).context("the brightness cannot be kept safe, so it is not dimmed")?;
+            self.entry = Some(entry);
+        }
+        self.note([before, after, user_step])
+    }
+
+    /// One write of a fixed length, which a kill cannot tear.
+    fn note(&self, [before, after, user_step]: [u32; 3]) -> Result<()> {
+        let line = format!("{before:10} {after:10} {user_step:10}\n");
+        self.lock.write_all_at(line.as_bytes(), 0).context("cannot write to the backlight's lock file")
+    }
+
+    fn noted(&self) -> Option<[u32; 3]> {
+        let mut line = [0; 33];
+        self.lock.read_exact_at(&mut line, 0).ok()?;
+        let steps = str::from_utf8(&line).ok()?.split_whitespace().map(|step| step.parse().ok());
+        steps.collect::<Option<Vec<u32>>>()?.try_into().ok()
+    }
+
+    /// The user's step, if the device at `step` was left dimmed.
+    pub fn due(&self, device: &Device, step: u32) -> Option<u32> {
+        // A driver update can change the range.
+        let rescaled =
+            |entry: &Entry| u64::from(entry.user_step) * u64::from(device.max_step) / u64::from(entry.max_step.max(1));
+        let journalled = self.entry.as_ref().map(|entry| rescaled(entry).min(u64::from(device.max_step)) as u32);
+        match self.noted() {
+            // The note stands in for a journal that was damaged.
+            Some([before, after, user_step]) => {
+                [before, after].contains(&step).then(|| journalled.unwrap_or(user_step))
+            }
+            // After a reboot the value is whatever was saved at shutdown.
+            None => journalled.filter(|&user_step| step < user_step),
+        }
+        .filter(|&user_step| user_step != step)
+    }
+
+    /// The device stands at the user's brightness, and is left alone from here.
+    pub fn close(self) {
+        let _ = fs::remove_file(&self.path);
+        let _ = self.lock.set_len(0);
+    }
+}
+
+/// Puts the user's brightness back if a Halflight died while it had the device dimmed.
+pub fn recover(places: &Places, device: &mut Device) -> Result<Recovery> {
+    let Some(mut journal) = Journal::claim(places, device)? else { return Ok(Recovery::InUse) };
+    let step = device.read()?;
+    let Some(user_step) = journal.due(device, step) else {
+        journal.close();
+        return Ok(Recovery::Clean);
+    };
+    if device.is_blanked() || lid::is_shut(places) {
+        return Ok(Recovery::Waiting(user_step));
+    }
+    journal.record(device, user_step, step, user_step)?;
+    device.write(step, user_step)?;
+    journal.close();
+    Ok(Recovery::Restored(user_step))
+}
+
+/// [`recover`] for every backlight, by name.
+pub fn recover_all(places: &Places) -> Vec<(String, Result<Recovery>)> {
+    let paths = places.devices("class/backlight");
+    let devices = paths.iter().filter_map(|path| Device::open(places, path.file_name()?.to_str()?).ok());
+    devices.map(|mut device| (device.name.clone(), recover(places, &mut device))).collect()
+}

@@ -1,0 +1,9 @@
+//! The kernel's backlight device, and the records that keep the user's brightness safe.
+
+mod device;
+mod journal;
+mod worker;
+
+pub use device::{Device, driver_dimming, is_built_in};
+pub use journal::{Recovery, recover, recover_all};
+pub use worker::{Report, Worker};

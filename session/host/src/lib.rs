@@ -1,0 +1,28 @@
+//! What every host of Halflight's engine needs: backlight, settings, control socket.
+//!
+//! This crate serves Halflight's own programs and makes no promise to others.
+#![forbid(unsafe_code)]
+#![doc(hidden)]
+
+pub mod backlight;
+pub mod control;
+pub mod dimmer;
+pub mod dir_watch;
+pub mod levels;
+pub mod lid;
+pub mod logging;
+pub mod logind;
+pub mod places;
+pub mod reason;
+pub mod settings;
+pub mod signals;
+pub mod state_file;
+pub mod uevent;
+
+use std::time::Duration;
+
+/// The monotonic clock, which is also that of input events and page flips.
+pub fn now() -> Duration {
+    let time = rustix::time::clock_gettime(rustix::time::ClockId::Monotonic);
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}

@@ -1,0 +1,12 @@
+//! Logs to standard error, filtered by `HALFLIGHT_LOG`.
+
+use std::io::IsTerminal;
+
+use tracing_subscriber::EnvFilter;
+
+pub fn start() {
+    let filter = EnvFilter::try_from_env("HALFLIGHT_LOG").unwrap_or_else(|_| EnvFilter::new("error,halflight=info"));
+    let stderr = std::io::stderr;
+    let logger = tracing_subscriber::fmt().with_env_filter(filter).with_writer(stderr).log_internal_errors(false);
+    logger.with_ansi(stderr().is_terminal()).with_target(false).without_time().init();
+}

@@ -1,0 +1,59 @@
+//! Where devices, settings and state are found.
+
+use std::{
+    env, fs,
+    path::{Path, PathBuf},
+    str::FromStr,
+};
+
+#[derive(Debug, Clone)]
+pub struct Places {
+    /// `/sys`, unless `HALFLIGHT_SYSFS` names a stand-in.
+    pub sysfs: PathBuf,
+    /// What must outlive a reboot.
+    pub state: PathBuf,
+    /// What must not.
+    pub runtime: PathBuf,
+}
+
+fn absolute(variable: &str) -> Option<PathBuf> {
+    env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute())
+}
+
+/// Halflight's folder under an XDG base directory.
+pub(crate) fn xdg_folder(variable: &str, under_home: &str) -> PathBuf {
+    let home = || env::home_dir().unwrap_or_else(|| "/".into()).join(under_home);
+    absolute(variable).unwrap_or_else(home).join("halflight")
+}
+
+impl Places {
+    pub fn from_environment() -> Self {
+        let state = xdg_folder("XDG_STATE_HOME", ".local/state");
+        // A unit's stop command or a rescue shell may lack the variable, but not the folder.
+        let logind = PathBuf::from(format!("/run/user/{}", rustix::process::getuid().as_raw()));
+        let runtime = absolute("XDG_RUNTIME_DIR").or(Some(logind).filter(|path| path.is_dir()));
+        Self {
+            sysfs: absolute("HALFLIGHT_SYSFS").unwrap_or_else(|| "/sys".into()),
+            runtime: runtime.unwrap_or_else(|| state.clone()),
+            state,
+        }
+    }
+
+    /// The entries of a folder in sysfs, in order of name.
+    pub fn devices(&self, folder: &str) -> Vec<PathBuf> {
+        let entries = self.sysfs.join(folder).read_dir().into_iter().flatten().flatten();
+        let mut paths: Vec<_> = entries.map(|entry| entry.path()).collect();
+        paths.sort();
+        paths
+    }
+}
+
+/// A sysfs attribute, if it exists and has the right form.
+pub fn attribute<T: FromStr>(device: &Path, name: &str) -> Option<T> {
+    fs::read_to_string(device.join(name)).ok()?.trim().parse().ok()
+}
+
+/// Whether a sysfs attribute holds this word.
+pub fn attribute_is(device: &Path, name: &str, word: &str) -> bool {
+    attribute::<String>(device, name).as_deref() == Some(word)
+}

@@ -1,0 +1,129 @@
+//! The keys of the settings file, with their defaults and ranges.
+
+use std::collections::BTreeMap;
+
+use halflight_engine::{Level, LightPolicy, RefreshPolicy};
+use serde::{Deserialize, Deserializer, de::Error};
+
+#[derive(Debug, Default, Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    version: Version,
+    pub level: Level,
+    pub policy: LightPolicy,
+    pub refresh_policy: RefreshPolicy,
+    pub power: Power,
+    pub brightness: Brightness,
+    pub energy: EnergyModel,
+    pub output: BTreeMap<String, OutputRule>,
+    pub app: BTreeMap<String, AppRule>,
+}
+
+#[derive(Debug, Default, Clone, PartialEq)]
+struct Version;
+
+impl<'de> Deserialize<'de> for Version {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        match i64::deserialize(from)? {
+            1 => Ok(Self),
+            other => Err(D::Error::custom(format!("this Halflight reads version 1, not {other}"))),
+        }
+    }
+}
+
+/// A number from `LEAST` to `MOST`.
+#[derive(Debug, Default, Clone, Copy, PartialEq)]
+pub struct Within<const LEAST: u32, const MOST: u32>(pub f64);
+
+impl<'de, const LEAST: u32, const MOST: u32> Deserialize<'de> for Within<LEAST, MOST> {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        let number = f64::deserialize(from).ok().filter(|number| (f64::from(LEAST)..=f64::from(MOST)).contains(number));
+        number.map(Self).ok_or_else(|| D::Error::custom(format!("it must be a number from {LEAST} to {MOST}")))
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Power {
+    pub mains: Level,
+    /// The top-level `level` when absent.
+    pub battery: Option<Level>,
+    pub low_battery: Level,
+    pub low_battery_percent: Within<0, 100>,
+    pub power_saver: Level,
+}
+
+impl Default for Power {
+    fn default() -> Self {
+        Self {
+            mains: Level::Off,
+            battery: None,
+            low_battery: Level::Saver,
+            low_battery_percent: Within(15.0),
+            power_saver: Level::Saver,
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Brightness {
+    pub key_step_percent: Within<1, 50>,
+    pub automatic: bool,
+}
+
+impl Default for Brightness {
+    fn default() -> Self {
+        Self { key_step_percent: Within(5.0), automatic: false }
+    }
+}
+
+/// Round assumptions for a laptop panel, not measurements of any.
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct EnergyModel {
+    /// The backlight's power at full brightness.
+    pub backlight_watts: Within<0, 200>,
+    pub watts_per_hz: Within<0, 1>,
+}
+
+impl Default for EnergyModel {
+    fn default() -> Self {
+        Self { backlight_watts: Within(4.0), watts_per_hz: Within(0.005) }
+    }
+}
+
+#[derive(Debug, Default, Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct OutputRule {
+    pub level: Option<Level>,
+    pub minimum_rate: Within<0, 1000>,
+    /// A name under `/sys/class/backlight`, or `none`.
+    pub backlight: Option<String>,
+    pub adaptive_sync: Option<bool>,
+}
+
+#[derive(Debug, Default, Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct AppRule {
+    pub level: Option<Level>,
+    pub minimum_rate: Within<0, 1000>,
+}
+
+impl Settings {
+    /// The level that rules give an output showing these apps, and the rule's name. Apps come
+    /// before the output, and among them the one that asks for the best picture.
+    pub fn ruled_level(&self, output: &str, apps: &[&str]) -> Option<(Level, String)> {
+        let of_app = |app: &&str| Some((self.app.get(*app)?.level?, format!("app {app:?}")));
+        apps.iter()
+            .filter_map(of_app)
+            .min()
+            .or_else(|| Some((self.output.get(output)?.level?, format!("output {output}"))))
+    }
+
+    /// The highest minimum rate among the rules for an output and these apps, in Hz.
+    pub fn minimum_rate(&self, output: &str, apps: &[&str]) -> f32 {
+        let of_apps = apps.iter().filter_map(|app| self.app.get(*app)).map(|rule| rule.minimum_rate.0);
+        of_apps.chain(self.output.get(output).map(|rule| rule.minimum_rate.0)).fold(0.0, f64::max) as f32
+    }
+}

@@ -1,0 +1,56 @@
+//! `halflightd`: sets the level from the power source, serves D-Bus, and guards the brightness.
+#![forbid(unsafe_code)]
+
+mod auto_brightness;
+mod bus;
+mod energy;
+mod follow;
+mod link;
+mod power;
+mod requests;
+mod rescue;
+mod sensor;
+mod service;
+
+use std::{path::PathBuf, process::ExitCode};
+
+use anyhow::{Context, Result};
+use calloop::EventLoop;
+use clap::Parser;
+use halflight_engine::Level;
+use sd_notify::NotifyState;
+use service::Service;
+
+/// Halflight's session service: sets the level from the power source, serves D-Bus, and restores
+/// the brightness if the compositor dies
+#[derive(Parser)]
+#[command(name = "halflightd", version)]
+struct Options {
+    /// Pin the level: off, faithful, balanced or saver
+    #[arg(long)]
+    level: Option<Level>,
+    /// Read this in place of the user's settings file
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+fn main() -> ExitCode {
+    let options = Options::parse();
+    halflight_host::logging::start();
+    run(&options).map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {
+        eprintln!("halflightd: {error:#}");
+        ExitCode::FAILURE
+    })
+}
+
+fn run(options: &Options) -> Result<()> {
+    let mut event_loop = EventLoop::try_new().context("cannot make an event loop")?;
+    let mut service = Service::start(options.level, options.config.as_deref(), &event_loop.handle())?;
+    while !service.ending {
+        let wait = service.catch_up();
+        event_loop.dispatch(wait, &mut service).context("the event loop failed")?;
+    }
+    let _ = sd_notify::notify(&[NotifyState::Stopping]);
+    service.finish();
+    Ok(())
+}

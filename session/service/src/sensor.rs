@@ -1,0 +1,67 @@
+//! Reads the light in the room from iio-sensor-proxy or from IIO, for as long as it is wanted.
+
+use std::{path::Path, thread, time::Duration};
+
+use calloop::channel::Sender;
+use futures_lite::FutureExt;
+use halflight_host::{
+    logind::system_bus,
+    places::{Places, attribute},
+};
+
+use crate::{follow::Object, service::Event};
+
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
+const PROXY: Object =
+    Object { name: "net.hadess.SensorProxy", path: "/net/hadess/SensorProxy", interface: "net.hadess.SensorProxy" };
+
+/// Dropping it lets the sensor rest.
+pub struct Sensor {
+    _wanted: async_channel::Sender<()>,
+}
+
+impl Sensor {
+    pub fn start(places: Places, events: Sender<Event>) -> Self {
+        let (wanted, unwanted) = async_channel::bounded(1);
+        thread::spawn(move || {
+            let tell = |lux: f64| (0.0..1e6).contains(&lux).then(|| events.send(Event::Lux(lux as f32)));
+            if let Err(error) = zbus::block_on(follow_proxy(&unwanted, |lux| drop(tell(lux)))) {
+                tracing::debug!("iio-sensor-proxy cannot be had: {error}");
+            }
+            if unwanted.is_closed() {
+                return;
+            }
+            let Some(device) = places.devices("bus/iio/devices").into_iter().find(|device| read_lux(device).is_some())
+            else {
+                return tracing::warn!("automatic brightness is on, but this machine has no light sensor");
+            };
+            while !unwanted.is_closed() {
+                read_lux(&device).and_then(tell);
+                thread::sleep(POLL_INTERVAL);
+            }
+        });
+        Self { _wanted: wanted }
+    }
+}
+
+/// Ends when the readings are no longer wanted, or the proxy has none to give.
+async fn follow_proxy(unwanted: &async_channel::Receiver<()>, tell: impl Fn(f64)) -> zbus::Result<()> {
+    let bus = system_bus().await?;
+    PROXY.call(&bus, "ClaimLight").await?;
+    let readings = PROXY.follow(&bus, |proxy| {
+        let lux =
+            proxy.and_then(|mut proxy| proxy.get("LightLevel").filter(|_| proxy.get("HasAmbientLight") == Some(true)));
+        lux.map(&tell).is_some()
+    });
+    let ended = async { unwanted.recv().await.or(Ok(())) };
+    readings.or(ended).await?;
+    PROXY.call(&bus, "ReleaseLight").await
+}
+
+/// By the kernel's IIO ABI, `input` is in lux, and so is `(raw + offset) * scale`.
+fn read_lux(device: &Path) -> Option<f64> {
+    ["in_illuminance", "in_illuminance0"].iter().find_map(|channel| {
+        let read = |part: &str| attribute::<f64>(device, &format!("{channel}_{part}"));
+        read("input").or_else(|| Some((read("raw")? + read("offset").unwrap_or(0.0)) * read("scale").unwrap_or(1.0)))
+    })
+}
