@@ -1,1 +1,201 @@
-fn main() {}
+//! A Wayland client that tests steer through its standard input, a command a line.
+//!
+//! | Command | Effect |
+//! | --- | --- |
+//! | `show PNG` | shows the picture, stretched over the window |
+//! | `solid R G B` | shows a single-pixel buffer |
+//! | `play FPS` | redraws the whole window on its own clock |
+//! | `fill` | redraws the whole window on every frame callback |
+//! | `caret` | blinks a small bar |
+//! | `still` | stops drawing |
+//! | `popup X Y` | opens a red popup of 40×40 |
+//! | `fullscreen` | asks for fullscreen |
+//! | `exit N` | exits with that status |
+//!
+//! It prints what the compositor tells it, an event a line. Its argument is its app id.
+
+mod events;
+
+use std::{
+    fs::File,
+    io::{BufRead, Write},
+    os::fd::AsFd,
+    time::{Duration, Instant},
+};
+
+use calloop::{
+    EventLoop,
+    channel::{self, Event},
+};
+use calloop_wayland_source::WaylandSource;
+use wayland_client::{
+    Connection, QueueHandle,
+    globals::{GlobalList, registry_queue_init},
+    protocol::{wl_buffer::WlBuffer, wl_compositor::WlCompositor, wl_seat::WlSeat, wl_shm, wl_surface::WlSurface},
+};
+use wayland_protocols::{
+    wp::{
+        presentation_time::client::wp_presentation::WpPresentation,
+        single_pixel_buffer::v1::client::wp_single_pixel_buffer_manager_v1::WpSinglePixelBufferManagerV1,
+        viewporter::client::{wp_viewport::WpViewport, wp_viewporter::WpViewporter},
+    },
+    xdg::shell::client::{xdg_positioner, xdg_surface::XdgSurface, xdg_toplevel::XdgToplevel, xdg_wm_base::XdgWmBase},
+};
+
+const CARET: (i32, i32, i32, i32) = (20, 20, 2, 14);
+const BLINK: Duration = Duration::from_millis(500);
+
+#[derive(PartialEq)]
+enum Activity {
+    Still,
+    Play(Duration),
+    Fill,
+    Caret,
+}
+
+struct App {
+    globals: GlobalList,
+    queue: QueueHandle<Self>,
+    compositor: WlCompositor,
+    shell: XdgWmBase,
+    presentation: WpPresentation,
+    surface: WlSurface,
+    window: XdgSurface,
+    toplevel: XdgToplevel,
+    viewport: WpViewport,
+    size: Option<(i32, i32)>,
+    /// The picture, and the same with the caret on.
+    buffers: Vec<WlBuffer>,
+    frames: usize,
+    activity: Activity,
+    next_frame: Instant,
+}
+
+impl App {
+    fn shm_buffer(&self, picture: &image::RgbImage) -> WlBuffer {
+        let bytes: Vec<u8> = picture.pixels().flat_map(|pixel| [pixel[2], pixel[1], pixel[0], 255]).collect();
+        let mut file = File::from(rustix::fs::memfd_create("picture", rustix::fs::MemfdFlags::CLOEXEC).unwrap());
+        file.write_all(&bytes).unwrap();
+        let shm: wl_shm::WlShm = self.globals.bind(&self.queue, 1..=1, ()).unwrap();
+        let (width, height) = (picture.width() as i32, picture.height() as i32);
+        let pool = shm.create_pool(file.as_fd(), bytes.len() as i32, &self.queue, ());
+        pool.create_buffer(0, width, height, width * 4, wl_shm::Format::Xrgb8888, &self.queue, ())
+    }
+
+    fn draw(&mut self, whole: bool) {
+        let (Some((width, height)), false) = (self.size, self.buffers.is_empty()) else { return };
+        self.frames += 1;
+        let blink = if self.activity == Activity::Still { 0 } else { self.frames % self.buffers.len() };
+        self.surface.attach(Some(&self.buffers[blink]), 0, 0);
+        self.viewport.set_destination(width, height);
+        let (x, y, width, height) = if whole { (0, 0, i32::MAX, i32::MAX) } else { CARET };
+        self.surface.damage_buffer(x, y, width, height);
+        match self.activity {
+            Activity::Fill => drop(self.surface.frame(&self.queue, ())),
+            Activity::Still => drop(self.presentation.feedback(&self.surface, &self.queue, ())),
+            _ => {}
+        }
+        self.surface.commit();
+    }
+
+    fn open_popup(&self, x: i32, y: i32) {
+        let positioner = self.shell.create_positioner(&self.queue, ());
+        positioner.set_size(40, 40);
+        positioner.set_anchor_rect(x, y, 1, 1);
+        positioner.set_anchor(xdg_positioner::Anchor::TopLeft);
+        positioner.set_gravity(xdg_positioner::Gravity::BottomRight);
+        positioner.set_constraint_adjustment(xdg_positioner::ConstraintAdjustment::SlideX | xdg_positioner::ConstraintAdjustment::SlideY);
+        let surface = self.compositor.create_surface(&self.queue, ());
+        let red = self.shm_buffer(&image::RgbImage::from_pixel(40, 40, image::Rgb([255, 0, 0])));
+        let popup = self.shell.get_xdg_surface(&surface, &self.queue, Some((surface.clone(), red)));
+        popup.get_popup(Some(&self.window), &positioner, &self.queue, ());
+        surface.commit();
+    }
+
+    fn obey(&mut self, line: &str) {
+        let (command, rest) = line.split_once(' ').unwrap_or((line, ""));
+        let number = |index| rest.split(' ').nth(index).unwrap().parse::<f64>().unwrap();
+        self.activity = Activity::Still;
+        match command {
+            "show" => {
+                let mut picture = image::open(rest).unwrap().into_rgb8();
+                self.buffers = vec![self.shm_buffer(&picture)];
+                for (x, y) in (CARET.0..CARET.0 + CARET.2).flat_map(|x| (CARET.1..CARET.1 + CARET.3).map(move |y| (x, y))) {
+                    picture.put_pixel(x as u32, y as u32, image::Rgb([128; 3]));
+                }
+                self.buffers.push(self.shm_buffer(&picture));
+            }
+            "solid" => {
+                let manager: WpSinglePixelBufferManagerV1 = self.globals.bind(&self.queue, 1..=1, ()).unwrap();
+                let [r, g, b] = [0, 1, 2].map(|index| number(index) as u32 * 0x0101_0101);
+                self.buffers = vec![manager.create_u32_rgba_buffer(r, g, b, u32::MAX, &self.queue, ())];
+            }
+            "play" => self.activity = Activity::Play(Duration::from_secs_f64(number(0).recip())),
+            "fill" => self.activity = Activity::Fill,
+            "caret" => self.activity = Activity::Caret,
+            "still" => {}
+            "popup" => return self.open_popup(number(0) as i32, number(1) as i32),
+            "fullscreen" => return self.toplevel.set_fullscreen(None),
+            "exit" => std::process::exit(number(0) as i32),
+            _ => panic!("unknown command {line:?}"),
+        }
+        self.draw(true);
+        self.next_frame = Instant::now() + self.period().unwrap_or_default();
+    }
+
+    fn period(&self) -> Option<Duration> {
+        match self.activity {
+            Activity::Play(period) => Some(period),
+            Activity::Caret => Some(BLINK),
+            Activity::Still | Activity::Fill => None,
+        }
+    }
+}
+
+fn main() {
+    let connection = Connection::connect_to_env().unwrap();
+    let (globals, events) = registry_queue_init::<App>(&connection).unwrap();
+    let queue = events.handle();
+    let compositor: WlCompositor = globals.bind(&queue, 4..=4, ()).unwrap();
+    let shell: XdgWmBase = globals.bind(&queue, 1..=1, ()).unwrap();
+    let seat: WlSeat = globals.bind(&queue, 5..=5, ()).unwrap();
+    let _devices = (seat.get_keyboard(&queue, ()), seat.get_pointer(&queue, ()), seat.get_touch(&queue, ()));
+    let surface = compositor.create_surface(&queue, ());
+    let window = shell.get_xdg_surface(&surface, &queue, None);
+    let toplevel = window.get_toplevel(&queue, ());
+    toplevel.set_app_id(std::env::args().nth(1).unwrap_or("test".into()));
+    surface.commit();
+    let mut app = App {
+        viewport: globals.bind::<WpViewporter, _, _>(&queue, 1..=1, ()).unwrap().get_viewport(&surface, &queue, ()),
+        presentation: globals.bind(&queue, 1..=1, ()).unwrap(),
+        size: None,
+        buffers: Vec::new(),
+        frames: 0,
+        activity: Activity::Still,
+        next_frame: Instant::now(),
+        globals,
+        queue,
+        compositor,
+        shell,
+        surface,
+        window,
+        toplevel,
+    };
+
+    let mut event_loop = EventLoop::<App>::try_new().unwrap();
+    WaylandSource::new(connection, events).insert(event_loop.handle()).unwrap();
+    let (sender, commands) = channel::channel::<String>();
+    std::thread::spawn(move || std::io::stdin().lock().lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
+    let obey = |event: Event<String>, (): &mut (), app: &mut App| match event {
+        Event::Msg(line) => app.obey(&line),
+        Event::Closed => std::process::exit(0),
+    };
+    event_loop.handle().insert_source(commands, obey).unwrap();
+
+    while event_loop.dispatch(app.period().map(|_| app.next_frame.saturating_duration_since(Instant::now())), &mut app).is_ok() {
+        if let Some(period) = app.period().filter(|_| app.next_frame <= Instant::now()) {
+            app.next_frame += period;
+            app.draw(app.activity != Activity::Caret);
+        }
+    }
+}

@@ -1,1 +1,52 @@
+//! What Halflight's tests share: processes, a private session, pictures and the virtual laptop.
 
+pub mod desk;
+pub mod devices;
+pub mod laptop;
+pub mod pictures;
+pub mod process;
+pub mod trace;
+
+use std::{
+    fmt::Debug,
+    path::{Path, PathBuf},
+    thread,
+    time::{Duration, Instant},
+};
+
+/// Long enough for a loaded machine. No test passes or fails on how much of it was used.
+const PATIENCE: Duration = Duration::from_secs(40);
+
+pub fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
+}
+
+/// One of the workspace's programs, from the same profile as the test.
+pub fn program(name: &str) -> PathBuf {
+    let path = std::env::current_exe().unwrap().parent().unwrap().with_file_name(name);
+    assert!(path.exists(), "{} is missing; build the workspace first, as ./check does", path.display());
+    path
+}
+
+pub fn sleep(seconds: f64) {
+    thread::sleep(Duration::from_secs_f64(seconds));
+}
+
+/// Reads until `good` accepts the value, and returns that value.
+#[track_caller]
+pub fn wait_for<T: Debug>(what: &str, mut read: impl FnMut() -> T, good: impl Fn(&T) -> bool) -> T {
+    let start = Instant::now();
+    loop {
+        let value = read();
+        if good(&value) {
+            return value;
+        }
+        assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}; last saw {value:#?}");
+        sleep(0.05);
+    }
+}
+
+#[track_caller]
+pub fn assert_near(what: &str, value: f64, expected: f64, tolerance: f64) {
+    assert!((value - expected).abs() <= tolerance, "{what} is {value}, not within {tolerance} of {expected}");
+}

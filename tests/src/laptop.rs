@@ -1,0 +1,124 @@
+//! Runs a test on the virtual laptop, and reads and works its hardware from inside.
+
+use std::{
+    env, fs,
+    process::{Command, Stdio},
+    sync::OnceLock,
+};
+
+use halflight_engine::Picture;
+
+use crate::{repository, trace::Trace};
+
+const GUEST: &str = "HALFLIGHT_TEST_GUEST";
+const BACKLIGHT: &str = "/sys/class/backlight/vpanel_backlight/brightness";
+/// The backlight's step at boot, of 1,000.
+pub const USER_STEP: u32 = 800;
+
+pub fn is_guest() -> bool {
+    env::var_os(GUEST).is_some()
+}
+
+fn runner() -> Command {
+    let mut command = Command::new(repository().join("tests/virtual-laptop/run"));
+    command.stdin(Stdio::null());
+    command
+}
+
+/// Why the virtual laptop cannot run here. The first call fetches its kernel.
+fn obstacle() -> Option<&'static str> {
+    static OBSTACLE: OnceLock<Option<String>> = OnceLock::new();
+    let find = || match runner().arg("--prepare").output() {
+        Ok(output) if output.status.success() => None,
+        Ok(output) => Some(String::from_utf8_lossy(&output.stderr).lines().last().unwrap_or("it failed").into()),
+        Err(error) => Some(format!("its runner cannot start: {error}")),
+    };
+    OBSTACLE.get_or_init(find).as_deref()
+}
+
+/// Boots a laptop with these options for `run`, and has this same test run `scenario` on it.
+pub fn on_laptop(options: &[&str], scenario: impl FnOnce()) {
+    if is_guest() {
+        scenario();
+        return fs::write("/run/out/passed", "").unwrap();
+    }
+    let name = std::thread::current().name().unwrap().to_owned();
+    if let Some(obstacle) = obstacle() {
+        assert!(env::var_os("CI").is_none(), "the virtual laptop must run in CI: {obstacle}");
+        // Past the test harness's capture, so that a skip never looks like a pass.
+        let notice = format!("SKIPPED {name}: the virtual laptop cannot run here: {obstacle}\n");
+        return std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
+    }
+    let test = env::current_exe().unwrap();
+    let out = test.parent().unwrap().with_file_name("laptop").join(name.replace("::", "-"));
+    let _ = fs::remove_dir_all(&out);
+    let size: &[&str] = if options.contains(&"--size") { &[] } else { &["--size", "320x180"] };
+    let mut run = runner();
+    run.arg("--out").arg(&out).args(["--timeout", "1200"]).args(size).args(options);
+    let output = run.args(["--", "env", &format!("{GUEST}=1")]).arg(test).args(["--exact", &name, "--nocapture"]).output().unwrap();
+    print!("{}{}", String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+    assert!(output.status.success() && out.join("passed").exists(), "it failed on the laptop; its trace is in {}", out.display());
+}
+
+/// Runs `action`, and gives what the panel did meanwhile.
+pub fn record(name: &str, action: impl FnOnce()) -> Trace {
+    let mark = |name: &str| fs::write("/proc/vpanel/trace", name).unwrap();
+    mark(name);
+    action();
+    mark(&format!("after {name}"));
+    let trace = Trace::read_section(name);
+    println!("{name}: {trace:?}");
+    trace
+}
+
+/// Gives what the panel does in the next `seconds`.
+pub fn watch(name: &str, seconds: f64) -> Trace {
+    record(name, || crate::sleep(seconds))
+}
+
+/// Waits until the panel has had no frame and no write for a while, and gives its backlight step.
+pub fn settle() -> u32 {
+    let quiet = || {
+        fs::write("/proc/vpanel/trace", "settling").unwrap();
+        crate::sleep(1.2);
+        let trace = Trace::read_section("settling");
+        (trace.count("frame") + trace.count("backlight"), trace.step())
+    };
+    crate::wait_for("the panel to settle", quiet, |(events, _)| *events == 0).1
+}
+
+/// The step that the backlight really holds.
+pub fn step() -> u32 {
+    Trace::read_section("").step()
+}
+
+/// The step that sysfs shows.
+pub fn shown_step() -> u32 {
+    fs::read_to_string(BACKLIGHT).unwrap().trim().parse().unwrap()
+}
+
+/// Writes the backlight, as another program would.
+pub fn set_step(step: u32) {
+    fs::write(BACKLIGHT, step.to_string()).unwrap();
+}
+
+/// Changes a parameter of `vpanel.c`.
+pub fn set(parameter: &str, value: u32) {
+    fs::write(format!("/sys/module/vpanel/parameters/{parameter}"), value.to_string()).unwrap();
+}
+
+/// The picture on the panel.
+pub fn frame() -> Picture {
+    let ppm = fs::read("/proc/vpanel/frame").unwrap();
+    let parts: Vec<_> = ppm.splitn(4, |&byte| byte == b'\n').collect();
+    let (width, height) = str::from_utf8(parts[1]).unwrap().split_once(' ').unwrap();
+    Picture::new(width.parse().unwrap(), height.parse().unwrap(), parts[3].as_chunks().0.to_vec()).unwrap()
+}
+
+/// Runs a shell command, which must succeed, and gives its output.
+#[track_caller]
+pub fn shell(line: &str) -> String {
+    let output = Command::new("sh").args(["-ec", line]).output().unwrap();
+    assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8_lossy(&output.stdout).into()
+}

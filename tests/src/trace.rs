@@ -1,0 +1,103 @@
+//! Reads a section of the virtual panel's own record of what it showed.
+
+use std::{
+    fmt,
+    fs::File,
+    io::Read,
+    sync::Mutex,
+};
+
+/// The panel just after one event.
+#[derive(Debug, Clone, Default)]
+pub struct Moment {
+    pub seconds: f64,
+    pub event: String,
+    /// A mark's name, or the rest of the line.
+    pub detail: String,
+    pub step: u32,
+    /// The mean transmittance of the frame.
+    pub passed: f64,
+}
+
+impl Moment {
+    /// In backlight steps.
+    pub fn light(&self) -> f64 {
+        f64::from(self.step) * self.passed
+    }
+}
+
+/// From a mark to the end of the record so far.
+pub struct Trace(pub Vec<Moment>);
+
+/// The open record and what has been read of it: the guest is too slow to parse it all each time.
+static SO_FAR: Mutex<Option<(File, Vec<Moment>)>> = Mutex::new(None);
+
+fn transmittance(grid: &str, linear: &[f64; 256]) -> f64 {
+    let codes = (0..grid.len() / 2).map(|at| usize::from_str_radix(&grid[2 * at..2 * at + 2], 16).unwrap());
+    codes.zip([0.2126, 0.7152, 0.0722].into_iter().cycle()).map(|(code, weight)| linear[code] * weight).sum::<f64>() / 144.0
+}
+
+impl Trace {
+    /// The section from the last mark of this name. With no name, only the latest moment.
+    pub fn read_section(name: &str) -> Self {
+        let mut so_far = SO_FAR.lock().unwrap();
+        let (file, moments) = so_far.get_or_insert_with(|| (File::open("/proc/vpanel/trace").unwrap(), vec![Moment::default()]));
+        let (mut text, linear) = (String::new(), std::array::from_fn(|code| (code as f64 / 255.0).powf(2.2)));
+        while file.read_to_string(&mut text).unwrap() > 0 && !text.ends_with('\n') {}
+        for line in text.lines() {
+            let mut words = line.splitn(3, ' ');
+            let (time, event, detail) = (words.next().unwrap(), words.next().unwrap(), words.next().unwrap_or(""));
+            let Moment { mut step, mut passed, .. } = *moments.last().unwrap();
+            match event {
+                "backlight" => step = detail.split(' ').next().unwrap().parse().unwrap(),
+                "frame" => passed = transmittance(detail, &linear),
+                "off" => passed = 0.0,
+                _ => {}
+            }
+            let detail = if event == "frame" { String::new() } else { detail.into() };
+            moments.push(Moment { seconds: time.parse::<f64>().unwrap() / 1e6, event: event.into(), detail, step, passed });
+        }
+        let start = moments.iter().rposition(|moment| name.is_empty() || moment.event == "mark" && moment.detail == name);
+        Self(moments[start.unwrap()..].to_vec())
+    }
+
+    pub fn events<'a>(&'a self, event: &'a str) -> impl DoubleEndedIterator<Item = &'a Moment> {
+        self.0.iter().filter(move |moment| moment.event == event)
+    }
+
+    pub fn count(&self, event: &str) -> usize {
+        self.events(event).count()
+    }
+
+    pub fn last(&self) -> &Moment {
+        self.0.last().unwrap()
+    }
+
+    pub fn step(&self) -> u32 {
+        self.last().step
+    }
+
+    pub fn refresh_hz(&self) -> f64 {
+        self.count("refresh") as f64 / (self.last().seconds - self.0[0].seconds)
+    }
+
+    /// The largest relative change of light from one event to the next.
+    pub fn largest_step(&self) -> f64 {
+        let change = |pair: &[Moment]| (pair[0].light() - pair[1].light()).abs() / pair[0].light().max(pair[1].light());
+        self.0.windows(2).map(change).fold(0.0, f64::max)
+    }
+
+    /// The longest time between two frames.
+    pub fn longest_gap(&self) -> f64 {
+        let times: Vec<_> = self.events("frame").map(|frame| frame.seconds).collect();
+        times.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max)
+    }
+}
+
+impl fmt::Debug for Trace {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [frames, writes, rates, blanks] = ["frame", "backlight", "rate", "off"].map(|event| self.count(event));
+        write!(f, "{:.1} Hz, {frames} frames, {writes} writes, {rates} rate changes, {blanks} blanks, ", self.refresh_hz())?;
+        write!(f, "step {} to {}, largest light step {:.4}", self.0[0].step, self.step(), self.largest_step())
+    }
+}

@@ -1,0 +1,132 @@
+//! The refresh rate.
+
+use halflight_tests::{
+    assert_near,
+    desk::Desk,
+    devices::Device,
+    laptop::{USER_STEP, on_laptop, record, settle, watch},
+    pictures::{SIZE, photo, terminal},
+    process::Process,
+    sleep,
+};
+
+/// The client's activity gets `hz`, and keeps it.
+#[track_caller]
+fn assert_rate(window: &mut Process, activity: &str, hz: f64) {
+    window.say(activity);
+    sleep(2.6);
+    let trace = watch(activity, 1.5);
+    assert_near(activity, trace.refresh_hz(), hz, 1.5);
+    assert_eq!(trace.count("rate"), 0);
+}
+
+#[test]
+fn the_rate_follows_content_and_input_with_no_blank() {
+    on_laptop(&[], || {
+        let (desk, mut mouse) = (Desk::default(), Device::mouse());
+        let _compositor = desk.compositor(&[]);
+        let mut window = desk.window("player", &photo(SIZE, 2));
+        let all = record("all", || {
+            sleep(2.0);
+            assert_near("a still picture", watch("still", 1.0).refresh_hz(), 48.0, 1.5);
+            settle();
+            window.say("caret");
+            let caret = watch("caret", 3.0);
+            assert_near("a caret", caret.refresh_hz(), 48.0, 1.0);
+            assert_eq!((caret.count("rate"), caret.count("backlight")), (0, 0));
+
+            assert_rate(&mut window, "play 24", 48.0);
+            assert_near("the change rate", desk.output().surfaces[0].change_rate, 24.0, 1.5);
+            assert_rate(&mut window, "still", 48.0);
+            assert_rate(&mut window, "play 30", 60.0);
+            assert_rate(&mut window, "still", 48.0);
+            assert_rate(&mut window, "play 25", 120.0);
+            assert_rate(&mut window, "still", 48.0);
+
+            let nudge = record("nudge", || mouse.wiggle(0.3));
+            let first_frame = nudge.events("frame").next().unwrap().seconds;
+            assert!(nudge.events("rate").next().unwrap().seconds <= first_frame, "the first frame must bring the top rate");
+            assert_near("a moving mouse", record("mouse", || mouse.wiggle(1.0)).refresh_hz(), 120.0, 2.0);
+
+            desk.ctl(&["level", "off"]);
+            assert_rate(&mut window, "still", 120.0);
+        });
+        assert_eq!(all.count("off"), 0);
+        assert!(all.events("rate").all(|rate| rate.detail.ends_with("seamless")));
+    });
+}
+
+#[test]
+fn a_rate_that_needs_a_blank_is_never_tried() {
+    on_laptop(&["--blanking"], || {
+        let (desk, mut mouse) = (Desk::default(), Device::mouse());
+        let _compositor = desk.compositor(&[]);
+        let all = record("all", || {
+            let mut window = desk.window("player", &terminal(SIZE));
+            assert_rate(&mut window, "still", 120.0);
+            mouse.wiggle(0.2);
+            window.say("play 30");
+            sleep(2.5);
+        });
+        assert_eq!((all.count("off"), all.count("rate")), (0, 0));
+        assert!(all.step() < USER_STEP, "it should still dim");
+        assert!(desk.output().reason.contains("would blank"));
+    });
+}
+
+#[test]
+fn adaptive_sync_stands_in_and_holds_before_it_falls() {
+    on_laptop(&["--blanking", "--vrr", "48"], || {
+        let (desk, mut mouse) = (Desk::default(), Device::mouse());
+        let _compositor = desk.compositor(&[]);
+        let all = record("all", || {
+            let _window = desk.window("viewer", &photo(SIZE, 3));
+            settle();
+            assert_near("a still picture", watch("still", 1.0).refresh_hz(), 48.0, 1.5);
+            mouse.wiggle(0.1);
+            let bursts = record("bursts", || {
+                for _ in 0..4 {
+                    sleep(0.6);
+                    mouse.wiggle(0.05);
+                }
+            });
+            assert_eq!(bursts.count("vrr"), 0, "the rate must not swing between bursts of input");
+            assert_near("bursts of input", bursts.refresh_hz(), 120.0, 2.0);
+            sleep(2.0);
+            assert_near("still again", watch("again", 1.0).refresh_hz(), 48.0, 1.5);
+
+            desk.configure("[output.eDP-1]\nadaptive_sync = false");
+            sleep(0.5);
+            assert_near("with adaptive sync forbidden", watch("forbidden", 1.0).refresh_hz(), 120.0, 1.5);
+        });
+        assert_eq!(all.count("off"), 0);
+    });
+}
+
+/// An EDID with 320×180 at 120 and 60 Hz, 320×180 interlaced at 40 Hz, and 256×144 at 30 Hz.
+fn edid_with_unfit_modes() -> Vec<u8> {
+    let timing = |width: u16, lines: u16, hz: u32, flags: u8| {
+        let clock = ((u32::from(width) + 160) * (u32::from(lines) + 40) * hz / 10_000) as u16;
+        let ([width, width_high], [lines, lines_high], clock) = (width.to_le_bytes(), lines.to_le_bytes(), clock.to_le_bytes());
+        [clock[0], clock[1], width, 160, width_high << 4, lines, 40, lines_high << 4, 48, 32, 0x35, 0, 0x2c, 0xaa, 0x10, 0, 0, flags]
+    };
+    let mut edid = vec![0, 255, 255, 255, 255, 255, 255, 0, 0x5a, 0x0c, 1, 0, 0, 0, 0, 0, 1, 0x22, 1, 4, 0xa5, 30, 17, 0x78, 6];
+    edid.resize(38, 0);
+    edid.resize(54, 1);
+    edid.extend([timing(320, 180, 120, 0x1a), timing(320, 180, 60, 0x1a), timing(320, 180, 40, 0x9a), timing(256, 144, 30, 0x1a)].concat());
+    edid.push(0);
+    edid.push(edid.iter().fold(0u8, |sum, &byte| sum.wrapping_sub(byte)));
+    edid
+}
+
+#[test]
+fn modes_of_another_size_or_interlaced_are_not_used() {
+    let desk = Desk::default();
+    let edid = desk.write("panel.edid", edid_with_unfit_modes());
+    on_laptop(&["--edid", edid.to_str().unwrap(), "--set", "interlace=1"], || {
+        let modes = std::fs::read_to_string("/sys/class/drm/card0-eDP-1/modes").unwrap();
+        assert!(modes.contains("256x144") && modes.contains("320x180i"), "{modes}");
+        let _compositor = desk.compositor(&[]);
+        assert_rate(&mut desk.window("viewer", &photo(SIZE, 3)), "still", 60.0);
+    });
+}
