@@ -104,7 +104,9 @@ impl App {
         positioner.set_anchor_rect(x, y, 1, 1);
         positioner.set_anchor(xdg_positioner::Anchor::TopLeft);
         positioner.set_gravity(xdg_positioner::Gravity::BottomRight);
-        positioner.set_constraint_adjustment(xdg_positioner::ConstraintAdjustment::SlideX | xdg_positioner::ConstraintAdjustment::SlideY);
+        positioner.set_constraint_adjustment(
+            xdg_positioner::ConstraintAdjustment::SlideX | xdg_positioner::ConstraintAdjustment::SlideY,
+        );
         let surface = self.compositor.create_surface(&self.queue, ());
         let red = self.shm_buffer(&image::RgbImage::from_pixel(40, 40, image::Rgb([255, 0, 0])));
         let popup = self.shell.get_xdg_surface(&surface, &self.queue, Some((surface.clone(), red)));
@@ -120,7 +122,9 @@ impl App {
             "show" => {
                 let mut picture = image::open(rest).unwrap().into_rgb8();
                 self.buffers = vec![self.shm_buffer(&picture)];
-                for (x, y) in (CARET.0..CARET.0 + CARET.2).flat_map(|x| (CARET.1..CARET.1 + CARET.3).map(move |y| (x, y))) {
+                for (x, y) in
+                    (CARET.0..CARET.0 + CARET.2).flat_map(|x| (CARET.1..CARET.1 + CARET.3).map(move |y| (x, y)))
+                {
                     picture.put_pixel(x as u32, y as u32, image::Rgb([128; 3]));
                 }
                 self.buffers.push(self.shm_buffer(&picture));
@@ -185,14 +189,19 @@ fn main() {
     let mut event_loop = EventLoop::<App>::try_new().unwrap();
     WaylandSource::new(connection, events).insert(event_loop.handle()).unwrap();
     let (sender, commands) = channel::channel::<String>();
-    std::thread::spawn(move || std::io::stdin().lock().lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
+    std::thread::spawn(move || {
+        std::io::stdin().lock().lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
+    });
     let obey = |event: Event<String>, (): &mut (), app: &mut App| match event {
         Event::Msg(line) => app.obey(&line),
         Event::Closed => std::process::exit(0),
     };
     event_loop.handle().insert_source(commands, obey).unwrap();
 
-    while event_loop.dispatch(app.period().map(|_| app.next_frame.saturating_duration_since(Instant::now())), &mut app).is_ok() {
+    while event_loop
+        .dispatch(app.period().map(|_| app.next_frame.saturating_duration_since(Instant::now())), &mut app)
+        .is_ok()
+    {
         if let Some(period) = app.period().filter(|_| app.next_frame <= Instant::now()) {
             app.next_frame += period;
             app.draw(app.activity != Activity::Caret);

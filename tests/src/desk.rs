@@ -35,7 +35,9 @@ impl Default for Desk {
             fs::create_dir(root.path().join(folder)).unwrap();
             environment.push((variable, root.path().join(folder).into()));
         }
-        for (variable, socket) in [("DBUS_SESSION_BUS_ADDRESS", "session-bus"), ("DBUS_SYSTEM_BUS_ADDRESS", "system-bus")] {
+        for (variable, socket) in
+            [("DBUS_SESSION_BUS_ADDRESS", "session-bus"), ("DBUS_SYSTEM_BUS_ADDRESS", "system-bus")]
+        {
             environment.push((variable, format!("unix:path={}", root.path().join(socket).display()).into()));
         }
         // On the virtual laptop the devices are there to be used, and shaders are slow to compile.
@@ -106,7 +108,8 @@ impl Desk {
         let policy = r#"<policy context="default"><allow send_destination="*"/><allow receive_sender="*"/><allow own="*"/></policy>"#;
         let listen = format!("<listen>unix:path={}</listen>", self.path(&format!("{kind}-bus")).display());
         let config = self.write(&format!("{kind}.conf"), format!("<busconfig>{listen}{policy}</busconfig>"));
-        let mut bus = self.start("dbus-daemon", &["--nofork", "--print-address", "--config-file", config.to_str().unwrap()]);
+        let mut bus =
+            self.start("dbus-daemon", &["--nofork", "--print-address", "--config-file", config.to_str().unwrap()]);
         bus.expect("unix:path");
         bus
     }

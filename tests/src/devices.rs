@@ -2,8 +2,8 @@
 
 pub use evdev::KeyCode;
 use evdev::{
-    AbsInfo, AbsoluteAxisCode as Abs, AttributeSet, EventType, InputEvent, PropType, RelativeAxisCode as Rel, SwitchCode,
-    UinputAbsSetup, uinput::VirtualDevice,
+    AbsInfo, AbsoluteAxisCode as Abs, AttributeSet, EventType, InputEvent, PropType, RelativeAxisCode as Rel,
+    SwitchCode, UinputAbsSetup, uinput::VirtualDevice,
 };
 
 use crate::laptop::shell;
@@ -23,8 +23,14 @@ impl Device {
     }
 
     pub fn mouse() -> Self {
-        let builder = VirtualDevice::builder().unwrap().with_keys(&AttributeSet::from_iter([KeyCode::BTN_LEFT, KeyCode::BTN_RIGHT]));
-        Self::plug(builder.unwrap().with_relative_axes(&AttributeSet::from_iter([Rel::REL_X, Rel::REL_Y, Rel::REL_WHEEL])))
+        let builder = VirtualDevice::builder()
+            .unwrap()
+            .with_keys(&AttributeSet::from_iter([KeyCode::BTN_LEFT, KeyCode::BTN_RIGHT]));
+        Self::plug(builder.unwrap().with_relative_axes(&AttributeSet::from_iter([
+            Rel::REL_X,
+            Rel::REL_Y,
+            Rel::REL_WHEEL,
+        ])))
     }
 
     /// Its axes run from 0 to 999.
@@ -40,7 +46,9 @@ impl Device {
     }
 
     fn emit(&mut self, kind: EventType, events: &[(u16, i32)]) {
-        self.0.emit(&events.iter().map(|&(code, value)| InputEvent::new(kind.0, code, value)).collect::<Vec<_>>()).unwrap();
+        self.0
+            .emit(&events.iter().map(|&(code, value)| InputEvent::new(kind.0, code, value)).collect::<Vec<_>>())
+            .unwrap();
     }
 
     /// Presses the keys or buttons in order, and lets them go.

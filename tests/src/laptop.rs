@@ -55,9 +55,18 @@ pub fn on_laptop(options: &[&str], scenario: impl FnOnce()) {
     let size: &[&str] = if options.contains(&"--size") { &[] } else { &["--size", "320x180"] };
     let mut run = runner();
     run.arg("--out").arg(&out).args(["--timeout", "1200"]).args(size).args(options);
-    let output = run.args(["--", "env", &format!("{GUEST}=1")]).arg(test).args(["--exact", &name, "--nocapture"]).output().unwrap();
+    let output = run
+        .args(["--", "env", &format!("{GUEST}=1")])
+        .arg(test)
+        .args(["--exact", &name, "--nocapture"])
+        .output()
+        .unwrap();
     print!("{}{}", String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
-    assert!(output.status.success() && out.join("passed").exists(), "it failed on the laptop; its trace is in {}", out.display());
+    assert!(
+        output.status.success() && out.join("passed").exists(),
+        "it failed on the laptop; its trace is in {}",
+        out.display()
+    );
 }
 
 /// Runs `action`, and gives what the panel did meanwhile.

@@ -22,7 +22,8 @@ pub fn difference(a: &Picture, b: &Picture) -> u8 {
 }
 
 fn hash(seed: u32, x: u32, y: u32) -> f32 {
-    let mixed = (x.wrapping_mul(0x9e37_79b1) ^ y.wrapping_mul(0x85eb_ca77) ^ seed.wrapping_mul(0xc2b2_ae3d)).wrapping_mul(0x27d4_eb2f);
+    let mixed = (x.wrapping_mul(0x9e37_79b1) ^ y.wrapping_mul(0x85eb_ca77) ^ seed.wrapping_mul(0xc2b2_ae3d))
+        .wrapping_mul(0x27d4_eb2f);
     ((mixed ^ mixed >> 15).wrapping_mul(0x2c1b_3c6d) >> 8) as f32 / (1 << 24) as f32
 }
 

@@ -26,10 +26,13 @@ impl Process {
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut child = command.spawn().unwrap_or_else(|error| panic!("cannot start {name}: {error}"));
         let lines = Arc::new(Mutex::new(Vec::new()));
-        let streams: [Box<dyn Read + Send>; 2] = [Box::new(child.stdout.take().unwrap()), Box::new(child.stderr.take().unwrap())];
+        let streams: [Box<dyn Read + Send>; 2] =
+            [Box::new(child.stdout.take().unwrap()), Box::new(child.stderr.take().unwrap())];
         for stream in streams {
             let lines = lines.clone();
-            thread::spawn(move || BufReader::new(stream).lines().map_while(Result::ok).for_each(|line| lines.lock().unwrap().push(line)));
+            thread::spawn(move || {
+                BufReader::new(stream).lines().map_while(Result::ok).for_each(|line| lines.lock().unwrap().push(line))
+            });
         }
         Self { child, name, lines, seen: 0 }
     }
@@ -80,17 +83,17 @@ impl Process {
         self.wait()
     }
 
-    /// A figure from `/proc/PID/status`, such as `VmHWM` in kB.
-    pub fn figure(&self, name: &str) -> u64 {
-        figure_in(&std::fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap(), name)
-    }
-
     /// How often any of its threads has gone to sleep.
     pub fn wakeups(&self) -> u64 {
         let threads = std::fs::read_dir(format!("/proc/{}/task", self.id())).unwrap().flatten();
         let statuses = threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("status")).ok());
         statuses.map(|status| figure_in(&status, "voluntary_ctxt_switches")).sum()
     }
+}
+
+/// A figure from `/proc/PID/status`, such as `VmHWM` in kB.
+pub fn figure(id: u32, name: &str) -> u64 {
+    figure_in(&std::fs::read_to_string(format!("/proc/{id}/status")).unwrap(), name)
 }
 
 fn figure_in(status: &str, name: &str) -> u64 {

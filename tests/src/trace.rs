@@ -1,11 +1,6 @@
 //! Reads a section of the virtual panel's own record of what it showed.
 
-use std::{
-    fmt,
-    fs::File,
-    io::Read,
-    sync::Mutex,
-};
+use std::{fmt, fs::File, io::Read, sync::Mutex};
 
 /// The panel just after one event.
 #[derive(Debug, Clone, Default)]
@@ -34,14 +29,16 @@ static SO_FAR: Mutex<Option<(File, Vec<Moment>)>> = Mutex::new(None);
 
 fn transmittance(grid: &str, linear: &[f64; 256]) -> f64 {
     let codes = (0..grid.len() / 2).map(|at| usize::from_str_radix(&grid[2 * at..2 * at + 2], 16).unwrap());
-    codes.zip([0.2126, 0.7152, 0.0722].into_iter().cycle()).map(|(code, weight)| linear[code] * weight).sum::<f64>() / 144.0
+    codes.zip([0.2126, 0.7152, 0.0722].into_iter().cycle()).map(|(code, weight)| linear[code] * weight).sum::<f64>()
+        / 144.0
 }
 
 impl Trace {
     /// The section from the last mark of this name. With no name, only the latest moment.
     pub fn read_section(name: &str) -> Self {
         let mut so_far = SO_FAR.lock().unwrap();
-        let (file, moments) = so_far.get_or_insert_with(|| (File::open("/proc/vpanel/trace").unwrap(), vec![Moment::default()]));
+        let (file, moments) =
+            so_far.get_or_insert_with(|| (File::open("/proc/vpanel/trace").unwrap(), vec![Moment::default()]));
         let (mut text, linear) = (String::new(), std::array::from_fn(|code| (code as f64 / 255.0).powf(2.2)));
         while file.read_to_string(&mut text).unwrap() > 0 && !text.ends_with('\n') {}
         for line in text.lines() {
@@ -55,9 +52,16 @@ impl Trace {
                 _ => {}
             }
             let detail = if event == "frame" { String::new() } else { detail.into() };
-            moments.push(Moment { seconds: time.parse::<f64>().unwrap() / 1e6, event: event.into(), detail, step, passed });
+            moments.push(Moment {
+                seconds: time.parse::<f64>().unwrap() / 1e6,
+                event: event.into(),
+                detail,
+                step,
+                passed,
+            });
         }
-        let start = moments.iter().rposition(|moment| name.is_empty() || moment.event == "mark" && moment.detail == name);
+        let start =
+            moments.iter().rposition(|moment| name.is_empty() || moment.event == "mark" && moment.detail == name);
         Self(moments[start.unwrap()..].to_vec())
     }
 
@@ -97,7 +101,11 @@ impl Trace {
 impl fmt::Debug for Trace {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [frames, writes, rates, blanks] = ["frame", "backlight", "rate", "off"].map(|event| self.count(event));
-        write!(f, "{:.1} Hz, {frames} frames, {writes} writes, {rates} rate changes, {blanks} blanks, ", self.refresh_hz())?;
+        write!(
+            f,
+            "{:.1} Hz, {frames} frames, {writes} writes, {rates} rate changes, {blanks} blanks, ",
+            self.refresh_hz()
+        )?;
         write!(f, "step {} to {}, largest light step {:.4}", self.0[0].step, self.step(), self.largest_step())
     }
 }

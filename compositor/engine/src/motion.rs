@@ -68,7 +68,7 @@ impl Motion {
         }
         // Single intervals are bent by the refresh that each frame waited for, and the plain
         // mean by any dropped frame. Spans of several frames, less the outliers, resist both.
-        let frames = ((self.run.len() - first) / 3).max(1);
+        let frames = ((self.run.len() - first) / 5).max(1);
         let mut spans: Vec<Duration> =
             (first + frames..self.run.len()).map(|last| self.run[last] - self.run[last - frames]).collect();
         spans.sort_unstable();

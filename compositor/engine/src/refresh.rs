@@ -139,7 +139,8 @@ impl Cadence {
                 pace.suited = Some((fps, now));
             }
         }
-        pace.suited.filter(|&(_, at)| now < at + STUMBLE).map(|(fps, _)| fps)
+        // A stumble is forgiven only to keep a lower rate, never to reach one.
+        pace.suited.filter(|&(_, at)| at == now || self.hz < self.top_hz() && now < at + STUMBLE).map(|(fps, _)| fps)
     }
 
     fn lowest_multiple(&self, cadences: &[f32]) -> Option<f32> {

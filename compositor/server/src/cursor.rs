@@ -1,6 +1,6 @@
 //! The pointer's picture, which stays hidden until a pointing device moves.
 
-use std::{cell::OnceCell, env, fs, time::Duration};
+use std::{env, fs, time::Duration};
 
 use smithay::{
     backend::{
@@ -21,7 +21,7 @@ use smithay::{
     wayland::compositor::with_states,
 };
 
-use crate::frame::Element;
+use crate::frame::{BACKGROUND, Element};
 
 const USUAL_SIZE: u32 = 24;
 
@@ -29,14 +29,8 @@ pub struct Cursor {
     /// `None` while the cursor is hidden.
     pub position: Option<Point<f64, Logical>>,
     pub image: CursorImageStatus,
-    /// The arrow and its hotspot, loaded when first needed.
-    arrow: OnceCell<(MemoryRenderBuffer, Point<i32, Logical>)>,
-}
-
-impl Default for Cursor {
-    fn default() -> Self {
-        Self { position: None, image: CursorImageStatus::default_named(), arrow: OnceCell::new() }
-    }
+    /// The arrow and its hotspot.
+    arrow: (MemoryRenderBuffer, Point<i32, Logical>),
 }
 
 fn buffer(argb: &[u8], width: u32, height: u32) -> MemoryRenderBuffer {
@@ -65,6 +59,16 @@ fn plain_arrow() -> (MemoryRenderBuffer, Point<i32, Logical>) {
 }
 
 impl Cursor {
+    /// Loads the arrow and draws it once, unseen, so that the first motion waits neither for the
+    /// disk nor for a driver that compiles its shaders on first use.
+    pub fn new(renderer: &mut GlesRenderer) -> Self {
+        let arrow = themed_arrow().unwrap_or_else(plain_arrow);
+        let cursor = Self { position: Some(Point::default()), image: CursorImageStatus::default_named(), arrow };
+        let elements = cursor.elements(renderer);
+        let _ = halflight_extension::capture(renderer, (64, 64).into(), 1.0, &elements, BACKGROUND);
+        Self { position: None, ..cursor }
+    }
+
     pub fn elements(&self, renderer: &mut GlesRenderer) -> Vec<Element> {
         let Some(position) = self.position.map(Point::to_i32_round::<i32>) else { return Vec::new() };
         match &self.image {
@@ -77,7 +81,7 @@ impl Cursor {
                 render_elements_from_surface_tree(renderer, surface, origin, 1.0, 1.0, Kind::Cursor)
             }
             _ => {
-                let (arrow, hotspot) = self.arrow.get_or_init(|| themed_arrow().unwrap_or_else(plain_arrow));
+                let (arrow, hotspot) = &self.arrow;
                 let origin = (position - *hotspot).to_physical(1).to_f64();
                 let element = MemoryRenderBufferRenderElement::from_buffer(
                     renderer,

@@ -98,7 +98,7 @@ impl State {
         let mut state = Self {
             shell: Shell::new(&screen.output, options.kiosk),
             input: Input::new(&display, &mut protocols.seats)?,
-            cursor: Cursor::default(),
+            cursor: Cursor::new(backend.renderer()),
             auditor: Auditor::new(&event_loop)?,
             children: Children::new(&display_name),
             policy: options.policy,

@@ -93,6 +93,11 @@ impl Dimmer {
         self.pause.is_some() || self.pending.is_none() && self.held == steps_of(&self.engine)
     }
 
+    /// Whether the worker's report is awaited.
+    pub fn is_busy(&self) -> bool {
+        self.pending.is_some()
+    }
+
     /// Why the last write failed, if it did.
     pub fn refusal(&self) -> Option<&str> {
         self.refusal.as_deref()

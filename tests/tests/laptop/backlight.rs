@@ -1,0 +1,161 @@
+//! Backlights that are shared, slow, coarse, refusing, or not ours.
+
+use halflight_engine::Level;
+use halflight_tests::{
+    assert_near,
+    desk::Desk,
+    laptop::{self, USER_STEP, on_laptop, record, settle, watch},
+    pictures::{SIZE, difference, photo, terminal, white_page},
+    process::Signal,
+    sleep,
+};
+
+use crate::assert_in_budget;
+
+fn user_step(desk: &Desk) -> u32 {
+    (desk.output().user_brightness * 1000.0).round() as u32
+}
+
+#[test]
+fn other_programs_can_write_the_backlight() {
+    on_laptop(&[], || {
+        let (desk, picture) = (Desk::default(), photo(SIZE, 4));
+        let mut compositor = desk.compositor(&[]);
+        let _window = desk.window("viewer", &picture);
+        let dimmed = settle();
+        assert_eq!(user_step(&desk), USER_STEP, "our own writes are not the user's");
+
+        let brighter = dimmed * 11 / 10;
+        let trace = record("a tenth more", || {
+            laptop::set_step(brighter);
+            sleep(3.0);
+        });
+        assert_eq!((trace.count("backlight"), trace.step()), (1, brighter));
+        assert_near("the gain in light", trace.last().light() / trace.0[0].light(), 1.1, 0.01);
+        let user = user_step(&desk);
+        assert_near("the user's step", user.into(), 880.0, 3.0);
+
+        // An idle daemon saves, fades down, and later restores.
+        for step in [400, 200, 100, 30] {
+            laptop::set_step(step);
+            sleep(0.05);
+        }
+        assert_eq!(settle(), 30);
+        laptop::set_step(brighter);
+        assert_eq!((settle(), user_step(&desk)), (brighter, user));
+
+        laptop::set_step(1000);
+        sleep(0.2);
+        assert_eq!(user_step(&desk), 1000);
+        assert_in_budget(&picture, Level::Balanced, 1000);
+        sleep(1.5);
+        laptop::set_step(brighter);
+        assert_eq!((settle(), user_step(&desk)), (brighter, user));
+
+        compositor.end(Signal::TERM);
+        assert_eq!(laptop::step(), user);
+    });
+}
+
+#[test]
+fn a_slow_or_refusing_backlight_delays_no_frame_and_the_curve_follows_it() {
+    on_laptop(&["--set", "write_fails=0", "--set", "write_ms=40"], || {
+        let (desk, picture) = (Desk::default(), photo(SIZE, 5));
+        let mut compositor = desk.compositor(&["--level", "off", "--refresh-policy", "fixed"]);
+        let mut window = desk.window("player", &picture);
+        window.say("play 30");
+        sleep(0.5);
+        let slow = record("slow", || {
+            desk.ctl(&["level", "balanced"]);
+            sleep(3.0);
+        });
+        assert!(slow.count("backlight") >= 8 && slow.largest_step() <= 0.025);
+        assert!(slow.longest_gap() < 1.0 / 30.0 + 1.5 / 120.0, "a frame was late: {} s", slow.longest_gap());
+
+        // Refused while dimmed: the curve stays with what the device holds.
+        window.say("still");
+        laptop::set("write_fails", 1);
+        sleep(0.1);
+        let held = laptop::step();
+        desk.ctl(&["level", "saver"]);
+        sleep(4.0);
+        assert_eq!((laptop::step(), laptop::shown_step(), user_step(&desk)), (held, held, USER_STEP));
+        assert_in_budget(&picture, Level::Saver, USER_STEP);
+        assert_near("the backlight in status", desk.output().backlight, f64::from(held) / f64::from(USER_STEP), 0.001);
+        assert!(desk.output().reason.contains("refused"));
+        assert!(desk.ctl_error(&["brightness", "30%"]).contains("refused"));
+        assert_eq!(user_step(&desk), USER_STEP);
+        assert_eq!(compositor.count("refused a write"), 1, "one line, not a stream");
+
+        laptop::set("write_fails", 0);
+        desk.ctl(&["inhibit", "--", "true"]);
+        desk.ctl(&["level", "off"]);
+        assert_eq!(settle(), USER_STEP);
+
+        // Refused from the start: no compensation at all.
+        laptop::set("write_fails", 1);
+        let refused = record("refused", || {
+            desk.ctl(&["level", "balanced"]);
+            sleep(3.0);
+        });
+        assert_eq!((refused.largest_step(), difference(&laptop::frame(), &picture)), (0.0, 0));
+        assert_eq!((laptop::shown_step(), user_step(&desk)), (USER_STEP, USER_STEP));
+        assert!(compositor.end(Signal::TERM).success());
+    });
+}
+
+#[test]
+fn a_coarse_backlight_moves_only_at_cuts() {
+    on_laptop(&["--set", "max_brightness=15", "--set", "brightness=12"], || {
+        let desk = Desk::default();
+        let mut compositor = desk.compositor(&["--level", "off"]);
+        let mut window = desk.window("terminal", &terminal(SIZE));
+        desk.ctl(&["level", "balanced"]);
+        assert_eq!(watch("no cut", 3.0).count("backlight"), 0);
+        assert!(desk.output().reason.contains("waits for a change of scene"));
+
+        desk.show(&mut window, &white_page(SIZE));
+        assert_eq!(settle(), 12);
+        let cut = record("cut", || {
+            desk.show(&mut window, &terminal(SIZE));
+            settle();
+        });
+        assert!(cut.count("backlight") == 1 && cut.step() <= 6);
+        assert_in_budget(&terminal(SIZE), Level::Balanced, 12);
+        compositor.end(Signal::TERM);
+        assert_eq!(laptop::step(), 12);
+    });
+}
+
+#[test]
+fn the_drivers_own_dimming_is_never_stacked_on() {
+    on_laptop(&["--set", "abm_level=2"], || {
+        let (desk, picture) = (Desk::default(), photo(SIZE, 6));
+        let _compositor = desk.compositor(&[]);
+        let _window = desk.window("viewer", &picture);
+        assert_eq!((settle(), difference(&laptop::frame(), &picture)), (USER_STEP, 0));
+        let output = desk.wait_output("the rate to fall all the same", |output| output.refresh_hz < 50.0);
+        assert!(
+            output.reason.contains("driver's own dimming") && output.reason.contains("set the connector's `abm level`")
+        );
+
+        // amdgpu announces a change with a hot-plug event.
+        for (level, dims) in [(0, true), (3, false)] {
+            laptop::set("abm_level", level);
+            laptop::shell("echo change > /sys/class/drm/card0/uevent");
+            assert_eq!(settle() < USER_STEP, dims);
+        }
+    });
+}
+
+#[test]
+fn an_external_monitor_gets_no_compensation() {
+    on_laptop(&["--set", "external=1"], || {
+        let (desk, picture) = (Desk::default(), terminal(SIZE));
+        let _compositor = desk.compositor(&["--level", "saver"]);
+        let _window = desk.window("terminal", &picture);
+        assert_eq!((settle(), difference(&laptop::frame(), &picture)), (USER_STEP, 0));
+        assert!(desk.output().reason.contains("external monitor"));
+        assert!(desk.ctl_error(&["brightness", "50%"]).contains("external monitor"));
+    });
+}

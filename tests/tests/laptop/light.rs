@@ -69,7 +69,9 @@ fn grim(desk: &Desk) -> Picture {
 fn assert_ramp_is_unseen(ramp: &Trace) {
     assert!(ramp.largest_step() <= 0.025);
     let writes: Vec<_> = ramp.events("backlight").collect();
-    assert!(writes.windows(2).all(|pair| f64::from(pair[0].step.abs_diff(pair[1].step)) <= 0.02 * f64::from(pair[0].step)));
+    assert!(
+        writes.windows(2).all(|pair| f64::from(pair[0].step.abs_diff(pair[1].step)) <= 0.02 * f64::from(pair[0].step))
+    );
     assert!(writes.windows(6).all(|six| six[5].seconds - six[0].seconds >= 1.0), "more than five falls in a second");
     // The first write goes ahead of its frame, since the device has yet to prove quick.
     for write in &writes[1..] {

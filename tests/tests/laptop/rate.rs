@@ -34,6 +34,7 @@ fn the_rate_follows_content_and_input_with_no_blank() {
             let caret = watch("caret", 3.0);
             assert_near("a caret", caret.refresh_hz(), 48.0, 1.0);
             assert_eq!((caret.count("rate"), caret.count("backlight")), (0, 0));
+            assert!(caret.count("frame") <= 7, "only the caret's own frames are drawn");
 
             assert_rate(&mut window, "play 24", 48.0);
             assert_near("the change rate", desk.output().surfaces[0].change_rate, 24.0, 1.5);
@@ -45,7 +46,11 @@ fn the_rate_follows_content_and_input_with_no_blank() {
 
             let nudge = record("nudge", || mouse.wiggle(0.3));
             let first_frame = nudge.events("frame").next().unwrap().seconds;
-            assert!(nudge.events("rate").next().unwrap().seconds <= first_frame, "the first frame must bring the top rate");
+            assert!(first_frame - nudge.0[0].seconds < 2.0 / 48.0);
+            assert!(
+                nudge.events("rate").next().unwrap().seconds <= first_frame,
+                "the first frame must bring the top rate"
+            );
             assert_near("a moving mouse", record("mouse", || mouse.wiggle(1.0)).refresh_hz(), 120.0, 2.0);
 
             desk.ctl(&["level", "off"]);
@@ -107,13 +112,42 @@ fn adaptive_sync_stands_in_and_holds_before_it_falls() {
 fn edid_with_unfit_modes() -> Vec<u8> {
     let timing = |width: u16, lines: u16, hz: u32, flags: u8| {
         let clock = ((u32::from(width) + 160) * (u32::from(lines) + 40) * hz / 10_000) as u16;
-        let ([width, width_high], [lines, lines_high], clock) = (width.to_le_bytes(), lines.to_le_bytes(), clock.to_le_bytes());
-        [clock[0], clock[1], width, 160, width_high << 4, lines, 40, lines_high << 4, 48, 32, 0x35, 0, 0x2c, 0xaa, 0x10, 0, 0, flags]
+        let ([width, width_high], [lines, lines_high], clock) =
+            (width.to_le_bytes(), lines.to_le_bytes(), clock.to_le_bytes());
+        [
+            clock[0],
+            clock[1],
+            width,
+            160,
+            width_high << 4,
+            lines,
+            40,
+            lines_high << 4,
+            48,
+            32,
+            0x35,
+            0,
+            0x2c,
+            0xaa,
+            0x10,
+            0,
+            0,
+            flags,
+        ]
     };
-    let mut edid = vec![0, 255, 255, 255, 255, 255, 255, 0, 0x5a, 0x0c, 1, 0, 0, 0, 0, 0, 1, 0x22, 1, 4, 0xa5, 30, 17, 0x78, 6];
+    let mut edid =
+        vec![0, 255, 255, 255, 255, 255, 255, 0, 0x5a, 0x0c, 1, 0, 0, 0, 0, 0, 1, 0x22, 1, 4, 0xa5, 30, 17, 0x78, 6];
     edid.resize(38, 0);
     edid.resize(54, 1);
-    edid.extend([timing(320, 180, 120, 0x1a), timing(320, 180, 60, 0x1a), timing(320, 180, 40, 0x9a), timing(256, 144, 30, 0x1a)].concat());
+    edid.extend(
+        [
+            timing(320, 180, 120, 0x1a),
+            timing(320, 180, 60, 0x1a),
+            timing(320, 180, 40, 0x9a),
+            timing(256, 144, 30, 0x1a),
+        ]
+        .concat(),
+    );
     edid.push(0);
     edid.push(edid.iter().fold(0u8, |sum, &byte| sum.wrapping_sub(byte)));
     edid
@@ -124,9 +158,9 @@ fn modes_of_another_size_or_interlaced_are_not_used() {
     let desk = Desk::default();
     let edid = desk.write("panel.edid", edid_with_unfit_modes());
     on_laptop(&["--edid", edid.to_str().unwrap(), "--set", "interlace=1"], || {
+        let _compositor = desk.compositor(&[]);
         let modes = std::fs::read_to_string("/sys/class/drm/card0-eDP-1/modes").unwrap();
         assert!(modes.contains("256x144") && modes.contains("320x180i"), "{modes}");
-        let _compositor = desk.compositor(&[]);
         assert_rate(&mut desk.window("viewer", &photo(SIZE, 3)), "still", 60.0);
     });
 }

@@ -1,0 +1,158 @@
+//! An unprivileged user's login under systemd, logind and the real UPower.
+
+use std::fs;
+
+use halflight_protocols::Status;
+use halflight_tests::{
+    assert_near,
+    devices::{Device, KeyCode},
+    laptop::{self, USER_STEP, on_laptop, record, settle, shell, watch},
+    program, repository, sleep, wait_for,
+};
+
+const AS_USER: &str =
+    "setpriv --reuid=4242 --regid=4242 --clear-groups env HOME=/home/tester XDG_RUNTIME_DIR=/run/user/4242";
+
+/// The guest's root is a throwaway overlay, so this touches nothing of the host's.
+fn install() {
+    let (install, built) = (repository().join("scripts/install"), program("halflight").with_file_name(""));
+    shell(&format!("BUILT='{}' '{}'", built.display(), install.display()));
+    shell(
+        "echo tester:x:4242:4242::/home/tester:/bin/sh >> /etc/passwd; echo 'tester:*:19000::::::' >> /etc/shadow
+         echo tester:x:4242: >> /etc/group; install -d -o 4242 -g 4242 /home/tester; busybox chvt 2",
+    );
+}
+
+fn log_in() {
+    shell(
+        "systemd-run -q -p User=tester -p PAMName=login -p TTYPath=/dev/tty2 \
+         -E XDG_SEAT=seat0 -E XDG_VTNR=2 -E XDG_SESSION_TYPE=wayland /usr/local/bin/halflight-session",
+    );
+    wait_for(
+        "the session",
+        || units("is-active halflight halflightd graphical-session.target"),
+        |states| states == "active\n".repeat(3).as_str(),
+    );
+}
+
+fn units(arguments: &str) -> String {
+    sleep(0.5);
+    shell(&format!("{AS_USER} systemctl --user {arguments} 2>&1 || true"))
+}
+
+fn status() -> Status {
+    serde_json::from_str(&shell(&format!("{AS_USER} /usr/local/bin/halflightctl status --json"))).unwrap()
+}
+
+/// An empty desktop is black, so it dims for as long as it is left to.
+fn wait_dimmed() {
+    wait_for("dimming", laptop::step, |step| *step < USER_STEP - 30);
+}
+
+#[test]
+fn a_login_keeps_its_brightness_through_consoles_sleep_and_a_kill() {
+    on_laptop(&["--systemd"], || {
+        install();
+        let mut keyboard = Device::keyboard();
+        log_in();
+        assert!(units("show-environment").contains("WAYLAND_DISPLAY=wayland-"));
+        // The user may not write sysfs, so all of this goes through logind.
+        wait_dimmed();
+
+        laptop::set("on_mains", 1);
+        wait_for("mains", laptop::step, |step| *step == USER_STEP);
+        assert_eq!(status().level_reason, "on mains");
+        assert_eq!(shell("systemctl is-active upower"), "active\n");
+        laptop::set("on_mains", 0);
+        wait_dimmed();
+
+        keyboard.press(&[KeyCode::KEY_LEFTCTRL, KeyCode::KEY_LEFTALT, KeyCode::KEY_F3]);
+        wait_for("console 3", || shell("cat /sys/class/tty/tty0/active"), |name| name.trim() == "tty3");
+        assert_eq!(laptop::step(), USER_STEP);
+        shell("busybox chvt 2");
+        wait_dimmed();
+
+        // logind refuses the restore after another program's switch, but nothing is lost.
+        shell("busybox chvt 3");
+        wait_for("the pause", status, |status| status.outputs[0].paused);
+        assert!(laptop::step() < USER_STEP);
+        shell("busybox chvt 2");
+        assert_eq!(wait_for("the return", status, |status| !status.outputs[0].paused).outputs[0].user_brightness, 0.8);
+        wait_dimmed();
+
+        shell(
+            "echo s2idle > /sys/power/mem_sleep; echo freezer > /sys/power/pm_test; echo 1 > /sys/module/suspend/parameters/pm_test_delay",
+        );
+        // This hook runs once the inhibitors have let go, just before the kernel sleeps.
+        shell(
+            "mkdir -p /lib/systemd/system-sleep; cd /lib/systemd/system-sleep
+             printf '#!/bin/sh\\necho sleep $1 > /proc/vpanel/trace\\ntouch /run/sleep-$1\\n' > mark; chmod +x mark",
+        );
+        let slept = record("suspend", || {
+            shell("systemctl suspend");
+            wait_for("the resume", || fs::exists("/run/sleep-post").unwrap(), |done| *done);
+        });
+        assert_eq!(slept.events("mark").find(|mark| mark.detail == "sleep pre").unwrap().step, USER_STEP);
+        wait_dimmed();
+        assert_eq!(status().outputs[0].user_brightness, 0.8);
+        assert_near("the rate after sleep", watch("awake", 1.0).refresh_hz(), 48.0, 1.5);
+
+        // With the service stopped, the unit's own stop command is all there is.
+        units("stop halflightd");
+        units("kill -s KILL halflight");
+        wait_for("the stop command", laptop::step, |step| *step == USER_STEP);
+        wait_for("the logout", || units("is-active graphical-session.target"), |state| state == "inactive\n");
+    });
+}
+
+#[test]
+fn shutdown_saves_the_users_value_and_the_udev_rule_allows_any_restore() {
+    on_laptop(&["--systemd"], || {
+        install();
+        shell(
+            "usermod -aG video tester; cp /usr/local/share/halflight/*.rules /etc/udev/rules.d/
+             udevadm control --reload; udevadm trigger --action=add -s backlight; udevadm settle",
+        );
+        log_in();
+        wait_dimmed();
+        shell("busybox chvt 3");
+        wait_for("a direct restore", laptop::step, |step| *step == USER_STEP);
+        shell("busybox chvt 2");
+        wait_dimmed();
+
+        // logind announces the shutdown as usual, but the target only has systemd save the value.
+        shell(
+            "cd /run/systemd/system; printf '[Unit]\\nDefaultDependencies=no\\nAllowIsolate=yes\\nWants=save.service\\n' > reboot.target
+             printf '[Service]\\nExecStart=/lib/systemd/systemd-backlight save backlight:vpanel_backlight\\n' > save.service
+             systemctl daemon-reload; rm -f /var/lib/systemd/backlight/*
+             busctl call org.freedesktop.login1 /org/freedesktop/login1 org.freedesktop.login1.Manager Reboot b false",
+        );
+        let saved = wait_for(
+            "systemd to save",
+            || shell("cat /var/lib/systemd/backlight/* || true"),
+            |saved| !saved.is_empty(),
+        );
+        assert_eq!(saved.trim(), USER_STEP.to_string());
+    });
+}
+
+#[test]
+fn with_no_permission_it_says_what_is_missing_and_still_adapts_the_rate() {
+    on_laptop(&[], || {
+        let built = program("halflight");
+        let script = format!(
+            "cp '{}' /run/halflight; cp '{}ctl' /run/halflightctl; chmod 666 /run/seatd.sock
+             install -d -o 4242 /run/user/4242 /home/tester; cd /
+             {AS_USER} /run/halflight --backend drm > /run/log 2>&1 &",
+            built.display(),
+            built.display()
+        );
+        shell(&script);
+        let status = || shell(&format!("{AS_USER} /run/halflightctl status 2>&1 || true"));
+        let said =
+            wait_for("the refusal", status, |said| said.contains("no permission") && said.contains("lowered to 48 Hz"));
+        assert!(said.contains("SetBrightness") && said.contains("video group"), "{said}");
+        assert_eq!(settle(), USER_STEP);
+        assert_eq!(fs::read_to_string("/run/log").unwrap().matches("no permission").count(), 1);
+    });
+}

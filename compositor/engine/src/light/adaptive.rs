@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use super::{
-    Audit, Content, Target, Verdict,
+    Audit, Content, MOVING, Target, Verdict,
     ramp::{FALL_INTERVAL, Ramp},
     search::Search,
     shape::Shape,
@@ -15,11 +15,11 @@ use super::{
 use crate::{Glance, Quality, glance::Cut};
 
 /// The share of each loss held back on a picture that has changed once, and on one in motion.
-const STILL_RESERVE: f32 = 0.03;
+const STILL_RESERVE: f32 = 0.02;
 const MOVING_RESERVE: f32 = 0.10;
 /// The change rate from which the full reserve is held.
 const FULL_MOTION: f32 = 8.0;
-/// Codes kept free above the brightest one sampled.
+/// Codes kept free above the brightest one sampled, in motion.
 const HEADROOM: f32 = 12.0;
 /// After a rise, the backlight waits this long before it falls.
 const HOLD: Duration = Duration::from_millis(400);
@@ -27,6 +27,8 @@ const HOLD: Duration = Duration::from_millis(400);
 /// times the light, that light is kept for this long after it was last needed.
 const SURPRISE_HOLD: Duration = Duration::from_secs(8);
 const SURPRISE: f32 = 1.25;
+/// A need within this factor of the light that is kept counts as the same need.
+const NEARLY: f32 = 0.95;
 /// A fall smaller than this is not worth a write.
 const DEAD_BAND: f32 = 0.012;
 /// A change of fewer pixels, such as a caret or a cursor, leaves the scene what it was.
@@ -36,6 +38,19 @@ const REST: Duration = Duration::from_millis(300);
 /// The least time between audits with no cut between them, and the quiet that a small change
 /// waits for. It is longer than a caret's blink and a clock's tick, which so cost no audit.
 const AUDIT_SPACING: Duration = Duration::from_secs(2);
+
+/// A share of light that is kept for a while.
+#[derive(Debug, Default)]
+struct Kept {
+    share: f32,
+    until: Duration,
+}
+
+impl Kept {
+    fn at(&self, now: Duration) -> f32 {
+        if now < self.until { self.share } else { 0.0 }
+    }
+}
 
 /// What an audit established about the scene.
 #[derive(Debug)]
@@ -61,8 +76,9 @@ pub(super) struct Adaptive {
     pub audit_due: Option<Duration>,
     audit_not_before: Duration,
     next_search: Duration,
-    /// A share of light that is kept until a time.
-    kept: (f32, Duration),
+    /// The share of light that the last search asked for.
+    needed: Option<f32>,
+    kept: Kept,
 }
 
 /// Everything that a decision rests on besides the policy's own memory.
@@ -72,6 +88,17 @@ pub(super) struct Situation<'a> {
     pub content: Content,
     pub change_rate: f32,
     pub ramp: &'a Ramp,
+}
+
+impl Situation<'_> {
+    fn is_moving(&self) -> bool {
+        self.change_rate >= MOVING
+    }
+
+    /// From 0 for a picture that has changed just once, to 1 in full motion.
+    fn motion(&self) -> f32 {
+        ((self.change_rate - 2.0) / (FULL_MOTION - 2.0)).clamp(0.0, 1.0)
+    }
 }
 
 impl Adaptive {
@@ -87,7 +114,8 @@ impl Adaptive {
             audit_due: None,
             audit_not_before: Duration::ZERO,
             next_search: Duration::ZERO,
-            kept: (0.0, Duration::ZERO),
+            needed: None,
+            kept: Kept::default(),
         }
     }
 
@@ -101,7 +129,6 @@ impl Adaptive {
     }
 
     pub fn observe(&mut self, at: &Situation, glance: &Glance, cut: Option<Cut>) {
-        let first = self.scene_start.is_none();
         let new_scene =
             cut.is_some() || self.scene_start.as_ref().is_none_or(|start| start.changed_pixels(glance) >= SCENE_PIXELS);
         if cut.is_some() {
@@ -117,21 +144,20 @@ impl Adaptive {
         } else if self.is_verified() && !self.pressed {
             self.audit_due = Some(at.now + AUDIT_SPACING);
         }
-        if cut.is_some() || (new_scene && at.change_rate >= FULL_MOTION / 2.0) {
+        if cut.is_some() || (new_scene && at.is_moving()) {
             self.audited = None;
         }
         let summary = Summary::of(&glance.samples, glance.layout.group() as usize);
-        self.estimate(at, &summary, cut, first);
+        self.estimate(at, &summary, cut);
         self.summary = Some(summary);
     }
 
     fn allowance(&self, at: &Situation) -> Allowance {
-        let motion = (at.change_rate / FULL_MOTION).min(1.0);
-        let reserve = STILL_RESERVE + (MOVING_RESERVE - STILL_RESERVE) * motion;
+        let reserve = STILL_RESERVE + (MOVING_RESERVE - STILL_RESERVE) * at.motion();
         at.content.protect(Allowance::new(at.budget, self.gamma)).less(reserve)
     }
 
-    fn estimate(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>, first: bool) {
+    fn estimate(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>) {
         if let Some(audited) = &self.audited {
             if self.target_load(at.budget, summary) <= audited.load.max(1.0) {
                 return;
@@ -140,7 +166,7 @@ impl Adaptive {
             self.scene += 1;
             self.audit_due = Some((at.now + REST).max(self.audit_not_before));
             // Whatever came may go again, like a caret; the audit must not undo this rise.
-            self.kept = (self.target.share, at.now + SURPRISE_HOLD);
+            self.kept = Kept { share: self.target.share, until: at.now + SURPRISE_HOLD };
         }
 
         let allowance = self.allowance(at);
@@ -154,25 +180,31 @@ impl Adaptive {
         }
 
         let least_scale = at.ramp.scale_at(at.ramp.backlight.floor_step());
-        let in_use = (!new_scene && !first).then_some(self.target.shape);
-        let (shape, needed) = Search { summary, allowance, least_scale, headroom: HEADROOM }.run(in_use);
+        let in_use = (!new_scene && self.needed.is_some()).then_some(self.target.shape);
+        let (shape, needed) = Search { summary, allowance, least_scale, headroom: HEADROOM * at.motion() }.run(in_use);
         let needed = needed.powf(self.gamma);
         self.next_search = at.now + FALL_INTERVAL;
 
-        let (kept, until) = self.kept;
-        if new_scene && until <= at.now + HOLD || at.change_rate < FULL_MOTION / 2.0 && new_scene {
-            self.kept = (0.0, at.now);
-        } else if !first && needed > share * SURPRISE && cut != Some(Cut::BrighterScene)
-            || until > at.now + HOLD && needed > kept * (1.0 - 4.0 * DEAD_BAND)
-        {
-            self.kept = (needed, at.now + SURPRISE_HOLD);
-        } else if needed > share && until <= at.now + HOLD {
-            self.kept = (needed, at.now + HOLD);
-        }
-        let held = if at.now < self.kept.1 { self.kept.0.min(share) } else { 0.0 };
-        let wanted = needed.max(held);
+        self.keep(at, needed, cut);
+        let wanted = needed.max(self.kept.at(at.now).min(share));
         let worthwhile = wanted > share || wanted < share * (1.0 - DEAD_BAND);
         self.target = Target { shape, share: if worthwhile { wanted } else { share }, whole: false };
+    }
+
+    /// Decides how much light to keep after it is no longer needed, and for how long.
+    fn keep(&mut self, at: &Situation, needed: f32, cut: Option<Cut>) {
+        let new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
+        let before = self.needed.replace(needed);
+        let surprise = !new_scene && before.is_some_and(|before| needed > before * SURPRISE);
+        let long = self.kept.until > at.now + HOLD;
+        if new_scene && !(long && at.is_moving()) {
+            // Subtitles outlast a film's cuts, but nothing outlasts a change of window.
+            self.kept = Kept::default();
+        } else if surprise && needed >= self.kept.at(at.now) || long && needed > self.kept.share * NEARLY {
+            self.kept = Kept { share: needed.max(self.kept.at(at.now)), until: at.now + SURPRISE_HOLD };
+        } else if needed > at.ramp.share() && !long {
+            self.kept = Kept { share: needed, until: at.now + HOLD };
+        }
     }
 
     fn target_load(&self, budget: &Quality, summary: &Summary) -> f32 {
@@ -197,9 +229,8 @@ impl Adaptive {
             return;
         }
         let lower = verdict.target.share < self.target.share;
-        let held = at.now < self.kept.1 && verdict.target.share < self.kept.0 * (1.0 - 4.0 * DEAD_BAND);
-        if held {
-            self.audit_due = Some(self.kept.1);
+        if verdict.target.share < self.kept.at(at.now).min(at.ramp.share()) * NEARLY {
+            self.audit_due = Some(self.kept.until);
             return;
         }
         // An audited scene that was touched keeps its backlight for a gain too small to matter.

@@ -20,7 +20,7 @@ use smithay::{
         },
         input::InputEvent,
         libinput::{LibinputInputBackend, LibinputSessionInterface},
-        renderer::gles::GlesRenderer,
+        renderer::{damage::OutputDamageTracker, gles::GlesRenderer},
         session::{Event as SessionEvent, Session, libseat::LibSeatSession},
     },
     output::OutputModeSource,
@@ -44,6 +44,10 @@ pub struct Drm {
     compositor: Compositor,
     pub renderer: GlesRenderer,
     device: DrmDevice,
+    /// What has changed since the last frame.
+    changes: OutputDamageTracker,
+    /// A frame must go out, whether or not anything has changed.
+    owes_frame: bool,
     name: String,
     connector: connector::Info,
     /// `None` until the panel is lit, since only then can the driver be asked.
@@ -103,6 +107,8 @@ impl Drm {
             renderer,
             device,
             name: head.name,
+            changes: OutputDamageTracker::new(size, 1.0, Transform::Normal),
+            owes_frame: true,
             connector: head.connector,
             rate_switch: None,
             libinput,
@@ -112,22 +118,29 @@ impl Drm {
     }
 
     pub fn present(&mut self, elements: &[Element], hz: f32) -> Result<Presented> {
-        if let Some(switch) = &mut self.rate_switch
-            && switch.stage(self.compositor.surface(), hz).context("cannot change the refresh rate")?
-            && !self.compositor.surface().commit_pending()
-        {
+        let surface = self.compositor.surface();
+        let staged = self.rate_switch.as_mut().map_or(Ok(false), |switch| switch.stage(surface, hz));
+        self.owes_frame |= staged.context("cannot change the refresh rate")?;
+        // Smithay would flip just to bring an older buffer up to date.
+        let damaged = self.changes.damage_output(1, elements)?.0.is_some();
+        if !damaged && !self.owes_frame {
+            return Ok(Presented::Unchanged);
+        }
+        if std::mem::replace(&mut self.owes_frame, true) && !damaged && !surface.commit_pending() {
             // Adaptive sync rides on a page flip, which Smithay makes only for damage.
             self.compositor.reset_buffer_ages();
         }
         // Nothing goes to a plane of its own, where it would bypass the shader.
         let frame = self.compositor.render_frame(&mut self.renderer, elements, BACKGROUND, FrameFlags::empty())?;
         if frame.is_empty {
+            self.owes_frame = false;
             return Ok(Presented::Unchanged);
         }
         if let (true, PrimaryPlaneElement::Swapchain(primary)) = (frame.needs_sync(), &frame.primary_element) {
             primary.sync.wait()?;
         }
         self.compositor.queue_frame(())?;
+        self.owes_frame = false;
         Ok(Presented::Queued { arrives: None })
     }
 
@@ -162,6 +175,7 @@ impl Drm {
 
     /// The next frame lights the panel again.
     pub fn set_lit(&mut self, lit: bool) {
+        self.owes_frame = true;
         let done = if lit { self.compositor.reset_state() } else { self.compositor.clear() };
         if let Err(error) = done {
             tracing::warn!("cannot turn {} {}: {error}", self.name, if lit { "on" } else { "off" });

@@ -1,0 +1,121 @@
+//! Cuts, small changes and the backlight's floor.
+
+use halflight_engine::{Backlight, BacklightScale, Level, Panel, Picture, Quality};
+
+use crate::{HEIGHT, Host, WIDTH, grain, ms};
+
+fn with_patch(mut picture: Picture, width: usize, height: usize, colour: [u8; 3]) -> Picture {
+    for row in picture.pixels_mut().chunks_mut(WIDTH as usize).take(height) {
+        row[..width].fill(colour);
+    }
+    picture
+}
+
+#[track_caller]
+fn assert_in_budget(host: &Host) {
+    let plan = host.engine.plan();
+    let quality = Quality::measure(&host.picture, &plan.curve.apply(&host.picture), plan.backlight, 2.2);
+    assert!(quality.within(&host.engine.level().budget().unwrap()), "{quality:?}");
+}
+
+fn backlight_moves(host: &Host) -> usize {
+    host.plans.windows(2).filter(|pair| pair[0].1.backlight != pair[1].1.backlight).count()
+}
+
+#[test]
+fn a_white_dialog_on_a_dark_desktop_is_right_within_100_ms_and_does_not_swell() {
+    let mut host = Host::simulated();
+    host.show(grain(1, 20, 60));
+    assert_eq!(host.settle().backlight, 0.25);
+    host.show(with_patch(grain(1, 20, 60), 30, 20, [255; 3]));
+    host.pass(ms(100));
+    assert_in_budget(&host);
+    let at_once = host.engine.plan().backlight;
+    assert!((host.settle().backlight - at_once).abs() < 0.02);
+}
+
+#[test]
+fn a_bright_blinking_caret_moves_the_backlight_once_at_most() {
+    let (mut host, dark) = (Host::simulated(), grain(1, 20, 90));
+    host.show(dark.clone());
+    host.settle();
+    let blink = |host: &mut Host, times| {
+        for _ in 0..times {
+            host.show(with_patch(dark.clone(), 2, 12, [255; 3]));
+            host.pass(ms(500));
+            host.show(dark.clone());
+            host.pass(ms(500));
+        }
+    };
+    blink(&mut host, 15);
+    host.plans.clear();
+    blink(&mut host, 60);
+    assert_eq!(backlight_moves(&host), 0);
+    assert_eq!(host.plans.len(), 120, "only the caret's own frames are drawn");
+    host.show(with_patch(dark, 2, 12, [255; 3]));
+    assert_in_budget(&host);
+}
+
+#[test]
+fn a_notification_that_keeps_coming_over_a_dark_film_does_not_pump() {
+    let mut host = Host::simulated();
+    let play = |host: &mut Host, seconds: u64, notified: fn(u64) -> bool| {
+        for frame in 0..seconds * 25 {
+            let width = if notified(frame / 25) { 8 } else { 0 };
+            host.show(with_patch(grain(frame, 30, 60), width, 8, [255; 3]));
+            host.pass(ms(40));
+        }
+    };
+    play(&mut host, 25, |_| false);
+    assert_eq!(host.engine.plan().backlight, 0.25);
+    play(&mut host, 5, |_| true);
+    host.plans.clear();
+    play(&mut host, 60, |second| second % 6 >= 4);
+    assert!(backlight_moves(&host) <= 2);
+    play(&mut host, 30, |_| false);
+    assert_eq!(host.engine.plan().backlight, 0.25);
+}
+
+#[test]
+fn a_low_brightness_dims_less() {
+    for (user_step, floor) in [(1000, 250), (400, 100), (120, 50), (50, 50), (30, 30), (0, 0)] {
+        let mut panel = Panel::new(WIDTH, HEIGHT, 60.0);
+        panel.backlight = Some(Backlight::new(1000, user_step, BacklightScale::Linear));
+        let mut host = Host::new(panel, Level::Saver);
+        host.show(grain(1, 0, 30));
+        assert_eq!(host.settle().backlight_step, Some(floor));
+    }
+}
+
+#[test]
+fn another_programs_tenth_more_stays_at_any_brightness() {
+    for user_step in (300..900).step_by(37) {
+        let mut host = Host::simulated();
+        host.engine.set_user_step(host.now, user_step);
+        host.show(grain(2, 20, 200));
+        let before = host.settle();
+        let (old, new) = (before.backlight_step.unwrap(), before.backlight_step.unwrap() * 11 / 10);
+        host.engine.handle_foreign_write(host.now, old, new);
+        let after = host.settle();
+        assert_eq!(after.backlight_step, Some(new));
+        assert!((after.backlight - before.backlight).abs() < 0.005);
+        host.engine.handle_foreign_write(host.now, new, old);
+        assert_eq!((host.settle().backlight_step, host.engine.backlight().unwrap().user_step), (Some(old), user_step));
+    }
+}
+
+#[test]
+fn a_device_that_always_refuses_is_left_in_peace() {
+    let mut host = Host::simulated();
+    host.show(grain(1, 20, 60));
+    let mut writes = 0;
+    while let Some(at) = host.engine.deadline() {
+        host.now = at;
+        host.frame();
+        if host.engine.plan().backlight_step != Some(1000) {
+            host.engine.handle_write_refused(at, 1000, 1000);
+            writes += 1;
+        }
+        assert!(host.engine.plan().curve.is_identity() && writes < 10);
+    }
+}

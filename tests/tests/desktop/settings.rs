@@ -1,0 +1,127 @@
+//! The settings file: layers, rules, reloading and errors.
+
+use std::fs;
+
+use halflight_engine::{Level, RefreshPolicy};
+use halflight_host::settings::{Layers, Settings};
+use halflight_tests::{
+    desk::Desk,
+    pictures::{SIZE, photo},
+    repository, wait_for,
+};
+
+#[test]
+fn layers_merge_and_reload_and_a_bad_file_keeps_the_old_settings() {
+    let desk = Desk::default();
+    desk.write("system/halflight/config.toml", "level = \"saver\"\nrefresh_policy = \"fixed\"");
+    let mut compositor = desk.compositor(&[]);
+    let wait = |level| wait_for("the level", || desk.status(), |status| status.level == level);
+    wait(Level::Saver);
+
+    // The user's folder does not exist yet.
+    desk.configure("level = \"faithful\"");
+    assert_eq!(wait(Level::Faithful).refresh_policy, RefreshPolicy::Fixed);
+    desk.configure("# mine\nlevle = \"off\"");
+    compositor.expect("config.toml: line 2: levle: unknown key `levle`; did you mean `level`?");
+    assert_eq!(desk.status().level, Level::Faithful);
+
+    // Saved by a rename, through a link into a dotfiles folder, and at last removed.
+    let file = desk.path("config/halflight/config.toml");
+    std::os::unix::fs::symlink(desk.write("dotfiles/mine.toml", "level = \"off\""), desk.path("link")).unwrap();
+    fs::rename(desk.path("link"), &file).unwrap();
+    wait(Level::Off);
+    desk.write("dotfiles/mine.toml", "level = \"balanced\"");
+    wait(Level::Balanced);
+    fs::remove_file(file).unwrap();
+    wait(Level::Saver);
+}
+
+#[test]
+fn a_typo_does_not_keep_the_user_out() {
+    let desk = Desk::default();
+    desk.configure("level = saver");
+    assert_eq!(desk.compositor(&[]).count("line 1"), 1);
+    assert!(desk.ctl_error(&["check"]).contains("config/halflight/config.toml: line 1"));
+}
+
+#[test]
+fn rules_hold_while_their_app_shows_and_a_pin_beats_them() {
+    let desk = Desk::default();
+    desk.configure(
+        "[output.headless]\nlevel = \"saver\"\n[app.\"org.example.Paint\"]\nlevel = \"faithful\"\nminimum_rate = 60",
+    );
+    let _compositor = desk.compositor(&[]);
+    let wait = |level, hz| desk.wait_output("the rule", |output| (output.level, output.refresh_hz) == (level, hz));
+    wait(Level::Saver, 48.0);
+    let paint = desk.window("org.example.Paint", &photo(SIZE, 1));
+    wait(Level::Faithful, 60.0);
+    desk.ctl(&["level", "balanced"]);
+    wait(Level::Balanced, 60.0);
+    desk.ctl(&["level", "auto"]);
+    drop(paint);
+    wait(Level::Saver, 48.0);
+}
+
+#[test]
+fn check_names_the_line_the_key_and_the_nearest_spelling() {
+    let desk = Desk::default();
+    let cases = [
+        (
+            "\n\n[power]\nlow_batery = \"off\"",
+            "line 4: power.low_batery: unknown key `low_batery`; did you mean `low_battery`?",
+        ),
+        ("level = \"Ballanced\"", "line 1: level: unknown value `Ballanced`; did you mean `balanced`?"),
+        ("[outputs.eDP-1]\nlevel = \"off\"", "did you mean `output`?"),
+        (
+            "[app.mpv]\r\nminimum-rate = 60",
+            "line 2: app.mpv.minimum-rate: unknown key `minimum-rate`; did you mean `minimum_rate`?",
+        ),
+        ("[app.mpv]\nminimum_rate = \"fast\"", "line 2: app.mpv.minimum_rate: it must be a number from 0 to 1000"),
+        (
+            "[brightness]\nkey_step_percent = nan",
+            "line 2: brightness.key_step_percent: it must be a number from 1 to 50",
+        ),
+        ("version = 2", "line 1: version: this Halflight reads version 1, not 2"),
+        ("level = \"off\"\nlevel = \"saver\"", "line 2: duplicate key"),
+        (&"#".repeat(2 << 20), "over the limit of 1 MiB"),
+    ];
+    for (settings, expected) in cases {
+        desk.write("bad.toml", settings);
+        let line = desk.ctl_error(&["check", "bad.toml"]);
+        assert!(line.contains("bad.toml: ") && line.contains(expected), "{line}");
+    }
+    assert!(desk.ctl_error(&["check", "absent.toml"]).contains("No such file"));
+}
+
+fn load(desk: &Desk, bytes: impl AsRef<[u8]>) -> Settings {
+    let mut layers = Layers::find(Some(&desk.write("settings.toml", bytes)));
+    layers.paths.drain(..layers.paths.len() - 1);
+    layers.load().unwrap()
+}
+
+#[test]
+fn marks_crlf_and_utf16_read_the_same_as_a_clean_file() {
+    let (desk, clean) = (Desk::default(), "# Für unterwegs\nlevel = \"saver\"\n[app.\"café\"]\nminimum_rate = 60\n");
+    let expected = load(&desk, clean);
+    assert_eq!((expected.level, expected.minimum_rate("", &["café"])), (Level::Saver, 60.0));
+    for text in
+        [clean.into(), clean.replace('\n', "\r\n")].iter().flat_map(|text| [text.clone(), format!("\u{feff}{text}")])
+    {
+        assert_eq!(load(&desk, &text), expected);
+        for order in [u16::to_le_bytes, u16::to_be_bytes] {
+            assert_eq!(load(&desk, text.encode_utf16().flat_map(order).collect::<Vec<_>>()), expected);
+        }
+    }
+    assert_eq!(load(&desk, b"# F\xfcr unterwegs\nlevel = \"saver\"").level, Level::Saver);
+    desk.write("old.toml", b"\n[app.\"caf\xe9\"]");
+    assert!(desk.ctl_error(&["check", "old.toml"]).contains("line 2 is not valid UTF-8"));
+}
+
+#[test]
+fn the_manuals_examples_are_valid_and_its_first_shows_the_defaults() {
+    let (desk, manual) = (Desk::default(), fs::read_to_string(repository().join("docs/settings.md")).unwrap());
+    let examples: Vec<_> =
+        manual.split("```toml\n").skip(1).map(|rest| load(&desk, rest.split("```").next().unwrap())).collect();
+    assert_eq!(examples[0], Settings::default());
+    assert!(!examples[1].app.is_empty());
+}
