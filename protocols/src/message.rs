@@ -7,7 +7,7 @@ use std::{
     time::{SystemTime, UNIX_EPOCH},
 };
 
-use halflight_engine::{Level, LightPolicy};
+use halflight_engine::{Level, LightPolicy, RefreshPolicy};
 use serde::{Deserialize, Serialize};
 
 use crate::Status;
@@ -30,6 +30,11 @@ pub enum Request {
     Policy {
         /// The policy.
         policy: LightPolicy,
+    },
+    /// Chooses the refresh policy.
+    RefreshPolicy {
+        /// The policy.
+        policy: RefreshPolicy,
     },
     /// Changes the user's brightness.
     Brightness {

@@ -17,7 +17,7 @@ use wayland_protocols::{
     xdg::shell::client::{xdg_popup::XdgPopup, xdg_positioner::XdgPositioner, xdg_surface, xdg_toplevel, xdg_wm_base},
 };
 
-use crate::{Activity, App};
+use crate::App;
 
 macro_rules! on {
     ($proxy:ty, $data:ty, |$app:pat_param, $object:pat_param, $held:pat_param| $($event:pat => $reaction:expr),+) => {
@@ -48,9 +48,7 @@ on!(xdg_surface::XdgSurface, Option<(WlSurface, WlBuffer)>, |app, window, popup|
     surface.attach(Some(buffer), 0, 0);
     surface.commit();
 });
-on!(wl_callback::WlCallback, (), |app, _, ()| wl_callback::Event::Done { .. } => if app.activity == Activity::Fill {
-    app.draw(true);
-});
+on!(wl_callback::WlCallback, (), |app, _, ()| wl_callback::Event::Done { .. } => app.frame_done());
 on!(feedback::WpPresentationFeedback, (), |_, _, ()| feedback::Event::Presented { refresh, .. } => println!("presented {refresh}"));
 on!(wl_keyboard::WlKeyboard, (), |_, _, ()|
     wl_keyboard::Event::Key { key, state: WEnum::Value(wl_keyboard::KeyState::Pressed), .. } => println!("key {key}"),

@@ -98,6 +98,12 @@ impl App {
         self.surface.commit();
     }
 
+    fn frame_done(&mut self) {
+        if self.activity == Activity::Fill {
+            self.draw(true);
+        }
+    }
+
     fn open_popup(&self, x: i32, y: i32) {
         let positioner = self.shell.create_positioner(&self.queue, ());
         positioner.set_size(40, 40);

@@ -7,7 +7,7 @@ use std::{
     process::{Command, Output},
 };
 
-use halflight_engine::Picture;
+use halflight_engine::{Picture, Rgb};
 use halflight_protocols::{Client, OutputStatus, Status, compositor_socket};
 use tempfile::TempDir;
 
@@ -136,6 +136,14 @@ impl Desk {
         path
     }
 
+    /// A lossless video of 320×180 at 25 fps, painted from each frame, column and row.
+    pub fn save_video(&self, name: &str, frames: u32, paint: impl Fn(u32, u32, u32) -> Rgb) {
+        let frame = |index| Picture::from_fn(320, 180, |x, y| paint(index, x, y)).pixels().concat();
+        self.write("frames.rgb", (0..frames).flat_map(frame).collect::<Vec<_>>());
+        let arguments = "-v error -f rawvideo -pix_fmt rgb24 -s 320x180 -r 25 -i frames.rgb -pix_fmt gbrp -c:v utvideo";
+        assert!(self.command("ffmpeg").args(arguments.split(' ')).arg(name).status().unwrap().success());
+    }
+
     pub fn try_ctl(&self, arguments: &[&str]) -> Output {
         self.command("halflightctl").args(arguments).output().unwrap()
     }
@@ -187,8 +195,12 @@ impl Desk {
 
     /// The backlight that `replay` gives a picture, and the frame that it sends.
     pub fn replay(&self, picture: &Picture, level: &str) -> (f64, Picture) {
+        self.replay_with(picture, &["--level", level])
+    }
+
+    pub fn replay_with(&self, picture: &Picture, arguments: &[&str]) -> (f64, Picture) {
         self.save("replayed.png", picture);
-        self.ctl(&["replay", "replayed.png", "--level", level, "--log", "log.csv", "--frames", "sent.rgb"]);
+        self.ctl(&[&["replay", "replayed.png", "--log", "log.csv", "--frames", "sent.rgb"], arguments].concat());
         let sent = fs::read(self.path("sent.rgb")).unwrap().as_chunks().0.to_vec();
         (column(&self.path("log.csv"), "backlight")[0], Picture::new(picture.size().0, picture.size().1, sent).unwrap())
     }

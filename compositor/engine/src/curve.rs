@@ -1,6 +1,6 @@
 //! The table that opens the pixels, and the dither that carries its fractions.
 
-use crate::Picture;
+use crate::{Picture, Rgb};
 
 /// A value for each of the 256 codes.
 pub(crate) type Table = [f32; 256];
@@ -8,8 +8,19 @@ pub(crate) type Table = [f32; 256];
 /// One rising table for red, green and blue alike, from a client's code to the code sent to the
 /// panel. Entries have 256 parts to a code; an ordered dither shows the fraction, so a table of
 /// whole codes has no dither.
-#[derive(Clone, PartialEq, Eq)]
-pub struct Curve([u16; 256]);
+///
+/// The `clip` policy scales luma and keeps chroma, which no table can, so a curve may also have a
+/// gain on luma. That comes first.
+#[derive(Clone, PartialEq)]
+pub struct Curve {
+    entries: [u16; 256],
+    luma_gain: f32,
+}
+
+/// Rec. 601 luma, as in video, in thousandths of a code.
+pub(crate) fn video_luma([r, g, b]: Rgb) -> u32 {
+    299 * u32::from(r) + 587 * u32::from(g) + 114 * u32::from(b)
+}
 
 impl Curve {
     /// The dither's threshold at column `x` and row `y` is `(x * DITHER[0] + y * DITHER[1]) % 256`.
@@ -19,11 +30,20 @@ impl Curve {
 
     /// The curve that changes nothing.
     pub fn identity() -> Self {
-        Self(std::array::from_fn(|code| (code as u16) << 8))
+        Self::from_luma_gain(1.0)
+    }
+
+    pub(crate) fn from_luma_gain(luma_gain: f32) -> Self {
+        Self { entries: std::array::from_fn(|code| (code as u16) << 8), luma_gain }
+    }
+
+    /// The factor on Rec. 601 luma, which stops at 255. It is 1 for a table alone.
+    pub fn luma_gain(&self) -> f32 {
+        self.luma_gain
     }
 
     pub(crate) fn from_codes(codes: &Table) -> Self {
-        Self(codes.map(|code| (code.clamp(0.0, 255.0) * 256.0).round() as u16))
+        Self { entries: codes.map(|code| (code.clamp(0.0, 255.0) * 256.0).round() as u16), luma_gain: 1.0 }
     }
 
     /// Whether the curve changes nothing.
@@ -33,23 +53,33 @@ impl Curve {
 
     /// The entries, in 256ths of a code. None is above `255 * 256`.
     pub fn entries(&self) -> &[u16; 256] {
-        &self.0
+        &self.entries
     }
 
     /// The curve with every entry multiplied by `factor`.
     pub fn scaled(&self, factor: f32) -> Self {
-        Self::from_codes(&self.0.map(|entry| f32::from(entry) / 256.0 * factor))
+        Self {
+            luma_gain: self.luma_gain,
+            ..Self::from_codes(&self.entries.map(|entry| f32::from(entry) / 256.0 * factor))
+        }
     }
 
     /// The frame that is sent to the panel. Shaders are tested against this.
     pub fn apply(&self, source: &Picture) -> Picture {
         let mut sent = source.clone();
+        if self.luma_gain != 1.0 {
+            for pixel in sent.pixels_mut() {
+                let luma = video_luma(*pixel) as f32 / 1000.0;
+                let lift = (luma * self.luma_gain).min(255.0) - luma;
+                *pixel = pixel.map(|code| (f32::from(code) + lift + 0.5) as u8);
+            }
+        }
         let width = source.size().0 as usize;
         for (y, row) in sent.pixels_mut().chunks_exact_mut(width).enumerate() {
             let mut threshold = (y as u32).wrapping_mul(Self::DITHER[1]) as u8;
             for pixel in row {
                 for code in pixel {
-                    *code = ((self.0[usize::from(*code)] + u16::from(threshold)) >> 8) as u8;
+                    *code = ((self.entries[usize::from(*code)] + u16::from(threshold)) >> 8) as u8;
                 }
                 threshold = threshold.wrapping_add(Self::DITHER[0] as u8);
             }
@@ -60,7 +90,7 @@ impl Curve {
 
 impl std::fmt::Debug for Curve {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let points = (15..256).step_by(48).map(|code| (code, f32::from(self.0[code]) / 256.0));
+        let points = (15..256).step_by(48).map(|code| (code, f32::from(self.entries[code]) / 256.0));
         f.debug_map().entries(points).finish()
     }
 }

@@ -1,12 +1,13 @@
 //! One output's decisions: events in, a plan and a deadline out.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use crate::{
-    Audit, Backlight, Class, Classification, Curve, Glance, Level, Limit, Panel, Quality, Rates, RefreshPolicy,
-    Surface, SurfaceId, Verdict,
+    Audit, Backlight, Class, Classification, Curve, Glance, Level, LightPolicy, Limit, LuxTable, Panel, Picture,
+    PowerModel, Rates, Rect, RefreshPolicy, Surface, SurfaceId, Verdict,
     light::{Content, Context, Light},
     motion::Motion,
+    published::image_area::{Monitor, rate_for},
     refresh::Cadence,
 };
 
@@ -32,7 +33,10 @@ pub struct Plan {
 /// The decisions for one output. The [crate] documentation shows how to drive it.
 #[derive(Debug)]
 pub struct Engine {
-    panel: Panel,
+    panel: Arc<Panel>,
+    policy: LightPolicy,
+    clip_percent: Option<f32>,
+    monitor: Monitor,
     level: Level,
     dimming_allowed: bool,
     refresh_policy: RefreshPolicy,
@@ -77,7 +81,10 @@ impl Engine {
             classified_at: None,
             classify_due: None,
             ambient_lux: None,
-            panel,
+            policy: LightPolicy::default(),
+            clip_percent: None,
+            monitor: Monitor::default(),
+            panel: Arc::new(panel),
         }
     }
 
@@ -95,10 +102,34 @@ impl Engine {
         }
     }
 
+    /// Changes how backlight and curve are chosen. To or from a published method, they jump.
+    pub fn set_policy(&mut self, now: Duration, policy: LightPolicy) {
+        if std::mem::replace(&mut self.policy, policy) != policy {
+            self.aim_afresh(now);
+        }
+    }
+
+    /// Sets the percentage of pixels that the `clip` policy lets clip; `None` goes by the level.
+    pub fn set_clip_percent(&mut self, now: Duration, percent: Option<f32>) {
+        if std::mem::replace(&mut self.clip_percent, percent) != percent {
+            self.aim_afresh(now);
+        }
+    }
+
+    /// Replaces the panel's power model and its lux table.
+    pub fn set_models(&mut self, now: Duration, power: PowerModel, lux_table: Option<&LuxTable>) {
+        if self.panel.power != power || self.panel.lux_table.as_ref() != lux_table {
+            let panel = Arc::make_mut(&mut self.panel);
+            (panel.power, panel.lux_table) = (power, lux_table.cloned());
+            self.aim_afresh(now);
+        }
+    }
+
     fn aim_afresh(&mut self, now: Duration) {
         self.stale = true;
         let at = self.context(now);
         if let Some(light) = &mut self.light {
+            light.choice = self.policy;
             light.forget_picture();
             if let Some(glance) = &self.glance {
                 light.observe(&at, glance, None);
@@ -112,7 +143,10 @@ impl Engine {
 
     /// Changes how the rate is chosen.
     pub fn set_refresh_policy(&mut self, policy: RefreshPolicy) {
-        self.stale |= std::mem::replace(&mut self.refresh_policy, policy) != policy;
+        if std::mem::replace(&mut self.refresh_policy, policy) != policy {
+            self.monitor.note_change();
+            self.stale = true;
+        }
     }
 
     /// Keeps the rate at or above `hz`, as far as the panel reaches. Zero lifts the limit.
@@ -126,18 +160,22 @@ impl Engine {
         let minimum = self.cadence.minimum_hz();
         self.cadence = Cadence::new(rates.clone(), home_hz);
         self.cadence.set_minimum_hz(minimum);
-        (self.panel.rates, self.panel.home_hz, self.plan.refresh_hz) = (rates, home_hz, home_hz);
+        let panel = Arc::make_mut(&mut self.panel);
+        (panel.rates, panel.home_hz, self.plan.refresh_hz) = (rates, home_hz, home_hz);
         self.stale = true;
     }
 
     /// Changes the output's size in pixels.
     pub fn set_size(&mut self, width: u32, height: u32) {
-        self.panel.size = (width, height);
+        Arc::make_mut(&mut self.panel).size = (width, height);
     }
 
     /// Gives the light in the room, or `None` when no sensor is being read.
     pub fn set_ambient_lux(&mut self, lux: Option<f32>) {
-        self.ambient_lux = lux;
+        let changed = std::mem::replace(&mut self.ambient_lux, lux) != lux;
+        if let Some(glance) = self.glance.take_if(|_| changed && self.policy == LightPolicy::Contrast) {
+            self.handle_glance(self.now, glance);
+        }
     }
 
     /// Gives the visible surfaces, topmost first.
@@ -166,7 +204,7 @@ impl Engine {
     /// The user pressed, moved or touched something.
     pub fn handle_input(&mut self, now: Duration) {
         let now = self.tick(now);
-        if self.adapts_rate() {
+        if self.rate_policy() == RefreshPolicy::Cadence {
             // A lower rate is planned for only when a hold ends, so one must be running.
             self.stale |= self.cadence.handle_input(now) || self.cadence.deadline().is_none();
         }
@@ -176,6 +214,7 @@ impl Engine {
     /// changed frame while [`Self::wants_glances`].
     pub fn handle_glance(&mut self, now: Duration, glance: Glance) {
         let now = self.tick(now);
+        self.monitor.note_change();
         let cut = self.glance.as_ref().and_then(|before| glance.cut_from(before));
         let due = self.classified_at.map_or(now, |at| at + CLASSIFY_INTERVAL);
         if due <= now || self.level == Level::Off || cut.is_some() && !self.is_moving(now) {
@@ -190,6 +229,24 @@ impl Engine {
         self.glance = Some(glance).filter(|_| self.level != Level::Off);
     }
 
+    /// The blocks of the current composite that the `image-area` policy wants to see now. The
+    /// host gives their pixels to [`Self::handle_blocks`], in this order.
+    pub fn take_blocks(&mut self, now: Duration) -> Vec<Rect> {
+        let now = self.tick(now);
+        if self.rate_policy() == RefreshPolicy::ImageArea {
+            self.monitor.take_blocks(now, self.panel.size)
+        } else {
+            Vec::new()
+        }
+    }
+
+    /// Gives the blocks that were last asked for.
+    pub fn handle_blocks(&mut self, blocks: &[Picture]) {
+        let before = self.monitor.share();
+        self.monitor.handle_blocks(blocks);
+        self.stale |= self.monitor.share() != before;
+    }
+
     /// The audit that is due, if one is. The host runs it on the current composite.
     pub fn take_audit(&mut self, now: Duration) -> Option<Audit> {
         self.catch_up_classes(now);
@@ -198,8 +255,8 @@ impl Engine {
     }
 
     /// Gives the result of an audit. One that the picture has outrun is dropped.
-    pub fn handle_verdict(&mut self, verdict: Verdict) {
-        self.with_light(self.now, |light, at| light.handle_verdict(at, verdict));
+    pub fn handle_verdict(&mut self, now: Duration, verdict: Verdict) {
+        self.with_light(now, |light, at| light.handle_verdict(at, verdict));
     }
 
     /// The user chose a brightness, in the device's steps. The plan follows at once.
@@ -248,23 +305,34 @@ impl Engine {
     /// As [`Self::advance`], but backlight and curve stay, as while a slow write is under way.
     pub fn advance_rate(&mut self, now: Duration) -> &Plan {
         self.tick(now);
-        self.plan.refresh_hz =
-            if self.adapts_rate() { self.cadence.advance(self.now, &self.motions) } else { self.cadence.rest() };
+        self.plan.refresh_hz = match self.rate_policy() {
+            RefreshPolicy::Cadence => self.cadence.advance(self.now, &self.motions),
+            RefreshPolicy::ImageArea => {
+                self.cadence.approach(self.now, rate_for(self.monitor.share(), &self.panel.rates, self.panel.home_hz))
+            }
+            RefreshPolicy::Fixed => self.cadence.rest(),
+        };
         self.stale = false;
         &self.plan
     }
 
-    /// When to call [`Self::take_audit`] and [`Self::advance`] if nothing else happens. `None`
+    /// When to call [`Self::take_audit`], [`Self::take_blocks`] and [`Self::advance`] if nothing else happens. `None`
     /// once a still picture has settled.
     pub fn deadline(&self) -> Option<Duration> {
-        let light = self.light.as_ref().and_then(|light| light.deadline(self.now, self.budget().is_none()));
-        let deadlines = [self.stale.then_some(self.now), light, self.cadence.deadline(), self.classify_due];
+        let light = self.light.as_ref().and_then(|light| light.deadline(self.now, self.light_level() == Level::Off));
+        let scan = self.monitor.deadline().filter(|_| self.rate_policy() == RefreshPolicy::ImageArea);
+        let deadlines = [self.stale.then_some(self.now), light, scan, self.cadence.deadline(), self.classify_due];
         deadlines.into_iter().flatten().min().map(|deadline| deadline.max(self.now))
     }
 
     /// The latest plan.
     pub fn plan(&self) -> &Plan {
         &self.plan
+    }
+
+    /// The light policy in force.
+    pub fn policy(&self) -> LightPolicy {
+        self.policy
     }
 
     /// The refresh policy in force.
@@ -306,7 +374,7 @@ impl Engine {
     /// What stops the backlight from going lower.
     pub fn limit(&self) -> Limit {
         match &self.light {
-            _ if self.budget().is_none() => Limit::Off,
+            _ if self.light_level() == Level::Off => Limit::Off,
             None => Limit::NoBacklight,
             Some(_) if self.glance.is_none() => Limit::NoPicture,
             Some(light) => light.limit(),
@@ -334,12 +402,16 @@ impl Engine {
         self.surface_classes.get(&surface).copied()
     }
 
-    fn budget(&self) -> Option<Quality> {
-        self.level.budget().filter(|_| self.dimming_allowed)
+    fn light_level(&self) -> Level {
+        if self.dimming_allowed { self.level } else { Level::Off }
     }
 
-    fn adapts_rate(&self) -> bool {
-        self.level != Level::Off && self.refresh_policy == RefreshPolicy::Cadence && self.panel.rates != Rates::Fixed
+    fn rate_policy(&self) -> RefreshPolicy {
+        if self.level == Level::Off || self.panel.rates == Rates::Fixed {
+            RefreshPolicy::Fixed
+        } else {
+            self.refresh_policy
+        }
     }
 
     fn is_moving(&self, now: Duration) -> bool {
@@ -360,7 +432,10 @@ impl Engine {
         };
         Context {
             now,
-            budget: self.budget(),
+            level: self.light_level(),
+            panel: self.panel.clone(),
+            ambient_lux: self.ambient_lux,
+            clip_percent: self.clip_percent,
             content: Content { text: shows(Class::SimpleUi), pictures: shows(Class::ColourRich) },
             change_rate: self.change_rate(now),
         }

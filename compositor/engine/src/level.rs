@@ -73,7 +73,19 @@ named! {
     LightPolicy, "policy",
     /// The lowest backlight whose curve fits the level's budget.
     #[default]
-    Adaptive = "adaptive"
+    Adaptive = "adaptive",
+    /// Dimming with no compensation, inside the budget: the baseline.
+    Plain = "plain",
+    /// Bankapur et al.: from the change rate and the spread of colours.
+    ChangeRate = "change-rate",
+    /// Anand et al.: a gamma and a backlight from the picture's brightness.
+    Gamma = "gamma",
+    /// Their fixed gamma.
+    GammaStatic = "gamma-static",
+    /// Liu et al.: luma scaled to a percentile.
+    Clip = "clip",
+    /// Surace et al.: dimming to a steady loss of visible contrast.
+    Contrast = "contrast"
 }
 
 named! {
@@ -83,6 +95,8 @@ named! {
     /// The lowest rate that is a whole multiple of what moves.
     #[default]
     Cadence = "cadence",
+    /// Kim et al.: from the share of the screen that looks like a picture.
+    ImageArea = "image-area",
     /// The rate is left alone.
     Fixed = "fixed"
 }

@@ -13,7 +13,7 @@
 //! engine.handle_glance(Duration::ZERO, Glance::of(&picture));
 //! while let Some(now) = engine.deadline() {
 //!     if let Some(audit) = engine.take_audit(now) {
-//!         engine.handle_verdict(audit.run(&picture));
+//!         engine.handle_verdict(now, audit.run(&picture));
 //!     }
 //!     engine.advance(now);
 //! }
@@ -31,8 +31,10 @@ mod light;
 mod motion;
 mod panel;
 mod picture;
+mod published;
 mod quality;
 mod refresh;
+mod schedule;
 mod surface;
 
 pub use classify::{Class, Classification};
@@ -41,7 +43,9 @@ pub use engine::{Engine, Plan};
 pub use glance::{Glance, GlanceLayout};
 pub use level::{Level, LightPolicy, RefreshPolicy, UnknownName};
 pub use light::{Audit, Limit, Verdict};
-pub use panel::{Backlight, BacklightScale, Panel, Rates};
+pub use panel::{Backlight, BacklightScale, Optics, Panel, PowerModel, Rates};
 pub use picture::{Picture, Rgb};
+pub use published::change_rate::LuxTable;
 pub use quality::Quality;
+pub use schedule::{Cue, CuePlayer, PlanMethod, Planner, Schedule, Tone};
 pub use surface::{Rect, Surface, SurfaceId};

@@ -1,5 +1,7 @@
 //! What the engine knows of a panel: its size, its backlight and its refresh rates.
 
+use crate::LuxTable;
+
 /// One output's hardware.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -14,12 +16,87 @@ pub struct Panel {
     pub rates: Rates,
     /// The rate that the output has when left alone, in Hz.
     pub home_hz: f32,
+    /// What the `contrast` policy needs to know.
+    pub optics: Optics,
+    /// What the net-saving test needs to know.
+    pub power: PowerModel,
+    /// For the `change-rate` policy; `None` takes it from the gamma and the backlight's scale.
+    pub lux_table: Option<LuxTable>,
+}
+
+/// A panel's light, and how it is viewed.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Optics {
+    /// White at full brightness, in cd/m².
+    pub peak_luminance: f32,
+    /// Black at full brightness, in cd/m².
+    pub black_luminance: f32,
+    /// The share of the room's light that the panel reflects.
+    pub reflectance: f32,
+    /// The room's light where no sensor gives it.
+    pub assumed_lux: f32,
+    /// The pixels in a degree of the viewer's field.
+    pub pixels_per_degree: f32,
+}
+
+impl Default for Optics {
+    fn default() -> Self {
+        Self {
+            peak_luminance: 300.0,
+            black_luminance: 0.0,
+            reflectance: 0.005,
+            assumed_lux: 200.0,
+            pixels_per_degree: 40.0,
+        }
+    }
+}
+
+/// What dimming saves and compensation costs. The defaults are round guesses, not measurements.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct PowerModel {
+    /// The backlight's power at full brightness.
+    pub backlight_watts: f32,
+    /// The energy to compensate a million pixels once.
+    pub joules_per_megapixel: f32,
+}
+
+impl PowerModel {
+    /// A model with these two figures.
+    pub fn new(backlight_watts: f32, joules_per_megapixel: f32) -> Self {
+        Self { backlight_watts, joules_per_megapixel }
+    }
+}
+
+impl Default for PowerModel {
+    fn default() -> Self {
+        Self::new(4.0, 0.001)
+    }
 }
 
 impl Panel {
     /// A panel of gamma 2.2 with one rate and no backlight.
     pub fn new(width: u32, height: u32, home_hz: f32) -> Self {
-        Self { size: (width, height), gamma: 2.2, backlight: None, rates: Rates::Fixed, home_hz }
+        let (optics, power) = Default::default();
+        Self {
+            size: (width, height),
+            gamma: 2.2,
+            backlight: None,
+            rates: Rates::Fixed,
+            home_hz,
+            optics,
+            power,
+            lux_table: None,
+        }
+    }
+
+    /// The net-saving test of Liu et al.: whether `saved`, a share of the user's light, is worth
+    /// compensating this many frames a second.
+    pub(crate) fn pays(&self, backlight: &Backlight, saved: f32, frames_a_second: f32) -> bool {
+        let megapixels = self.size.0 as f32 * self.size.1 as f32 / 1e6;
+        saved * backlight.user_light() * self.power.backlight_watts
+            >= self.power.joules_per_megapixel * megapixels * frames_a_second
     }
 
     /// The panel of replays and of the headless backend: a linear backlight of 1,000 steps with
@@ -95,6 +172,11 @@ impl Backlight {
             BacklightScale::Linear | BacklightScale::Unknown => 1.0,
             BacklightScale::NonLinear => 2.2,
         }
+    }
+
+    /// The user's light, as a share of the most that the device gives.
+    pub(crate) fn user_light(&self) -> f32 {
+        (f64::from(self.user_step) / f64::from(self.max_step)).powf(self.exponent()) as f32
     }
 
     /// The share of the user's light that `step` gives.

@@ -60,6 +60,16 @@ impl Picture {
         self.pixels[y as usize * self.width + x as usize]
     }
 
+    /// The part of the picture in `rect`. What lies outside repeats the edge.
+    pub fn crop(&self, rect: crate::Rect) -> Self {
+        let along = |start: i32, offset: u32, side: usize| {
+            (i64::from(start) + i64::from(offset)).clamp(0, side as i64 - 1) as u32
+        };
+        Self::from_fn(rect.width, rect.height, |x, y| {
+            self.pixel(along(rect.x, x, self.width), along(rect.y, y, self.height))
+        })
+    }
+
     /// All pixels.
     pub fn pixels(&self) -> &[Rgb] {
         &self.pixels

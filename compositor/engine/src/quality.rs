@@ -1,6 +1,9 @@
 //! The four measures of picture quality, taken on every pixel.
 
-use crate::picture::{Picture, Rgb, TILE, floats, luma, peak};
+use crate::{
+    Curve,
+    picture::{LUMA, Picture, Rgb, TILE, floats, luma, peak},
+};
 
 /// A tile has detail to lose when its luma spreads by this many codes.
 pub(crate) const DETAILED_SPREAD: f32 = 2.0;
@@ -32,10 +35,11 @@ impl Quality {
     pub fn measure(source: &Picture, sent: &Picture, backlight: f32, gamma: f32) -> Self {
         assert_eq!(source.size(), sent.size(), "pictures of different sizes");
         let scale = backlight.powf(gamma.recip());
+        let lumas = Lumas::of(source, sent, scale);
         Self {
             psnr: psnr(source, sent, scale),
-            detail: detail(source, sent, scale),
-            highlights: highlights(source, sent, scale).powf(gamma),
+            highlights: lumas.highlights(scale).powf(gamma),
+            detail: lumas.detail(),
             tint: tint(source, sent),
         }
     }
@@ -46,6 +50,18 @@ impl Quality {
             && self.detail >= budget.detail
             && self.highlights >= budget.highlights
             && self.tint <= budget.tint
+    }
+
+    /// Whether `frame` through `curve` is inside this budget by enough for any exact measure to
+    /// agree: ties among the brightest pixels and the order of sums leave the last digits open.
+    pub(crate) fn is_surely_kept(&self, frame: &Picture, curve: &Curve, backlight: f32, gamma: f32) -> bool {
+        let stricter = Self {
+            psnr: self.psnr + 0.005,
+            detail: self.detail + 0.001,
+            highlights: self.highlights + 0.0005,
+            tint: self.tint - 0.00002,
+        };
+        Self::measure(frame, &curve.apply(frame), backlight, gamma).within(&stricter)
     }
 
     /// The mean squared error, in codes, that `psnr` stands for.
@@ -85,45 +101,96 @@ pub(crate) fn mean_and_spread(pixels: &[Rgb]) -> (f32, f32) {
     (origin + mean, (squares / pixels.len() as f32 - mean * mean).max(0.0).sqrt())
 }
 
-fn detail(source: &Picture, sent: &Picture, scale: f32) -> f32 {
-    let (mut kept, mut unbanded) = (Vec::new(), Vec::new());
-    let mut buffer = [[0; 3]; TILE * TILE];
-    for at in source.tiles(TILE) {
-        let (old_mean, old_spread) = mean_and_spread(source.tile(TILE, at, &mut buffer));
-        let (new_mean, new_spread) = mean_and_spread(sent.tile(TILE, at, &mut buffer));
-        let (new_mean, new_spread) = (new_mean * scale, new_spread * scale);
-        if old_spread >= DETAILED_SPREAD {
-            kept.push(new_spread / (new_mean + 1.0) / (old_spread / (old_mean + 1.0)));
-        }
-        // Half a code is left for rounding and dither.
-        unbanded.push((old_spread + 2.0) / ((new_spread - 0.5).max(0.0) + 2.0));
-    }
-    [kept, unbanded].into_iter().fold(1.0, |detail, mut shares| {
-        let worst = shares.iter().copied().fold(f32::INFINITY, f32::min);
-        detail.min(2.0 * worst).min(quantile(&mut shares, WORST_SHARE).unwrap_or(1.0))
-    })
+/// Collects the two measures that rest on luma, a band of one tile's height at a time.
+struct Lumas {
+    kept: Vec<f32>,
+    unbanded: Vec<f32>,
+    /// For each step of old luma: the pixels, and their sums of old and new luma.
+    bright: Vec<[f64; 3]>,
+    /// The steps below this one are already known to hold no highlight.
+    least: usize,
+    /// The pixels at or above that step, and how many of them are highlights.
+    counted: f64,
+    wanted: f64,
 }
 
-/// The ratio of encoded luma over the brightest pixels.
-fn highlights(source: &Picture, sent: &Picture, scale: f32) -> f32 {
-    const BINS_PER_CODE: f32 = 16.0;
-    let mut bins = vec![[0f64; 3]; 256 * BINS_PER_CODE as usize];
-    for (&old, &new) in source.pixels().iter().zip(sent.pixels()) {
-        let old = luma(floats(old));
-        let [count, before, after] = &mut bins[(old * BINS_PER_CODE) as usize];
-        *count += 1.0;
-        *before += f64::from(old);
-        *after += f64::from(luma(floats(new)));
+impl Lumas {
+    const STEPS_PER_CODE: f32 = 16.0;
+
+    fn of(source: &Picture, sent: &Picture, scale: f32) -> Self {
+        let (width, pixels) = (source.size().0 as usize, source.pixels().len() as f64);
+        let bright = vec![[0.0; 3]; 256 * Self::STEPS_PER_CODE as usize];
+        let wanted = (pixels * f64::from(HIGHLIGHT_SHARE)).floor() + 1.0;
+        let mut lumas = Self { kept: Vec::new(), unbanded: Vec::new(), bright, least: 0, counted: 0.0, wanted };
+        let weighted: [[f32; 256]; 3] = LUMA.map(|weight| std::array::from_fn(|code| weight * code as f32));
+        let luma =
+            |&[r, g, b]: &Rgb| weighted[0][usize::from(r)] + weighted[1][usize::from(g)] + weighted[2][usize::from(b)];
+        let (mut old, mut new) = (Vec::new(), Vec::new());
+        for (source, sent) in source.pixels().chunks(width * TILE).zip(sent.pixels().chunks(width * TILE)) {
+            old.clear();
+            old.extend(source.iter().map(luma));
+            new.clear();
+            new.extend(sent.iter().map(luma));
+            lumas.add_bright(&old, &new);
+            for left in (0..width / TILE).map(|tile| tile * TILE).filter(|_| old.len() == width * TILE) {
+                let ((old_mean, old_spread), (new_mean, new_spread)) =
+                    (tile_moments(&old[left..], width), tile_moments(&new[left..], width));
+                if old_spread >= DETAILED_SPREAD {
+                    lumas.kept.push(new_spread * scale / (new_mean * scale + 1.0) / (old_spread / (old_mean + 1.0)));
+                }
+                // Half a code is left for rounding and dither.
+                lumas.unbanded.push((old_spread + 2.0) / ((new_spread * scale - 0.5).max(0.0) + 2.0));
+            }
+        }
+        lumas
     }
-    let wanted = (source.pixels().len() as f64 * f64::from(HIGHLIGHT_SHARE)).floor() + 1.0;
-    let (mut left, mut before, mut after) = (wanted, 0.0, 0.0);
-    for [count, old, new] in bins.into_iter().rev().filter(|bin| bin[0] > 0.0) {
-        let taken = left.min(count);
-        before += old * taken / count;
-        after += new * taken / count;
-        left -= taken;
+
+    fn add_bright(&mut self, old: &[f32], new: &[f32]) {
+        let least = self.least as f32 / Self::STEPS_PER_CODE;
+        for (&old, &new) in old.iter().zip(new).filter(|(old, _)| **old >= least) {
+            let step = &mut self.bright[(old * Self::STEPS_PER_CODE) as usize];
+            *step = [step[0] + 1.0, step[1] + f64::from(old), step[2] + f64::from(new)];
+            self.counted += 1.0;
+        }
+        while self.counted - self.bright[self.least][0] >= self.wanted {
+            self.counted -= self.bright[self.least][0];
+            self.least += 1;
+        }
     }
-    ((after * f64::from(scale) / wanted + 1.0) / (before / wanted + 1.0)) as f32
+
+    fn detail(self) -> f32 {
+        [self.kept, self.unbanded].into_iter().fold(1.0, |detail, mut shares| {
+            let worst = shares.iter().copied().fold(f32::INFINITY, f32::min);
+            detail.min(2.0 * worst).min(quantile(&mut shares, WORST_SHARE).unwrap_or(1.0))
+        })
+    }
+
+    /// The ratio of encoded luma over the brightest pixels.
+    fn highlights(&self, scale: f32) -> f32 {
+        let (mut left, mut before, mut after) = (self.wanted, 0.0, 0.0);
+        for [count, old, new] in self.bright[self.least..].iter().rev().filter(|step| step[0] > 0.0) {
+            let taken = left.min(*count);
+            before += old * taken / count;
+            after += new * taken / count;
+            left -= taken;
+        }
+        ((after * f64::from(scale) / self.wanted + 1.0) / (before / self.wanted + 1.0)) as f32
+    }
+}
+
+/// As [`mean_and_spread`], for the tile at the start of a band of lumas. A sum for each column
+/// lets it vectorise.
+fn tile_moments(band: &[f32], width: usize) -> (f32, f32) {
+    let (mut sums, mut squares) = ([0f32; TILE], [0f32; TILE]);
+    for row in band.chunks(width).filter_map(<[f32]>::first_chunk::<TILE>) {
+        for column in 0..TILE {
+            let offset = row[column] - band[0];
+            sums[column] += offset;
+            squares[column] += offset * offset;
+        }
+    }
+    let [mean, square] = [sums, squares].map(|sums| sums.iter().sum::<f32>() / (TILE * TILE) as f32);
+    (band[0] + mean, (square - mean * mean).max(0.0).sqrt())
 }
 
 /// The largest change in a channel's share of the sum of all three.

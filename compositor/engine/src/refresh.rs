@@ -82,10 +82,16 @@ impl Cadence {
     }
 
     pub fn advance(&mut self, now: Duration, motions: &BTreeMap<SurfaceId, Motion>) -> f32 {
-        if self.rates == Rates::Fixed {
-            return self.rest();
-        }
         let needed = self.needed_hz(now, motions);
+        self.approach(now, needed);
+        let stops = motions.values().filter_map(|motion| motion.moving_until(now));
+        self.deadline = stops.chain(Some(self.input_until).filter(|&until| until > now)).chain(self.deadline).min();
+        self.hz
+    }
+
+    /// Rises to `needed` at once, or falls to it after the hold. Other policies' rates come this way too.
+    pub fn approach(&mut self, now: Duration, needed: f32) -> f32 {
+        let needed = needed.max(self.lowest_multiple(&[]).unwrap_or(self.top_hz()));
         if needed >= self.hz {
             if needed > self.hz && needed == self.top_hz() {
                 self.top_since = now;
@@ -94,9 +100,7 @@ impl Cadence {
         } else if now >= *self.lower_since.get_or_insert(now) + FALL_HOLD {
             (self.hz, self.lower_since) = (needed, None);
         }
-        let stops = motions.values().filter_map(|motion| motion.moving_until(now));
-        let input = Some(self.input_until).filter(|&until| until > now);
-        self.deadline = stops.chain(input).chain(self.lower_since.map(|at| at + FALL_HOLD)).min();
+        self.deadline = self.lower_since.map(|at| at + FALL_HOLD);
         self.hz
     }
 

@@ -22,6 +22,7 @@ const SHADER: &str = concat!(include_str!("shaders/common.glsl"), include_str!("
 pub(crate) struct Shader {
     program: GlesTexProgram,
     table: GlesTexture,
+    luma_gain: f32,
 }
 
 fn texels(curve: &Curve) -> [[u8; 4]; 256] {
@@ -33,15 +34,18 @@ impl Shader {
         let uniforms = [
             UniformName::new("frame_size", UniformType::_2f),
             UniformName::new("dither", UniformType::_2f),
+            UniformName::new("luma_gain", UniformType::_1f),
             UniformName::new("curve", UniformType::_1i),
         ];
         Ok(Self {
             program: renderer.compile_custom_texture_shader(SHADER, &uniforms)?,
+            luma_gain: curve.luma_gain(),
             table: renderer.import_memory(texels(curve).as_flattened(), FORMAT, (256, 1).into(), false)?,
         })
     }
 
-    pub fn load(&self, renderer: &mut GlesRenderer, curve: &Curve) -> Result<(), Error> {
+    pub fn load(&mut self, renderer: &mut GlesRenderer, curve: &Curve) -> Result<(), Error> {
+        self.luma_gain = curve.luma_gain();
         Ok(renderer.update_memory(
             &self.table,
             texels(curve).as_flattened(),
@@ -126,6 +130,7 @@ impl RenderElement<GlesRenderer> for Compensated {
         let uniforms = [
             Uniform::new("frame_size", (self.composite.width() as f32, self.composite.height() as f32)),
             Uniform::new("dither", (Curve::DITHER[0] as f32, Curve::DITHER[1] as f32)),
+            Uniform::new("luma_gain", shader.luma_gain),
             Uniform::new("curve", 1),
         ];
         frame.render_texture_from_to(

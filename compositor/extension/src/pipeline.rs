@@ -4,7 +4,7 @@
 //! shader alone would miss (solid colours, the clear colour, blending), and it leaves an
 //! uncompensated picture to sample.
 
-use halflight_engine::{Curve, Glance, Picture};
+use halflight_engine::{Curve, Glance, Picture, Rect};
 use smithay::{
     backend::renderer::{
         Bind, Color32F, Offscreen,
@@ -13,7 +13,7 @@ use smithay::{
         gles::{GlesError, GlesRenderer, GlesTexture},
         utils::DamageBag,
     },
-    utils::{Physical, Size, Transform},
+    utils::{Physical, Rectangle, Size, Transform},
 };
 
 use crate::{Compensated, Readback, compensate::Shader, readback::FORMAT, sampler::Sampler};
@@ -88,13 +88,20 @@ pub struct Pipeline {
     sampler: Sampler,
     shader: Shader,
     curve: Curve,
+    blocks: Vec<Readback>,
 }
 
 impl Pipeline {
     /// Compiles the shaders.
     pub fn new(renderer: &mut GlesRenderer) -> Result<Self, Error> {
         let curve = Curve::identity();
-        Ok(Self { canvas: None, sampler: Sampler::new(renderer)?, shader: Shader::new(renderer, &curve)?, curve })
+        Ok(Self {
+            canvas: None,
+            sampler: Sampler::new(renderer)?,
+            shader: Shader::new(renderer, &curve)?,
+            curve,
+            blocks: Vec::new(),
+        })
     }
 
     /// Redraws what `elements` have damaged, and returns whether that was anything. `size` is the
@@ -138,6 +145,24 @@ impl Pipeline {
     /// The glance that was asked for, if one was.
     pub fn finish_glance(&mut self, renderer: &mut GlesRenderer) -> Result<Option<Glance>, Error> {
         self.sampler.finish(renderer)
+    }
+
+    /// Asks the GPU for parts of the composite, as the `image-area` policy wants.
+    pub fn start_blocks(&mut self, renderer: &mut GlesRenderer, blocks: &[Rect]) -> Result<(), Error> {
+        for block in blocks {
+            let part = Rectangle::new((block.x, block.y).into(), (block.width as i32, block.height as i32).into());
+            self.blocks.push(Readback::start_part(
+                renderer,
+                &self.canvas.as_ref().ok_or(Error::NoPixels)?.texture,
+                part,
+            )?);
+        }
+        Ok(())
+    }
+
+    /// The blocks that were asked for.
+    pub fn finish_blocks(&mut self, renderer: &mut GlesRenderer) -> Result<Vec<Picture>, Error> {
+        self.blocks.drain(..).map(|block| block.finish(renderer)?.into_picture()).collect()
     }
 
     /// Asks the GPU for the whole composite, for an audit.

@@ -9,7 +9,7 @@ use smithay::{
             gles::{GlesMapping, GlesRenderer, GlesTexture},
         },
     },
-    utils::Rectangle,
+    utils::{Buffer, Rectangle},
 };
 
 use crate::Error;
@@ -30,7 +30,15 @@ pub struct Frame {
 
 impl Readback {
     pub(crate) fn start(renderer: &mut GlesRenderer, texture: &GlesTexture) -> Result<Self, Error> {
-        Ok(Self(renderer.copy_texture(texture, Rectangle::from_size(texture.size()), FORMAT)?))
+        Self::start_part(renderer, texture, Rectangle::from_size(texture.size()))
+    }
+
+    pub(crate) fn start_part(
+        renderer: &mut GlesRenderer,
+        texture: &GlesTexture,
+        part: Rectangle<i32, Buffer>,
+    ) -> Result<Self, Error> {
+        Ok(Self(renderer.copy_texture(texture, part, FORMAT)?))
     }
 
     /// Takes the pixels, and waits for them if the GPU has not got that far.

@@ -36,7 +36,7 @@ impl Auditor {
         thread::Builder::new().name("audit".into()).spawn(work).context("cannot start the audit's thread")?;
         insert(event_loop, verdicts, |event, (), state| {
             if let Event::Msg(verdict) = event {
-                state.screen.dimmer.engine.handle_verdict(verdict);
+                state.screen.dimmer.engine.handle_verdict(now(), verdict);
                 state.remote.note_change();
             }
         })?;

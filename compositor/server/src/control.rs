@@ -101,6 +101,7 @@ impl State {
             Request::Snapshot => return Ok(Some(Response::Snapshot(self.write_snapshot()?))),
             Request::Level { level } => self.levels.pin = self.levels.pin.replaced(level, true),
             Request::Policy { policy } => self.policy = Some(policy),
+            Request::RefreshPolicy { policy } => self.refresh_policy = Some(policy),
             Request::Brightness { change, automatic } => {
                 let cause = self.screen.obstacles.light.clone().unwrap_or_default();
                 ensure!(
@@ -170,7 +171,7 @@ impl State {
 
         let mut status = Status::default();
         (status.level, status.level_reason) = (engine.level(), screen.level_reason.clone());
-        status.policy = self.policy.unwrap_or(self.settings.policy);
+        status.policy = engine.policy();
         status.refresh_policy = engine.refresh_policy();
         (status.pin, status.inhibited) = (self.levels.pin, self.levels.is_inhibited());
         status.ambient_lux = engine.ambient_lux();

@@ -79,8 +79,12 @@ impl State {
         let (size, screen) = (self.screen.size(), &mut self.screen);
         let wants_glances = screen.dimmer.engine.wants_glances();
         let mut changed = false;
-        if wants_glances || plan.backlight < 1.0 || !plan.curve.is_identity() {
+        // The first frame is black under any curve. Drawing it through one has a driver that
+        // compiles its shaders on first use do so now, and not in the middle of a cut.
+        let first = std::mem::take(&mut screen.first_frame);
+        if first || wants_glances || plan.backlight < 1.0 || !plan.curve.is_identity() {
             let curve = self.backend.curve_to_draw(&plan, screen.dimmer.engine.panel().gamma);
+            let curve = if first { curve.scaled(0.5) } else { curve };
             let renderer = self.backend.renderer();
             changed = screen.pipeline.composite(renderer, size, 1.0, &elements, BACKGROUND)?;
             elements = vec![screen.pipeline.compensated(renderer, &curve)?.into()];
@@ -90,6 +94,8 @@ impl State {
         if wants_glances && (changed || screen.dimmer.engine.needs_glance()) {
             screen.pipeline.start_glance(self.backend.renderer())?;
         }
+
+        screen.pipeline.start_blocks(self.backend.renderer(), &screen.dimmer.engine.take_blocks(time))?;
 
         let feedback = self.take_feedback();
         match presented {
@@ -140,6 +146,8 @@ impl State {
 
     fn end_frame(&mut self) {
         self.screen.dimmer.end_frame(now());
+        let blocks = self.screen.pipeline.finish_blocks(self.backend.renderer());
+        self.screen.dimmer.engine.handle_blocks(&blocks.unwrap_or_default());
         match self.screen.pipeline.finish_glance(self.backend.renderer()) {
             Ok(Some(glance)) => self.screen.dimmer.engine.handle_glance(now(), glance),
             Ok(None) => {}

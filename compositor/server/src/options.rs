@@ -37,10 +37,10 @@ pub struct Options {
     /// Pin the level: off, faithful, balanced or saver
     #[arg(long)]
     pub level: Option<Level>,
-    /// How backlight and curve are chosen: adaptive
+    /// How backlight and curve are chosen: adaptive, plain, change-rate, gamma, gamma-static, clip or contrast
     #[arg(long, value_name = "NAME")]
     pub policy: Option<LightPolicy>,
-    /// How the refresh rate is chosen: cadence or fixed
+    /// How the refresh rate is chosen: cadence, image-area or fixed
     #[arg(long, value_name = "NAME")]
     pub refresh_policy: Option<RefreshPolicy>,
     /// Show COMMAND fullscreen, and exit with its status

@@ -8,7 +8,7 @@ use halflight_host::{
     dimmer::Pause,
     dir_watch, lid,
     logind::{self, Sleep},
-    now, uevent,
+    lux_table, now, uevent,
 };
 
 use crate::state::{Loop, State, insert};
@@ -32,9 +32,11 @@ impl State {
         let mut results = vec![dir_watch::watch(event_loop, self.layers.paths.clone(), |state| {
             if state.layers.reload(&mut state.settings) {
                 tracing::info!("the settings were reloaded");
+                state.load_models();
                 state.choices_changed();
             }
         })];
+        self.load_models();
         if self.screen.connector.is_some() {
             let (sleeps, events) = channel::channel();
             logind::watch_sleep(sleeps);
@@ -52,6 +54,12 @@ impl State {
         }
         results.into_iter().filter_map(Result::err).for_each(|error| tracing::warn!("{error:#}"));
         self.choices_changed();
+    }
+
+    fn load_models(&mut self) {
+        let table = self.settings.lux_table.as_deref().map(lux_table::read).transpose();
+        let table = table.inspect_err(|error| tracing::warn!("{error:#}; the panel's model is used")).ok().flatten();
+        self.screen.dimmer.engine.set_models(now(), self.settings.energy.power_model(), table.as_ref());
     }
 
     /// Call after a change to the level, the settings or the driver.
@@ -83,6 +91,8 @@ impl State {
         let engine = &mut self.screen.dimmer.engine;
         engine.set_surfaces(time, &surfaces);
         engine.set_level(time, level);
+        engine.set_policy(time, self.policy.unwrap_or(self.settings.policy));
+        engine.set_clip_percent(time, self.settings.clip_percent.map(|percent| percent.0 as f32));
         engine.set_refresh_policy(self.refresh_policy.unwrap_or(self.settings.refresh_policy));
         engine.set_minimum_rate(self.settings.minimum_rate(&name, &apps));
         engine.set_ambient_lux(self.levels.session.ambient_lux);

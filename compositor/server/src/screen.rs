@@ -53,6 +53,7 @@ pub struct Screen {
     /// When to try again, while drawing fails.
     pub retry_at: Option<Duration>,
     pub lit: bool,
+    pub first_frame: bool,
 }
 
 impl Screen {
@@ -94,6 +95,7 @@ impl Screen {
             callbacks_due: None,
             retry_at: None,
             lit: true,
+            first_frame: true,
         };
         screen.resize(monitor.panel.size);
         Ok(screen)

@@ -2,11 +2,14 @@
 #![forbid(unsafe_code)]
 
 mod classify;
+mod compare;
 mod host;
 mod inhibit;
 mod media;
 mod offline;
 mod output_file;
+mod page;
+mod plan;
 mod progress;
 mod replay;
 mod snapshot;
@@ -17,7 +20,7 @@ use std::{ffi::OsString, io, path::PathBuf, process::ExitCode};
 
 use anyhow::Result;
 use clap::Parser;
-use halflight_engine::{Level, LightPolicy};
+use halflight_engine::{Level, RefreshPolicy};
 use halflight_protocols::{BrightnessChange, Request};
 
 /// Controls Halflight, and replays pictures and videos through its engine
@@ -37,10 +40,11 @@ enum Command {
         #[arg(value_parser = level_or_auto)]
         level: Pinned,
     },
-    /// Choose how backlight and curve are decided
+    /// Choose how the light, or the refresh rate, is decided
     Policy {
-        /// adaptive
-        name: LightPolicy,
+        /// adaptive, plain, change-rate, gamma, gamma-static, clip or contrast; or cadence, image-area or fixed
+        #[arg(value_parser = policy_request)]
+        name: Request,
     },
     /// Set the user's brightness
     Brightness {
@@ -61,6 +65,10 @@ enum Command {
     Snapshot(snapshot::Options),
     /// Run a picture or a video through the engine, on a simulated panel
     Replay(replay::Options),
+    /// Make a schedule of backlight and curve for a whole video
+    Plan(plan::Options),
+    /// Run every policy at every level, and set saving against quality
+    Compare(compare::Options),
     /// Tell simple user interfaces from colour-rich pictures
     Classify(classify::Options),
 }
@@ -75,12 +83,22 @@ fn level_or_auto(text: &str) -> Result<Pinned, String> {
     text.parse().map(|level| Pinned(Some(level))).map_err(|error| format!("{error}, auto"))
 }
 
+fn policy_request(text: &str) -> Result<Request, String> {
+    let light = text.parse().map(|policy| Request::Policy { policy });
+    light.or_else(|error| {
+        let names: Vec<_> = RefreshPolicy::ALL.iter().map(|policy| policy.name()).collect();
+        text.parse()
+            .map(|policy| Request::RefreshPolicy { policy })
+            .map_err(|_| format!("{error}, {}", names.join(", ")))
+    })
+}
+
 fn run(command: Command) -> Result<ExitCode> {
     match command {
         Command::Status { json } => status::show(json)?,
         Command::Watch(options) => status::watch(&options)?,
         Command::Level { level: Pinned(level) } => host::pin(level)?,
-        Command::Policy { name } => drop(host::connect()?.request(&Request::Policy { policy: name })?),
+        Command::Policy { name } => drop(host::connect()?.request(&name)?),
         Command::Brightness { change } => {
             drop(host::connect()?.request(&Request::Brightness { change, automatic: false })?)
         }
@@ -89,6 +107,8 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Check { file } => offline::check(file.as_deref())?,
         Command::Snapshot(options) => snapshot::run(&options)?,
         Command::Replay(options) => replay::run(&options)?,
+        Command::Plan(options) => plan::run(&options)?,
+        Command::Compare(options) => compare::run(&options)?,
         Command::Classify(options) => classify::run(&options)?,
     }
     Ok(ExitCode::SUCCESS)

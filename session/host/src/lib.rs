@@ -12,6 +12,7 @@ pub mod levels;
 pub mod lid;
 pub mod logging;
 pub mod logind;
+pub mod lux_table;
 pub mod places;
 pub mod reason;
 pub mod settings;

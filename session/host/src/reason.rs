@@ -60,6 +60,10 @@ impl Dimmer {
             (_, Limit::Floor) if saved == 0.0 => "the brightness is already near the least that the panel gives".into(),
             (_, Limit::Floor) if guessed => "the driver does not call it linear, so it falls by a fifth at most".into(),
             (_, Limit::Floor) => "that is the lowest allowed".into(),
+            (_, Limit::NoNetSaving) => "compensating this much motion would cost more power than dimming saves".into(),
+            (_, Limit::Method) => {
+                format!("the {} policy asks for no less; it keeps no quality budget", self.engine.policy())
+            }
             (_, Limit::Budget) if saved < 10.0 => format!("the picture is too bright to give more at level {level}"),
             (_, Limit::Budget) => format!("as far as level {level} allows for this picture"),
             _ => "this output has no backlight that Halflight can set".into(),
@@ -77,6 +81,9 @@ impl Dimmer {
             Some(obstacle) => format!("refresh left at {hz:.0} Hz: {obstacle}"),
             None if self.engine.refresh_policy() == RefreshPolicy::Fixed => {
                 format!("refresh left at {hz:.0} Hz: the refresh policy is fixed")
+            }
+            None if self.engine.refresh_policy() == RefreshPolicy::ImageArea => {
+                format!("refresh at {hz:.0} Hz: much of the screen is picture")
             }
             None => format!("refresh at {hz:.0} Hz: input, motion or a minimum rate needs it"),
         }

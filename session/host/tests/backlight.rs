@@ -95,7 +95,7 @@ impl Machine {
             let Some(deadline) = dimmer.deadline(now) else { return dimmer };
             now = deadline;
             if let Some(audit) = dimmer.engine.take_audit(now) {
-                dimmer.engine.handle_verdict(audit.run(&picture));
+                dimmer.engine.handle_verdict(now, audit.run(&picture));
             }
             dimmer.begin_frame(now);
             dimmer.end_frame(now);

@@ -58,7 +58,7 @@ impl Service {
                 self.store(false);
                 Ok(Response::Done)
             }
-            (Request::Brightness { .. } | Request::Policy { .. }, Some(path)) => {
+            (Request::Brightness { .. } | Request::Policy { .. } | Request::RefreshPolicy { .. }, Some(path)) => {
                 // On a thread, so that a compositor that hangs cannot hold up its own rescue.
                 let request = request.clone();
                 return drop(thread::spawn(move || {

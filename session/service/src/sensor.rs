@@ -33,7 +33,7 @@ impl Sensor {
             }
             let Some(device) = places.devices("bus/iio/devices").into_iter().find(|device| read_lux(device).is_some())
             else {
-                return tracing::warn!("automatic brightness is on, but this machine has no light sensor");
+                return tracing::warn!("the light in the room is wanted, but this machine has no sensor for it");
             };
             while !unwanted.is_closed() {
                 read_lux(&device).and_then(tell);

@@ -11,7 +11,7 @@ use calloop::{
     LoopHandle,
     channel::{self, Sender},
 };
-use halflight_engine::Level;
+use halflight_engine::{Level, LightPolicy};
 use halflight_host::{
     backlight::Device,
     control::{ClientId, Control},
@@ -262,16 +262,19 @@ impl Service {
         self.levels.session = session;
     }
 
-    /// Reads the sensor only while automatic brightness has a lit panel to act on.
+    /// Reads the sensor only while automatic brightness, or the `contrast` policy, has a lit panel to act on.
     fn follow_light(&mut self, time: Duration) {
-        let outputs = if self.settings.brightness.automatic { self.status().outputs } else { Vec::new() };
+        let automatic = self.settings.brightness.automatic;
+        let mut statuses = self.links.values().filter_map(|link| link.status.as_ref());
+        let for_policy = statuses.any(|status| status.policy == LightPolicy::Contrast && status.level != Level::Off);
+        let outputs = if automatic || for_policy { self.status().outputs } else { Vec::new() };
         let Some(output) = outputs.iter().find(|output| output.has_backlight && !output.paused) else {
             (self.sensor, self.lux) = (None, None);
             return self.auto.rest();
         };
         self.sensor.get_or_insert_with(|| Sensor::start(self.places.clone(), self.events.clone()));
         // Colour work needs the light to hold still too.
-        let lux = self.lux.filter(|_| !self.levels.is_inhibited());
+        let lux = self.lux.filter(|_| automatic && !self.levels.is_inhibited());
         if let Some(brightness) = self.auto.advance(time, lux, output.user_brightness) {
             self.carry_out(
                 &Request::Brightness { change: BrightnessChange::To(brightness), automatic: true },

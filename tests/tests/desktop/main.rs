@@ -3,6 +3,8 @@
 mod clients;
 mod control;
 mod media;
+mod methods;
+mod plans;
 mod quality;
 mod service;
 mod settings;

@@ -6,7 +6,7 @@ use halflight_engine::{Picture, Rgb};
 use halflight_tests::{
     assert_near,
     desk::{Desk, column},
-    pictures::{SIZE, is_ink, page, photo, photo_pixel, terminal, white_page},
+    pictures::{is_ink, page, photo, photo_pixel, terminal, white_page},
     program, repository,
 };
 use serde_json::{Map, Value};
@@ -22,15 +22,6 @@ fn score(desk: &Desk, level: &str) -> Map<String, Value> {
     let output = command.args(["--each", "--json", "--level", level, "inputs"]).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     serde_json::from_slice(&output.stdout).unwrap()
-}
-
-fn save_video(desk: &Desk, name: &str, frames: u32, paint: impl Fn(u32, u32, u32) -> Rgb) {
-    let frame = |index| Picture::from_fn(SIZE.0, SIZE.1, |x, y| paint(index, x, y)).pixels().concat();
-    desk.write("frames.rgb", (0..frames).flat_map(frame).collect::<Vec<_>>());
-    let arguments = "-v error -f rawvideo -pix_fmt rgb24 -s 320x180 -r 25 -i frames.rgb -pix_fmt gbrp -c:v utvideo";
-    assert!(
-        desk.command("ffmpeg").args(arguments.split(' ')).arg(format!("inputs/{name}.avi")).status().unwrap().success()
-    );
 }
 
 #[test]
@@ -93,19 +84,20 @@ fn awkward_pictures_are_all_inside_every_budget() {
 fn videos_stay_inside_the_budget_and_do_not_pump() {
     let desk = Desk::default();
     fs::create_dir(desk.path("inputs")).unwrap();
-    save_video(&desk, "pan", 100, |frame, x, y| photo_pixel(1, 235.0, x + frame.min(100 - frame), y));
-    save_video(&desk, "cuts", 150, |frame, x, y| {
+    desk.save_video("inputs/pan.avi", 100, |frame, x, y| photo_pixel(1, 235.0, x + frame.min(100 - frame), y));
+    desk.save_video("inputs/cuts.avi", 150, |frame, x, y| {
         photo_pixel(frame / 50, [230.0, 90.0, 170.0][frame as usize / 50], x + frame, y)
     });
-    save_video(&desk, "fade", 150, |frame, x, y| photo_pixel(2, 120.0 + 1.2 * frame.min(150 - frame) as f32, x, y));
-    save_video(&desk, "subtitles", 150, |frame, x, y| {
+    desk.save_video("inputs/fade.avi", 150, |frame, x, y| {
+        photo_pixel(2, 120.0 + 1.2 * frame.min(150 - frame) as f32, x, y)
+    });
+    desk.save_video("inputs/subtitles.avi", 150, |frame, x, y| {
         let lettered =
             frame % 75 >= 40 && (144..162).contains(&y) && (100..220).contains(&x) && is_ink(x + frame / 75 * 80, y);
         if lettered { [255; 3] } else { photo_pixel(3, 90.0, x + frame.min(150 - frame) / 2, y) }
     });
-    save_video(
-        &desk,
-        "scrolling",
+    desk.save_video(
+        "inputs/scrolling.avi",
         100,
         |frame, x, y| if is_ink(x, y + frame) && x < 200 { [200; 3] } else { [24, 24, 28] },
     );

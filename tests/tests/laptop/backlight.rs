@@ -59,10 +59,13 @@ fn other_programs_can_write_the_backlight() {
 
 #[test]
 fn a_slow_or_refusing_backlight_delays_no_frame_and_the_curve_follows_it() {
-    on_laptop(&["--set", "write_fails=0", "--set", "write_ms=40"], || {
+    on_laptop(&["--set", "write_ms=40"], || {
         let (desk, picture) = (Desk::default(), photo(SIZE, 5));
-        let mut compositor = desk.compositor(&["--level", "off", "--refresh-policy", "fixed"]);
+        let mut compositor = desk.compositor(&["--refresh-policy", "fixed"]);
+        // Both ways of drawing are used first, since the software renderer stalls to compile each.
         let mut window = desk.window("player", &picture);
+        desk.ctl(&["level", "off"]);
+        assert_eq!(settle(), USER_STEP);
         window.say("play 30");
         sleep(0.5);
         let slow = record("slow", || {

@@ -90,10 +90,10 @@ fn cut(desk: &Desk, window: &mut Process, picture: &Picture) {
     let first = trace.events("backlight").next().unwrap();
     println!("the backlight followed after {:.0} ms", (first.seconds - shown) * 1000.0);
     assert!(first.seconds - shown <= 0.1);
-    let settled = f64::from(trace.step());
-    for moment in trace.0.iter().filter(|moment| moment.seconds > shown + 0.1) {
-        assert_near("the backlight after a cut", f64::from(moment.step), settled, 0.02 * f64::from(USER_STEP));
-    }
+    let at_once = trace.0.iter().rfind(|moment| moment.seconds <= shown + 0.1).unwrap().step;
+    assert!(trace.step() <= at_once + 8, "it swelled from {at_once}");
+    // A sample's estimate may leave a little for the audit to take, slowly and with compensation.
+    assert_near("the backlight after a cut", at_once.into(), trace.step().into(), 0.05 * f64::from(USER_STEP));
     assert_in_budget(picture, Level::Balanced, USER_STEP);
 }
 

@@ -1,7 +1,7 @@
 //! Tells simple user interfaces from colour-rich pictures.
 
 mod blocks;
-mod som;
+pub(crate) mod som;
 
 use blocks::Block;
 use serde::{Deserialize, Serialize};
@@ -12,6 +12,11 @@ use crate::{Glance, Rgb};
 const CDM_THRESHOLD: f32 = 50.0;
 /// Screenshots mostly score under 0.3, and photos over 0.65.
 const RICH: f32 = 0.48;
+
+/// Equation 6 of Bankapur et al.
+pub(crate) fn cdc(cdm: f32) -> f32 {
+    (1.0 - cdm / CDM_THRESHOLD).max(0.0)
+}
 
 /// What kind of content a picture holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -65,6 +70,6 @@ impl Classification {
         // sets photos apart is that they use all of it, and fill the space between its nodes.
         let richness = 0.4 * image_area + 0.6 * shaded_area + 0.25 * map.evenness + map.error;
         let class = if richness >= RICH { Class::ColourRich } else { Class::SimpleUi };
-        Self { class, cdm: map.cdm, cdc: (1.0 - map.cdm / CDM_THRESHOLD).max(0.0), image_area }
+        Self { class, cdm: map.cdm, cdc: cdc(map.cdm), image_area }
     }
 }

@@ -5,8 +5,8 @@
 
 use crate::picture::{Rgb, floats};
 
-const SIDE: usize = 6;
-const NODES: usize = SIDE * SIDE;
+pub(crate) const SIDE: usize = 6;
+pub(crate) const NODES: usize = SIDE * SIDE;
 /// The neighbourhood's radius in each pass, in nodes.
 const RADII: [f32; 5] = [2.5, 1.7, 1.2, 0.8, 0.5];
 
@@ -34,7 +34,7 @@ fn histogram(pixels: &[Rgb]) -> Vec<([f32; 3], f32)> {
 }
 
 /// The nodes' weights, a channel at a time, so that distances to all of them vectorise.
-struct Map([[f32; NODES]; 3]);
+pub(crate) struct Map(pub [[f32; NODES]; 3]);
 
 impl Map {
     /// A sheet through the colour cube: dark to light one way, blue to red the other.
@@ -51,7 +51,7 @@ impl Map {
         [self.0[0][node], self.0[1][node], self.0[2][node]]
     }
 
-    fn winner(&self, colour: [f32; 3]) -> usize {
+    pub fn winner(&self, colour: [f32; 3]) -> usize {
         // Non-negative floats sort as their bits do, so the node's number can ride in the lowest.
         let ranked = (0..NODES).map(|node| squared(self.node(node), colour).to_bits() & !63 | node as u32);
         ranked.min().map_or(0, |bits| (bits & 63) as usize)
@@ -80,7 +80,7 @@ impl Map {
     }
 
     /// Equation 5 of the paper. It counts every link from both ends.
-    fn cdm(&self) -> f32 {
+    pub fn cdm(&self) -> f32 {
         let across = (0..NODES).filter(|node| node % SIDE + 1 < SIDE).map(|node| (node, node + 1));
         let down = (0..NODES - SIDE).map(|node| (node, node + SIDE));
         2.0 * across.chain(down).map(|(a, b)| squared(self.node(a), self.node(b)).sqrt()).sum::<f32>()

@@ -12,7 +12,7 @@ use super::{
     shape::Shape,
     summary::{Allowance, Summary},
 };
-use crate::{Glance, Quality, glance::Cut};
+use crate::{Glance, Panel, Quality, glance::Cut};
 
 /// The share of each loss held back on a picture that has changed once, and on one in motion.
 const STILL_RESERVE: f32 = 0.02;
@@ -59,6 +59,7 @@ struct Audited {
     load: f32,
     /// Small changes have come since, but the scene is the same.
     same_scene: bool,
+    at_floor: bool,
 }
 
 #[derive(Debug)]
@@ -88,6 +89,9 @@ pub(super) struct Situation<'a> {
     pub content: Content,
     pub change_rate: f32,
     pub ramp: &'a Ramp,
+    pub panel: &'a Panel,
+    /// False for the `plain` policy.
+    pub compensates: bool,
 }
 
 impl Situation<'_> {
@@ -137,7 +141,9 @@ impl Adaptive {
         if new_scene {
             self.scene += 1;
             self.scene_start = Some(glance.clone());
-            self.audit_due = Some((at.now + REST).max(self.audit_not_before));
+            // After a lone cut the verdict may still come in time to ride on it.
+            let rest = if cut.is_some() && !at.is_moving() { Duration::ZERO } else { REST };
+            self.audit_due = Some((at.now + rest).max(self.audit_not_before));
             if let Some(audited) = &mut self.audited {
                 audited.same_scene = false;
             }
@@ -181,8 +187,15 @@ impl Adaptive {
 
         let least_scale = at.ramp.scale_at(at.ramp.backlight.floor_step());
         let in_use = (!new_scene && self.needed.is_some()).then_some(self.target.shape);
-        let (shape, needed) = Search { summary, allowance, least_scale, headroom: HEADROOM * at.motion() }.run(in_use);
-        let needed = needed.powf(self.gamma);
+        let search = Search { summary, allowance, least_scale, headroom: HEADROOM * at.motion() };
+        let plain = search.lowest(&Shape::PLAIN, 1.0).powf(self.gamma);
+        // Compensation must earn its cost from what it saves beyond plain dimming; to start, twice.
+        let cost = at.change_rate * if in_use == Some(Shape::PLAIN) { 2.0 } else { 1.0 };
+        let compensated =
+            at.compensates.then(|| search.run(in_use)).map(|(shape, scale)| (shape, scale.powf(self.gamma)));
+        let (shape, needed) = compensated
+            .filter(|(_, needed)| at.panel.pays(&at.ramp.backlight, plain - needed, cost))
+            .unwrap_or((Shape::PLAIN, plain));
         self.next_search = at.now + FALL_INTERVAL;
 
         self.keep(at, needed, cut);
@@ -221,6 +234,7 @@ impl Adaptive {
             backlight: at.ramp.backlight,
             gamma: self.gamma,
             content: at.content,
+            compensates: at.compensates,
         })
     }
 
@@ -240,12 +254,12 @@ impl Adaptive {
         }
         self.pressed = self.target.share > at.ramp.share();
         let load = self.summary.as_ref().map_or(1.0, |summary| self.target_load(at.budget, summary));
-        self.audited = Some(Audited { load: load * 1.01, same_scene: true });
+        self.audited = Some(Audited { load: load * 1.01, same_scene: true, at_floor: verdict.at_floor });
     }
 
-    /// Asks for a new audit, as when the backlight's floor has moved.
-    pub fn audit_again(&mut self, now: Duration) {
-        if self.scene_start.is_some() {
+    /// A verdict stands when the user's brightness changes, unless the old floor was its limit.
+    pub fn handle_new_floor(&mut self, now: Duration) {
+        if self.audited.as_ref().is_some_and(|audited| audited.at_floor) {
             self.audit_due = Some(now + REST);
         }
     }

@@ -20,6 +20,7 @@ pub struct Audit {
     pub(super) backlight: Backlight,
     pub(super) gamma: f32,
     pub(super) content: super::Content,
+    pub(super) compensates: bool,
 }
 
 /// What an [`Audit`] found.
@@ -27,6 +28,8 @@ pub struct Audit {
 pub struct Verdict {
     pub(super) scene: u64,
     pub(super) target: Target,
+    /// The backlight's floor stopped the search, and not the budget.
+    pub(super) at_floor: bool,
 }
 
 impl Audit {
@@ -36,12 +39,13 @@ impl Audit {
         let summary = Summary::of(frame, TILE);
         let allowance = self.content.protect(Allowance::new(&self.budget, self.gamma));
         let least_scale = self.backlight.share_at(self.backlight.floor_step()).powf(self.gamma.recip());
-        let searched = RESERVES.iter().map(|&reserve| {
+        let searched = RESERVES.iter().filter(|_| self.compensates).map(|&reserve| {
             Search { summary: &summary, allowance: allowance.less(reserve), least_scale, headroom: 0.0 }.run(None)
         });
         // Plain dimming has no dither and moves no hue, so it is left where all curves fail.
         let plain = std::iter::once_with(|| {
-            let search = Search { summary: &summary, allowance: allowance.less(0.01), least_scale, headroom: 0.0 };
+            let search =
+                Search { summary: &summary, allowance: allowance.less(RESERVES[0]), least_scale, headroom: 0.0 };
             (Shape::PLAIN, search.lowest(&Shape::PLAIN, 1.0))
         });
         let roundings: &[bool] = if self.content.pictures { &[false] } else { &[true, false] };
@@ -52,18 +56,16 @@ impl Audit {
                 roundings.iter().map(move |&whole| Target { shape, share, whole })
             })
             .find(|target| self.passes(target, frame));
-        Verdict { scene: self.scene, target: target.unwrap_or(Target::UNTOUCHED) }
+        let target = target.unwrap_or(Target::UNTOUCHED);
+        Verdict {
+            scene: self.scene,
+            target,
+            at_floor: self.backlight.step_for(target.share) <= self.backlight.floor_step() + 1,
+        }
     }
 
     fn passes(&self, target: &Target, frame: &Picture) -> bool {
         let sent = target.shape.sent(target.share.powf(self.gamma.recip()), target.whole);
-        let quality = Quality::measure(frame, &Curve::from_codes(&sent).apply(frame), target.share, self.gamma);
-        // Ties among the brightest pixels and the order of sums leave the last digits open.
-        quality.within(&Quality {
-            psnr: self.budget.psnr + 0.005,
-            detail: self.budget.detail + 0.001,
-            highlights: self.budget.highlights + 0.0005,
-            tint: self.budget.tint - 0.00002,
-        })
+        self.budget.is_surely_kept(frame, &Curve::from_codes(&sent), target.share, self.gamma)
     }
 }

@@ -8,19 +8,24 @@ mod search;
 mod shape;
 mod summary;
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use adaptive::{Adaptive, Situation};
 pub use audit::{Audit, Verdict};
 use foreign::Foreign;
-use ramp::{Pace, Ramp};
-use shape::Shape;
-use summary::Allowance;
+pub(crate) use ramp::{FALL_INTERVAL, Pace, Ramp};
+pub(crate) use search::Search;
+pub(crate) use shape::Shape;
+pub(crate) use summary::{Allowance, Summary};
 
-use crate::{Backlight, Curve, Glance, Quality, glance::Cut};
+use crate::{
+    Backlight, Curve, Glance, Level, LightPolicy, Panel,
+    glance::Cut,
+    published::{self, Method, Scene},
+};
 
-/// A cut hides a jump for this long.
-const CUT_GRACE: Duration = Duration::from_millis(100);
+/// A cut hides a jump for 100 ms. This leaves the plan a slow refresh to reach the panel.
+const CUT_GRACE: Duration = Duration::from_millis(75);
 /// Cuts that come closer than this are fast motion, in which a fall would be undone at once.
 const CUT_SPACING: Duration = Duration::from_millis(300);
 /// The time between moves on a still picture. In motion they ride on the content's own frames,
@@ -38,16 +43,16 @@ const RETRIES: u32 = 5;
 
 /// Where backlight and curve should be.
 #[derive(Debug, Clone, Copy, PartialEq)]
-struct Target {
-    shape: Shape,
+pub(crate) struct Target {
+    pub shape: Shape,
     /// The share of the user's light.
-    share: f32,
+    pub share: f32,
     /// Whether the curve is rounded to whole codes.
-    whole: bool,
+    pub whole: bool,
 }
 
 impl Target {
-    const UNTOUCHED: Self = Self { shape: Shape::PLAIN, share: 1.0, whole: false };
+    pub const UNTOUCHED: Self = Self { shape: Shape::PLAIN, share: 1.0, whole: false };
 }
 
 /// The classes among the visible surfaces.
@@ -81,27 +86,47 @@ pub enum Limit {
     Floor,
     /// Nothing: it is on its way down.
     Falling,
+    /// Compensation would cost more power than dimming saves.
+    NoNetSaving,
+    /// A published method asks for no less.
+    Method,
     /// The picture needs the light.
     Budget,
 }
 
 /// What the engine knows at a moment, as far as light depends on it.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(crate) struct Context {
     pub now: Duration,
-    pub budget: Option<Quality>,
+    /// `off` too where dimming is not allowed.
+    pub level: Level,
+    pub panel: Arc<Panel>,
+    pub ambient_lux: Option<f32>,
+    pub clip_percent: Option<f32>,
     pub content: Content,
     pub change_rate: f32,
 }
 
+impl Context {
+    fn scene(&self, backlight: Backlight) -> Scene<'_> {
+        let Self { now, level, ambient_lux, clip_percent, change_rate, .. } = *self;
+        Scene { now, level, change_rate, panel: &self.panel, backlight, ambient_lux, clip_percent }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Light {
+    pub choice: LightPolicy,
+    /// Under a published method it holds only the share that the method asks for.
     policy: Adaptive,
+    /// The published method at work, once it has seen a picture.
+    method: Option<Box<dyn Method>>,
+    gamma: f32,
     ramp: Ramp,
     foreign: Foreign,
     /// The jump that a cut allows, and when the cut came.
     jump: Option<(Pace, Duration)>,
-    last_cut: Option<Duration>,
+    last_cut: Option<(Pace, Duration)>,
     wants_rise_since: Option<Duration>,
     next_move: Duration,
     refusals: u32,
@@ -111,7 +136,10 @@ pub(crate) struct Light {
 impl Light {
     pub fn new(backlight: Backlight, gamma: f32) -> Self {
         Self {
+            choice: LightPolicy::default(),
             policy: Adaptive::new(gamma),
+            method: None,
+            gamma,
             ramp: Ramp::new(backlight, gamma),
             foreign: Foreign::default(),
             jump: None,
@@ -136,13 +164,22 @@ impl Light {
     }
 
     pub fn curve(&self) -> Curve {
-        Curve::from_codes(&self.ramp.sent)
+        match self.method.as_ref().filter(|_| self.share() < 1.0) {
+            Some(method) => method.curve(
+                self.share(),
+                self.step() == self.backlight().step_for(self.policy.target.share),
+                self.gamma,
+            ),
+            None => Curve::from_codes(&self.ramp.sent),
+        }
     }
 
     fn with_policy<T>(&mut self, at: &Context, act: impl FnOnce(&mut Adaptive, &Situation) -> T) -> Option<T> {
         let situation = Situation {
             now: at.now,
-            budget: at.budget.as_ref()?,
+            budget: &at.level.budget()?,
+            panel: &at.panel,
+            compensates: self.choice != LightPolicy::Plain,
             content: at.content,
             change_rate: at.change_rate,
             ramp: &self.ramp,
@@ -153,14 +190,22 @@ impl Light {
     /// Drops the aim, as when the budget has changed.
     pub fn forget_picture(&mut self) {
         self.policy.reset();
-        self.jump = None;
+        if self.method.take().is_some() {
+            // A published method's curve is not one that the ramp can take over.
+            self.ramp.snap(self.ramp.backlight.user_step, &Target::UNTOUCHED);
+        }
+        (self.jump, self.last_cut) = (None, None);
         self.retry();
     }
 
     pub fn observe(&mut self, at: &Context, glance: &Glance, cut: Option<Cut>) {
+        self.method = self.method.take().or_else(|| published::method(self.choice).filter(|_| at.level != Level::Off));
+        if let Some(method) = &mut self.method {
+            return method.observe(&at.scene(self.ramp.backlight), glance);
+        }
         self.with_policy(at, |policy, at| policy.observe(at, glance, cut));
         if let Some(cut) = cut {
-            let lone = self.last_cut.replace(at.now).is_none_or(|last| at.now >= last + CUT_SPACING);
+            let lone = self.last_cut.is_none_or(|(_, last)| at.now >= last + CUT_SPACING);
             // A still picture that got brighter can fall slowly at no cost to the eye.
             let hides_fall = match cut {
                 Cut::DarkerScene => true,
@@ -169,6 +214,7 @@ impl Light {
             };
             let falls = self.is_coarse() || hides_fall && lone;
             self.jump = Some((if falls { Pace::Jump } else { Pace::JumpUp }, at.now));
+            self.last_cut = self.jump;
         }
     }
 
@@ -178,6 +224,7 @@ impl Light {
 
     pub fn handle_verdict(&mut self, at: &Context, verdict: Verdict) {
         self.with_policy(at, |policy, at| policy.handle_verdict(at, verdict));
+        self.jump = self.jump.or(self.last_cut.filter(|(_, cut)| at.now <= *cut + CUT_GRACE));
     }
 
     pub fn set_user_step(&mut self, now: Duration, user_step: u32) {
@@ -211,11 +258,8 @@ impl Light {
 
     fn move_user(&mut self, now: Duration, user_step: u32) {
         let backlight = &mut self.ramp.backlight;
-        let at_floor = self.policy.target.share <= backlight.share_at(backlight.floor_step() + 1);
         backlight.user_step = user_step.min(backlight.max_step);
-        if at_floor {
-            self.policy.audit_again(now);
-        }
+        self.policy.handle_new_floor(now);
     }
 
     pub fn handle_refusal(&mut self, now: Duration, held_step: u32, held_user_step: u32) {
@@ -247,6 +291,21 @@ impl Light {
     }
 
     pub fn advance(&mut self, at: &Context) {
+        let before = self.ramp.step;
+        match &mut self.method {
+            // The papers have their own limits on speed, or none.
+            Some(method) => {
+                self.policy.target.share = method.advance(&at.scene(self.ramp.backlight));
+                self.ramp.snap(if at.now < self.retry_at { before } else { self.wanted_step() }, &Target::UNTOUCHED);
+            }
+            None => self.advance_ramp(at),
+        }
+        if self.ramp.step != before {
+            self.foreign.note_left(at.now, before);
+        }
+    }
+
+    fn advance_ramp(&mut self, at: &Context) {
         let (wanted, before, moving) = (self.wanted_step(), self.ramp.step, at.change_rate >= MOVING);
         let waited = if wanted > before {
             at.now - *self.wants_rise_since.get_or_insert(at.now)
@@ -254,19 +313,17 @@ impl Light {
             self.wants_rise_since = None;
             Duration::ZERO
         };
-        let jump = self.jump.take().filter(|(_, cut)| at.now <= *cut + CUT_GRACE);
+        // However late it is by now, the budget needs a cut's rise; only the fall has lapsed.
+        let jump = self.jump.take().map(|(pace, cut)| if at.now <= cut + CUT_GRACE { pace } else { Pace::JumpUp });
         let pace = match jump {
             _ if at.now < self.retry_at => Pace::Stuck,
-            Some((pace, _)) => pace,
-            None if at.budget.is_none() || waited >= COARSE_PATIENCE => Pace::Forced,
+            Some(pace) => pace,
+            None if at.level == Level::Off || waited >= COARSE_PATIENCE => Pace::Forced,
             None if moving && !self.policy.pressed => Pace::Gentle,
             None => Pace::Full,
         };
         let target = self.shown_target();
         self.ramp.advance(at.now, &target, wanted, pace);
-        if self.ramp.step != before {
-            self.foreign.note_left(at.now, before);
-        }
         self.next_move = at.now + if moving { MOVING_INTERVAL } else { STILL_INTERVAL };
     }
 
@@ -280,6 +337,8 @@ impl Light {
         let wanted = self.wanted_step();
         let backlight = if wanted == self.ramp.step || self.refusals > RETRIES {
             None
+        } else if self.method.is_some() {
+            Some(now)
         } else if self.is_coarse() {
             let patience = if off { Duration::ZERO } else { COARSE_PATIENCE };
             (wanted > self.ramp.step).then(|| self.wants_rise_since.map_or(now, |since| since + patience))
@@ -290,13 +349,24 @@ impl Light {
         };
         let curve = (!self.ramp.curve_reached(&self.shown_target())).then_some(self.next_move);
         let backlight = backlight.map(|at| at.max(self.retry_at));
-        [self.jump.map(|_| now), backlight, curve, self.policy.audit_due].into_iter().flatten().min()
+        [
+            self.jump.map(|_| now),
+            backlight,
+            curve,
+            self.policy.audit_due,
+            self.method.as_ref().and_then(|method| method.deadline()),
+        ]
+        .into_iter()
+        .flatten()
+        .min()
     }
 
     pub fn limit(&self) -> Limit {
         let floor = self.ramp.backlight.floor_step();
         match self.wanted_step() {
             _ if self.refusals > 0 => Limit::Refused,
+            _ if self.method.as_ref().is_some_and(|method| method.declines()) => Limit::NoNetSaving,
+            wanted if wanted > floor && self.method.is_some() => Limit::Method,
             wanted if wanted < self.ramp.step && self.is_coarse() => Limit::Coarse,
             wanted if wanted < self.ramp.step => Limit::Falling,
             wanted if wanted <= floor => Limit::Floor,

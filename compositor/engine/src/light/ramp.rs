@@ -12,11 +12,11 @@ const STEP: f64 = 0.018;
 /// How fast the curve changes under moving content that is inside the budget.
 const GENTLE_STEP: f64 = 0.008;
 /// Five falls a second, with room for the refresh that each write waits for.
-pub(super) const FALL_INTERVAL: Duration = Duration::from_millis(206);
+pub(crate) const FALL_INTERVAL: Duration = Duration::from_millis(206);
 
 /// How far one move may go.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Pace {
+pub(crate) enum Pace {
     /// Only the curve moves.
     Stuck,
     Gentle,
@@ -29,8 +29,8 @@ pub(super) enum Pace {
     Jump,
 }
 
-#[derive(Debug)]
-pub(super) struct Ramp {
+#[derive(Debug, Clone)]
+pub(crate) struct Ramp {
     pub backlight: Backlight,
     pub step: u32,
     pub sent: Table,
@@ -103,10 +103,11 @@ impl Ramp {
         if next < self.step {
             self.next_fall = now + FALL_INTERVAL;
         }
-        if jump {
-            return self.snap(next, target);
-        }
+        if jump { self.snap(next, target) } else { self.slew(next, target, pace) }
+    }
 
+    /// Puts the backlight at `next`, and moves the curve as far toward its place as does not show.
+    pub fn slew(&mut self, next: u32, target: &Target, pace: Pace) {
         // Backlight and frame reach the panel at slightly different moments, so the sent code is
         // limited on its own as well as together with the backlight.
         let limit = |step: f64| (1.0 + step).powf(f64::from(self.gamma).recip()) as f32;

@@ -11,7 +11,7 @@ const PRECISION: f32 = 0.0005;
 /// use. Without it the curve would wander between shapes that are equally good.
 const LOYALTY: f32 = 0.005;
 
-pub(super) struct Search<'a> {
+pub(crate) struct Search<'a> {
     pub summary: &'a Summary,
     pub allowance: Allowance,
     /// The code scale of the lowest backlight allowed.

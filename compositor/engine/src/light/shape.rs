@@ -13,7 +13,7 @@ const TAIL_SLOPE: f32 = 0.1;
 /// which ends at what the backlight can reach; the crest; the shoulder; and the base through
 /// black. Slopes are given as contrast: 1 keeps a tile's relative contrast, 0 clips.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Shape {
+pub(crate) struct Shape {
     /// The code where the crest meets the tail.
     pub peak: f32,
     pub crest_contrast: f32,
@@ -28,6 +28,25 @@ impl Shape {
     /// Dimming with no compensation.
     pub const PLAIN: Self =
         Self { peak: 255.0, crest_contrast: 1.0, crest_start: 255.0, shoulder_contrast: 1.0, blend: 1.0 };
+
+    /// The two codes, and the other three in hundredths, as plans store them.
+    pub fn pack(&self) -> [u8; 5] {
+        let Self { peak, crest_contrast, crest_start, shoulder_contrast, blend } = *self;
+        [peak, 100.0 * crest_contrast, crest_start, 100.0 * shoulder_contrast, 100.0 * blend]
+            .map(|value| value.round() as u8)
+    }
+
+    pub fn unpack(packed: [u8; 5]) -> Option<Self> {
+        let [peak, crest, crest_start, shoulder, blend] = packed.map(f32::from);
+        let sound = (1.0..=peak).contains(&crest_start) && crest.max(shoulder).max(blend) <= 100.0;
+        sound.then_some(Self {
+            peak,
+            crest_contrast: crest / 100.0,
+            crest_start,
+            shoulder_contrast: shoulder / 100.0,
+            blend: blend / 100.0,
+        })
+    }
 
     /// The codes seen under a backlight that scales every code by `scale`.
     pub fn seen(&self, scale: f32) -> Table {

@@ -28,7 +28,7 @@ struct Colour {
 }
 
 #[derive(Debug)]
-pub(super) struct Summary {
+pub(crate) struct Summary {
     /// The share of all channel values at each code.
     codes: Table,
     /// Each code's weight in the mean luma of the highlights.
@@ -40,7 +40,7 @@ pub(super) struct Summary {
 
 /// A budget in the terms that [`Summary::load`] works in.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Allowance {
+pub(crate) struct Allowance {
     squared_error: f32,
     highlight_loss: f32,
     pub detail: f32,

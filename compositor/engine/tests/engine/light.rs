@@ -1,6 +1,6 @@
 //! Cuts, small changes and the backlight's floor.
 
-use halflight_engine::{Backlight, BacklightScale, Level, Panel, Picture, Quality};
+use halflight_engine::{Backlight, BacklightScale, Level, LightPolicy, Limit, Panel, Picture, PowerModel, Quality};
 
 use crate::{HEIGHT, Host, WIDTH, grain, ms};
 
@@ -74,6 +74,24 @@ fn a_notification_that_keeps_coming_over_a_dark_film_does_not_pump() {
     assert!(backlight_moves(&host) <= 2);
     play(&mut host, 30, |_| false);
     assert_eq!(host.engine.plan().backlight, 0.25);
+}
+
+#[test]
+fn compensation_is_declined_while_it_costs_more_than_it_saves() {
+    for policy in [LightPolicy::Adaptive, LightPolicy::Clip] {
+        let mut host = Host::simulated();
+        host.engine.set_policy(host.now, policy);
+        // At 25 fps this costs 3 W of the backlight's 4.
+        host.engine.set_models(host.now, PowerModel::new(4.0, 20.0), None);
+        for frame in 0..250 {
+            host.show(grain(frame, 150, 170));
+            host.pass(ms(40));
+        }
+        assert!(host.engine.plan().curve.is_identity(), "{policy}: {:?}", host.engine.plan());
+        assert_eq!(host.engine.limit() == Limit::NoNetSaving, policy == LightPolicy::Clip);
+        let still = host.settle();
+        assert!(!still.curve.is_identity() && still.backlight < 0.5, "{policy}: {still:?}");
+    }
 }
 
 #[test]

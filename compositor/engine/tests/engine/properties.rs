@@ -1,6 +1,6 @@
 //! What holds under any order of events.
 
-use halflight_engine::{Backlight, BacklightScale, Level, Panel, Picture, Quality, Rates};
+use halflight_engine::{Backlight, BacklightScale, Level, LightPolicy, Panel, Picture, Quality, Rates, RefreshPolicy};
 use proptest::{
     prelude::*,
     sample::select,
@@ -16,6 +16,8 @@ enum Event {
     Input,
     Pass(u64),
     Level(Level),
+    Policy(LightPolicy),
+    RefreshPolicy(RefreshPolicy),
     Allow(bool),
     UserStep(u32),
     Foreign(u32),
@@ -43,6 +45,8 @@ fn event() -> impl Strategy<Value = Event> {
         1 => Just(Event::Input),
         4 => prop_oneof![0..50u64, 0..3000u64].prop_map(Event::Pass),
         2 => select(Level::ALL).prop_map(Event::Level),
+        1 => prop_oneof![Just(LightPolicy::Adaptive), select(LightPolicy::ALL)].prop_map(Event::Policy),
+        1 => select(RefreshPolicy::ALL).prop_map(Event::RefreshPolicy),
         1 => prop::bool::weighted(0.8).prop_map(Event::Allow),
         1 => (0..1100u32).prop_map(Event::UserStep),
         1 => (0..1100u32).prop_map(Event::Foreign),
@@ -74,6 +78,8 @@ fn apply(host: &mut Host, event: Event) {
         Event::Input => host.engine.handle_input(now),
         Event::Pass(time) => host.pass(ms(time)),
         Event::Level(level) => host.engine.set_level(now, level),
+        Event::Policy(policy) => host.engine.set_policy(now, policy),
+        Event::RefreshPolicy(policy) => host.engine.set_refresh_policy(policy),
         Event::Allow(allowed) => host.engine.set_dimming_allowed(now, allowed),
         Event::UserStep(thousandths) => host.engine.set_user_step(now, on_scale(thousandths)),
         Event::Foreign(thousandths) => host.engine.handle_foreign_write(now, step, on_scale(thousandths)),
@@ -107,6 +113,7 @@ proptest! {
         host.frame();
         let plan = host.settle();
         match host.engine.level().budget() {
+            Some(_) if host.engine.policy() > LightPolicy::Plain => {}
             Some(budget) => {
                 let quality = Quality::measure(&host.picture, &plan.curve.apply(&host.picture), plan.backlight, 2.2);
                 prop_assert!(quality.within(&budget), "{quality:?} under {plan:?}");

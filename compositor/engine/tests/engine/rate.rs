@@ -35,7 +35,7 @@ impl Host {
         while self.now < start + Duration::from_secs(seconds) {
             self.pass(Duration::from_secs_f32(self.hz().recip()));
             let due = ((self.now - start).as_secs_f64() * fps + 0.3) as u64;
-            if std::mem::replace(&mut shown, due) != due && due % drop_every != 0 {
+            if std::mem::replace(&mut shown, due) != due && !due.is_multiple_of(drop_every) {
                 self.engine.handle_damage(self.now, WINDOW, WHOLE);
                 self.frame();
             }

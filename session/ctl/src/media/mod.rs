@@ -3,7 +3,11 @@
 pub mod picture;
 pub mod video;
 
-use std::{fs::File, io::Read, path::Path};
+use std::{
+    fs::File,
+    io::Read,
+    path::{Path, PathBuf},
+};
 
 use anyhow::{Context, Result, ensure};
 use halflight_engine::Picture;
@@ -26,6 +30,27 @@ impl Media {
             None => Self::Video(Box::new(Video::open(path)?)),
         })
     }
+}
+
+/// The pictures and videos in a folder, by their endings, or the file itself.
+pub fn files_under(path: &Path) -> Result<Vec<PathBuf>> {
+    const ENDINGS: [&str; 9] = ["png", "jpg", "jpeg", "webp", "mp4", "avi", "mkv", "webm", "mov"];
+    if !path.is_dir() {
+        return Ok(vec![path.into()]);
+    }
+    let mut files = Vec::new();
+    for entry in path.read_dir().context("cannot list it")? {
+        let (kind, path) = entry.and_then(|entry| Ok((entry.file_type()?, entry.path())))?;
+        let hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+        let known =
+            path.extension().is_some_and(|ending| ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known)));
+        // A link to a folder is not followed, since it may lead in a circle.
+        if !hidden && (kind.is_dir() || known && path.is_file()) {
+            files.extend(files_under(&path)?);
+        }
+    }
+    files.sort();
+    Ok(files)
 }
 
 fn first_bytes(path: &Path) -> Result<Vec<u8>> {

@@ -6,11 +6,16 @@ use std::{
     io::{self, BufRead, BufReader, Read, Seek},
     path::Path,
     process::{Child, ChildStdout, Command, Stdio},
+    sync::{Arc, mpsc},
+    thread,
+    time::Duration,
 };
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use halflight_engine::Picture;
 use serde::Deserialize;
+
+use crate::text::shown;
 
 /// What ffmpeg says, in one form or another, when a file ends too soon.
 const SIGNS_OF_TRUNCATION: [&str; 4] = ["partial file", "ended prematurely", "Truncat", "truncat"];
@@ -142,8 +147,28 @@ impl Video {
         Ok(Self { frames_per_second, frames, ffmpeg, output, complaints, frames_read: 0 })
     }
 
-    /// The next frame, or `None` after the last one of a sound file.
-    pub fn next_frame(&mut self) -> Result<Option<Picture>> {
+    /// When a frame is due.
+    pub fn clock(&self) -> impl Fn(u64) -> Duration + use<> {
+        let rate = self.frames_per_second;
+        move |frame| Duration::from_secs_f64(frame as f64 / rate)
+    }
+
+    /// The frames, decoded a little ahead on a thread. After the last comes an error if the file
+    /// was not whole. `path` is for the error's text.
+    pub fn into_frames(mut self, path: &Path) -> impl Iterator<Item = Result<Arc<Picture>>> + use<> {
+        let ((sender, frames), name) = (mpsc::sync_channel(2), shown(path));
+        thread::spawn(move || {
+            while let Some(frame) = self.next_frame().with_context(|| name.clone()).transpose() {
+                let failed = frame.is_err();
+                if sender.send(frame.map(Arc::new)).is_err() || failed {
+                    break;
+                }
+            }
+        });
+        frames.into_iter()
+    }
+
+    fn next_frame(&mut self) -> Result<Option<Picture>> {
         let mut header = String::new();
         for _ in 0..3 {
             self.output.read_line(&mut header)?;

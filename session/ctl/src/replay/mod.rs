@@ -1,133 +1,176 @@
 //! `halflightctl replay`: what Halflight would do with a picture or a video.
 
-mod player;
+pub mod player;
+mod report;
+pub mod tally;
 
 use std::{io::Write, path::PathBuf, time::Duration};
 
-use anyhow::{Context, Result};
-use halflight_engine::{Engine, Level, LightPolicy, Picture, Plan, Quality, RefreshPolicy};
+use anyhow::{Context, Result, bail};
+use halflight_engine::{CuePlayer, Engine, Level, LightPolicy, Picture, Plan, PowerModel, Quality, RefreshPolicy};
+use halflight_host::lux_table;
 use player::Player;
+use report::Report;
+use tally::{Outcome, Tally};
 
 use crate::{
     media::{Media, video::Video},
     output_file::OutputFile,
+    plan::{self, PlanFile},
     progress::Progress,
     text::shown,
 };
 
-const LOG_HEADER: &str = "frame,seconds,backlight,refresh_hz,change_rate,class,psnr,detail,highlights,tint,in_budget";
+const LOG_HEADER: &str = "frame,seconds,backlight,refresh_hz,change_rate,class,psnr,detail,highlights,tint,in_budget\n";
 
 #[derive(clap::Args)]
 pub struct Options {
     /// A PNG, JPEG or WebP picture, or any video that ffmpeg reads
     input: PathBuf,
-    /// The quality budget: off, faithful, balanced or saver
-    #[arg(long, default_value_t)]
-    level: Level,
-    /// How backlight and curve are chosen: adaptive
+    /// The quality budget: off, faithful, balanced or saver [default: the plan's, or balanced]
+    #[arg(long)]
+    level: Option<Level>,
+    /// How backlight and curve are chosen: adaptive, plain, change-rate, gamma, gamma-static, clip or contrast
     #[arg(long, value_name = "NAME", default_value_t)]
     policy: LightPolicy,
-    /// How the refresh rate is chosen: cadence or fixed
+    /// How the refresh rate is chosen: cadence, image-area or fixed
     #[arg(long, value_name = "NAME", default_value_t)]
     refresh_policy: RefreshPolicy,
+    /// For the clip policy: the percentage of pixels that may clip, in place of the level's
+    #[arg(long, value_name = "PERCENT", value_parser = plan::percent::<0, 50>)]
+    clip: Option<f32>,
+    /// For the change-rate policy: a measured lux table
+    #[arg(long, value_name = "FILE.csv")]
+    lux_table: Option<PathBuf>,
+    /// Take backlight and curve from a plan for this video
+    #[arg(long, value_name = "FILE", conflicts_with = "policy")]
+    plan: Option<PathBuf>,
     /// Write a header and a row for each frame
     #[arg(long, value_name = "FILE.csv")]
     log: Option<PathBuf>,
     /// Write the frames sent to the panel, as raw RGB24 at the input's size
     #[arg(long, value_name = "FILE.rgb")]
     frames: Option<PathBuf>,
+    /// Write a page that shows the difference
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
 }
 
-/// Writes each frame where it was asked for, and keeps the sums for the summary.
+/// Writes each frame where it was asked for, and keeps the means.
 struct Recorder {
     log: Option<OutputFile>,
     frames: Option<OutputFile>,
-    count: u64,
-    in_budget: u64,
-    backlight: f64,
-    refresh_hz: f64,
+    report: Option<Report>,
+    tally: Tally,
 }
 
 impl Recorder {
     fn record(&mut self, engine: &Engine, now: Duration, source: &Picture, plan: &Plan) -> Result<()> {
-        let sent = plan.curve.apply(source);
-        let quality = Quality::measure(source, &sent, plan.backlight, engine.panel().gamma);
-        let in_budget = engine.level().budget().is_none_or(|budget| quality.within(&budget));
+        let outcome = Outcome::of(engine, now, source, plan);
         if let Some(log) = &mut self.log {
-            let Quality { psnr, detail, highlights, tint } = quality;
+            let Quality { psnr, detail, highlights, tint } = outcome.quality;
             let class = engine.class().map(|class| class.to_string()).unwrap_or_default();
             let row = format!(
                 "{},{:.4},{},{},{:.2},{class},{psnr:.3},{detail:.4},{highlights:.4},{tint:.5},{}\n",
-                self.count,
+                self.tally.count,
                 now.as_secs_f64(),
                 plan.backlight,
                 plan.refresh_hz,
                 engine.change_rate(now),
-                u8::from(in_budget)
+                u8::from(outcome.in_budget)
             );
             log.write(row.as_bytes())?;
         }
         if let Some(frames) = &mut self.frames {
-            frames.write(sent.pixels().as_flattened())?;
+            frames.write(outcome.sent.pixels().as_flattened())?;
         }
-        self.count += 1;
-        self.in_budget += u64::from(in_budget);
-        self.backlight += f64::from(plan.backlight);
-        self.refresh_hz += f64::from(plan.refresh_hz);
+        self.tally.add((&outcome).into());
+        if let Some(report) = &mut self.report {
+            report.add(source, outcome, engine.panel().gamma);
+        }
         Ok(())
     }
 }
 
 pub fn run(options: &Options) -> Result<()> {
     let media = Media::open(&options.input).with_context(|| shown(&options.input))?;
+    let plan = options
+        .plan
+        .as_deref()
+        .map(|path| PlanFile::read(path, &options.input).with_context(|| shown(path)))
+        .transpose()?;
+    let lux_table = options.lux_table.as_deref().map(lux_table::read).transpose()?;
+    let level = options.level.or(plan.as_ref().map(|plan| plan.level)).unwrap_or_default();
+    let new_player = |size| {
+        let mut player = Player::new(size, level, options.policy);
+        player.engine.set_refresh_policy(options.refresh_policy);
+        player.engine.set_clip_percent(Duration::ZERO, options.clip);
+        player.engine.set_models(Duration::ZERO, PowerModel::default(), lux_table.as_ref());
+        // Under a plan the engine has only the rate to decide.
+        player.engine.set_dimming_allowed(Duration::ZERO, plan.is_none());
+        player
+    };
+
+    let outputs = [&options.log, &options.frames, &options.report];
     OutputFile::check_distinct(
-        [Some(&options.input), options.log.as_ref(), options.frames.as_ref()].into_iter().flatten(),
+        [&options.plan, &options.lux_table].into_iter().chain(outputs).flatten().chain([&options.input]),
     )?;
-    let [log, frames] = [&options.log, &options.frames].map(|path| path.as_deref().map(OutputFile::create).transpose());
-    let mut recorder = Recorder { log: log?, frames: frames?, count: 0, in_budget: 0, backlight: 0.0, refresh_hz: 0.0 };
+    let [log, frames, page] = outputs.map(|path| path.as_deref().map(OutputFile::create).transpose());
+    let (mut page, report) = (page?, options.report.as_ref().map(|_| Report::default()));
+    let mut recorder = Recorder { log: log?, frames: frames?, report, tally: Tally::default() };
     if let Some(log) = &mut recorder.log {
-        log.write(format!("{LOG_HEADER}\n").as_bytes())?;
+        log.write(LOG_HEADER.as_bytes())?;
     }
     match media {
         Media::Picture(picture) => {
-            let mut player = Player::new(picture.size(), options.level, options.refresh_policy);
+            let mut player = new_player(picture.size());
             let (plan, took) = player.settle(&picture);
             recorder.record(&player.engine, took, &picture, &plan)?;
         }
-        Media::Video(mut video) => play(&mut video, options, &mut recorder)?,
+        Media::Video(video) => play(*video, options, plan.as_ref(), new_player, &mut recorder)?,
     }
 
-    let files = [recorder.log, recorder.frames].into_iter().flatten();
+    let how = plan.map_or(format!("policy {}", options.policy), |plan| format!("a plan by method {}", plan.method));
+    let (setting, tally) = (format!("level {level}, {how}, on a simulated panel"), recorder.tally);
+    if let Some((page, report)) = page.as_mut().zip(recorder.report) {
+        page.write(report.into_page(&shown(&options.input), &setting, level, &tally)?.as_bytes())?;
+    }
+    let files = [recorder.log, recorder.frames, page].into_iter().flatten();
     let took_stdout = files.map(OutputFile::finish).collect::<Result<Vec<_>>>()?.contains(&true);
-    let frames = recorder.count as f64;
-    let summary = format!(
-        "{} at level {}, policy {}, on a simulated panel\n  frames             {}\n  backlight saved    {:.1}%\n  \
-         mean refresh rate  {:.0} Hz\n  inside the budget  {:.1}% of frames\n",
-        shown(&options.input),
-        options.level,
-        options.policy,
-        recorder.count,
-        100.0 * (1.0 - recorder.backlight / frames),
-        recorder.refresh_hz / frames,
-        100.0 * recorder.in_budget as f64 / frames
-    );
     let mut to: Box<dyn Write> = if took_stdout { Box::new(std::io::stderr()) } else { Box::new(std::io::stdout()) };
-    Ok(to.write_all(summary.as_bytes())?)
+    writeln!(to, "{} at {setting}", shown(&options.input))?;
+    writeln!(to, "  frames             {}", tally.count)?;
+    writeln!(to, "  backlight saved    {:.1}%", 100.0 * tally.saving)?;
+    writeln!(to, "  mean refresh rate  {:.0} Hz", tally.refresh_hz)?;
+    Ok(writeln!(to, "  inside the budget  {:.1}% of frames", 100.0 * tally.in_budget)?)
 }
 
-fn play(video: &mut Video, options: &Options, recorder: &mut Recorder) -> Result<()> {
-    let mut progress = Progress::new("frames", video.frames);
-    let mut player = None;
-    let time_of = {
-        let rate = video.frames_per_second;
-        move |frame: u64| Duration::from_secs_f64(frame as f64 / rate)
-    };
-    while let Some(frame) = video.next_frame().with_context(|| shown(&options.input))? {
-        let player = player.get_or_insert_with(|| Player::new(frame.size(), options.level, options.refresh_policy));
-        let now = time_of(recorder.count);
-        let plan = player.show(now, time_of(1), &frame);
-        recorder.record(&player.engine, now, &frame, &plan)?;
+fn play(
+    video: Video,
+    options: &Options,
+    plan: Option<&PlanFile>,
+    new_player: impl Fn((u32, u32)) -> Player,
+    recorder: &mut Recorder,
+) -> Result<()> {
+    let (mut progress, time_of) = (Progress::new("frames", video.frames), video.clock());
+    let (mut players, mut cues) = (None, plan.map(PlanFile::cues));
+    for frame in video.into_frames(&options.input) {
+        let (frame, now) = (frame?, time_of(recorder.tally.count));
+        let (player, cue_player) = players.get_or_insert_with(|| {
+            let player = new_player(frame.size());
+            let cue_player = CuePlayer::new(player.engine.panel().gamma);
+            (player, cue_player)
+        });
+        let mut shown = player.show(now, time_of(1), &frame);
+        if let Some(cues) = &mut cues {
+            (shown.curve, shown.backlight) =
+                cue_player.play(cues.next().context("the video has more frames than the plan")?);
+        }
+        recorder.record(&player.engine, now, &frame, &shown)?;
         progress.step();
+    }
+    if cues.is_some_and(|mut cues| cues.next().is_some()) {
+        bail!("the video has fewer frames than the plan");
     }
     Ok(())
 }

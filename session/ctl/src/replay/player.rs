@@ -1,8 +1,8 @@
 //! Drives the engine as the compositor does, on a simulated panel and a simulated clock.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
-use halflight_engine::{Engine, Glance, Level, Panel, Picture, Plan, Rect, RefreshPolicy, Surface, SurfaceId};
+use halflight_engine::{Engine, Glance, Level, LightPolicy, Panel, Picture, Plan, Rect, Surface, SurfaceId};
 
 const WINDOW: SurfaceId = SurfaceId(1);
 /// The compositor redraws within this time of a frame that needs another plan, so a frame that
@@ -11,13 +11,13 @@ const CORRECTION: Duration = Duration::from_millis(100);
 
 pub struct Player {
     pub engine: Engine,
-    shown: Option<Picture>,
+    shown: Option<Arc<Picture>>,
 }
 
 impl Player {
-    pub fn new((width, height): (u32, u32), level: Level, refresh_policy: RefreshPolicy) -> Self {
+    pub fn new((width, height): (u32, u32), level: Level, policy: LightPolicy) -> Self {
         let mut engine = Engine::new(Panel::simulated(width, height), level);
-        engine.set_refresh_policy(refresh_policy);
+        engine.set_policy(Duration::ZERO, policy);
         engine.set_surfaces(Duration::ZERO, &[Surface::new(WINDOW, Rect { x: 0, y: 0, width, height })]);
         Self { engine, shown: None }
     }
@@ -28,9 +28,7 @@ impl Player {
         self.engine.handle_glance(now, Glance::of(picture));
         while let Some(deadline) = self.engine.deadline() {
             now = deadline;
-            if let Some(audit) = self.engine.take_audit(now) {
-                self.engine.handle_verdict(audit.run(picture));
-            }
+            look(&mut self.engine, now, picture);
             self.engine.advance(now);
         }
         (self.engine.plan().clone(), now)
@@ -38,9 +36,9 @@ impl Player {
 
     /// Shows a frame of a video, and gives the plan that it goes out with. As in the compositor,
     /// that plan is made before the frame has been sampled.
-    pub fn show(&mut self, now: Duration, lasts: Duration, frame: &Picture) -> Plan {
-        if let (Some(shown), Some(audit)) = (&self.shown, self.engine.take_audit(now)) {
-            self.engine.handle_verdict(audit.run(shown));
+    pub fn show(&mut self, now: Duration, lasts: Duration, frame: &Arc<Picture>) -> Plan {
+        if let Some(shown) = &self.shown {
+            look(&mut self.engine, now, shown);
         }
         let damage = self.shown.as_ref().map_or(frame.pixels().len() as u64, |shown| damaged_pixels(shown, frame));
         self.engine.handle_damage(now, WINDOW, damage);
@@ -52,6 +50,15 @@ impl Player {
         }
         on_time.unwrap_or_else(|| self.engine.advance(now).clone())
     }
+}
+
+/// Gives the engine whatever it wants to see of the picture on screen, beyond glances.
+fn look(engine: &mut Engine, now: Duration, picture: &Picture) {
+    if let Some(audit) = engine.take_audit(now) {
+        engine.handle_verdict(now, audit.run(picture));
+    }
+    let blocks: Vec<_> = engine.take_blocks(now).into_iter().map(|block| picture.crop(block)).collect();
+    engine.handle_blocks(&blocks);
 }
 
 /// The area that a careful client would report: in each row, the span that differs.

@@ -1,7 +1,7 @@
 //! Finds, checks and merges the layers of the settings.
 
 mod schema;
-pub(crate) mod text;
+pub mod text;
 
 use std::{
     env,

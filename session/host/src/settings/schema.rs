@@ -1,8 +1,8 @@
 //! The keys of the settings file, with their defaults and ranges.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, path::PathBuf};
 
-use halflight_engine::{Level, LightPolicy, RefreshPolicy};
+use halflight_engine::{Level, LightPolicy, PowerModel, RefreshPolicy};
 use serde::{Deserialize, Deserializer, de::Error};
 
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
@@ -12,6 +12,8 @@ pub struct Settings {
     pub level: Level,
     pub policy: LightPolicy,
     pub refresh_policy: RefreshPolicy,
+    pub clip_percent: Option<Within<0, 50>>,
+    pub lux_table: Option<PathBuf>,
     pub power: Power,
     pub brightness: Brightness,
     pub energy: EnergyModel,
@@ -85,11 +87,18 @@ pub struct EnergyModel {
     /// The backlight's power at full brightness.
     pub backlight_watts: Within<0, 200>,
     pub watts_per_hz: Within<0, 1>,
+    pub joules_per_megapixel: Within<0, 1>,
 }
 
 impl Default for EnergyModel {
     fn default() -> Self {
-        Self { backlight_watts: Within(4.0), watts_per_hz: Within(0.005) }
+        Self { backlight_watts: Within(4.0), watts_per_hz: Within(0.005), joules_per_megapixel: Within(0.001) }
+    }
+}
+
+impl EnergyModel {
+    pub fn power_model(&self) -> PowerModel {
+        PowerModel::new(self.backlight_watts.0 as f32, self.joules_per_megapixel.0 as f32)
     }
 }
 

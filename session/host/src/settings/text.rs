@@ -9,15 +9,20 @@ const LARGEST: u64 = 1 << 20;
 
 /// Takes UTF-8 and UTF-16, with or without a byte-order mark, and any line ending.
 pub fn read(path: &Path) -> Result<String> {
+    read_up_to(path, LARGEST)
+}
+
+/// As [`read`], for a file of up to `largest` bytes.
+pub fn read_up_to(path: &Path, largest: u64) -> Result<String> {
     let metadata = fs::metadata(path).context("cannot read it")?;
     // An empty device, such as /dev/null, is the usual way to ask for no settings.
     if path == Path::new("/dev/null") {
         return Ok(String::new());
     }
     ensure!(metadata.is_file(), "it is not an ordinary file");
-    ensure!(metadata.len() <= LARGEST, "it is over the limit of 1 MiB");
+    ensure!(metadata.len() <= largest, "it is over the limit of {} MiB", largest >> 20);
     let bytes = fs::read(path).context("cannot read it")?;
-    // TOML starts with an ASCII character, so a zero beside it gives UTF-16 away.
+    // These formats start with an ASCII character, so a zero beside it gives UTF-16 away.
     let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
         [1..=127, 0, ..] => (UTF_16LE, 0),
         [0, 1..=127, ..] => (UTF_16BE, 0),

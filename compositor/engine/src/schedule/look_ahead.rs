@@ -1,0 +1,146 @@
+//! Halflight's own planner, which keeps a level's budget on every frame.
+//!
+//! The first pass estimates each frame's need from a glance, as `adaptive` does, but with little
+//! reserve. Working backward, the backlight is then made to rise ahead of each need, or at the
+//! cut itself. The second pass measures every frame exactly, and repairs any that falls short.
+
+use super::{Cue, CuePlayer, FLOOR, FULL, Tone, backlight};
+use crate::{
+    Glance, Picture, Quality,
+    light::{Allowance, FALL_INTERVAL, Search, Shape, Summary},
+};
+
+const RESERVE: f32 = 0.04;
+const HEADROOM: f32 = 6.0;
+/// The curve takes up to this many frames to go from one shape to the next; both must fit meanwhile.
+const HANDOVER: u32 = 6;
+/// Rises are planned at this factor a frame, which leaves the rest of the 2% for repairs.
+const RISE: f32 = 1.012;
+/// A fall smaller than this is not worth a write.
+const DEAD_BAND: f32 = 0.994;
+
+#[derive(Debug, Clone, Copy)]
+struct Need {
+    step: u32,
+    shape: [u8; 5],
+    cut: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct LookAhead {
+    budget: Quality,
+    gamma: f32,
+    frames_between_falls: usize,
+    needs: Vec<Need>,
+    last_glance: Option<Glance>,
+    /// The shape before the present one, and the frames for which it still counts.
+    leaving: Option<(Shape, u32)>,
+    /// `Some` in the second pass.
+    player: Option<CuePlayer>,
+    cues: Vec<Cue>,
+    next_fall: usize,
+}
+
+impl LookAhead {
+    pub fn new(budget: Quality, gamma: f32, frames_a_second: f32) -> Self {
+        Self {
+            budget,
+            gamma,
+            // A video's frames keep an exact beat, so the ramp's allowance for jitter is not needed.
+            frames_between_falls: (0.97 * FALL_INTERVAL.as_secs_f32() * frames_a_second).ceil() as usize,
+            needs: Vec::new(),
+            last_glance: None,
+            leaving: None,
+            player: None,
+            cues: Vec::new(),
+            next_fall: 0,
+        }
+    }
+
+    pub fn see(&mut self, frame: &Picture) {
+        match self.player.take() {
+            None => self.estimate(frame),
+            Some(player) => self.player = Some(self.commit(player, frame)),
+        }
+    }
+
+    fn estimate(&mut self, frame: &Picture) {
+        let glance = Glance::of(frame);
+        let cut = self.last_glance.as_ref().is_none_or(|before| glance.cut_from(before).is_some());
+        let search = Search {
+            summary: &Summary::of(&glance.samples, glance.layout.group() as usize),
+            allowance: Allowance::new(&self.budget, self.gamma).less(RESERVE),
+            least_scale: backlight().share_at(FLOOR).powf(self.gamma.recip()),
+            headroom: HEADROOM,
+        };
+        let in_use = self.needs.last().filter(|_| !cut).and_then(|need| Shape::unpack(need.shape));
+        self.leaving =
+            self.leaving.filter(|&(_, frames)| frames > 0 && !cut).map(|(shape, frames)| (shape, frames - 1));
+        let chosen = match in_use.filter(|_| self.leaving.is_some()) {
+            Some(shape) => shape,
+            None => Shape::unpack(search.run(in_use).0.pack()).unwrap_or(Shape::PLAIN),
+        };
+        if let Some(old) = in_use.filter(|old| *old != chosen) {
+            self.leaving = Some((old, HANDOVER));
+        }
+        let scale =
+            self.leaving.iter().fold(search.lowest(&chosen, 1.0), |scale, (old, _)| scale.max(search.lowest(old, 1.0)));
+        self.needs.push(Need {
+            step: backlight().step_for(scale.powf(self.gamma)).max(FLOOR),
+            shape: chosen.pack(),
+            cut,
+        });
+        self.last_glance = Some(glance);
+    }
+
+    /// Chooses a frame's cue, and gives the player that has played it.
+    fn commit(&mut self, player: CuePlayer, frame: &Picture) -> CuePlayer {
+        let index = self.cues.len();
+        // A frame that the first pass did not have gets no dimming.
+        let need = self.needs.get(index).copied().unwrap_or(Need { step: FULL, shape: Shape::PLAIN.pack(), cut: true });
+        let (ramp, plain) = (&player.ramp, Shape::PLAIN.pack());
+        let falls = index >= self.next_fall && (need.step as f32) < ramp.step as f32 * DEAD_BAND;
+        // In fast motion every frame is a cut, and a jump down would only be undone.
+        let lone_cut =
+            need.cut && index.checked_sub(1).is_none_or(|before| !self.needs.get(before).is_some_and(|need| need.cut));
+        let first = match need.step {
+            step if lone_cut || need.cut && step > ramp.step => step,
+            step if step > ramp.step || falls => ramp.unseen_step(step),
+            _ => ramp.step,
+        };
+
+        // The planned cue, then ones that the eye forgives, then a jump: the budget comes first.
+        let top = ramp.unseen_step(FULL);
+        let gentle = [(first, need.shape), (top, need.shape), (top, plain)]
+            .map(|(backlight, shape)| Cue { backlight, tone: Tone::Toward(shape) });
+        let rising = std::iter::successors(Some(first), |&step| (step < FULL).then(|| (step + step / 60).min(FULL)));
+        let jumps = rising.map(|backlight| Cue { backlight, tone: Tone::Jump(need.shape) });
+        let tried = gentle.into_iter().filter(|_| !need.cut).chain(jumps).map(|cue| {
+            let mut player = player.clone();
+            let shown = player.play(cue);
+            (cue, player, shown)
+        });
+        let mut passing = tried.filter(|(cue, _, (curve, share))| {
+            cue.backlight == FULL && curve.is_identity() || self.budget.is_surely_kept(frame, curve, *share, self.gamma)
+        });
+        let untouched = || (Cue { backlight: FULL, tone: Tone::None }, CuePlayer::new(self.gamma));
+        let (cue, next) = passing.next().map_or_else(untouched, |(cue, player, _)| (cue, player));
+        if cue.backlight < ramp.step {
+            self.next_fall = index + self.frames_between_falls;
+        }
+        self.cues.push(cue);
+        next
+    }
+
+    pub fn end_pass(&mut self) -> Option<Vec<Cue>> {
+        if self.player.replace(CuePlayer::new(self.gamma)).is_some() {
+            return Some(std::mem::take(&mut self.cues));
+        }
+        for index in (1..self.needs.len()).rev() {
+            let Need { step, cut, .. } = self.needs[index];
+            let before = &mut self.needs[index - 1].step;
+            *before = if cut { *before } else { (*before).max((step as f32 / RISE).ceil() as u32) };
+        }
+        None
+    }
+}

@@ -1,0 +1,171 @@
+//! `halflightctl compare`: every policy at every level, with saving set against quality.
+
+use std::{
+    io::{self, Write},
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use anyhow::{Context, Result, ensure};
+use halflight_engine::{Level, LightPolicy};
+use serde::Serialize;
+
+use crate::{
+    media::{Media, files_under},
+    output_file::OutputFile,
+    page::{self, chart::Chart},
+    progress::Progress,
+    replay::{
+        player::Player,
+        tally::{Outcome, Tally},
+    },
+    text::shown,
+};
+
+const HEADER: [&str; 8] = ["level", "policy", "saved", "in budget", "PSNR", "detail", "highlights", "tint"];
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// Pictures, videos, or folders of them
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Where to write the plot and the table as a page
+    #[arg(long, value_name = "FILE.html", default_value = "halflight-compare.html")]
+    report: PathBuf,
+    /// Print a row for each file, level and policy as JSON, in place of the table
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Serialize)]
+struct Row {
+    path: String,
+    kind: &'static str,
+    level: Level,
+    policy: LightPolicy,
+    #[serde(flatten)]
+    tally: Tally,
+}
+
+fn settings() -> impl Iterator<Item = (Level, LightPolicy)> {
+    let levels = Level::ALL.iter().filter(|level| level.budget().is_some());
+    levels.flat_map(|&level| LightPolicy::ALL.iter().map(move |&policy| (level, policy)))
+}
+
+/// A video is decoded once, and shown to every setting's player in turn.
+fn run_file(path: &Path, progress: &mut Progress) -> Result<Vec<Row>> {
+    let new_players = |size| {
+        settings().map(|(level, policy)| (Player::new(size, level, policy), Tally::default())).collect::<Vec<_>>()
+    };
+    let (kind, players) = match Media::open(path).with_context(|| shown(path))? {
+        Media::Picture(picture) => {
+            let mut players = new_players(picture.size());
+            for (player, tally) in &mut players {
+                let (plan, _) = player.settle(&picture);
+                tally.add((&Outcome::of(&player.engine, Duration::ZERO, &picture, &plan)).into());
+            }
+            progress.step();
+            ("pictures", players)
+        }
+        Media::Video(video) => {
+            let (time_of, mut players) = (video.clock(), None);
+            for (index, frame) in (0..).zip(video.into_frames(path)) {
+                let frame = frame?;
+                for (player, tally) in players.get_or_insert_with(|| new_players(frame.size())) {
+                    let plan = player.show(time_of(index), time_of(1), &frame);
+                    tally.add((&Outcome::of(&player.engine, time_of(index), &frame, &plan)).into());
+                }
+                progress.step();
+            }
+            ("videos", players.unwrap_or_default())
+        }
+    };
+    let row = |((level, policy), (_, tally))| Row { path: path.to_string_lossy().into(), kind, level, policy, tally };
+    Ok(settings().zip(players).map(row).collect())
+}
+
+fn mean(rows: &[Row], kind: &str, setting: (Level, LightPolicy)) -> Tally {
+    let mut mean = Tally::default();
+    rows.iter()
+        .filter(|row| row.kind == kind && (row.level, row.policy) == setting)
+        .for_each(|row| mean.add(row.tally));
+    mean
+}
+
+fn cells(rows: &[Row], kind: &str) -> Vec<Vec<String>> {
+    let line = |(level, policy): (Level, LightPolicy)| {
+        let Tally { saving, in_budget, psnr, detail, highlights, tint, .. } = mean(rows, kind, (level, policy));
+        let figures = [
+            format!("{:.1}%", 100.0 * saving),
+            format!("{:.1}%", 100.0 * in_budget),
+            format!("{psnr:.1}"),
+            format!("{detail:.3}"),
+            format!("{highlights:.3}"),
+            format!("{tint:.4}"),
+        ];
+        [level.to_string(), policy.to_string()].into_iter().chain(figures).collect()
+    };
+    settings().map(line).collect()
+}
+
+fn plot(rows: &[Row], kind: &str, x_label: &str, quality: fn(&Tally) -> f64) -> Result<String> {
+    let series = LightPolicy::ALL.iter().map(|&policy| {
+        let means = settings().filter(|setting| setting.1 == policy).map(|setting| mean(rows, kind, setting));
+        (policy.name(), means.map(|mean| (quality(&mean), 100.0 * mean.saving)).collect())
+    });
+    Chart { x_label, y_label: "Backlight saved, %", limit: None, series: series.collect() }.to_svg()
+}
+
+pub fn run(options: &Options) -> Result<()> {
+    let mut files = Vec::new();
+    for path in &options.paths {
+        let found = files_under(path).with_context(|| shown(path))?;
+        ensure!(!found.is_empty(), "{}: there are no pictures or videos in it", shown(path));
+        files.extend(found);
+    }
+    for file in &files {
+        file.metadata().with_context(|| format!("{}: cannot open it", shown(file)))?;
+        OutputFile::check_distinct([file, &options.report].into_iter())?;
+    }
+    let (mut report, mut progress) = (OutputFile::create(&options.report)?, Progress::new("frames", None));
+    let rows: Vec<Row> = files
+        .iter()
+        .map(|file| run_file(file, &mut progress))
+        .collect::<Result<Vec<_>>>()?
+        .into_iter()
+        .flatten()
+        .collect();
+    drop(progress);
+
+    let mut body = page::paragraph(
+        "Each line joins a policy's three levels; up and to the right is better. Figures are means over files, on a simulated \
+         panel. Only adaptive and plain aim at the budgets.",
+    );
+    let mut text = String::new();
+    for kind in ["pictures", "videos"].into_iter().filter(|kind| rows.iter().any(|row| row.kind == *kind)) {
+        let title =
+            format!("Mean over {kind}: {}", rows.iter().filter(|row| row.kind == kind).count() / settings().count());
+        let plots =
+            [plot(&rows, kind, "PSNR, dB", |mean| mean.psnr)?, plot(&rows, kind, "detail kept", |mean| mean.detail)?];
+        body += &(page::heading(&title) + &page::grid("charts", &plots) + &page::table(&HEADER, 2, cells(&rows, kind)));
+        text += &format!("{title}\n");
+        for line in [HEADER.map(String::from).to_vec()].into_iter().chain(cells(&rows, kind)) {
+            text += &format!(
+                "{:9} {:13}{}\n",
+                line[0],
+                line[1],
+                line[2..].iter().map(|cell| format!("{cell:>11}")).collect::<String>()
+            );
+        }
+        text += "\n";
+    }
+    body += &(page::heading("Files") + &page::table(&["path"], 1, files.iter().map(|file| vec![shown(file)])));
+    report.write(page::document("Policies compared", &body).as_bytes())?;
+    report.finish()?;
+    let text = if options.json {
+        serde_json::to_string_pretty(&rows)?
+    } else {
+        format!("{text}The plot is in {}", shown(&options.report))
+    };
+    Ok(writeln!(io::stdout(), "{text}")?)
+}
