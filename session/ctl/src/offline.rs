@@ -8,6 +8,7 @@ use std::{
 use anyhow::{Context, Result};
 use halflight_host::{
     backlight::{Recovery, recover_all},
+    lux_table,
     places::Places,
     settings::{Layers, read_layer},
 };
@@ -40,7 +41,9 @@ pub fn check(file: Option<&Path>) -> Result<()> {
         writeln!(io::stdout(), "there is no settings file, so the defaults hold; yours would be {}", shown(users))?;
     }
     for path in paths {
-        read_layer(path)?;
+        if let Some(table) = read_layer(path)?.get("lux_table").and_then(|value| value.as_str()) {
+            lux_table::read(table.as_ref()).with_context(|| shown(path))?;
+        }
         writeln!(io::stdout(), "{}: good", shown(path))?;
     }
     Ok(())

@@ -43,6 +43,8 @@ pub struct Dimmer {
     pending: Option<Pending>,
     check_due: bool,
     quick: bool,
+    /// A refusal has been logged, and no write has been taken since.
+    warned: bool,
     /// The plan that frames are drawn with.
     drawn: Plan,
     /// What to write when the frame being drawn reaches the panel.
@@ -66,6 +68,7 @@ impl Dimmer {
             pending: None,
             check_due: false,
             quick: false,
+            warned: false,
             drawn: engine.plan().clone(),
             at_vblank: None,
             pause: None,
@@ -203,10 +206,11 @@ impl Dimmer {
             Report::Unchanged => self.held = write.unwrap_or(self.held),
             Report::Taken(took) => {
                 (self.held, self.quick, self.refusal) = (write.unwrap_or(self.held), took <= QUICK, None);
+                self.warned = false;
                 self.engine.handle_write_taken();
             }
             Report::Refused(cause) => {
-                if self.refusal.is_none() {
+                if !std::mem::replace(&mut self.warned, true) {
                     tracing::warn!("{cause}");
                 }
                 (self.quick, self.refusal) = (false, Some(cause));

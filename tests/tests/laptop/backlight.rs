@@ -7,7 +7,7 @@ use halflight_tests::{
     laptop::{self, USER_STEP, on_laptop, record, settle, watch},
     pictures::{SIZE, difference, photo, terminal, white_page},
     process::Signal,
-    sleep,
+    sleep, wait_for,
 };
 
 use crate::assert_in_budget;
@@ -152,13 +152,19 @@ fn the_drivers_own_dimming_is_never_stacked_on() {
 }
 
 #[test]
-fn an_external_monitor_gets_no_compensation() {
+fn an_external_monitor_gets_no_compensation_unless_a_setting_names_its_backlight() {
     on_laptop(&["--set", "external=1"], || {
         let (desk, picture) = (Desk::default(), terminal(SIZE));
-        let _compositor = desk.compositor(&["--level", "saver"]);
+        let mut compositor = desk.compositor(&["--level", "saver"]);
         let _window = desk.window("terminal", &picture);
         assert_eq!((settle(), difference(&laptop::frame(), &picture)), (USER_STEP, 0));
         assert!(desk.output().reason.contains("external monitor"));
         assert!(desk.ctl_error(&["brightness", "50%"]).contains("external monitor"));
+
+        // A setting overrides the choice of device.
+        compositor.end(Signal::TERM);
+        desk.configure("[output.DP-1]\nbacklight = \"vpanel_backlight\"");
+        let _compositor = desk.compositor(&[]);
+        wait_for("dimming", laptop::step, |step| *step < USER_STEP);
     });
 }

@@ -180,7 +180,7 @@ impl Adaptive {
         let dither = if self.target.shape == Shape::PLAIN { 0.0 } else { scale };
         self.pressed = summary.load(&at.ramp.sent.map(|sent| sent * scale), dither, &allowance, 1.0) > 1.0;
         let new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
-        if !self.pressed && cut.is_none() && at.now < self.next_search.max(at.ramp.next_fall) {
+        if !self.pressed && cut.is_none() && at.now < self.next_search {
             self.target.share = self.target.share.min(share);
             return;
         }

@@ -10,6 +10,8 @@ use crate::{Backlight, Curve, Picture, Quality, picture::TILE};
 
 /// The reserves tried in turn, until the exact measures agree with the estimate.
 const RESERVES: [f32; 5] = [0.004, 0.02, 0.06, 0.15, 0.35];
+/// The most exact measurements spent on going lower than the estimate dared.
+const REFINEMENTS: u32 = 6;
 
 /// A job that reads every pixel of a still frame. It takes tens of milliseconds, so a live host
 /// runs it off its event loop and hands the result to [`crate::Engine::handle_verdict`].
@@ -39,24 +41,22 @@ impl Audit {
         let summary = Summary::of(frame, TILE);
         let allowance = self.content.protect(Allowance::new(&self.budget, self.gamma));
         let least_scale = self.backlight.share_at(self.backlight.floor_step()).powf(self.gamma.recip());
-        let searched = RESERVES.iter().filter(|_| self.compensates).map(|&reserve| {
-            Search { summary: &summary, allowance: allowance.less(reserve), least_scale, headroom: 0.0 }.run(None)
-        });
+        let search = |allowance| Search { summary: &summary, allowance, least_scale, headroom: 0.0 };
+        let step_at = |scale: f32| self.backlight.step_for(scale.powf(self.gamma)).max(self.backlight.floor_step());
+
+        let searched =
+            RESERVES.iter().filter(|_| self.compensates).map(|&reserve| search(allowance.less(reserve)).run(None));
         // Plain dimming has no dither and moves no hue, so it is left where all curves fail.
-        let plain = std::iter::once_with(|| {
-            let search =
-                Search { summary: &summary, allowance: allowance.less(RESERVES[0]), least_scale, headroom: 0.0 };
-            (Shape::PLAIN, search.lowest(&Shape::PLAIN, 1.0))
-        });
-        let roundings: &[bool] = if self.content.pictures { &[false] } else { &[true, false] };
-        let target = searched
-            .chain(plain)
-            .flat_map(|(shape, scale)| {
-                let share = self.backlight.share_at(self.backlight.step_for(scale.powf(self.gamma)));
-                roundings.iter().map(move |&whole| Target { shape, share, whole })
-            })
-            .find(|target| self.passes(target, frame));
-        let target = target.unwrap_or(Target::UNTOUCHED);
+        let plain =
+            std::iter::once_with(|| (Shape::PLAIN, search(allowance.less(RESERVES[0])).lowest(&Shape::PLAIN, 1.0)));
+        let found = searched.chain(plain).find_map(|(shape, scale)| self.passing(frame, shape, step_at(scale)));
+        let mut target = found.unwrap_or(Target::UNTOUCHED);
+
+        // Detail and tint are estimated with caution. Where they were the limit, measure further.
+        for shape in [target.shape, Shape::CLIPPED].into_iter().filter(|_| self.compensates) {
+            let least = step_at(search(allowance.without_tails().less(RESERVES[0])).lowest(&shape, 1.0));
+            target = self.refine(frame, shape, least, target);
+        }
         Verdict {
             scene: self.scene,
             target,
@@ -64,8 +64,32 @@ impl Audit {
         }
     }
 
-    fn passes(&self, target: &Target, frame: &Picture) -> bool {
-        let sent = target.shape.sent(target.share.powf(self.gamma.recip()), target.whole);
-        self.budget.is_surely_kept(frame, &Curve::from_codes(&sent), target.share, self.gamma)
+    /// Bisects between `least` and the best target so far.
+    fn refine(&self, frame: &Picture, shape: Shape, mut least: u32, mut best: Target) -> Target {
+        let first =
+            self.backlight.step_for(best.share * 0.999).min(self.backlight.step_for(best.share).saturating_sub(1));
+        for attempt in 0..REFINEMENTS {
+            let most = self.backlight.step_for(best.share);
+            let step = if attempt == 0 { first } else { (least + most) / 2 };
+            if !(least..most).contains(&step) {
+                break;
+            }
+            match self.passing(frame, shape, step) {
+                Some(target) => best = target,
+                None => least = step + 1,
+            }
+        }
+        best
+    }
+
+    /// The target with this shape and step, if it is inside the budget. Pictures get dither and
+    /// simple UI whole codes, unless only the other passes.
+    fn passing(&self, frame: &Picture, shape: Shape, step: u32) -> Option<Target> {
+        let share = self.backlight.share_at(step);
+        let roundings: &[bool] = if self.content.pictures { &[false, true] } else { &[true, false] };
+        roundings.iter().map(|&whole| Target { shape, share, whole }).find(|target| {
+            let sent = shape.sent(share.powf(self.gamma.recip()), target.whole);
+            self.budget.is_surely_kept(frame, &Curve::from_codes(&sent), share, self.gamma)
+        })
     }
 }

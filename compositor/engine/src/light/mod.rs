@@ -124,6 +124,8 @@ pub(crate) struct Light {
     gamma: f32,
     ramp: Ramp,
     foreign: Foreign,
+    /// A step that we want, and one just above it that another program wrote and that will do.
+    stand_in: Option<(u32, u32)>,
     /// The jump that a cut allows, and when the cut came.
     jump: Option<(Pace, Duration)>,
     last_cut: Option<(Pace, Duration)>,
@@ -142,6 +144,7 @@ impl Light {
             gamma,
             ramp: Ramp::new(backlight, gamma),
             foreign: Foreign::default(),
+            stand_in: None,
             jump: None,
             last_cut: None,
             wants_rise_since: None,
@@ -167,7 +170,7 @@ impl Light {
         match self.method.as_ref().filter(|_| self.share() < 1.0) {
             Some(method) => method.curve(
                 self.share(),
-                self.step() == self.backlight().step_for(self.policy.target.share),
+                self.step() == self.wanted_step() && self.step() > self.backlight().floor_step(),
                 self.gamma,
             ),
             None => Curve::from_codes(&self.ramp.sent),
@@ -194,7 +197,7 @@ impl Light {
             // A published method's curve is not one that the ramp can take over.
             self.ramp.snap(self.ramp.backlight.user_step, &Target::UNTOUCHED);
         }
-        (self.jump, self.last_cut) = (None, None);
+        (self.jump, self.last_cut, self.stand_in) = (None, None, None);
         self.retry();
     }
 
@@ -237,8 +240,6 @@ impl Light {
     }
 
     pub fn handle_foreign_write(&mut self, now: Duration, before: u32, after: u32) {
-        let settled = self.wanted_step() == self.ramp.step;
-        let old_share = self.ramp.share();
         let after = after.min(self.ramp.backlight.max_step);
         let user_step = self.foreign.user_step(now, &self.ramp.backlight, before, after);
         self.move_user(now, user_step);
@@ -248,10 +249,9 @@ impl Light {
             self.ramp.backlight.user_step = after;
         }
         self.ramp.snap(after, &self.policy.target);
-        if settled && (self.ramp.share() / old_share - 1.0).abs() < 0.01 {
-            // Rounding alone must not move the value that the other program chose.
-            self.policy.target.share = self.ramp.share();
-        }
+        // Rounding alone must not move the value that the other program chose.
+        let wanted = self.wanted_step();
+        self.stand_in = (wanted..=wanted + wanted / 100 + 1).contains(&after).then_some((wanted, after));
         // Nor should we write in the middle of its fade, or before it has read its value back.
         self.ramp.next_fall = self.ramp.next_fall.max(now + Duration::from_secs(1));
     }
@@ -259,6 +259,7 @@ impl Light {
     fn move_user(&mut self, now: Duration, user_step: u32) {
         let backlight = &mut self.ramp.backlight;
         backlight.user_step = user_step.min(backlight.max_step);
+        self.stand_in = None;
         self.policy.handle_new_floor(now);
     }
 
@@ -266,6 +267,7 @@ impl Light {
         let backlight = &mut self.ramp.backlight;
         let held_step = held_step.min(backlight.max_step);
         backlight.user_step = held_user_step.clamp(held_step, backlight.max_step);
+        self.stand_in = None;
         self.ramp.snap(held_step, &self.policy.target);
         self.retry_at = now + FIRST_RETRY * (1 << self.refusals.min(RETRIES + 1));
         self.refusals = self.refusals.saturating_add(1);
@@ -282,7 +284,8 @@ impl Light {
     }
 
     fn wanted_step(&self) -> u32 {
-        self.ramp.step_of(&self.policy.target)
+        let wanted = self.ramp.step_of(&self.policy.target);
+        self.stand_in.filter(|&(ours, _)| ours == wanted).map_or(wanted, |(_, theirs)| theirs)
     }
 
     fn is_coarse(&self) -> bool {

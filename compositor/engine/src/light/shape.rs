@@ -29,6 +29,10 @@ impl Shape {
     pub const PLAIN: Self =
         Self { peak: 255.0, crest_contrast: 1.0, crest_start: 255.0, shoulder_contrast: 1.0, blend: 1.0 };
 
+    /// Exact up to what the backlight can reach, and flat from there. Only an audit may choose
+    /// it, having seen every pixel.
+    pub const CLIPPED: Self = Self { shoulder_contrast: 0.0, blend: 0.0, ..Self::PLAIN };
+
     /// The two codes, and the other three in hundredths, as plans store them.
     pub fn pack(&self) -> [u8; 5] {
         let Self { peak, crest_contrast, crest_start, shoulder_contrast, blend } = *self;
@@ -51,7 +55,8 @@ impl Shape {
     /// The codes seen under a backlight that scales every code by `scale`.
     pub fn seen(&self, scale: f32) -> Table {
         let ceiling = 255.0 * scale;
-        let at_peak = ceiling - TAIL_SLOPE * scale * (255.0 - self.peak);
+        let tail = TAIL_SLOPE.min(self.shoulder_contrast) * scale;
+        let at_peak = ceiling - tail * (255.0 - self.peak);
         let crest = self.crest_contrast * (at_peak / self.peak).min(1.0);
         let at_crest = at_peak - crest * (self.peak - self.crest_start);
         let ratio = (at_crest / self.crest_start).min(1.0);
@@ -62,7 +67,7 @@ impl Shape {
             (base * code)
                 .min(at_crest + shoulder * (code - self.crest_start))
                 .min(at_peak + crest * (code - self.peak))
-                .min(ceiling - TAIL_SLOPE * scale * (255.0 - code))
+                .min(ceiling - tail * (255.0 - code))
                 .max(scale * code)
         })
     }

@@ -73,6 +73,11 @@ impl Allowance {
         }
     }
 
+    /// Limits only PSNR and highlights, which a summary of every pixel gives exactly.
+    pub fn without_tails(self) -> Self {
+        Self { detail: -1.0, tint: 1.0, ..self }
+    }
+
     /// Lets only half as many tiles and pixels fall short, where they may be letters or icons.
     pub fn for_text(self) -> Self {
         Self { worst_share: self.worst_share / 2.0, ..self }

@@ -9,7 +9,9 @@ use crate::{Curve, Glance};
 /// Kp, Ki and Kd, from their figure 9.
 const GAINS: [f32; 3] = [0.2, 0.01, 0.05];
 /// The reference loss, which the paper leaves to the user.
-const TARGETS: [f32; 3] = [0.01, 0.025, 0.05];
+const TARGETS: [f32; 3] = [0.008, 0.016, 0.03];
+/// The gains were tuned on losses of about this size, so errors are scaled as if the target were this.
+const TUNED_FOR: f32 = 0.1;
 /// On a still picture the controller ticks at this interval until it has settled.
 const TICK: Duration = Duration::from_millis(50);
 const MOST_TICKS: u32 = 1000;
@@ -56,7 +58,7 @@ impl Method for Contrast {
     fn advance(&mut self, scene: &Scene) -> f32 {
         let factor = self.factor.unwrap_or(1.0);
         let Some(pyramid) = self.pyramid.as_mut().filter(|_| self.ticks_left > 0) else { return factor };
-        let error = by_level(scene.level, TARGETS) - pyramid.loss(factor);
+        let error = TUNED_FOR * (1.0 - pyramid.loss(factor) / by_level(scene.level, TARGETS));
         let least = scene.backlight.share_at(scene.backlight.floor_step());
         let next = self.pid.step(factor, error, least);
         let at_rest = (next - factor).abs() < SETTLED && (error.abs() < 10.0 * SETTLED || next == least || next == 1.0);

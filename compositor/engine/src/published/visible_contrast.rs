@@ -103,20 +103,20 @@ pub(crate) struct Pyramid {
 }
 
 impl Pyramid {
-    /// The glance stands for the frame at a lower resolution, so the finest bands are missing.
+    /// The glance's pixels are taken as neighbours. Pictures look alike at every scale, and the
+    /// loss lies mostly in the finest bands, which their true spacing would leave out.
     pub fn of_glance(glance: &Glance, panel: &Panel, user_light: f32, lux: f32) -> Self {
-        Self::new(&glance.samples, (glance.layout.stride() * glance.layout.tile_step()) as f32, panel, user_light, lux)
+        Self::new(&glance.samples, panel, user_light, lux)
     }
 
-    /// `spacing` is the distance between the picture's pixels, in the panel's.
-    fn new(picture: &Picture, spacing: f32, panel: &Panel, user_light: f32, lux: f32) -> Self {
+    fn new(picture: &Picture, panel: &Panel, user_light: f32, lux: f32) -> Self {
         // Equation 1.
         let (peak, black) = (panel.optics.peak_luminance * user_light, panel.optics.black_luminance * user_light);
         let emitted: [f32; 256] =
             std::array::from_fn(|code| (code as f32 / 255.0).powf(panel.gamma) * (peak - black) + black);
         let values = picture.pixels().iter().map(|pixel| luma(pixel.map(|code| emitted[usize::from(code)]))).collect();
 
-        let per_degree = panel.optics.pixels_per_degree / spacing;
+        let per_degree = panel.optics.pixels_per_degree;
         let mut fine = Plane { width: picture.size().0 as usize, values };
         let (mut coarse, mut bands) = (fine.reduced(), Vec::new());
         while fine.width.min(fine.height()) >= LEAST_SIDE {
@@ -193,8 +193,7 @@ mod tests {
 
     #[test]
     fn the_pyramid_keeps_a_flat_picture_flat() {
-        let pyramid =
-            Pyramid::new(&Picture::from_fn(37, 21, |_, _| [255; 3]), 1.0, &Panel::simulated(37, 21), 1.0, 200.0);
+        let pyramid = Pyramid::new(&Picture::from_fn(37, 21, |_, _| [255; 3]), &Panel::simulated(37, 21), 1.0, 200.0);
         assert_eq!(pyramid.bands.iter().map(|band| band.frequency).collect::<Vec<_>>(), [20.0, 10.0, 5.0]);
         assert!(pyramid.bands.iter().flat_map(|band| &band.surround.values).all(|value| (value - 300.0).abs() < 0.01));
         assert!((pyramid.reflected * PI - 1.0).abs() < 0.001);

@@ -12,8 +12,8 @@ use crate::{
 
 const RESERVE: f32 = 0.04;
 const HEADROOM: f32 = 6.0;
-/// The curve takes up to this many frames to go from one shape to the next; both must fit meanwhile.
-const HANDOVER: u32 = 6;
+/// A shape is chosen with more reserve, so that the one before it still fits while the curve moves over.
+const SHAPE_RESERVE: f32 = 0.12;
 /// Rises are planned at this factor a frame, which leaves the rest of the 2% for repairs.
 const RISE: f32 = 1.012;
 /// A fall smaller than this is not worth a write.
@@ -33,8 +33,6 @@ pub(super) struct LookAhead {
     frames_between_falls: usize,
     needs: Vec<Need>,
     last_glance: Option<Glance>,
-    /// The shape before the present one, and the frames for which it still counts.
-    leaving: Option<(Shape, u32)>,
     /// `Some` in the second pass.
     player: Option<CuePlayer>,
     cues: Vec<Cue>,
@@ -50,7 +48,6 @@ impl LookAhead {
             frames_between_falls: (0.97 * FALL_INTERVAL.as_secs_f32() * frames_a_second).ceil() as usize,
             needs: Vec::new(),
             last_glance: None,
-            leaving: None,
             player: None,
             cues: Vec::new(),
             next_fall: 0,
@@ -67,24 +64,13 @@ impl LookAhead {
     fn estimate(&mut self, frame: &Picture) {
         let glance = Glance::of(frame);
         let cut = self.last_glance.as_ref().is_none_or(|before| glance.cut_from(before).is_some());
-        let search = Search {
-            summary: &Summary::of(&glance.samples, glance.layout.group() as usize),
-            allowance: Allowance::new(&self.budget, self.gamma).less(RESERVE),
-            least_scale: backlight().share_at(FLOOR).powf(self.gamma.recip()),
-            headroom: HEADROOM,
-        };
+        let summary = &Summary::of(&glance.samples, glance.layout.group() as usize);
+        let least_scale = backlight().share_at(FLOOR).powf(self.gamma.recip());
+        let allowance = Allowance::new(&self.budget, self.gamma);
+        let search = |reserve| Search { summary, allowance: allowance.less(reserve), least_scale, headroom: HEADROOM };
         let in_use = self.needs.last().filter(|_| !cut).and_then(|need| Shape::unpack(need.shape));
-        self.leaving =
-            self.leaving.filter(|&(_, frames)| frames > 0 && !cut).map(|(shape, frames)| (shape, frames - 1));
-        let chosen = match in_use.filter(|_| self.leaving.is_some()) {
-            Some(shape) => shape,
-            None => Shape::unpack(search.run(in_use).0.pack()).unwrap_or(Shape::PLAIN),
-        };
-        if let Some(old) = in_use.filter(|old| *old != chosen) {
-            self.leaving = Some((old, HANDOVER));
-        }
-        let scale =
-            self.leaving.iter().fold(search.lowest(&chosen, 1.0), |scale, (old, _)| scale.max(search.lowest(old, 1.0)));
+        let chosen = Shape::unpack(search(SHAPE_RESERVE).run(in_use).0.pack()).unwrap_or(Shape::PLAIN);
+        let scale = search(RESERVE).lowest(&chosen, 1.0);
         self.needs.push(Need {
             step: backlight().step_for(scale.powf(self.gamma)).max(FLOOR),
             shape: chosen.pack(),

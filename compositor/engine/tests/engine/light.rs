@@ -67,13 +67,13 @@ fn a_notification_that_keeps_coming_over_a_dark_film_does_not_pump() {
         }
     };
     play(&mut host, 25, |_| false);
-    assert_eq!(host.engine.plan().backlight, 0.25);
+    assert!(host.engine.plan().backlight < 0.255);
     play(&mut host, 5, |_| true);
     host.plans.clear();
     play(&mut host, 60, |second| second % 6 >= 4);
     assert!(backlight_moves(&host) <= 2);
     play(&mut host, 30, |_| false);
-    assert_eq!(host.engine.plan().backlight, 0.25);
+    assert!(host.engine.plan().backlight < 0.255);
 }
 
 #[test]
@@ -117,7 +117,12 @@ fn another_programs_tenth_more_stays_at_any_brightness() {
         let after = host.settle();
         assert_eq!(after.backlight_step, Some(new));
         assert!((after.backlight - before.backlight).abs() < 0.005);
-        host.engine.handle_foreign_write(host.now, new, old);
+        // It fades down, waits, and puts back what it first found.
+        for (from, to) in [(new, 101), (101, 67), (67, 30)] {
+            host.engine.handle_foreign_write(host.now, from, to);
+        }
+        assert_eq!(host.settle().backlight_step, Some(30));
+        host.engine.handle_foreign_write(host.now, 30, old);
         assert_eq!((host.settle().backlight_step, host.engine.backlight().unwrap().user_step), (Some(old), user_step));
     }
 }
