@@ -55,13 +55,13 @@ impl Quality {
     /// Whether `frame` through `curve` is inside this budget by enough for any exact measure to
     /// agree: ties among the brightest pixels and the order of sums leave the last digits open.
     pub(crate) fn is_surely_kept(&self, frame: &Picture, curve: &Curve, backlight: f32, gamma: f32) -> bool {
-        let stricter = Self {
-            psnr: self.psnr + 0.005,
-            detail: self.detail + 0.001,
-            highlights: self.highlights + 0.0005,
-            tint: self.tint - 0.00002,
+        let (sent, scale) = (curve.apply(frame), backlight.powf(gamma.recip()));
+        let by_luma = || {
+            let lumas = Lumas::of(frame, &sent, scale);
+            lumas.highlights(scale).powf(gamma) >= self.highlights + 0.0005 && lumas.detail() >= self.detail + 0.001
         };
-        Self::measure(frame, &curve.apply(frame), backlight, gamma).within(&stricter)
+        // The cheapest measure first.
+        psnr(frame, &sent, scale) >= self.psnr + 0.005 && tint_is_within(frame, &sent, self.tint - 0.00002) && by_luma()
     }
 
     /// The mean squared error, in codes, that `psnr` stands for.
@@ -122,15 +122,10 @@ impl Lumas {
         let bright = vec![[0.0; 3]; 256 * Self::STEPS_PER_CODE as usize];
         let wanted = (pixels * f64::from(HIGHLIGHT_SHARE)).floor() + 1.0;
         let mut lumas = Self { kept: Vec::new(), unbanded: Vec::new(), bright, least: 0, counted: 0.0, wanted };
-        let weighted: [[f32; 256]; 3] = LUMA.map(|weight| std::array::from_fn(|code| weight * code as f32));
-        let luma =
-            |&[r, g, b]: &Rgb| weighted[0][usize::from(r)] + weighted[1][usize::from(g)] + weighted[2][usize::from(b)];
         let (mut old, mut new) = (Vec::new(), Vec::new());
         for (source, sent) in source.pixels().chunks(width * TILE).zip(sent.pixels().chunks(width * TILE)) {
-            old.clear();
-            old.extend(source.iter().map(luma));
-            new.clear();
-            new.extend(sent.iter().map(luma));
+            fill_lumas(source, &mut old);
+            fill_lumas(sent, &mut new);
             lumas.add_bright(&old, &new);
             for left in (0..width / TILE).map(|tile| tile * TILE).filter(|_| old.len() == width * TILE) {
                 let ((old_mean, old_spread), (new_mean, new_spread)) =
@@ -147,7 +142,10 @@ impl Lumas {
 
     fn add_bright(&mut self, old: &[f32], new: &[f32]) {
         let least = self.least as f32 / Self::STEPS_PER_CODE;
-        for (&old, &new) in old.iter().zip(new).filter(|(old, _)| **old >= least) {
+        // Nearly all runs hold nothing so bright, which is quick to see without a branch.
+        let is_bright = |(old, _): &(&[f32], _)| old.iter().fold(false, |any, &luma| any | (luma >= least));
+        let runs = old.chunks(64).zip(new.chunks(64)).filter(is_bright);
+        for (&old, &new) in runs.flat_map(|(old, new)| old.iter().zip(new)).filter(|(old, _)| **old >= least) {
             let step = &mut self.bright[(old * Self::STEPS_PER_CODE) as usize];
             *step = [step[0] + 1.0, step[1] + f64::from(old), step[2] + f64::from(new)];
             self.counted += 1.0;
@@ -178,6 +176,20 @@ impl Lumas {
     }
 }
 
+/// Parting the channels needs shuffles that x86-64's baseline lacks, so the same code is compiled
+/// for later processors too, and chosen at run time.
+fn fill_lumas(pixels: &[Rgb], lumas: &mut Vec<f32>) {
+    lumas.resize(pixels.len(), 0.0);
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (to, pixel) in lumas.iter_mut().zip(pixels) {
+                *to = f32::from(pixel[0]) * LUMA[0] + f32::from(pixel[1]) * LUMA[1] + f32::from(pixel[2]) * LUMA[2];
+            }
+        },
+    );
+}
+
 /// As [`mean_and_spread`], for the tile at the start of a band of lumas. A sum for each column
 /// lets it vectorise.
 fn tile_moments(band: &[f32], width: usize) -> (f32, f32) {
@@ -201,14 +213,33 @@ pub(crate) fn colour_shift(old: [f32; 3], new: [f32; 3]) -> f32 {
     moved(0).max(moved(1)).max(moved(2)) / (old_sum * new_sum)
 }
 
+/// Calls `visit` with the old and new colour of each lit pixel, in every second row and column.
+fn for_lit_pixels(source: &Picture, sent: &Picture, mut visit: impl FnMut(Rgb, Rgb)) {
+    for (old, new) in source.rows().zip(sent.rows()).step_by(2) {
+        for (old, new) in old.chunks(2).zip(new.chunks(2)).filter(|(old, _)| peak(old[0]) >= LIT) {
+            visit(old[0], new[0]);
+        }
+    }
+}
+
 fn tint(source: &Picture, sent: &Picture) -> f32 {
-    let rows = source.rows().zip(sent.rows()).step_by(2);
-    let mut shifts: Vec<f32> = rows
-        .flat_map(|(old, new)| old.iter().zip(new).step_by(2))
-        .filter(|(old, _)| peak(**old) >= LIT)
-        .map(|(&old, &new)| colour_shift(floats(old), floats(new)))
-        .collect();
+    let mut shifts = Vec::new();
+    for_lit_pixels(source, sent, |old, new| shifts.push(colour_shift(floats(old), floats(new))));
     quantile(&mut shifts, 1.0 - WORST_SHARE).unwrap_or(0.0)
+}
+
+/// Counts in place of sorting. It asks that both ranks around the percentile be within `limit`.
+fn tint_is_within(source: &Picture, sent: &Picture, limit: f32) -> bool {
+    let (mut lit, mut tinted) = (0u32, 0u32);
+    for_lit_pixels(source, sent, |old, new| {
+        let (old, new) = (old.map(i32::from), new.map(i32::from));
+        let (old_sum, new_sum) = (old[0] + old[1] + old[2], new[0] + new[1] + new[2]);
+        let (red, green) = (old[0] * new_sum - new[0] * old_sum, old[1] * new_sum - new[1] * old_sum);
+        let moved = red.abs().max(green.abs()).max((red + green).abs());
+        lit += 1;
+        tinted += u32::from(moved as f32 >= limit * (old_sum * new_sum) as f32);
+    });
+    f64::from(tinted) <= f64::from(lit.saturating_sub(1)) * f64::from(WORST_SHARE)
 }
 
 /// Interpolates between the two nearest ranks. Reorders `values`.

@@ -10,6 +10,8 @@ use crate::{Backlight, Curve, Picture, Quality, picture::TILE};
 
 /// The reserves tried in turn, until the exact measures agree with the estimate.
 const RESERVES: [f32; 5] = [0.004, 0.02, 0.06, 0.15, 0.35];
+/// Clipping is tried a little past the estimate, since rounding can work in its favour.
+const OVERDRAFT: f32 = -0.03;
 /// The most exact measurements spent on going lower than the estimate dared.
 const REFINEMENTS: u32 = 6;
 
@@ -53,8 +55,10 @@ impl Audit {
         let mut target = found.unwrap_or(Target::UNTOUCHED);
 
         // Detail and tint are estimated with caution. Where they were the limit, measure further.
-        for shape in [target.shape, Shape::CLIPPED].into_iter().filter(|_| self.compensates) {
-            let least = step_at(search(allowance.without_tails().less(RESERVES[0])).lowest(&shape, 1.0));
+        for (shape, reserve) in
+            [(target.shape, RESERVES[0]), (Shape::CLIPPED, OVERDRAFT)].into_iter().filter(|_| self.compensates)
+        {
+            let least = step_at(search(allowance.without_tails().less(reserve)).lowest(&shape, 1.0));
             target = self.refine(frame, shape, least, target);
         }
         Verdict {

@@ -31,7 +31,7 @@ impl Shape {
 
     /// Exact up to what the backlight can reach, and flat from there. Only an audit may choose
     /// it, having seen every pixel.
-    pub const CLIPPED: Self = Self { shoulder_contrast: 0.0, blend: 0.0, ..Self::PLAIN };
+    pub const CLIPPED: Self = Self { crest_contrast: 0.0, shoulder_contrast: 0.0, blend: 0.0, ..Self::PLAIN };
 
     /// The two codes, and the other three in hundredths, as plans store them.
     pub fn pack(&self) -> [u8; 5] {

@@ -143,6 +143,8 @@ impl Video {
             .spawn()
             .map_err(|error| tool_error("ffmpeg", error))?;
         let output = BufReader::new(ffmpeg.stdout.take().context("ffmpeg has no output")?);
+        // A pipe's usual 64 KiB would cost a hundred wake-ups for each frame of 1080p.
+        let _ = rustix::pipe::fcntl_setpipe_size(output.get_ref(), 1 << 20);
         let frames = listed.or(seconds.map(|seconds| (seconds * frames_per_second).round() as u64));
         Ok(Self { frames_per_second, frames, ffmpeg, output, complaints, frames_read: 0 })
     }

@@ -67,7 +67,7 @@ impl Chart<'_> {
         if named {
             let mut legend = chart.configure_series_labels();
             legend
-                .position(SeriesLabelPosition::UpperRight)
+                .position(SeriesLabelPosition::LowerLeft)
                 .label_font(("sans-serif", 15))
                 .background_style(WHITE.mix(0.85))
                 .draw()?;
