@@ -3,18 +3,14 @@
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use crate::{
-    Audit, Backlight, Class, Classification, Curve, Glance, Level, LightPolicy, Limit, LuxTable, Panel, Picture,
-    PowerModel, Rates, Rect, RefreshPolicy, Surface, SurfaceId, Verdict,
+    Audit, Backlight, Class, Curve, Glance, Level, LightPolicy, Limit, LuxTable, Panel, Picture, PowerModel, Rates,
+    Rect, RefreshPolicy, Surface, SurfaceId, Verdict,
+    classify::Tracker,
     light::{Content, Context, Light},
     motion::Motion,
     published::image_area::{Monitor, rate_for},
     refresh::Cadence,
 };
-
-/// Classes change slowly, so moving content is classified this seldom.
-const CLASSIFY_INTERVAL: Duration = Duration::from_millis(500);
-/// Surfaces below this many others are too small or too hidden to be worth classifying.
-const CLASSIFIED_SURFACES: usize = 16;
 
 /// What an output should show.
 #[derive(Debug, Clone, PartialEq)]
@@ -49,10 +45,7 @@ pub struct Engine {
     surfaces: Vec<Surface>,
     motions: BTreeMap<SurfaceId, Motion>,
     glance: Option<Glance>,
-    class: Option<Class>,
-    surface_classes: BTreeMap<SurfaceId, Class>,
-    classified_at: Option<Duration>,
-    classify_due: Option<Duration>,
+    classes: Tracker,
     ambient_lux: Option<f32>,
 }
 
@@ -76,10 +69,7 @@ impl Engine {
             surfaces: Vec::new(),
             motions: BTreeMap::new(),
             glance: None,
-            class: None,
-            surface_classes: BTreeMap::new(),
-            classified_at: None,
-            classify_due: None,
+            classes: Tracker::default(),
             ambient_lux: None,
             policy: LightPolicy::default(),
             clip_percent: None,
@@ -187,8 +177,7 @@ impl Engine {
         self.surfaces = surfaces.to_vec();
         let mut old = std::mem::take(&mut self.motions);
         self.motions = surfaces.iter().map(|each| (each.id, old.remove(&each.id).unwrap_or_default())).collect();
-        self.surface_classes.retain(|id, _| self.motions.contains_key(id));
-        self.classified_at = None;
+        self.classes.set_surfaces(surfaces);
         self.stale = true;
     }
 
@@ -216,12 +205,8 @@ impl Engine {
         let now = self.tick(now);
         self.monitor.note_change();
         let cut = self.glance.as_ref().and_then(|before| glance.cut_from(before));
-        let due = self.classified_at.map_or(now, |at| at + CLASSIFY_INTERVAL);
-        if due <= now || self.level == Level::Off || cut.is_some() && !self.is_moving(now) {
-            self.classify(&glance);
-        } else if self.glance.as_ref() != Some(&glance) {
-            self.classify_due = Some(due);
-        }
+        let urgent = self.level == Level::Off || cut.is_some() && !self.is_moving(now);
+        self.classes.observe(now, &glance, &self.surfaces, urgent);
         let at = self.context(now);
         if let Some(light) = &mut self.light {
             light.observe(&at, &glance, cut);
@@ -321,7 +306,7 @@ impl Engine {
     pub fn deadline(&self) -> Option<Duration> {
         let light = self.light.as_ref().and_then(|light| light.deadline(self.now, self.light_level() == Level::Off));
         let scan = self.monitor.deadline().filter(|_| self.rate_policy() == RefreshPolicy::ImageArea);
-        let deadlines = [self.stale.then_some(self.now), light, scan, self.cadence.deadline(), self.classify_due];
+        let deadlines = [self.stale.then_some(self.now), light, scan, self.cadence.deadline(), self.classes.due];
         deadlines.into_iter().flatten().min().map(|deadline| deadline.max(self.now))
     }
 
@@ -394,12 +379,12 @@ impl Engine {
 
     /// The class of the whole output, once a glance has come.
     pub fn class(&self) -> Option<Class> {
-        self.class
+        self.classes.whole
     }
 
     /// The class of a surface, if enough of it shows.
     pub fn surface_class(&self, surface: SurfaceId) -> Option<Class> {
-        self.surface_classes.get(&surface).copied()
+        self.classes.surfaces.get(&surface).copied()
     }
 
     fn light_level(&self) -> Level {
@@ -426,17 +411,16 @@ impl Engine {
 
     fn context(&mut self, now: Duration) -> Context {
         let now = self.tick(now);
-        let shows = |class| match self.surface_classes.is_empty() {
-            true => self.class == Some(class),
-            false => self.surface_classes.values().any(|&each| each == class),
-        };
         Context {
             now,
             level: self.light_level(),
             panel: self.panel.clone(),
             ambient_lux: self.ambient_lux,
             clip_percent: self.clip_percent,
-            content: Content { text: shows(Class::SimpleUi), pictures: shows(Class::ColourRich) },
+            content: Content {
+                text: self.classes.shows(Class::SimpleUi),
+                pictures: self.classes.shows(Class::ColourRich),
+            },
             change_rate: self.change_rate(now),
         }
     }
@@ -452,27 +436,8 @@ impl Engine {
 
     fn catch_up_classes(&mut self, now: Duration) {
         let now = self.tick(now);
-        if self.classify_due.take_if(|due| *due <= now).is_some()
-            && let Some(glance) = self.glance.take()
-        {
-            self.classify(&glance);
-            self.glance = Some(glance);
+        if let (Some(_), Some(glance)) = (self.classes.due.take_if(|due| *due <= now), &self.glance) {
+            self.classes.observe(now, glance, &self.surfaces, true);
         }
-    }
-
-    fn classify(&mut self, glance: &Glance) {
-        (self.classified_at, self.classify_due) = (Some(self.now), None);
-        let whole = Classification::of(glance).class;
-        self.class = Some(whole);
-        let last_pixel = (self.panel.size.0.saturating_sub(1), self.panel.size.1.saturating_sub(1));
-        let classes = self.surfaces.iter().enumerate().take(CLASSIFIED_SURFACES).filter_map(|(depth, surface)| {
-            if depth == 0 && surface.rect.contains((0, 0)) && surface.rect.contains(last_pixel) {
-                return Some((surface.id, whole));
-            }
-            let above = &self.surfaces[..depth];
-            let shows = |at| surface.rect.contains(at) && !above.iter().any(|other| other.rect.contains(at));
-            Some((surface.id, Classification::within(glance, shows)?.class))
-        });
-        self.surface_classes = classes.collect();
     }
 }

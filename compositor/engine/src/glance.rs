@@ -18,7 +18,7 @@ const RISE_CODES: f32 = 3.0;
 /// `tile_step` tiles is read, staggered so that every row and column of tiles is crossed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct GlanceLayout {
-    frame: (u32, u32),
+    pub(crate) frame: (u32, u32),
     stride: u32,
     tile_step: u32,
 }

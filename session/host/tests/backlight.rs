@@ -67,7 +67,7 @@ impl Machine {
         assert!(matches!(worker.report(PATIENCE), Some(Report::Taken(_))));
         assert_eq!(recover(&self.places, &mut self.device()).unwrap(), Recovery::InUse);
         drop(worker);
-        let lock = fs::File::open(self.places.runtime.join("halflight-backlight-panel.lock")).unwrap();
+        let lock = fs::File::open(self.places.runtime.join("halflight.backlight-panel.lock")).unwrap();
         lock.lock().unwrap();
     }
 

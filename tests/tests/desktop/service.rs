@@ -114,6 +114,20 @@ fn a_pin_survives_restarts_and_the_later_one_wins() {
 }
 
 #[test]
+fn the_service_comes_to_rest_after_a_compositor_is_killed() {
+    let desk = laptop_on_battery();
+    let (service, mut compositor) = (desk.service(&[]), desk.compositor(&[]));
+    wait_level(&desk, Level::Balanced, "on battery");
+    compositor.end(Signal::KILL);
+    let wakeups = || {
+        let before = service.wakeups();
+        halflight_tests::sleep(1.0);
+        service.wakeups().abs_diff(before)
+    };
+    wait_for("a second with no wake-up", wakeups, |count| *count == 0);
+}
+
+#[test]
 fn state_of_version_1_opens_whole_and_a_damaged_file_is_set_aside() {
     let desk = laptop_on_battery();
     let state = "version = 1\nsaved_watt_hours = 2.5\n[pin]\nlevel = \"saver\"\nat = 1\nlasting = true\n[[corrections]]\nlux = 40.0\nbrightness = 0.3\n";

@@ -2,9 +2,11 @@
 
 mod blocks;
 pub(crate) mod som;
+mod tracker;
 
 use blocks::Block;
 use serde::{Deserialize, Serialize};
+pub(crate) use tracker::Tracker;
 
 use crate::{Glance, Rgb};
 

@@ -50,7 +50,8 @@ fn journal_path(places: &Places, device: &str) -> PathBuf {
 impl Journal {
     /// `None` if another process has the device.
     pub fn claim(places: &Places, device: &Device) -> Result<Option<Self>> {
-        let lock_path = places.runtime.join(format!("halflight-backlight-{}.lock", device.name));
+        // Not named like a socket, since the service watches those and opens this.
+        let lock_path = places.runtime.join(format!("halflight.backlight-{}.lock", device.name));
         let open = || File::options().read(true).write(true).create(true).truncate(false).open(&lock_path);
         let lock = fs::create_dir_all(&places.runtime).and_then(|()| open());
         let lock = lock.with_context(|| format!("cannot open {}", lock_path.display()))?;
