@@ -1,6 +1,7 @@
 //! Changes a KMS output's refresh rate by whatever means needs no blank.
 
 use halflight_engine::Rates;
+use halflight_profiles::PanelFacts;
 use smithay::{
     backend::drm::{DrmError, DrmSurface, VrrSupport},
     reexports::drm::control::{
@@ -8,7 +9,7 @@ use smithay::{
     },
 };
 
-/// The least rate assumed of adaptive sync where the EDID's base block gives none.
+/// The least rate assumed of adaptive sync where the EDID gives none.
 const USUAL_LEAST_HZ: f32 = 48.0;
 
 /// A mode's exact rate.
@@ -33,13 +34,6 @@ fn siblings(home: Mode, modes: &[Mode]) -> Vec<Mode> {
 fn find_property(surface: &DrmSurface, object: impl ResourceHandle, name: &str) -> Option<(property::Handle, u64)> {
     let named = |handle| surface.get_property(handle).is_ok_and(|info| info.name().to_bytes() == name.as_bytes());
     surface.get_properties(object).ok()?.into_iter().find(|(handle, _)| named(*handle))
-}
-
-/// The least vertical rate in the display range limits descriptor of an EDID's base block.
-fn least_hz(edid: &[u8]) -> Option<f32> {
-    let descriptors = edid.get(54..126)?.chunks_exact(18);
-    let limits = descriptors.into_iter().find(|descriptor| descriptor[..4] == [0, 0, 0, 0xfd])?;
-    Some(f32::from(limits[5])).filter(|&hz| hz > 0.0)
 }
 
 /// One output's means of changing rate.
@@ -80,7 +74,9 @@ impl RateSwitch {
         let usable = |&handle: &_| capable && passes(surface, handle, property::Value::Boolean(true));
         let edid = find_property(surface, connector.handle(), "EDID")
             .and_then(|(_, blob)| surface.get_property_blob(blob).ok());
-        let least = edid.as_deref().and_then(least_hz).unwrap_or(USUAL_LEAST_HZ);
+        let least = edid
+            .and_then(|edid| PanelFacts::from_edid(&edid).range.value)
+            .map_or(USUAL_LEAST_HZ, |(least, _)| least as f32);
         switch.adaptive =
             of_crtc("VRR_ENABLED").filter(usable).zip(Some(least).filter(|&least| least < switch.home_hz()));
         switch

@@ -93,7 +93,7 @@ impl State {
         let mut wait = None;
         match request {
             Request::Status | Request::Watch => {
-                self.check_driver();
+                self.check_dimming();
                 self.look_once()?;
                 self.remote.note_change();
                 return Ok(Some(Response::Status(self.status())));
@@ -158,7 +158,7 @@ impl State {
     fn status(&self) -> Status {
         let (time, screen, engine) = (now(), &self.screen, &self.screen.dimmer.engine);
         let mut obstacles = screen.obstacles.clone();
-        obstacles.light = obstacles.light.or_else(|| screen.driver_dimming.clone());
+        obstacles.light = obstacles.light.or_else(|| screen.dimming_barred.clone());
         let mut output = screen.dimmer.status(time, &screen.output.name(), &screen.level_reason, &obstacles);
         output.simulated = screen.connector.is_none();
         output.surfaces.extend(self.shell.surfaces().map(|(surface, app_id)| {

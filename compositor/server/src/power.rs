@@ -64,22 +64,25 @@ impl State {
 
     /// Call after a change to the level, the settings or the driver.
     pub fn choices_changed(&mut self) {
-        self.check_driver();
+        self.check_dimming();
         self.apply_choices();
         self.screen.dirty = true;
         self.remote.note_change();
     }
 
-    /// Two dimmers that each trust the other to do nothing would together break the bound.
-    pub fn check_driver(&mut self) {
+    /// Two dimmers that each trust the other to do nothing would together break the bound. An
+    /// OLED has a brightness control too, but no backlight behind it.
+    pub fn check_dimming(&mut self) {
         let file = self.screen.connector.as_deref().and_then(driver_dimming);
         let cure = file.map(|file| format!("write 0 to {}, or boot with amdgpu.abmlevel=0", file.display()));
         let cure = cure.or_else(|| {
             self.backend.driver_dimming().map(|name| format!("set the connector's `{name}` property to off"))
         });
-        self.screen.dimmer.engine.set_dimming_allowed(now(), cure.is_none());
-        self.screen.driver_dimming =
-            cure.map(|cure| format!("the driver's own dimming is on, and the two must not stack; {cure}"));
+        let stacked = cure.map(|cure| format!("the driver's own dimming is on, and the two must not stack; {cure}"));
+        let oled =
+            self.screen.is_oled.then(|| "this is an OLED panel, where opening the pixels would cost power".into());
+        self.screen.dimming_barred = oled.or(stacked);
+        self.screen.dimmer.engine.set_dimming_allowed(now(), self.screen.dimming_barred.is_none());
     }
 
     /// Tells the engine what is visible, and what the user and the rules ask for.

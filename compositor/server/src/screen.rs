@@ -13,6 +13,7 @@ use halflight_host::{
     reason::Obstacles,
     settings::Settings,
 };
+use halflight_profiles::{Kind, PanelFacts};
 use smithay::{
     backend::renderer::gles::GlesRenderer,
     desktop::utils::OutputPresentationFeedback,
@@ -40,8 +41,9 @@ pub struct Screen {
     /// The connector's folder in sysfs, on real hardware.
     pub connector: Option<PathBuf>,
     pub obstacles: Obstacles,
-    /// How the driver's own dimming was found to be on, and the cure.
-    pub driver_dimming: Option<String>,
+    pub is_oled: bool,
+    /// Why a backlight that is ours must not be dimmed.
+    pub dimming_barred: Option<String>,
     pub level_reason: String,
     /// Something may look different from the last frame.
     pub dirty: bool,
@@ -81,13 +83,17 @@ impl Screen {
                 Err(cause) => (Dimmer::new(Engine::new(monitor.panel.clone(), Level::Off)), Some(format!("{cause:#}"))),
             },
         };
+        let edid = monitor.connector.as_ref().and_then(|connector| std::fs::read(connector.join("edid")).ok());
+        let facts = edid.map(|edid| PanelFacts::from_edid(&edid)).unwrap_or_default();
+        facts.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", monitor.name));
         let mut screen = Self {
             dimmer,
             pipeline,
             output,
             connector: monitor.connector,
             obstacles: Obstacles { light, rate: None },
-            driver_dimming: None,
+            is_oled: facts.kind.value == Kind::Oled,
+            dimming_barred: None,
             level_reason: String::new(),
             dirty: true,
             unseen: true,

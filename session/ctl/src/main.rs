@@ -9,6 +9,7 @@ mod media;
 mod offline;
 mod output_file;
 mod page;
+mod panel;
 mod plan;
 mod progress;
 mod replay;
@@ -69,6 +70,8 @@ enum Command {
     Plan(plan::Options),
     /// Run every policy at every level, and set saving against quality
     Compare(compare::Options),
+    /// Show what is known of the panel, and where each fact came from
+    Panel(panel::Options),
     /// Tell simple user interfaces from colour-rich pictures
     Classify(classify::Options),
 }
@@ -109,6 +112,7 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Replay(options) => replay::run(&options)?,
         Command::Plan(options) => plan::run(&options)?,
         Command::Compare(options) => compare::run(&options)?,
+        Command::Panel(options) => panel::run(&options)?,
         Command::Classify(options) => classify::run(&options)?,
     }
     Ok(ExitCode::SUCCESS)

@@ -4,8 +4,8 @@ use halflight_tests::{
     assert_near,
     desk::Desk,
     devices::Device,
-    laptop::{USER_STEP, on_laptop, record, settle, watch},
-    pictures::{SIZE, photo, terminal},
+    laptop::{USER_STEP, frame, on_laptop, record, settle, watch},
+    pictures::{SIZE, difference, photo, terminal},
     process::Process,
     sleep,
 };
@@ -108,7 +108,7 @@ fn adaptive_sync_stands_in_and_holds_before_it_falls() {
     });
 }
 
-/// An EDID with 320×180 at 120 and 60 Hz, 320×180 interlaced at 40 Hz, and 256×144 at 30 Hz.
+/// An OLED's EDID with 320×180 at 120 and 60 Hz, 320×180 interlaced at 40 Hz, and 256×144 at 30 Hz.
 fn edid_with_unfit_modes() -> Vec<u8> {
     let timing = |width: u16, lines: u16, hz: u32, flags: u8| {
         let clock = ((u32::from(width) + 160) * (u32::from(lines) + 40) * hz / 10_000) as u16;
@@ -148,19 +148,37 @@ fn edid_with_unfit_modes() -> Vec<u8> {
         ]
         .concat(),
     );
-    edid.push(0);
-    edid.push(edid.iter().fold(0u8, |sum, &byte| sum.wrapping_sub(byte)));
-    edid
+    edid.push(1);
+    let mut extension = [&[0x70, 0x20, 32, 2, 0, 0x21, 0, 29][..], &[0; 27], &[0x20, 0]].concat();
+    let seal = |bytes: &mut Vec<u8>, from: usize| {
+        bytes.push(bytes[from..].iter().fold(0u8, |sum, &byte| sum.wrapping_sub(byte)))
+    };
+    seal(&mut extension, 1);
+    extension.resize(127, 0);
+    seal(&mut extension, 0);
+    seal(&mut edid, 0);
+    [edid, extension].concat()
 }
 
 #[test]
-fn modes_of_another_size_or_interlaced_are_not_used() {
+fn modes_of_another_size_or_interlaced_are_not_used_and_an_oled_gets_no_gain() {
     let desk = Desk::default();
     let edid = desk.write("panel.edid", edid_with_unfit_modes());
     on_laptop(&["--edid", edid.to_str().unwrap(), "--set", "interlace=1"], || {
         let _compositor = desk.compositor(&[]);
         let modes = std::fs::read_to_string("/sys/class/drm/card0-eDP-1/modes").unwrap();
         assert!(modes.contains("256x144") && modes.contains("320x180i"), "{modes}");
-        assert_rate(&mut desk.window("viewer", &photo(SIZE, 3)), "still", 60.0);
+        let mut window = desk.window("viewer", &photo(SIZE, 3));
+        assert_rate(&mut window, "still", 60.0);
+
+        assert_eq!((settle(), difference(&frame(), &photo(SIZE, 3))), (USER_STEP, 0));
+        assert!(desk.output().reason.contains("OLED"));
+        desk.ctl(&["brightness", "50%"]);
+        assert_eq!(settle(), 500);
+        let panel: serde_json::Value = serde_json::from_str(&desk.ctl(&["panel", "--json"])).unwrap();
+        assert!(
+            panel["kind"] == "oled" && panel["size"] == "320x180" && panel["rates"].as_array().unwrap().len() == 2,
+            "{panel}"
+        );
     });
 }
