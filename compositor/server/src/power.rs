@@ -70,8 +70,8 @@ impl State {
         self.remote.note_change();
     }
 
-    /// Two dimmers that each trust the other to do nothing would together break the bound. An
-    /// OLED has a brightness control too, but no backlight behind it.
+    /// Finds any reason not to dim. Two dimmers that each trust the other to do nothing would
+    /// together break the bound, and an OLED has a brightness control but no backlight behind it.
     pub fn check_dimming(&mut self) {
         let file = self.screen.connector.as_deref().and_then(driver_dimming);
         let cure = file.map(|file| format!("write 0 to {}, or boot with amdgpu.abmlevel=0", file.display()));
@@ -81,7 +81,10 @@ impl State {
         let stacked = cure.map(|cure| format!("the driver's own dimming is on, and the two must not stack; {cure}"));
         let oled =
             self.screen.is_oled.then(|| "this is an OLED panel, where opening the pixels would cost power".into());
-        self.screen.dimming_barred = oled.or(stacked);
+        // Dimming the black that a kiosk starts with would only make its first picture flash.
+        let starting =
+            (self.shell.kiosk && self.shell.focused().is_none()).then(|| "the kiosk's app shows no window".into());
+        self.screen.dimming_barred = oled.or(stacked).or(starting);
         self.screen.dimmer.engine.set_dimming_allowed(now(), self.screen.dimming_barred.is_none());
     }
 

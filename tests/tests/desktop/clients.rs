@@ -155,6 +155,10 @@ fn a_kiosk_exits_with_its_apps_status() {
         "trap 'echo told to end; exit' TERM; echo up; while :; do sleep 0.1; done",
     ]);
     wait_for("the app", || compositor.count("up"), |lines| *lines == 1);
+    let waiting = desk.wait_output("the rate to fall", |output| output.refresh_hz == 48.0);
+    assert!(waiting.backlight == 1.0 && waiting.reason.contains("shows no window"));
+    let _window = desk.window("app", &terminal(SIZE));
+    desk.wait_output("dimming", |output| output.backlight < 0.95);
     assert!(compositor.end(Signal::TERM).success());
     compositor.expect("told to end");
     assert!(!desk.socket().exists());

@@ -128,7 +128,7 @@ impl Adaptive {
         *self = Self { scene: self.scene + 1, ..Self::new(self.gamma) };
     }
 
-    pub fn is_verified(&self) -> bool {
+    fn is_verified(&self) -> bool {
         self.audited.as_ref().is_some_and(|audited| audited.same_scene)
     }
 
@@ -147,7 +147,7 @@ impl Adaptive {
             if let Some(audited) = &mut self.audited {
                 audited.same_scene = false;
             }
-        } else if self.is_verified() && !self.pressed {
+        } else if self.is_verified() || self.audit_due.is_none() {
             self.audit_due = Some(at.now + AUDIT_SPACING);
         }
         if cut.is_some() || (new_scene && at.is_moving()) {
@@ -186,7 +186,8 @@ impl Adaptive {
         }
 
         let least_scale = at.ramp.scale_at(at.ramp.backlight.floor_step());
-        let in_use = (!new_scene && self.needed.is_some()).then_some(self.target.shape);
+        let in_use =
+            Some(self.target.shape).filter(|&shape| !new_scene && self.needed.is_some() && shape != Shape::CLIPPED);
         let search = Search { summary, allowance, least_scale, headroom: HEADROOM * at.motion() };
         let plain = search.lowest(&Shape::PLAIN, 1.0).powf(self.gamma);
         // Compensation must earn its cost from what it saves beyond plain dimming; to start, twice.
@@ -242,16 +243,11 @@ impl Adaptive {
         if verdict.scene != self.scene {
             return;
         }
-        let lower = verdict.target.share < self.target.share;
         if verdict.target.share < self.kept.at(at.now).min(at.ramp.share()) * NEARLY {
             self.audit_due = Some(self.kept.until);
             return;
         }
-        // An audited scene that was touched keeps its backlight for a gain too small to matter.
-        let trifle = lower && self.audited.is_some() && verdict.target.share > self.target.share * (1.0 - DEAD_BAND);
-        if !trifle {
-            self.target = verdict.target;
-        }
+        self.target = verdict.target;
         self.pressed = self.target.share > at.ramp.share();
         let load = self.summary.as_ref().map_or(1.0, |summary| self.target_load(at.budget, summary));
         self.audited = Some(Audited { load: load * 1.01, same_scene: true, at_floor: verdict.at_floor });

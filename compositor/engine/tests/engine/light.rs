@@ -1,6 +1,8 @@
 //! Cuts, small changes and the backlight's floor.
 
-use halflight_engine::{Backlight, BacklightScale, Level, LightPolicy, Limit, Panel, Picture, PowerModel, Quality};
+use halflight_engine::{
+    Backlight, BacklightScale, Glance, Level, LightPolicy, Limit, Panel, Picture, PowerModel, Quality,
+};
 
 use crate::{HEIGHT, Host, WIDTH, grain, ms};
 
@@ -32,6 +34,22 @@ fn a_white_dialog_on_a_dark_desktop_is_right_within_100_ms_and_does_not_swell() 
     assert_in_budget(&host);
     let at_once = host.engine.plan().backlight;
     assert!((host.settle().backlight - at_once).abs() < 0.02);
+}
+
+#[test]
+fn a_change_that_no_glance_sees_is_audited_even_if_it_came_during_an_audit() {
+    let dark = Picture::from_fn(640, 360, |_, _| [100; 3]);
+    let dotted = Picture::from_fn(640, 360, |x, y| if x % 4 == 1 && y % 4 == 1 && y < 8 { [255; 3] } else { [100; 3] });
+    assert_eq!(Glance::of(&dark), Glance::of(&dotted));
+    let mut host = Host::new(Panel::simulated(640, 360), Level::Balanced);
+    host.engine.handle_glance(host.now, Glance::of(&dark));
+    host.now = ms(1000);
+    let audit = host.engine.take_audit(host.now).unwrap();
+    host.engine.handle_glance(host.now, Glance::of(&dotted));
+    host.engine.handle_verdict(host.now, audit.run(&dark));
+    host.picture = dotted;
+    host.settle();
+    assert_in_budget(&host);
 }
 
 #[test]

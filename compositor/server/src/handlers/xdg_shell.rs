@@ -28,9 +28,8 @@ impl State {
     /// Call after windows have come, gone or changed their order.
     pub fn layout_changed(&mut self) {
         self.shell.arrange();
-        self.apply_choices();
+        self.choices_changed();
         self.refocus();
-        self.screen.dirty = true;
     }
 
     /// Keeps a popup on the screen, as far as its positioner allows.
