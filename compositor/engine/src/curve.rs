@@ -58,10 +58,28 @@ impl Curve {
 
     /// The curve with every entry multiplied by `factor`.
     pub fn scaled(&self, factor: f32) -> Self {
+        self.map(|code| code * factor)
+    }
+
+    /// This curve and then `next`, which is given each entry in order, as a code with its fraction.
+    ///
+    /// ```
+    /// let grey = halflight_engine::Curve::identity().map(|_| 128.0);
+    /// assert_eq!(grey.entries()[0], 128 * 256);
+    /// ```
+    pub fn map(&self, mut next: impl FnMut(f32) -> f32) -> Self {
         Self {
             luma_gain: self.luma_gain,
-            ..Self::from_codes(&self.entries.map(|entry| f32::from(entry) / 256.0 * factor))
+            ..Self::from_codes(&self.entries.map(|entry| next(f32::from(entry) / 256.0)))
         }
+    }
+
+    pub(crate) fn is_whole(&self) -> bool {
+        self.entries.iter().all(|entry| entry.is_multiple_of(256))
+    }
+
+    pub(crate) fn rounded(&self) -> Self {
+        self.map(f32::round)
     }
 
     /// The frame that is sent to the panel. Shaders are tested against this.

@@ -22,10 +22,12 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod backlight;
 mod classify;
 mod curve;
 mod engine;
 mod glance;
+mod hints;
 mod level;
 mod light;
 mod motion;
@@ -36,16 +38,20 @@ mod quality;
 mod refresh;
 mod schedule;
 mod surface;
+mod transfer;
 
+pub use backlight::{Backlight, BacklightScale, LightCurve};
 pub use classify::{Class, Classification};
 pub use curve::Curve;
 pub use engine::{Engine, Plan};
 pub use glance::{Glance, GlanceLayout};
+pub use hints::{ContentHint, Hints, Need};
 pub use level::{Level, LightPolicy, RefreshPolicy, UnknownName};
 pub use light::{Audit, Limit, Verdict};
-pub use panel::{Backlight, BacklightScale, Optics, Panel, PowerModel, Rates};
+pub use panel::{Optics, Panel, PowerModel, Rates};
 pub use picture::{Picture, Rgb};
 pub use published::change_rate::LuxTable;
 pub use quality::Quality;
 pub use schedule::{Cue, CuePlayer, PlanMethod, Planner, Schedule, Tone};
 pub use surface::{Rect, Surface, SurfaceId};
+pub use transfer::Transfer;

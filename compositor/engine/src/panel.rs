@@ -1,6 +1,8 @@
 //! What the engine knows of a panel: its size, its backlight and its refresh rates.
 
-use crate::LuxTable;
+use std::borrow::Cow;
+
+use crate::{Backlight, BacklightScale, Curve, LuxTable, Picture, Quality, Transfer};
 
 /// One output's hardware.
 #[derive(Debug, Clone, PartialEq)]
@@ -10,6 +12,11 @@ pub struct Panel {
     pub size: (u32, u32),
     /// The exponent from a code to transmittance.
     pub gamma: f32,
+    /// Where the panel departs from its gamma.
+    pub transfer: Option<Transfer>,
+    /// For an OLED panel: the power of full red, green and blue, in any one unit. Its backlight
+    /// is then left alone, and the curve only darkens.
+    pub emission: Option<[f32; 3]>,
     /// `None` where the backlight is not ours, as on an external monitor.
     pub backlight: Option<Backlight>,
     /// The rates that can be reached without a blank.
@@ -82,12 +89,46 @@ impl Panel {
         Self {
             size: (width, height),
             gamma: 2.2,
+            transfer: None,
+            emission: None,
             backlight: None,
             rates: Rates::Fixed,
             home_hz,
             optics,
             power,
             lux_table: None,
+        }
+    }
+
+    /// The quality of `sent` against `source`, under `backlight`, a share of the user's light.
+    ///
+    /// # Panics
+    /// If the pictures differ in size.
+    pub fn quality(&self, source: &Picture, sent: &Picture, backlight: f32) -> Quality {
+        Quality::measure(source, &self.ideal_picture(sent, backlight), backlight, self.gamma)
+    }
+
+    /// The share of a white screen's power that an OLED panel draws for `picture`.
+    pub fn pixel_power(&self, picture: &Picture) -> Option<f32> {
+        let (emission, mut sums) = (self.emission?, [0.0; 3]);
+        let light: [f64; 256] = std::array::from_fn(|code| (code as f64 / 255.0).powf(self.gamma.into()));
+        for pixel in picture.pixels() {
+            sums = std::array::from_fn(|channel| sums[channel] + light[usize::from(pixel[channel])]);
+        }
+        let drawn: f64 = sums.iter().zip(emission).map(|(sum, power)| sum * f64::from(power)).sum();
+        Some((drawn / picture.pixels().len() as f64) as f32 / emission.iter().sum::<f32>())
+    }
+
+    /// The curve that looks on this panel as `ideal` does on one that follows its gamma.
+    pub fn real_curve(&self, ideal: Curve, backlight: f32) -> Curve {
+        let transfer = self.transfer.as_ref().filter(|_| backlight < 1.0);
+        transfer.map(|transfer| transfer.real_curve(&ideal, backlight, self.gamma)).unwrap_or(ideal)
+    }
+
+    pub(crate) fn ideal_picture<'a>(&self, sent: &'a Picture, backlight: f32) -> Cow<'a, Picture> {
+        match self.transfer.as_ref().filter(|_| backlight < 1.0) {
+            Some(transfer) => Cow::Owned(transfer.ideal_picture(sent, backlight, self.gamma)),
+            None => Cow::Borrowed(sent),
         }
     }
 
@@ -120,77 +161,4 @@ pub enum Rates {
     Modes(Vec<f32>),
     /// By adaptive sync, from this rate in Hz up to the home rate.
     AdaptiveFrom(f32),
-}
-
-/// How light follows a backlight's steps, as the kernel's `scale` attribute says.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum BacklightScale {
-    /// In proportion.
-    Linear,
-    /// In steps that look even, along a curve that the kernel does not give.
-    NonLinear,
-    /// The driver does not say. Most such devices are plain PWM, and so linear.
-    Unknown,
-}
-
-/// A backlight device, in its own steps.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Backlight {
-    /// The highest step.
-    pub max_step: u32,
-    /// The step that the user chose.
-    pub user_step: u32,
-    /// How light follows the steps.
-    pub scale: BacklightScale,
-}
-
-impl Backlight {
-    /// The least share of the user's light that dimming leaves.
-    const LEAST_SHARE: f32 = 0.25;
-
-    /// A device that stands at the user's step.
-    pub fn new(max_step: u32, user_step: u32, scale: BacklightScale) -> Self {
-        let max_step = max_step.max(1);
-        Self { max_step, user_step: user_step.min(max_step), scale }
-    }
-
-    /// The lowest step that dimming may reach: a quarter of the user's light, 5% of the range
-    /// and, where the curve is a guess, four fifths of the user's steps.
-    pub fn floor_step(&self) -> u32 {
-        let cautious = match self.scale {
-            BacklightScale::Linear => 0,
-            _ => self.user_step - self.user_step / 5,
-        };
-        self.step_for(Self::LEAST_SHARE).max(self.max_step.div_ceil(20)).max(cautious).min(self.user_step)
-    }
-
-    /// Light is the step raised to this power.
-    pub(crate) fn exponent(&self) -> f64 {
-        match self.scale {
-            BacklightScale::Linear | BacklightScale::Unknown => 1.0,
-            BacklightScale::NonLinear => 2.2,
-        }
-    }
-
-    /// The user's light, as a share of the most that the device gives.
-    pub(crate) fn user_light(&self) -> f32 {
-        (f64::from(self.user_step) / f64::from(self.max_step)).powf(self.exponent()) as f32
-    }
-
-    /// The share of the user's light that `step` gives.
-    pub(crate) fn share_at(&self, step: u32) -> f32 {
-        if step >= self.user_step {
-            return 1.0;
-        }
-        (f64::from(step) / f64::from(self.user_step)).powf(self.exponent()) as f32
-    }
-
-    /// The lowest step that gives `share` of the user's light.
-    pub(crate) fn step_for(&self, share: f32) -> u32 {
-        let exact = f64::from(self.user_step) * f64::from(share).powf(self.exponent().recip());
-        // The allowance undoes the rounding of a share that came from `share_at`.
-        ((exact * (1.0 - 2e-7)).ceil() as u32).min(self.user_step)
-    }
 }

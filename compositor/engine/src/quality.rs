@@ -1,9 +1,6 @@
 //! The four measures of picture quality, taken on every pixel.
 
-use crate::{
-    Curve,
-    picture::{LUMA, Picture, Rgb, TILE, floats, luma, peak},
-};
+use crate::picture::{LUMA, Picture, Rgb, TILE, floats, luma, peak};
 
 /// A tile has detail to lose when its luma spreads by this many codes.
 pub(crate) const DETAILED_SPREAD: f32 = 2.0;
@@ -52,16 +49,16 @@ impl Quality {
             && self.tint <= budget.tint
     }
 
-    /// Whether `frame` through `curve` is inside this budget by enough for any exact measure to
+    /// Whether `sent`, in place of `frame`, is inside this budget by enough for any exact measure to
     /// agree: ties among the brightest pixels and the order of sums leave the last digits open.
-    pub(crate) fn is_surely_kept(&self, frame: &Picture, curve: &Curve, backlight: f32, gamma: f32) -> bool {
-        let (sent, scale) = (curve.apply(frame), backlight.powf(gamma.recip()));
+    pub(crate) fn is_surely_kept(&self, frame: &Picture, sent: &Picture, backlight: f32, gamma: f32) -> bool {
+        let scale = backlight.powf(gamma.recip());
         let by_luma = || {
-            let lumas = Lumas::of(frame, &sent, scale);
+            let lumas = Lumas::of(frame, sent, scale);
             lumas.highlights(scale).powf(gamma) >= self.highlights + 0.0005 && lumas.detail() >= self.detail + 0.001
         };
         // The cheapest measure first.
-        psnr(frame, &sent, scale) >= self.psnr + 0.005 && tint_is_within(frame, &sent, self.tint - 0.00002) && by_luma()
+        psnr(frame, sent, scale) >= self.psnr + 0.005 && tint_is_within(frame, sent, self.tint - 0.00002) && by_luma()
     }
 
     /// The mean squared error, in codes, that `psnr` stands for.

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use crate::{Rates, SurfaceId, motion::Motion};
+use crate::{ContentHint, Hints, Rates, Surface, SurfaceId, motion::Motion};
 
 /// Input keeps the top rate for this long, before [`FALL_HOLD`] begins.
 const INPUT_HOLD: Duration = Duration::from_millis(400);
@@ -81,8 +81,8 @@ impl Cadence {
         self.hz
     }
 
-    pub fn advance(&mut self, now: Duration, motions: &BTreeMap<SurfaceId, Motion>) -> f32 {
-        let needed = self.needed_hz(now, motions);
+    pub fn advance(&mut self, now: Duration, motions: &BTreeMap<SurfaceId, Motion>, surfaces: &[Surface]) -> f32 {
+        let needed = self.needed_hz(now, motions, surfaces);
         self.approach(now, needed);
         let stops = motions.values().filter_map(|motion| motion.moving_until(now));
         self.deadline = stops.chain(Some(self.input_until).filter(|&until| until > now)).chain(self.deadline).min();
@@ -104,21 +104,30 @@ impl Cadence {
         self.hz
     }
 
-    fn needed_hz(&mut self, now: Duration, motions: &BTreeMap<SurfaceId, Motion>) -> f32 {
+    fn needed_hz(&mut self, now: Duration, motions: &BTreeMap<SurfaceId, Motion>, surfaces: &[Surface]) -> f32 {
         self.paces.retain(|id, _| motions.contains_key(id));
         let top = self.top_hz();
         let mut cadences = Vec::new();
         let mut needs_top = now < self.input_until;
-        for (&id, motion) in motions {
+        for (&Surface { id, ref hints, .. }, motion) in
+            surfaces.iter().filter_map(|each| Some((each, motions.get(&each.id)?)))
+        {
             let mut pace = self.paces.remove(&id).unwrap_or_default();
             if motion.moving_until(now).is_none() {
                 pace.suited = None;
+            } else if let Some(fps) = hints.frame_rate.filter(|fps| Hints::FRAME_RATES.contains(fps)) {
+                cadences.push(fps);
             } else if let Some(fps) = self.follow(&mut pace, motion.cadence(self.top_since), now) {
                 cadences.push(fps);
             } else {
                 needs_top = true;
             }
             self.paces.insert(id, pace);
+        }
+        if surfaces.iter().any(|surface| surface.hints.content == Some(ContentHint::Game)) {
+            // Any rate under the top turns adaptive sync on, and the game then sets the pace.
+            let adaptive = matches!(self.rates, Rates::AdaptiveFrom(_)) && self.lowest_multiple(&[]).is_some();
+            return if adaptive { self.lowest_multiple(&cadences).unwrap_or(top - 1.0) } else { top };
         }
         if needs_top { top } else { self.lowest_multiple(&cadences).unwrap_or(top) }
     }

@@ -1,5 +1,7 @@
 //! What the engine knows of the surfaces on an output.
 
+use crate::Hints;
+
 /// The host's name for a surface.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SurfaceId(pub u64);
@@ -23,18 +25,20 @@ impl Rect {
 }
 
 /// A visible surface: a window with its subsurfaces and popups.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Surface {
     /// The host's name for it.
     pub id: SurfaceId,
     /// Where it lies.
     pub rect: Rect,
+    /// What its client says of it.
+    pub hints: Hints,
 }
 
 impl Surface {
     /// A surface with nothing known of its content.
     pub fn new(id: SurfaceId, rect: Rect) -> Self {
-        Self { id, rect }
+        Self { id, rect, hints: Hints::default() }
     }
 }

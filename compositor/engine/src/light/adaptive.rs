@@ -3,16 +3,16 @@
 //! While the picture changes, the aim is an estimate from glances, with a reserve that grows with
 //! the change rate. Once it rests, an audit of every pixel replaces the estimate.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use super::{
-    Audit, Content, MOVING, Target, Verdict,
+    Audit, Content, MOVING, Target, Verdict, darken,
     ramp::{FALL_INTERVAL, Ramp},
     search::Search,
     shape::Shape,
     summary::{Allowance, Summary},
 };
-use crate::{Glance, Panel, Quality, glance::Cut};
+use crate::{Glance, Panel, Quality, curve::Table, glance::Cut};
 
 /// The share of each loss held back on a picture that has changed once, and on one in motion.
 const STILL_RESERVE: f32 = 0.02;
@@ -23,6 +23,9 @@ const FULL_MOTION: f32 = 8.0;
 const HEADROOM: f32 = 12.0;
 /// After a rise, the backlight waits this long before it falls.
 const HOLD: Duration = Duration::from_millis(400);
+/// The same for a surface that is hinted as video, with the least fall that is worth a write.
+const STEADY_HOLD: Duration = Duration::from_millis(1500);
+const STEADY_DEAD_BAND: f32 = 0.03;
 /// Subtitles and notifications come back. When an unchanged scene suddenly needs [`SURPRISE`]
 /// times the light, that light is kept for this long after it was last needed.
 const SURPRISE_HOLD: Duration = Duration::from_secs(8);
@@ -68,6 +71,8 @@ pub(super) struct Adaptive {
     pub target: Target,
     /// What is on the panel is estimated to be outside the budget less its reserve.
     pub pressed: bool,
+    /// The share of light that plain dimming needs for this picture.
+    pub plain_need: f32,
     /// Counts scenes, so that a late verdict on an old one is dropped.
     scene: u64,
     /// The glance with which the scene began.
@@ -89,7 +94,9 @@ pub(super) struct Situation<'a> {
     pub content: Content,
     pub change_rate: f32,
     pub ramp: &'a Ramp,
-    pub panel: &'a Panel,
+    pub panel: &'a Arc<Panel>,
+    /// Whether fractions of a code can be shown.
+    pub dithers: bool,
     /// False for the `plain` policy.
     pub compensates: bool,
 }
@@ -97,6 +104,10 @@ pub(super) struct Situation<'a> {
 impl Situation<'_> {
     fn is_moving(&self) -> bool {
         self.change_rate >= MOVING
+    }
+
+    fn hold(&self) -> Duration {
+        if self.content.video { STEADY_HOLD } else { HOLD }
     }
 
     /// From 0 for a picture that has changed just once, to 1 in full motion.
@@ -111,6 +122,7 @@ impl Adaptive {
             gamma,
             target: Target::UNTOUCHED,
             pressed: false,
+            plain_need: 1.0,
             scene: 0,
             scene_start: None,
             summary: None,
@@ -189,19 +201,26 @@ impl Adaptive {
         let in_use =
             Some(self.target.shape).filter(|&shape| !new_scene && self.needed.is_some() && shape != Shape::CLIPPED);
         let search = Search { summary, allowance, least_scale, headroom: HEADROOM * at.motion() };
-        let plain = search.lowest(&Shape::PLAIN, 1.0).powf(self.gamma);
+        let plain_shape = Shape::plain_for(at.panel);
+        let plain = search.lowest(&plain_shape, 1.0).powf(self.gamma);
+        self.plain_need = plain;
         // Compensation must earn its cost from what it saves beyond plain dimming; to start, twice.
         let cost = at.change_rate * if in_use == Some(Shape::PLAIN) { 2.0 } else { 1.0 };
-        let compensated =
-            at.compensates.then(|| search.run(in_use)).map(|(shape, scale)| (shape, scale.powf(self.gamma)));
+        let compensated = at
+            .compensates
+            .then(|| search.run_for(at.panel, in_use))
+            .map(|(shape, scale)| (shape, scale.powf(self.gamma)));
         let (shape, needed) = compensated
-            .filter(|(_, needed)| at.panel.pays(&at.ramp.backlight, plain - needed, cost))
-            .unwrap_or((Shape::PLAIN, plain));
+            .filter(|(_, needed)| {
+                at.panel.emission.is_some() || at.panel.pays(&at.ramp.backlight, plain - needed, cost)
+            })
+            .unwrap_or((plain_shape, plain));
         self.next_search = at.now + FALL_INTERVAL;
 
         self.keep(at, needed, cut);
         let wanted = needed.max(self.kept.at(at.now).min(share));
-        let worthwhile = wanted > share || wanted < share * (1.0 - DEAD_BAND);
+        let dead_band = if at.content.video { STEADY_DEAD_BAND } else { DEAD_BAND };
+        let worthwhile = wanted > share || wanted < share * (1.0 - dead_band);
         self.target = Target { shape, share: if worthwhile { wanted } else { share }, whole: false };
     }
 
@@ -210,14 +229,14 @@ impl Adaptive {
         let new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
         let before = self.needed.replace(needed);
         let surprise = !new_scene && before.is_some_and(|before| needed > before * SURPRISE);
-        let long = self.kept.until > at.now + HOLD;
+        let long = self.kept.until > at.now + at.hold();
         if new_scene && !(long && at.is_moving()) {
             // Subtitles outlast a film's cuts, but nothing outlasts a change of window.
             self.kept = Kept::default();
         } else if surprise && needed >= self.kept.at(at.now) || long && needed > self.kept.share * NEARLY {
             self.kept = Kept { share: needed.max(self.kept.at(at.now)), until: at.now + SURPRISE_HOLD };
         } else if needed > at.ramp.share() && !long {
-            self.kept = Kept { share: needed, until: at.now + HOLD };
+            self.kept = Kept { share: needed, until: at.now + at.hold() };
         }
     }
 
@@ -233,7 +252,8 @@ impl Adaptive {
             scene: self.scene,
             budget: *at.budget,
             backlight: at.ramp.backlight,
-            gamma: self.gamma,
+            panel: at.panel.clone(),
+            dithers: at.dithers,
             content: at.content,
             compensates: at.compensates,
         })
@@ -251,6 +271,13 @@ impl Adaptive {
         self.pressed = self.target.share > at.ramp.share();
         let load = self.summary.as_ref().map_or(1.0, |summary| self.target_load(at.budget, summary));
         self.audited = Some(Audited { load: load * 1.01, same_scene: true, at_floor: verdict.at_floor });
+    }
+
+    /// On an OLED panel: the share of a white screen's power that the picture would draw, and the
+    /// share of that which the curve `seen` saves.
+    pub fn pixel_power(&self, panel: &Panel, seen: &Table) -> Option<(f32, f32)> {
+        let (power, total) = self.summary.as_ref()?.pixel_power(panel)?;
+        Some((total, darken::saving(&power, seen, self.gamma)))
     }
 
     /// A verdict stands when the user's brightness changes, unless the old floor was its limit.

@@ -1,12 +1,15 @@
 //! The exact check of a still picture, which turns an estimate into a kept bound.
 
+use std::sync::Arc;
+
 use super::{
     Target,
     search::Search,
     shape::Shape,
+    shown,
     summary::{Allowance, Summary},
 };
-use crate::{Backlight, Curve, Picture, Quality, picture::TILE};
+use crate::{Backlight, Panel, Picture, Quality, picture::TILE};
 
 /// The reserves tried in turn, until the exact measures agree with the estimate.
 const RESERVES: [f32; 5] = [0.004, 0.02, 0.06, 0.15, 0.35];
@@ -22,7 +25,8 @@ pub struct Audit {
     pub(super) scene: u64,
     pub(super) budget: Quality,
     pub(super) backlight: Backlight,
-    pub(super) gamma: f32,
+    pub(super) panel: Arc<Panel>,
+    pub(super) dithers: bool,
     pub(super) content: super::Content,
     pub(super) compensates: bool,
 }
@@ -41,23 +45,25 @@ impl Audit {
     /// before compensation. The result depends on that frame alone.
     pub fn run(self, frame: &Picture) -> Verdict {
         let summary = Summary::of(frame, TILE);
-        let allowance = self.content.protect(Allowance::new(&self.budget, self.gamma));
-        let least_scale = self.backlight.share_at(self.backlight.floor_step()).powf(self.gamma.recip());
+        let allowance = self.content.protect(Allowance::new(&self.budget, self.panel.gamma));
+        let least_scale = self.backlight.share_at(self.backlight.floor_step()).powf(self.panel.gamma.recip());
         let search = |allowance| Search { summary: &summary, allowance, least_scale, headroom: 0.0 };
-        let step_at = |scale: f32| self.backlight.step_for(scale.powf(self.gamma)).max(self.backlight.floor_step());
+        let step_at =
+            |scale: f32| self.backlight.step_for(scale.powf(self.panel.gamma)).max(self.backlight.floor_step());
 
-        let searched =
-            RESERVES.iter().filter(|_| self.compensates).map(|&reserve| search(allowance.less(reserve)).run(None));
+        let searched = RESERVES
+            .iter()
+            .filter(|_| self.compensates)
+            .map(|&reserve| search(allowance.less(reserve)).run_for(&self.panel, None));
         // Plain dimming has no dither and moves no hue, so it is left where all curves fail.
-        let plain =
-            std::iter::once_with(|| (Shape::PLAIN, search(allowance.less(RESERVES[0])).lowest(&Shape::PLAIN, 1.0)));
+        let even = Shape::plain_for(&self.panel);
+        let plain = RESERVES.iter().map(|&reserve| (even, search(allowance.less(reserve)).lowest(&even, 1.0)));
         let found = searched.chain(plain).find_map(|(shape, scale)| self.passing(frame, shape, step_at(scale)));
         let mut target = found.unwrap_or(Target::UNTOUCHED);
 
         // Detail and tint are estimated with caution. Where they were the limit, measure further.
-        for (shape, reserve) in
-            [(target.shape, RESERVES[0]), (Shape::CLIPPED, OVERDRAFT)].into_iter().filter(|_| self.compensates)
-        {
+        let clipped = Some((Shape::CLIPPED, OVERDRAFT)).filter(|_| self.panel.emission.is_none());
+        for (shape, reserve) in [(target.shape, RESERVES[0])].into_iter().chain(clipped).filter(|_| self.compensates) {
             let least = step_at(search(allowance.without_tails().less(reserve)).lowest(&shape, 1.0));
             target = self.refine(frame, shape, least, target);
         }
@@ -90,10 +96,16 @@ impl Audit {
     /// simple UI whole codes, unless only the other passes.
     fn passing(&self, frame: &Picture, shape: Shape, step: u32) -> Option<Target> {
         let share = self.backlight.share_at(step);
-        let roundings: &[bool] = if self.content.pictures { &[false, true] } else { &[true, false] };
+        let roundings: &[bool] = match (self.dithers, self.content.pictures) {
+            (false, _) => &[true],
+            (true, true) => &[false, true],
+            (true, false) => &[true, false],
+        };
         roundings.iter().map(|&whole| Target { shape, share, whole }).find(|target| {
-            let sent = shape.sent(share.powf(self.gamma.recip()), target.whole);
-            self.budget.is_surely_kept(frame, &Curve::from_codes(&sent), share, self.gamma)
+            let scale = share.powf(self.panel.gamma.recip());
+            let (curve, backlight) = shown(&self.panel, &shape.sent(scale, target.whole), share);
+            let sent = curve.apply(frame);
+            self.budget.is_surely_kept(frame, &self.panel.ideal_picture(&sent, backlight), backlight, self.panel.gamma)
         })
     }
 }

@@ -2,6 +2,8 @@
 
 mod adaptive;
 mod audit;
+mod brace;
+mod darken;
 mod foreign;
 mod ramp;
 mod search;
@@ -12,6 +14,7 @@ use std::{sync::Arc, time::Duration};
 
 use adaptive::{Adaptive, Situation};
 pub use audit::{Audit, Verdict};
+use brace::Brace;
 use foreign::Foreign;
 pub(crate) use ramp::{FALL_INTERVAL, Pace, Ramp};
 pub(crate) use search::Search;
@@ -19,7 +22,8 @@ pub(crate) use shape::Shape;
 pub(crate) use summary::{Allowance, Summary};
 
 use crate::{
-    Backlight, Curve, Glance, Level, LightPolicy, Panel,
+    Backlight, BacklightScale, Curve, Glance, Level, LightPolicy, Need, Panel,
+    curve::Table,
     glance::Cut,
     published::{self, Method, Scene},
 };
@@ -55,11 +59,21 @@ impl Target {
     pub const UNTOUCHED: Self = Self { shape: Shape::PLAIN, share: 1.0, whole: false };
 }
 
+/// The curve and the backlight's share that show the codes `sent` at `share` of the light.
+fn shown(panel: &Panel, sent: &Table, share: f32) -> (Curve, f32) {
+    if panel.emission.is_none() {
+        return (panel.real_curve(Curve::from_codes(sent), share), share);
+    }
+    let scale = share.powf(panel.gamma.recip());
+    (Curve::from_codes(&std::array::from_fn(|code| (sent[code] * scale).min(code as f32))), 1.0)
+}
+
 /// The classes among the visible surfaces.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Content {
     pub text: bool,
     pub pictures: bool,
+    pub video: bool,
 }
 
 impl Content {
@@ -105,6 +119,7 @@ pub(crate) struct Context {
     pub clip_percent: Option<f32>,
     pub content: Content,
     pub change_rate: f32,
+    pub dithers: bool,
 }
 
 impl Context {
@@ -123,6 +138,7 @@ pub(crate) struct Light {
     method: Option<Box<dyn Method>>,
     gamma: f32,
     ramp: Ramp,
+    brace: Brace,
     foreign: Foreign,
     /// A step that we want, and one just above it that another program wrote and that will do.
     stand_in: Option<(u32, u32)>,
@@ -143,6 +159,7 @@ impl Light {
             method: None,
             gamma,
             ramp: Ramp::new(backlight, gamma),
+            brace: Brace::default(),
             foreign: Foreign::default(),
             stand_in: None,
             jump: None,
@@ -152,6 +169,22 @@ impl Light {
             refusals: 0,
             retry_at: Duration::ZERO,
         }
+    }
+
+    /// The light of an OLED panel's pixels, as a backlight that does not exist.
+    pub fn of_pixels(gamma: f32) -> Self {
+        let mut light = Self::new(Backlight::new(1000, 1000, BacklightScale::Linear), gamma);
+        light.ramp.ceiling = f32::INFINITY;
+        light
+    }
+
+    pub fn set_needs(&mut self, needs: Vec<Need>) {
+        self.brace.needs = needs;
+    }
+
+    pub fn pixel_power(&self, panel: &Panel) -> Option<(f32, f32)> {
+        let scale = self.ramp.scale_at(self.step());
+        self.policy.pixel_power(panel, &self.ramp.sent.map(|sent| sent * scale))
     }
 
     pub fn backlight(&self) -> Backlight {
@@ -166,15 +199,14 @@ impl Light {
         self.ramp.share()
     }
 
-    pub fn curve(&self) -> Curve {
-        match self.method.as_ref().filter(|_| self.share() < 1.0) {
-            Some(method) => method.curve(
-                self.share(),
-                self.step() == self.wanted_step() && self.step() > self.backlight().floor_step(),
-                self.gamma,
-            ),
-            None => Curve::from_codes(&self.ramp.sent),
-        }
+    /// The curve, and the backlight's share of the user's light.
+    pub fn shown(&self, panel: &Panel) -> (Curve, f32) {
+        let share = self.share();
+        let Some(method) = self.method.as_ref().filter(|_| share < 1.0) else {
+            return shown(panel, &self.ramp.sent, share);
+        };
+        let reached = self.step() == self.wanted_step() && self.step() > self.backlight().floor_step();
+        (method.curve(share, reached, self.gamma), share)
     }
 
     fn with_policy<T>(&mut self, at: &Context, act: impl FnOnce(&mut Adaptive, &Situation) -> T) -> Option<T> {
@@ -186,6 +218,7 @@ impl Light {
             content: at.content,
             change_rate: at.change_rate,
             ramp: &self.ramp,
+            dithers: at.dithers,
         };
         Some(act(&mut self.policy, &situation))
     }
@@ -197,17 +230,20 @@ impl Light {
             // A published method's curve is not one that the ramp can take over.
             self.ramp.snap(self.ramp.backlight.user_step, &Target::UNTOUCHED);
         }
-        (self.jump, self.last_cut, self.stand_in) = (None, None, None);
+        (self.jump, self.last_cut, self.stand_in, self.brace.light) = (None, None, None, None);
         self.retry();
     }
 
     pub fn observe(&mut self, at: &Context, glance: &Glance, cut: Option<Cut>) {
-        self.method = self.method.take().or_else(|| published::method(self.choice).filter(|_| at.level != Level::Off));
+        // The published methods open the pixels, or trade against a backlight.
+        let applies = at.level != Level::Off && at.panel.emission.is_none();
+        self.method = self.method.take().or_else(|| published::method(self.choice).filter(|_| applies));
         if let Some(method) = &mut self.method {
             return method.observe(&at.scene(self.ramp.backlight), glance);
         }
         self.with_policy(at, |policy, at| policy.observe(at, glance, cut));
         if let Some(cut) = cut {
+            self.brace.note_cut(at.now);
             let lone = self.last_cut.is_none_or(|(_, last)| at.now >= last + CUT_SPACING);
             // A still picture that got brighter can fall slowly at no cost to the eye.
             let hides_fall = match cut {
@@ -283,8 +319,15 @@ impl Light {
         self.ramp.snap(self.ramp.backlight.user_step, &Target::UNTOUCHED);
     }
 
+    /// The policy's target or, ahead of a need, enough light and then no compensation.
+    fn aim(&self) -> Target {
+        let Some(light) = self.brace.light else { return self.policy.target };
+        let shape = if self.share() >= self.policy.plain_need { Shape::PLAIN } else { self.policy.target.shape };
+        Target { shape, share: light.max(self.policy.target.share), whole: false }
+    }
+
     fn wanted_step(&self) -> u32 {
-        let wanted = self.ramp.step_of(&self.policy.target);
+        let wanted = self.ramp.step_of(&self.aim());
         self.stand_in.filter(|&(ours, _)| ours == wanted).map_or(wanted, |(_, theirs)| theirs)
     }
 
@@ -295,6 +338,10 @@ impl Light {
 
     pub fn advance(&mut self, at: &Context) {
         let before = self.ramp.step;
+        self.brace.update(at.now, self.share(), self.policy.plain_need, at.change_rate);
+        if self.method.is_some() || at.level == Level::Off {
+            (self.brace.light, self.brace.deadline) = (None, None);
+        }
         match &mut self.method {
             // The papers have their own limits on speed, or none.
             Some(method) => {
@@ -332,8 +379,8 @@ impl Light {
 
     /// Whole codes are for the end of the way: on it, their rounding would flicker.
     fn shown_target(&self) -> Target {
-        let whole = self.policy.target.whole && self.wanted_step() == self.ramp.step;
-        Target { whole, ..self.policy.target }
+        let aim = self.aim();
+        Target { whole: aim.whole && self.wanted_step() == self.ramp.step, ..aim }
     }
 
     pub fn deadline(&self, now: Duration, off: bool) -> Option<Duration> {
@@ -357,6 +404,7 @@ impl Light {
             backlight,
             curve,
             self.policy.audit_due,
+            self.brace.deadline,
             self.method.as_ref().and_then(|method| method.deadline()),
         ]
         .into_iter()

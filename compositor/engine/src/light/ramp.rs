@@ -8,7 +8,7 @@ use crate::{Backlight, BacklightScale, curve::Table};
 /// The most that the backlight, or the light of any code, may move at once.
 const VISIBLE_STEP: f64 = 0.02;
 /// The step that is taken where the device is fine enough. The rest is left for dither.
-const STEP: f64 = 0.018;
+pub(super) const STEP: f64 = 0.018;
 /// How fast the curve changes under moving content that is inside the budget.
 const GENTLE_STEP: f64 = 0.008;
 /// Five falls a second, with room for the refresh that each write waits for.
@@ -35,6 +35,8 @@ pub(crate) struct Ramp {
     pub step: u32,
     pub sent: Table,
     gamma: f32,
+    /// The highest code that can be sent. A backlight that does not exist sets no limit.
+    pub ceiling: f32,
     /// When the backlight may next fall.
     pub next_fall: Duration,
 }
@@ -42,7 +44,7 @@ pub(crate) struct Ramp {
 impl Ramp {
     pub fn new(backlight: Backlight, gamma: f32) -> Self {
         let sent = Target::UNTOUCHED.shape.sent(1.0, false);
-        Self { backlight, step: backlight.user_step, sent, gamma, next_fall: Duration::ZERO }
+        Self { backlight, step: backlight.user_step, sent, gamma, ceiling: 255.0, next_fall: Duration::ZERO }
     }
 
     pub fn share(&self) -> f32 {
@@ -71,17 +73,17 @@ impl Ramp {
     /// The furthest step toward `wanted` that does not show: the present one on a coarse device.
     pub fn unseen_step(&self, wanted: u32) -> u32 {
         // An unknown scale may be perceptual, so it gets the steps that would suit one.
-        let exponent = match self.backlight.scale {
-            BacklightScale::Unknown => 2.2,
-            _ => self.backlight.exponent(),
-        };
-        let (step, ratio) = (f64::from(self.step), (1.0 - STEP).powf(exponent.recip()));
+        let mut cautious = self.backlight;
+        if cautious.scale == BacklightScale::Unknown {
+            cautious.scale = BacklightScale::NonLinear;
+        }
+        let moved = |factor: f64| cautious.exact_step(cautious.light_at(self.step) * factor);
         let single_is_unseen =
-            |lower: u32| (f64::from(lower) / f64::from(lower + 1)).powf(self.backlight.exponent()) > 1.0 - VISIBLE_STEP;
+            |lower: u32| self.backlight.light_at(lower) / self.backlight.light_at(lower + 1) > 1.0 - VISIBLE_STEP;
         if wanted > self.step && single_is_unseen(self.step) {
-            ((step / ratio) as u32).clamp(self.step + 1, wanted)
+            (moved((1.0 - STEP).recip()) as u32).clamp(self.step + 1, wanted)
         } else if wanted < self.step && single_is_unseen(self.step - 1) {
-            ((step * ratio).ceil() as u32).clamp(wanted, self.step - 1)
+            (moved(1.0 - STEP).ceil() as u32).clamp(wanted, self.step - 1)
         } else {
             self.step
         }
@@ -101,7 +103,8 @@ impl Ramp {
             _ => (self.step, false),
         };
         if next < self.step {
-            self.next_fall = now + FALL_INTERVAL;
+            let unseen = |fall: f32| Duration::try_from_secs_f32(STEP as f32 / fall).ok();
+            self.next_fall = now + self.backlight.fastest_fall.and_then(unseen).unwrap_or_default().max(FALL_INTERVAL);
         }
         if jump { self.snap(next, target) } else { self.slew(next, target, pace) }
     }
@@ -117,7 +120,7 @@ impl Ramp {
         let most = (exact * together).min(alone).max(exact);
         let goal = target.shape.sent(self.scale_at(next), target.whole);
         for (sent, goal) in self.sent.iter_mut().zip(goal) {
-            *sent = goal.clamp(*sent * least, *sent * most).min(255.0);
+            *sent = goal.clamp(*sent * least, *sent * most).min(self.ceiling);
         }
         self.step = next;
     }

@@ -4,6 +4,7 @@ use super::{
     shape::Shape,
     summary::{Allowance, Summary},
 };
+use crate::Panel;
 
 /// Bisection ends at this difference in code scale, about 0.1% of light.
 const PRECISION: f32 = 0.0005;
@@ -21,7 +22,15 @@ pub(crate) struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// The best shape and its code scale.
+    /// The best shape for `panel`, and its code scale.
+    pub fn run_for(&self, panel: &Panel, in_use: Option<Shape>) -> (Shape, f32) {
+        match self.summary.pixel_power(panel) {
+            Some((power, _)) => self.darken(&power, panel.gamma, in_use),
+            None => self.run(in_use),
+        }
+    }
+
+    /// The best shape for an LCD, and its code scale.
     pub fn run(&self, in_use: Option<Shape>) -> (Shape, f32) {
         let mut best = (Shape::PLAIN, self.lowest(&Shape::PLAIN, 1.0));
         let mut to_beat = best.1 - PRECISION;
@@ -38,9 +47,13 @@ impl Search<'_> {
         best
     }
 
-    fn fits(&self, shape: &Shape, scale: f32) -> bool {
+    pub(super) fn fits(&self, shape: &Shape, scale: f32) -> bool {
         let dither = if *shape == Shape::PLAIN { 0.0 } else { scale };
-        self.summary.load(&shape.seen(scale), dither, &self.allowance, 1.0) <= 1.0
+        let seen = shape.seen(scale);
+        // Only a darkening can stretch contrast, which would show as bands.
+        let banded =
+            shape.darkening.is_some() && seen.windows(2).any(|pair| (pair[1] - pair[0]) * self.allowance.detail > 1.0);
+        !banded && self.summary.load(&seen, dither, &self.allowance, 1.0) <= 1.0
     }
 
     /// The lowest scale at which `shape` fits, given one at which it does.
@@ -75,6 +88,7 @@ impl Search<'_> {
                 crest_start,
                 shoulder_contrast,
                 blend,
+                darkening: None,
             };
             pairs.map(shape).collect::<Vec<_>>()
         })

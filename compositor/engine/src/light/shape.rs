@@ -1,6 +1,7 @@
 //! The family of tone curves that the search chooses from.
 
-use crate::curve::Table;
+use super::darken::Darkening;
+use crate::{Panel, curve::Table};
 
 /// The slope left above a picture's brightest code, for pixels that were not sampled or have
 /// only just appeared.
@@ -22,20 +23,37 @@ pub(crate) struct Shape {
     pub shoulder_contrast: f32,
     /// 0 leaves the base exact; 1 dims it as much as the shoulder's top, which keeps hues.
     pub blend: f32,
+    /// On an OLED panel, this stands in for the four lines.
+    pub darkening: Option<Darkening>,
 }
 
 impl Shape {
     /// Dimming with no compensation.
-    pub const PLAIN: Self =
-        Self { peak: 255.0, crest_contrast: 1.0, crest_start: 255.0, shoulder_contrast: 1.0, blend: 1.0 };
+    pub const PLAIN: Self = Self {
+        peak: 255.0,
+        crest_contrast: 1.0,
+        crest_start: 255.0,
+        shoulder_contrast: 1.0,
+        blend: 1.0,
+        darkening: None,
+    };
 
     /// Exact up to what the backlight can reach, and flat from there. Only an audit may choose
     /// it, having seen every pixel.
     pub const CLIPPED: Self = Self { crest_contrast: 0.0, shoulder_contrast: 0.0, blend: 0.0, ..Self::PLAIN };
 
+    pub fn darkening(darkening: Darkening) -> Self {
+        Self { darkening: Some(darkening), ..Self::PLAIN }
+    }
+
+    /// The shape that dims all codes alike on this panel.
+    pub fn plain_for(panel: &Panel) -> Self {
+        Self { darkening: panel.emission.map(|_| Darkening::EVEN), ..Self::PLAIN }
+    }
+
     /// The two codes, and the other three in hundredths, as plans store them.
     pub fn pack(&self) -> [u8; 5] {
-        let Self { peak, crest_contrast, crest_start, shoulder_contrast, blend } = *self;
+        let Self { peak, crest_contrast, crest_start, shoulder_contrast, blend, .. } = *self;
         [peak, 100.0 * crest_contrast, crest_start, 100.0 * shoulder_contrast, 100.0 * blend]
             .map(|value| value.round() as u8)
     }
@@ -49,11 +67,15 @@ impl Shape {
             crest_start,
             shoulder_contrast: shoulder / 100.0,
             blend: blend / 100.0,
+            darkening: None,
         })
     }
 
     /// The codes seen under a backlight that scales every code by `scale`.
     pub fn seen(&self, scale: f32) -> Table {
+        if let Some(darkening) = &self.darkening {
+            return darkening.seen(scale);
+        }
         let ceiling = 255.0 * scale;
         let tail = TAIL_SLOPE.min(self.shoulder_contrast) * scale;
         let at_peak = ceiling - tail * (255.0 - self.peak);
@@ -78,6 +100,9 @@ impl Shape {
             return std::array::from_fn(|code| code as f32);
         }
         self.seen(scale).map(|seen| {
+            if self.darkening.is_some() {
+                return if whole { seen.round() } else { seen } / scale;
+            }
             let sent = (seen / scale).min(255.0);
             if whole { sent.round() } else { sent }
         })

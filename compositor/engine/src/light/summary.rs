@@ -1,7 +1,7 @@
 //! A picture boiled down until a curve can be judged on it in microseconds.
 
 use crate::{
-    Quality,
+    Panel, Quality,
     curve::Table,
     picture::{LUMA, Picture, Rgb, TILE, floats, luma, peak},
     quality::{DETAILED_SPREAD, HIGHLIGHT_SHARE, LIT, WORST_SHARE, colour_shift, mean_and_spread},
@@ -31,6 +31,8 @@ struct Colour {
 pub(crate) struct Summary {
     /// The share of all channel values at each code.
     codes: Table,
+    /// How often each code comes in each channel.
+    counts: [[u32; 256]; 3],
     /// Each code's weight in the mean luma of the highlights.
     highlights: Table,
     colours: Vec<Colour>,
@@ -109,10 +111,22 @@ impl Summary {
         Self {
             codes: std::array::from_fn(|code| counts.iter().map(|each| each[code] as f32).sum::<f32>() / values),
             highlights: highlights(pixels.pixels(), &lumas),
+            counts,
             colours,
             lit_pixels,
             tiles: pixels.tiles(side).filter_map(|at| contrast(pixels.tile(side, at, &mut buffer))).collect(),
         }
+    }
+
+    /// On an OLED panel: each code's share of what the pixels draw, and that as a share of white's.
+    pub fn pixel_power(&self, panel: &Panel) -> Option<(Table, f32)> {
+        let emission = panel.emission?;
+        let power: Table = std::array::from_fn(|code| {
+            let weight: f32 = self.counts.iter().zip(emission).map(|(counts, power)| counts[code] as f32 * power).sum();
+            weight * (code as f32 / 255.0).powf(panel.gamma)
+        });
+        let (total, pixels) = (power.iter().sum::<f32>().max(f32::MIN_POSITIVE), self.counts[0].iter().sum::<u32>());
+        Some((power.map(|each| each / total), total / (pixels as f32 * emission.iter().sum::<f32>())))
     }
 
     /// The lowest code with no more than `share` of all channel values above it.

@@ -36,7 +36,7 @@ impl LuxTable {
 
     fn modelled(backlight: &Backlight, gamma: f32) -> Self {
         let passed: [f32; Self::INTENSITY_LEVELS] = std::array::from_fn(|intensity| gain(intensity).powf(gamma));
-        let row = |level: usize| (level as f32 / 255.0).powf(backlight.exponent() as f32);
+        let row = |level: usize| backlight.light_at_position(level as f64 / 255.0) as f32;
         Self((0..Self::BACKLIGHT_LEVELS).map(row).map(|light| passed.map(|passed| light * passed)).collect())
     }
 
@@ -101,7 +101,8 @@ impl Method for ChangeRate {
         };
         let (level, intensity) = pairs[index.min(pairs.len() - 1)];
         self.intensity = intensity;
-        *self.share.insert((level as f32 / current as f32).powf(scene.backlight.exponent() as f32))
+        let light = |level: usize| scene.backlight.light_at_position(level as f64 / 255.0);
+        *self.share.insert((light(level) / light(current)) as f32)
     }
 
     fn curve(&self, share: f32, reached: bool, gamma: f32) -> Curve {

@@ -16,6 +16,8 @@ const HEADROOM: f32 = 6.0;
 const SHAPE_RESERVE: f32 = 0.12;
 /// Rises are planned at this factor a frame, which leaves the rest of the 2% for repairs.
 const RISE: f32 = 1.012;
+/// A frame is a surprise when the one before it needed less than this share of its light.
+const SURPRISE: f32 = 0.9;
 /// A fall smaller than this is not worth a write.
 const DEAD_BAND: f32 = 0.994;
 
@@ -37,6 +39,8 @@ pub(super) struct LookAhead {
     player: Option<CuePlayer>,
     cues: Vec<Cue>,
     next_fall: usize,
+    /// Each cut's frame, and the light that plain dimming needs for it.
+    pub cuts: Vec<(u32, u32)>,
 }
 
 impl LookAhead {
@@ -51,6 +55,7 @@ impl LookAhead {
             player: None,
             cues: Vec::new(),
             next_fall: 0,
+            cuts: Vec::new(),
         }
     }
 
@@ -71,6 +76,15 @@ impl LookAhead {
         let in_use = self.needs.last().filter(|_| !cut).and_then(|need| Shape::unpack(need.shape));
         let chosen = Shape::unpack(search(SHAPE_RESERVE).run(in_use).0.pack()).unwrap_or(Shape::PLAIN);
         let scale = search(RESERVE).lowest(&chosen, 1.0);
+        // In fast motion every frame is a cut, and one that is no surprise needs no warning.
+        if cut
+            && self.needs.last().is_some_and(|before| {
+                !before.cut || before.step < backlight().step_for(scale.powf(self.gamma) * SURPRISE)
+            })
+        {
+            let plain = search(SHAPE_RESERVE).lowest(&Shape::PLAIN, 1.0).powf(self.gamma);
+            self.cuts.push((self.needs.len() as u32, backlight().step_for(plain).max(FLOOR)));
+        }
         self.needs.push(Need {
             step: backlight().step_for(scale.powf(self.gamma)).max(FLOOR),
             shape: chosen.pack(),
@@ -107,7 +121,8 @@ impl LookAhead {
             (cue, player, shown)
         });
         let mut passing = tried.filter(|(cue, _, (curve, share))| {
-            cue.backlight == FULL && curve.is_identity() || self.budget.is_surely_kept(frame, curve, *share, self.gamma)
+            cue.backlight == FULL && curve.is_identity()
+                || self.budget.is_surely_kept(frame, &curve.apply(frame), *share, self.gamma)
         });
         let untouched = || (Cue { backlight: FULL, tone: Tone::None }, CuePlayer::new(self.gamma));
         let (cue, next) = passing.next().map_or_else(untouched, |(cue, player, _)| (cue, player));

@@ -141,6 +141,9 @@ pub struct Planner {
 pub struct Schedule {
     /// One for each frame.
     pub cues: Vec<Cue>,
+    /// From Halflight's own planner: each cut's frame, and the thousandths of the user's light
+    /// that it needs with no compensation. A player announces them as [`crate::Need`]s.
+    pub cuts: Vec<(u32, u32)>,
     /// The net-saving test found that compensation would cost more than it saves.
     pub declined: bool,
     /// From the equal-loss optimiser: the standard deviation of the loss of visible contrast, and
@@ -181,10 +184,10 @@ impl Planner {
     pub fn end_pass(&mut self) -> Option<Schedule> {
         let (gamma, untouched) = (self.panel.gamma, Cue { backlight: FULL, tone: Tone::None });
         let cue = |share: f32, tone| Cue { backlight: ((share * FULL as f32).round() as u32).clamp(FLOOR, FULL), tone };
-        let mut schedule = Schedule { cues: Vec::new(), declined: false, loss_spread: None };
+        let mut schedule = Schedule { cues: Vec::new(), cuts: Vec::new(), declined: false, loss_spread: None };
         match &mut self.work {
             Work::Nothing(frames) => schedule.cues = vec![untouched; *frames],
-            Work::LookAhead(planner) => schedule.cues = planner.end_pass()?,
+            Work::LookAhead(planner) => (schedule.cues, schedule.cuts) = (planner.end_pass()?, planner.cuts.clone()),
             Work::Clip { needs, .. } => {
                 let least = (255.0 * (FLOOR as f32 / FULL as f32).powf(gamma.recip())).ceil() as u8;
                 let shares = programme::solve(needs, least).into_iter().map(|level| clip::light_of(level, gamma));

@@ -100,7 +100,9 @@ fn compensation_is_declined_while_it_costs_more_than_it_saves() {
         let mut host = Host::simulated();
         host.engine.set_policy(host.now, policy);
         // At 25 fps this costs 3 W of the backlight's 4.
-        host.engine.set_models(host.now, PowerModel::new(4.0, 20.0), None);
+        let mut model = host.engine.panel().clone();
+        model.power = PowerModel::new(4.0, 20.0);
+        host.engine.set_model(host.now, &model);
         for frame in 0..250 {
             host.show(grain(frame, 150, 170));
             host.pass(ms(40));

@@ -1,12 +1,14 @@
 //! The engine through its public interface, on a simulated clock.
 
+mod hints;
 mod light;
+mod panels;
 mod properties;
 mod rate;
 
 use std::time::Duration;
 
-use halflight_engine::{Engine, Glance, Level, Panel, Picture, Plan, Rect, Surface, SurfaceId};
+use halflight_engine::{Engine, Glance, Hints, Level, Panel, Picture, Plan, Rect, Surface, SurfaceId};
 
 const WIDTH: u32 = 96;
 const HEIGHT: u32 = 64;
@@ -41,6 +43,12 @@ impl Host {
 
     fn simulated() -> Self {
         Self::new(Panel::simulated(WIDTH, HEIGHT), Level::Balanced)
+    }
+
+    fn hint(&mut self, change: impl FnOnce(&mut Hints)) {
+        let mut window = Surface::new(WINDOW, Rect { x: 0, y: 0, width: WIDTH, height: HEIGHT });
+        change(&mut window.hints);
+        self.engine.set_surfaces(self.now, &[window]);
     }
 
     fn frame(&mut self) {

@@ -1,10 +1,12 @@
 //! One output's decisions: events in, a plan and a deadline out.
 
+mod readings;
+
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use crate::{
-    Audit, Backlight, Class, Curve, Glance, Level, LightPolicy, Limit, LuxTable, Panel, Picture, PowerModel, Rates,
-    Rect, RefreshPolicy, Surface, SurfaceId, Verdict,
+    Audit, Backlight, Class, ContentHint, Curve, Glance, Hints, Level, LightPolicy, Panel, Picture, Rates, Rect,
+    RefreshPolicy, Surface, SurfaceId, Verdict,
     classify::Tracker,
     light::{Content, Context, Light},
     motion::Motion,
@@ -33,14 +35,19 @@ pub struct Engine {
     policy: LightPolicy,
     clip_percent: Option<f32>,
     monitor: Monitor,
+    chosen_level: Level,
+    /// The chosen level, or a better one for a hint.
     level: Level,
     dimming_allowed: bool,
+    dithers: bool,
     refresh_policy: RefreshPolicy,
     now: Duration,
     /// An event has come that the plan has not met yet.
     stale: bool,
     plan: Plan,
     light: Option<Light>,
+    /// On an OLED panel this dims, and `light` only keeps the user's brightness.
+    pixels: Option<Light>,
     cadence: Cadence,
     surfaces: Vec<Surface>,
     motions: BTreeMap<SurfaceId, Motion>,
@@ -49,10 +56,20 @@ pub struct Engine {
     ambient_lux: Option<f32>,
 }
 
+fn lights(panel: &Panel) -> (Option<Light>, Option<Light>) {
+    (
+        panel.backlight.map(|backlight| Light::new(backlight, panel.gamma)),
+        panel.emission.map(|_| Light::of_pixels(panel.gamma)),
+    )
+}
+
 impl Engine {
     /// An engine whose panel stands at the user's brightness and its home rate.
     pub fn new(panel: Panel, level: Level) -> Self {
+        let (light, pixels) = lights(&panel);
         Self {
+            chosen_level: level,
+            dithers: true,
             level,
             dimming_allowed: true,
             refresh_policy: RefreshPolicy::default(),
@@ -64,7 +81,8 @@ impl Engine {
                 backlight_step: panel.backlight.map(|backlight| backlight.user_step),
                 refresh_hz: panel.home_hz,
             },
-            light: panel.backlight.map(|backlight| Light::new(backlight, panel.gamma)),
+            light,
+            pixels,
             cadence: Cadence::new(panel.rates.clone(), panel.home_hz),
             surfaces: Vec::new(),
             motions: BTreeMap::new(),
@@ -80,6 +98,8 @@ impl Engine {
 
     /// Changes the level. Backlight and curve ramp to it.
     pub fn set_level(&mut self, now: Duration, level: Level) {
+        self.chosen_level = level;
+        let level = self.content_hints().map(ContentHint::lowest_level).fold(level, Level::min);
         if std::mem::replace(&mut self.level, level) != level {
             self.aim_afresh(now);
         }
@@ -106,19 +126,57 @@ impl Engine {
         }
     }
 
-    /// Replaces the panel's power model and its lux table.
-    pub fn set_models(&mut self, now: Duration, power: PowerModel, lux_table: Option<&LuxTable>) {
-        if self.panel.power != power || self.panel.lux_table.as_ref() != lux_table {
-            let panel = Arc::make_mut(&mut self.panel);
-            (panel.power, panel.lux_table) = (power, lux_table.cloned());
-            self.aim_afresh(now);
+    /// Takes what is modelled from `model`: all but the size, the rates and the backlight's steps.
+    /// If the light of a code or a step changes, dimming starts again from the user's brightness.
+    pub fn set_model(&mut self, now: Duration, model: &Panel) {
+        let Panel { size, home_hz, ref rates, .. } = *self.panel;
+        let backlight = self.backlight().map(|old| {
+            let Backlight { curve, floor, fastest_fall, .. } = model.backlight.unwrap_or(old);
+            Backlight { curve, floor, fastest_fall, ..old }
+        });
+        let old = Panel { backlight: self.backlight(), ..(*self.panel).clone() };
+        let new = Panel { size, home_hz, rates: rates.clone(), backlight, ..model.clone() };
+        if new == old {
+            return;
+        }
+        if (new.gamma, &new.transfer, new.emission, new.backlight)
+            != (old.gamma, &old.transfer, old.emission, old.backlight)
+        {
+            (self.light, self.pixels) = lights(&new);
+        }
+        self.panel = Arc::new(new);
+        self.pass_needs_on();
+        self.aim_afresh(now);
+        self.update_plan();
+    }
+
+    /// Says whether fractions of a code reach the panel. Through a gamma table they may not, and
+    /// a still picture then settles on whole codes.
+    pub fn set_dither(&mut self, dithers: bool) {
+        self.dithers = dithers;
+    }
+
+    /// What dims: the pixels of an OLED panel, or else the backlight.
+    fn dimmer(&mut self) -> Option<&mut Light> {
+        self.pixels.as_mut().or(self.light.as_mut())
+    }
+
+    fn content_hints(&self) -> impl Iterator<Item = ContentHint> {
+        self.surfaces.iter().filter_map(|surface| surface.hints.content)
+    }
+
+    fn pass_needs_on(&mut self) {
+        let needs = self.surfaces.iter().flat_map(|surface| surface.hints.needs.iter().take(Hints::MOST_NEEDS));
+        let needs = needs.copied().collect();
+        if let Some(light) = self.dimmer() {
+            light.set_needs(needs);
         }
     }
 
     fn aim_afresh(&mut self, now: Duration) {
         self.stale = true;
         let at = self.context(now);
-        if let Some(light) = &mut self.light {
+        if let Some(light) = self.pixels.as_mut().or(self.light.as_mut()) {
             light.choice = self.policy;
             light.forget_picture();
             if let Some(glance) = &self.glance {
@@ -174,10 +232,14 @@ impl Engine {
             return;
         }
         self.tick(now);
+        if !self.surfaces.iter().map(|old| (old.id, old.rect)).eq(surfaces.iter().map(|new| (new.id, new.rect))) {
+            self.classes.set_surfaces(surfaces);
+        }
         self.surfaces = surfaces.to_vec();
         let mut old = std::mem::take(&mut self.motions);
         self.motions = surfaces.iter().map(|each| (each.id, old.remove(&each.id).unwrap_or_default())).collect();
-        self.classes.set_surfaces(surfaces);
+        self.pass_needs_on();
+        self.set_level(now, self.chosen_level);
         self.stale = true;
     }
 
@@ -205,13 +267,13 @@ impl Engine {
         let now = self.tick(now);
         self.monitor.note_change();
         let cut = self.glance.as_ref().and_then(|before| glance.cut_from(before));
-        let urgent = self.level == Level::Off || cut.is_some() && !self.is_moving(now);
+        let urgent = !self.wants_glances() || cut.is_some() && !self.is_moving(now);
         self.classes.observe(now, &glance, &self.surfaces, urgent);
         let at = self.context(now);
-        if let Some(light) = &mut self.light {
+        if let Some(light) = self.dimmer() {
             light.observe(&at, &glance, cut);
         }
-        self.glance = Some(glance).filter(|_| self.level != Level::Off);
+        self.glance = Some(glance).filter(|_| self.wants_glances());
     }
 
     /// The blocks of the current composite that the `image-area` policy wants to see now. The
@@ -236,12 +298,12 @@ impl Engine {
     pub fn take_audit(&mut self, now: Duration) -> Option<Audit> {
         self.catch_up_classes(now);
         let at = self.context(now);
-        self.light.as_mut()?.take_audit(&at)
+        self.dimmer()?.take_audit(&at)
     }
 
     /// Gives the result of an audit. One that the picture has outrun is dropped.
     pub fn handle_verdict(&mut self, now: Duration, verdict: Verdict) {
-        self.with_light(now, |light, at| light.handle_verdict(at, verdict));
+        self.with_dimmer(now, |light, at| light.handle_verdict(at, verdict));
     }
 
     /// The user chose a brightness, in the device's steps. The plan follows at once.
@@ -276,6 +338,7 @@ impl Engine {
     /// Dimming starts again with the next glance.
     pub fn restore(&mut self) {
         self.glance = None;
+        self.pixels.iter_mut().for_each(Light::restore);
         self.with_light(self.now, |light, _| light.restore());
     }
 
@@ -283,7 +346,7 @@ impl Engine {
     /// call it once for a frame, and not again until that frame is on the panel.
     pub fn advance(&mut self, now: Duration) -> &Plan {
         self.catch_up_classes(now);
-        self.with_light(now, Light::advance);
+        self.with_dimmer(now, Light::advance);
         self.advance_rate(now)
     }
 
@@ -291,7 +354,7 @@ impl Engine {
     pub fn advance_rate(&mut self, now: Duration) -> &Plan {
         self.tick(now);
         self.plan.refresh_hz = match self.rate_policy() {
-            RefreshPolicy::Cadence => self.cadence.advance(self.now, &self.motions),
+            RefreshPolicy::Cadence => self.cadence.advance(self.now, &self.motions, &self.surfaces),
             RefreshPolicy::ImageArea => {
                 self.cadence.approach(self.now, rate_for(self.monitor.share(), &self.panel.rates, self.panel.home_hz))
             }
@@ -304,87 +367,14 @@ impl Engine {
     /// When to call [`Self::take_audit`], [`Self::take_blocks`] and [`Self::advance`] if nothing else happens. `None`
     /// once a still picture has settled.
     pub fn deadline(&self) -> Option<Duration> {
-        let light = self.light.as_ref().and_then(|light| light.deadline(self.now, self.light_level() == Level::Off));
+        let light = self
+            .pixels
+            .as_ref()
+            .or(self.light.as_ref())
+            .and_then(|light| light.deadline(self.now, self.light_level() == Level::Off));
         let scan = self.monitor.deadline().filter(|_| self.rate_policy() == RefreshPolicy::ImageArea);
         let deadlines = [self.stale.then_some(self.now), light, scan, self.cadence.deadline(), self.classes.due];
         deadlines.into_iter().flatten().min().map(|deadline| deadline.max(self.now))
-    }
-
-    /// The latest plan.
-    pub fn plan(&self) -> &Plan {
-        &self.plan
-    }
-
-    /// The light policy in force.
-    pub fn policy(&self) -> LightPolicy {
-        self.policy
-    }
-
-    /// The refresh policy in force.
-    pub fn refresh_policy(&self) -> RefreshPolicy {
-        self.refresh_policy
-    }
-
-    /// The level in force.
-    pub fn level(&self) -> Level {
-        self.level
-    }
-
-    /// The panel, with the user's brightness as it was at the start; see [`Self::backlight`].
-    pub fn panel(&self) -> &Panel {
-        &self.panel
-    }
-
-    /// The backlight, with the user's brightness as it is now.
-    pub fn backlight(&self) -> Option<Backlight> {
-        self.light.as_ref().map(Light::backlight)
-    }
-
-    /// The light in the room, if a sensor is being read.
-    pub fn ambient_lux(&self) -> Option<f32> {
-        self.ambient_lux
-    }
-
-    /// Whether the host should send glances.
-    pub fn wants_glances(&self) -> bool {
-        self.level != Level::Off
-    }
-
-    /// Whether the engine has no picture to decide on, so that the host should send a glance
-    /// even though nothing has changed.
-    pub fn needs_glance(&self) -> bool {
-        self.wants_glances() && self.glance.is_none()
-    }
-
-    /// What stops the backlight from going lower.
-    pub fn limit(&self) -> Limit {
-        match &self.light {
-            _ if self.light_level() == Level::Off => Limit::Off,
-            None => Limit::NoBacklight,
-            Some(_) if self.glance.is_none() => Limit::NoPicture,
-            Some(light) => light.limit(),
-        }
-    }
-
-    /// Changes a second over the whole output. Damage of 5% of the output or more counts as one
-    /// change, and less in proportion.
-    pub fn change_rate(&self, now: Duration) -> f32 {
-        self.motions.values().fold(0.0, |rate, motion| rate + motion.change_rate(now))
-    }
-
-    /// As [`Self::change_rate`], for one surface.
-    pub fn surface_change_rate(&self, now: Duration, surface: SurfaceId) -> f32 {
-        self.motions.get(&surface).map_or(0.0, |motion| motion.change_rate(now))
-    }
-
-    /// The class of the whole output, once a glance has come.
-    pub fn class(&self) -> Option<Class> {
-        self.classes.whole
-    }
-
-    /// The class of a surface, if enough of it shows.
-    pub fn surface_class(&self, surface: SurfaceId) -> Option<Class> {
-        self.classes.surfaces.get(&surface).copied()
     }
 
     fn light_level(&self) -> Level {
@@ -418,10 +408,12 @@ impl Engine {
             ambient_lux: self.ambient_lux,
             clip_percent: self.clip_percent,
             content: Content {
-                text: self.classes.shows(Class::SimpleUi),
+                text: self.classes.shows(Class::SimpleUi) || self.content_hints().any(|hint| hint == ContentHint::Text),
+                video: self.content_hints().any(|hint| hint == ContentHint::Video),
                 pictures: self.classes.shows(Class::ColourRich),
             },
             change_rate: self.change_rate(now),
+            dithers: self.dithers,
         }
     }
 
@@ -429,9 +421,23 @@ impl Engine {
         let at = self.context(now);
         if let Some(light) = &mut self.light {
             act(light, &at);
-            (self.plan.curve, self.plan.backlight) = (light.curve(), light.share());
-            self.plan.backlight_step = Some(light.step());
         }
+        self.update_plan();
+    }
+
+    fn with_dimmer(&mut self, now: Duration, act: impl FnOnce(&mut Light, &Context)) {
+        let at = self.context(now);
+        if let Some(light) = self.dimmer() {
+            act(light, &at);
+        }
+        self.update_plan();
+    }
+
+    fn update_plan(&mut self) {
+        let dimmer = self.pixels.as_ref().or(self.light.as_ref());
+        (self.plan.curve, self.plan.backlight) =
+            dimmer.map_or((Curve::identity(), 1.0), |light| light.shown(&self.panel));
+        self.plan.backlight_step = self.light.as_ref().map(Light::step);
     }
 
     fn catch_up_classes(&mut self, now: Duration) {

@@ -1,0 +1,137 @@
+//! A backlight device: its steps, and the light that each gives.
+
+/// How light follows a backlight's steps, as the kernel's `scale` attribute says.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum BacklightScale {
+    /// In proportion.
+    Linear,
+    /// In steps that look even, along a curve that the kernel does not give.
+    NonLinear,
+    /// The driver does not say. Most such devices are plain PWM, and so linear.
+    Unknown,
+}
+
+/// A measured curve from a share of a backlight's range to a share of its full light.
+///
+/// Between and below its points it follows powers, so a few points describe a gamma exactly.
+///
+/// ```
+/// let curve = halflight_engine::LightCurve::new(&[[0.5, 0.25], [1.0, 1.0]]).unwrap();
+/// assert!((curve.light_at(0.1) - 0.01).abs() < 1e-6);
+/// ```
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct LightCurve {
+    /// The logarithms of each point's two shares.
+    logs: [[f32; 2]; Self::MOST_POINTS],
+    count: usize,
+}
+
+impl LightCurve {
+    /// The most points that a curve may have.
+    pub const MOST_POINTS: usize = 32;
+
+    /// `None` unless there are two points or more, both shares rise from above zero, and the last
+    /// point is `[1, 1]`.
+    pub fn new(points: &[[f32; 2]]) -> Option<Self> {
+        let mut logs = [[0.0; 2]; Self::MOST_POINTS];
+        for (log, point) in logs.get_mut(..points.len())?.iter_mut().zip(points) {
+            *log = point.map(f32::ln);
+        }
+        let rises = logs[..points.len()].windows(2).all(|pair| pair[0][0] < pair[1][0] && pair[0][1] < pair[1][1]);
+        let sound = points.len() >= 2 && logs[0].iter().all(|log| log.is_finite()) && points.last() == Some(&[1.0; 2]);
+        (rises && sound).then_some(Self { logs, count: points.len() })
+    }
+
+    /// The share of the full light at a share of the range.
+    pub fn light_at(&self, position: f64) -> f64 {
+        self.follow(0, position)
+    }
+
+    fn follow(&self, from: usize, value: f64) -> f64 {
+        let log = value.ln();
+        let after = self.logs[..self.count].partition_point(|point| f64::from(point[from]) < log);
+        let after = after.clamp(1, self.count - 1);
+        let (low, high, to) = (self.logs[after - 1].map(f64::from), self.logs[after].map(f64::from), 1 - from);
+        (low[to] + (log - low[from]) * (high[to] - low[to]) / (high[from] - low[from])).exp()
+    }
+}
+
+/// A backlight device, in its own steps.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Backlight {
+    /// The highest step.
+    pub max_step: u32,
+    /// The step that the user chose.
+    pub user_step: u32,
+    /// How light follows the steps, where there is no `curve`.
+    pub scale: BacklightScale,
+    /// How light follows the steps, as measured.
+    pub curve: Option<LightCurve>,
+    /// The share of the range under which the light is unsteady. Less than 5% counts as 5%.
+    pub floor: f32,
+    /// The fastest fall that the user cannot see, as a share of the light a second.
+    pub fastest_fall: Option<f32>,
+}
+
+impl Backlight {
+    /// The least share of the user's light that dimming leaves.
+    const LEAST_SHARE: f32 = 0.25;
+
+    /// A device that stands at the user's step.
+    pub fn new(max_step: u32, user_step: u32, scale: BacklightScale) -> Self {
+        let max_step = max_step.max(1);
+        Self { max_step, user_step: user_step.min(max_step), scale, curve: None, floor: 0.0, fastest_fall: None }
+    }
+
+    /// Whether the light of each step is only a guess.
+    pub fn is_guessed(&self) -> bool {
+        self.curve.is_none() && self.scale != BacklightScale::Linear
+    }
+
+    /// The lowest step that dimming may reach: a quarter of the user's light, the device's floor
+    /// and, where the curve is a guess, four fifths of the user's steps.
+    pub fn floor_step(&self) -> u32 {
+        let cautious = if self.is_guessed() { self.user_step - self.user_step / 5 } else { 0 };
+        let steady = self.max_step.div_ceil(20).max((self.floor * self.max_step as f32).round() as u32);
+        self.step_for(Self::LEAST_SHARE).max(steady).max(cautious).min(self.user_step)
+    }
+
+    fn exponent(&self) -> f64 {
+        if self.scale == BacklightScale::NonLinear { 2.2 } else { 1.0 }
+    }
+
+    /// The share of the full light at a share of the range.
+    pub(crate) fn light_at_position(&self, position: f64) -> f64 {
+        self.curve.as_ref().map_or_else(|| position.powf(self.exponent()), |curve| curve.light_at(position))
+    }
+
+    /// The share of the full light that `step` gives.
+    pub fn light_at(&self, step: u32) -> f64 {
+        self.light_at_position(f64::from(step) / f64::from(self.max_step))
+    }
+
+    /// The step, with its fraction, that gives a share of the full light.
+    pub(crate) fn exact_step(&self, light: f64) -> f64 {
+        let modelled = || light.powf(self.exponent().recip());
+        f64::from(self.max_step) * self.curve.as_ref().map_or_else(modelled, |curve| curve.follow(1, light))
+    }
+
+    /// The user's light, as a share of the most that the device gives.
+    pub(crate) fn user_light(&self) -> f32 {
+        self.light_at(self.user_step) as f32
+    }
+
+    /// The share of the user's light that `step` gives.
+    pub(crate) fn share_at(&self, step: u32) -> f32 {
+        if step >= self.user_step { 1.0 } else { (self.light_at(step) / self.light_at(self.user_step)) as f32 }
+    }
+
+    /// The lowest step that gives `share` of the user's light.
+    pub(crate) fn step_for(&self, share: f32) -> u32 {
+        // The allowance undoes the rounding of a share that came from `share_at`.
+        let light = self.light_at(self.user_step) * f64::from(share) * (1.0 - 2e-7);
+        if share >= 1.0 { self.user_step } else { (self.exact_step(light).ceil() as u32).min(self.user_step) }
+    }
+}

@@ -1,0 +1,102 @@
+//! What an engine can be asked about its output.
+
+use std::time::Duration;
+
+use super::{Engine, Plan};
+use crate::{Backlight, Class, ContentHint, Level, LightPolicy, Limit, Panel, RefreshPolicy, SurfaceId, light::Light};
+
+impl Engine {
+    /// The latest plan.
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    /// The light policy in force.
+    pub fn policy(&self) -> LightPolicy {
+        self.policy
+    }
+
+    /// The refresh policy in force.
+    pub fn refresh_policy(&self) -> RefreshPolicy {
+        self.refresh_policy
+    }
+
+    /// The level in force, which a hint may hold above the one that was set.
+    pub fn level(&self) -> Level {
+        self.level
+    }
+
+    /// The panel, with the user's brightness as it was at the start; see [`Self::backlight`].
+    pub fn panel(&self) -> &Panel {
+        &self.panel
+    }
+
+    /// The backlight, with the user's brightness as it is now.
+    pub fn backlight(&self) -> Option<Backlight> {
+        self.light.as_ref().map(Light::backlight)
+    }
+
+    /// The light in the room, if a sensor is being read.
+    pub fn ambient_lux(&self) -> Option<f32> {
+        self.ambient_lux
+    }
+
+    /// Whether the host should send glances.
+    pub fn wants_glances(&self) -> bool {
+        let can_dim = self.light.is_some() || self.pixels.is_some();
+        self.level != Level::Off && (can_dim || self.refresh_policy == RefreshPolicy::ImageArea)
+    }
+
+    /// Whether the engine has no picture to decide on, so that the host should send a glance
+    /// even though nothing has changed.
+    pub fn needs_glance(&self) -> bool {
+        self.wants_glances() && self.glance.is_none()
+    }
+
+    /// What stops the backlight from going lower.
+    pub fn limit(&self) -> Limit {
+        match self.pixels.as_ref().or(self.light.as_ref()) {
+            _ if self.light_level() == Level::Off => Limit::Off,
+            None => Limit::NoBacklight,
+            Some(_) if self.glance.is_none() => Limit::NoPicture,
+            Some(light) => light.limit(),
+        }
+    }
+
+    /// Changes a second over the whole output. Damage of 5% of the output or more counts as one
+    /// change, and less in proportion.
+    pub fn change_rate(&self, now: Duration) -> f32 {
+        self.motions.values().fold(0.0, |rate, motion| rate + motion.change_rate(now))
+    }
+
+    /// As [`Self::change_rate`], for one surface.
+    pub fn surface_change_rate(&self, now: Duration, surface: SurfaceId) -> f32 {
+        self.motions.get(&surface).map_or(0.0, |motion| motion.change_rate(now))
+    }
+
+    /// The class of the whole output, once a glance has come.
+    pub fn class(&self) -> Option<Class> {
+        self.classes.whole
+    }
+
+    /// The class of a surface, if enough of it shows.
+    pub fn surface_class(&self, surface: SurfaceId) -> Option<Class> {
+        self.classes.surfaces.get(&surface).copied()
+    }
+
+    /// What a surface is hinted to show.
+    pub fn surface_hint(&self, surface: SurfaceId) -> Option<ContentHint> {
+        self.surfaces.iter().find(|each| each.id == surface)?.hints.content
+    }
+
+    /// The hint that holds the level above the one that was set, if one does.
+    pub fn holding_hint(&self) -> Option<ContentHint> {
+        self.content_hints().find(|hint| self.level < self.chosen_level && hint.lowest_level() == self.level)
+    }
+
+    /// On an OLED panel, by its model: the share of a white screen's power that the picture would
+    /// draw, and the share of that which the curve saves.
+    pub fn pixel_power(&self) -> Option<(f32, f32)> {
+        self.pixels.as_ref()?.pixel_power(&self.panel)
+    }
+}
