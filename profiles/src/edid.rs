@@ -187,6 +187,11 @@ pub(crate) fn read(edid: &[u8]) -> PanelFacts {
     let maker = [10, 5, 0].map(|shift| char::from(b'@' + (u16::from_be_bytes([base[8], base[9]]) >> shift & 31) as u8));
     let code =
         Fact::new(format!("{}{:04X}", String::from_iter(maker), little(&base[10..12])), "EDID maker and product code");
+    facts.id = code.clone();
+    // With one side zero, the other is an aspect ratio.
+    if base[21] != 0 && base[22] != 0 {
+        facts.width_mm = Fact::new(Some(10 * u32::from(base[21])), "EDID base block");
+    }
     facts.name =
         found.names.into_iter().next().or(found.texts.pop().map(|text| Fact::new(text, "EDID text"))).unwrap_or(code);
     facts.range = found.ranges.into_iter().next().unwrap_or(facts.range);

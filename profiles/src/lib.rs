@@ -3,12 +3,16 @@
 #![warn(missing_docs)]
 
 mod edid;
+mod layer;
 mod pasted;
+mod profile;
 
-use serde::Serialize;
+pub use layer::{BacklightSection, Layer, Match, PanelSection, PowerSection, RefreshSection};
+pub use profile::{Machine, Profile, built_in};
+use serde::{Deserialize, Serialize};
 
 /// How a panel makes its light.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
     /// By a backlight behind a filter.
@@ -45,6 +49,10 @@ impl<T> Fact<T> {
 pub struct PanelFacts {
     /// Its name or part number, in printable ASCII.
     pub name: Fact<String>,
+    /// Its maker's and its product's code, such as `AUO403D`.
+    pub id: Fact<String>,
+    /// The width of its picture.
+    pub width_mm: Fact<Option<u32>>,
     /// Its kind.
     pub kind: Fact<Kind>,
     /// Its native size in pixels.
@@ -63,6 +71,8 @@ impl Default for PanelFacts {
     fn default() -> Self {
         Self {
             name: Fact::generic("generic".into()),
+            id: Fact::generic(String::new()),
+            width_mm: Fact::generic(None),
             kind: Fact::generic(Kind::Unknown),
             size: Fact::generic(None),
             gamma: Fact::generic(None),

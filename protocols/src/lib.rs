@@ -15,5 +15,5 @@ pub const BUS_NAME: &str = "org.halflight.Session1";
 pub const BUS_PATH: &str = "/org/halflight/Session1";
 
 pub use client::{Client, ClientError, compositor_socket, compositor_sockets, runtime_dir, service_socket};
-pub use message::{BrightnessChange, BrightnessError, Pin, Request, Response, SessionState, Snapshot};
+pub use message::{BrightnessChange, BrightnessError, Pin, Probe, Request, Response, SessionState, Snapshot};
 pub use status::{Energy, OutputStatus, Status, SurfaceStatus};

@@ -7,7 +7,7 @@ use std::{
     time::{SystemTime, UNIX_EPOCH},
 };
 
-use halflight_engine::{Level, LightPolicy, RefreshPolicy};
+use halflight_engine::{Hints, Level, LightPolicy, RefreshPolicy};
 use serde::{Deserialize, Serialize};
 
 use crate::Status;
@@ -48,8 +48,31 @@ pub enum Request {
     Inhibit,
     /// Answered with [`Response::Snapshot`].
     Snapshot,
+    /// Takes the first output from the engine, for a calibration, until this connection closes.
+    /// It is answered once the panel shows what it asks for.
+    Probe(Probe),
+    /// Gives hints for a process that cannot give them itself. They hold until the next ones, or
+    /// until this connection closes.
+    Hints {
+        /// The process whose windows they are for.
+        pid: u32,
+        /// The hints. Times are of the monotonic clock.
+        hints: Hints,
+    },
     /// The session service's word. It holds until the next one, or until the connection closes.
     Session(SessionState),
+}
+
+/// What a calibration wants on the panel. What it leaves out is as at level `off`.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Probe {
+    /// The backlight's step.
+    pub step: Option<u32>,
+    /// The code that every pixel is to have, which may have a fraction.
+    pub grey: Option<f32>,
+    /// The refresh rate.
+    pub refresh_hz: Option<f32>,
 }
 
 /// What a host answers.

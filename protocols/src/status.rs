@@ -52,16 +52,26 @@ pub struct OutputStatus {
     pub has_backlight: bool,
     /// The user's brightness, from 0 to 1. It is 1 with no backlight.
     pub user_brightness: f64,
+    /// The highest step of the backlight; zero with none.
+    pub backlight_steps: u32,
     /// How often the user has changed the brightness through Halflight.
     pub user_corrections: u64,
     /// Whether the panel and its backlight are only simulated.
     pub simulated: bool,
-    /// Whether the lid is shut, another console has the screen, or the machine is going to sleep.
+    /// Whether the panel is off, another console has the screen, or the machine is going to sleep.
     pub paused: bool,
     /// The share of the user's light in use.
     pub backlight: f64,
     /// Whether any pixel is being changed.
     pub compensating: bool,
+    /// What changes them: `shader` or `gamma-table`.
+    pub compensation: Option<String>,
+    /// On an OLED panel: the share of their power that the pixels draw, by the panel's model.
+    pub pixel_power: Option<f64>,
+    /// The power being saved, by the panel's model.
+    pub saving_watts: f64,
+    /// The refresh rates that can be had without a blank.
+    pub refresh_rates: Vec<f64>,
     /// The refresh rate in use.
     pub refresh_hz: f64,
     /// The refresh rate that the output has when left alone.
@@ -87,6 +97,6 @@ pub struct SurfaceStatus {
     pub class: Option<Class>,
     /// Changes a second, weighed by area.
     pub change_rate: f64,
-    /// What the client says of its content. No hint protocol is offered, so it is null.
+    /// What the client says it shows: `photo`, `video`, `game`, `text` or `colour-critical`.
     pub hint: Option<String>,
 }

@@ -41,7 +41,7 @@ pub enum Event {
 enum Role {
     Idle,
     Watcher,
-    /// An inhibitor or the session service.
+    /// Its connection holds something, as an inhibitor's does.
     Holder,
 }
 
@@ -245,7 +245,7 @@ impl Client {
         let Ok(request) = request else { return Ok(None) };
         self.watches |= request == Request::Watch;
         self.role = self.role.max(match request {
-            Request::Inhibit | Request::Session(_) => Role::Holder,
+            Request::Inhibit | Request::Session(_) | Request::Probe(_) | Request::Hints { .. } => Role::Holder,
             Request::Watch => Role::Watcher,
             _ => Role::Idle,
         });

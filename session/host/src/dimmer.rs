@@ -5,8 +5,9 @@
 
 use std::time::Duration;
 
-use halflight_engine::{Engine, Plan};
-use halflight_protocols::BrightnessChange;
+use anyhow::{Result, ensure};
+use halflight_engine::{Curve, Engine, Plan};
+use halflight_protocols::{BrightnessChange, Probe};
 
 use crate::backlight::{Report, Worker};
 
@@ -20,8 +21,10 @@ const PATIENCE: Duration = Duration::from_secs(4);
 pub enum Pause {
     /// Another session has the screen, or the machine sleeps. The brightness is restored first.
     Away,
-    /// The lid is shut or the panel is off. Nothing is written, not even a restore.
-    Dark,
+    /// The lid is shut. Nothing is written, not even a restore.
+    Shut,
+    /// The panel is off, with the same effect.
+    Off,
 }
 
 /// A backlight's step and the user's step behind it.
@@ -36,6 +39,10 @@ pub struct Dimmer {
     pub engine: Engine,
     /// `None` for a simulated backlight, or none at all.
     worker: Option<Worker>,
+    /// The time from a write to its light.
+    pub delay: Duration,
+    /// What a calibration has asked for, in place of the engine's plan.
+    probe: Option<Plan>,
     /// What the device and the journal hold.
     held: Steps,
     /// Another program has changed the user's step, and the journal has yet to hear of it.
@@ -54,16 +61,14 @@ pub struct Dimmer {
     pub(crate) user_corrections: u64,
 }
 
-fn steps_of(engine: &Engine) -> Steps {
-    engine.plan().backlight_step.zip(engine.backlight().map(|backlight| backlight.user_step)).unwrap_or_default()
-}
-
 impl Dimmer {
     /// A dimmer with a simulated backlight, or with none.
     pub fn new(engine: Engine) -> Self {
         Self {
             worker: None,
-            held: steps_of(&engine),
+            held: engine.backlight().map_or((0, 0), |backlight| (backlight.user_step, backlight.user_step)),
+            delay: Duration::ZERO,
+            probe: None,
             unrecorded: false,
             pending: None,
             check_due: false,
@@ -86,6 +91,45 @@ impl Dimmer {
         dimmer
     }
 
+    fn plan(&self) -> &Plan {
+        self.probe.as_ref().unwrap_or(self.engine.plan())
+    }
+
+    fn steps(&self) -> Steps {
+        self.plan().backlight_step.zip(self.engine.backlight().map(|backlight| backlight.user_step)).unwrap_or_default()
+    }
+
+    /// Shows what a calibration asks for. The journal keeps the user's brightness meanwhile.
+    pub fn probe(&mut self, probe: Probe) -> Result<()> {
+        ensure!(self.pause.is_none(), "the panel is off, or another console has it");
+        self.engine.restore();
+        let mut plan = self.engine.plan().clone();
+        if let Some((light, step)) = self.engine.backlight().zip(probe.step) {
+            let step = step.clamp(1, light.max_step);
+            plan.backlight_step = Some(step);
+            plan.backlight = (light.light_at(step) / light.light_at(light.user_step.max(1))) as f32;
+        }
+        plan.curve = Curve::identity().map(|code| probe.grey.unwrap_or(code));
+        plan.refresh_hz =
+            probe.refresh_hz.filter(|hz| (1.0..=1000.0).contains(hz)).unwrap_or(self.engine.panel().home_hz);
+        (self.probe, self.refusal) = (Some(plan), None);
+        Ok(())
+    }
+
+    pub fn end_probe(&mut self) {
+        self.probe = None;
+    }
+
+    pub fn is_probed(&self) -> bool {
+        self.probe.is_some()
+    }
+
+    /// Forgets a refusal, so that the device is asked again at once.
+    pub fn retry(&mut self) {
+        self.refusal = None;
+        self.engine.retry_writes();
+    }
+
     /// The plan that frames are being drawn with.
     pub fn drawn(&self) -> &Plan {
         &self.drawn
@@ -93,7 +137,7 @@ impl Dimmer {
 
     /// Whether the device holds what the engine last planned.
     pub fn is_settled(&self) -> bool {
-        self.pause.is_some() || self.pending.is_none() && self.held == steps_of(&self.engine)
+        self.pause.is_some() || self.pending.is_none() && self.held == self.steps()
     }
 
     /// Whether the worker's report is awaited.
@@ -111,8 +155,8 @@ impl Dimmer {
         if self.pause.is_some() || self.pending.is_some() {
             return None;
         }
-        let behind = self.held != steps_of(&self.engine) || self.drawn != *self.engine.plan();
-        if behind { Some(now) } else { self.engine.deadline() }
+        let behind = self.held != self.steps() || self.drawn != *self.plan();
+        if behind { Some(now) } else { self.engine.deadline().filter(|_| self.probe.is_none()) }
     }
 
     /// The plan for the frame about to be drawn. [`Self::end_frame`] must follow.
@@ -122,31 +166,37 @@ impl Dimmer {
             .pending
             .as_ref()
             .is_some_and(|pending| pending.write.is_some() && (!trusted || now > pending.since + QUICK));
-        let catching_up = self.drawn.backlight_step != self.engine.plan().backlight_step
-            || self.drawn.curve != self.engine.plan().curve;
-        let unwritten =
-            self.pending.as_ref().and_then(|pending| pending.write).unwrap_or(self.held) != steps_of(&self.engine);
+        let catching_up =
+            self.drawn.backlight_step != self.plan().backlight_step || self.drawn.curve != self.plan().curve;
+        let unwritten = self.pending.as_ref().and_then(|pending| pending.write).unwrap_or(self.held) != self.steps();
         if waiting || catching_up || unwritten || self.pause.is_some() {
             self.engine.advance_rate(now);
         } else {
             self.engine.advance(now);
         }
 
-        let steps = steps_of(&self.engine);
+        let steps = self.steps();
         if waiting || !trusted && steps != self.held {
-            self.drawn.refresh_hz = self.engine.plan().refresh_hz;
+            self.drawn.refresh_hz = self.plan().refresh_hz;
             self.write(now, steps);
         } else {
-            self.drawn = self.engine.plan().clone();
+            self.drawn = self.plan().clone();
             self.at_vblank = Some(steps);
         }
+        &self.drawn
+    }
+
+    /// As [`Self::begin_frame`], for a frame that cannot carry a new curve.
+    pub fn begin_frame_with_old_light(&mut self, now: Duration) -> &Plan {
+        self.engine.advance_rate(now);
+        self.drawn.refresh_hz = self.plan().refresh_hz;
         &self.drawn
     }
 
     /// The frame has reached the panel, or there turned out to be nothing to draw.
     pub fn end_frame(&mut self, now: Duration) {
         // An event since the frame began may have overtaken its plan.
-        if let Some(steps) = self.at_vblank.take().filter(|&steps| steps == steps_of(&self.engine)) {
+        if let Some(steps) = self.at_vblank.take().filter(|&steps| steps == self.steps()) {
             self.write(now, steps);
         }
     }
@@ -159,7 +209,7 @@ impl Dimmer {
         self.unrecorded = false;
         match &self.worker {
             Some(worker) => {
-                worker.write(steps.0, steps.1);
+                worker.write(steps.0, steps.1, self.delay);
                 self.pending = Some(Pending { since: now, write: Some(steps) });
             }
             None => self.held = steps,
@@ -189,9 +239,9 @@ impl Dimmer {
     pub fn poll(&mut self, now: Duration) {
         self.receive(now, Duration::ZERO);
         // A frame that went out while the worker was busy still needs its write.
-        let overdue = self.at_vblank.is_none() && self.drawn.backlight_step == self.engine.plan().backlight_step;
+        let overdue = self.at_vblank.is_none() && self.drawn.backlight_step == self.plan().backlight_step;
         if overdue || self.unrecorded {
-            self.write(now, steps_of(&self.engine));
+            self.write(now, self.steps());
         }
         if self.check_due {
             self.check(now);
@@ -214,12 +264,17 @@ impl Dimmer {
                     tracing::warn!("{cause}");
                 }
                 (self.quick, self.refusal) = (false, Some(cause));
+                if self.probe.take().is_some() {
+                    return;
+                }
                 self.engine.handle_write_refused(now, self.held.0, self.held.1);
-                self.held = steps_of(&self.engine);
+                self.held = self.steps();
             }
+            // The calibration's step is written again, and the user's brightness stays what it was.
+            Report::Foreign(step) if self.probe.is_some() => self.held.0 = step,
             Report::Foreign(step) => {
                 self.engine.handle_foreign_write(now, self.held.0, step);
-                (self.held, self.unrecorded) = (steps_of(&self.engine), true);
+                (self.held, self.unrecorded) = (self.steps(), true);
             }
         }
     }
@@ -228,6 +283,7 @@ impl Dimmer {
     /// user's brightness back, and blocks until that is done or has failed.
     pub fn pause(&mut self, now: Duration, pause: Pause) {
         self.receive(now, PATIENCE);
+        self.end_probe();
         if pause == Pause::Away && self.pause.is_none() {
             self.restore(now);
         }
@@ -238,13 +294,13 @@ impl Dimmer {
         // A second round is for another program's write that the first one runs into.
         for _ in 0..2 {
             self.engine.restore();
-            self.write(now, steps_of(&self.engine));
+            self.write(now, self.steps());
             self.receive(now, PATIENCE);
             if self.held.0 == self.held.1 {
                 break;
             }
         }
-        self.drawn = self.engine.plan().clone();
+        self.drawn = self.plan().clone();
         if let Some(worker) = self.worker.as_ref().filter(|_| self.held.0 == self.held.1 && self.pending.is_none()) {
             worker.release();
             self.pending = Some(Pending { since: now, write: None });

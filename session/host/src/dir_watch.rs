@@ -21,6 +21,9 @@ use inotify::{Inotify, WatchDescriptor, WatchMask};
 /// Editors save in several steps; this is the wait for the last of them.
 const SETTLE: Duration = Duration::from_millis(50);
 
+/// As the last part of a path, this stands for every file in its folder.
+pub const ANY: &str = "*";
+
 /// The start of the names that matter in each watched folder.
 type Prefixes = HashMap<WatchDescriptor, Vec<OsString>>;
 
@@ -44,15 +47,20 @@ fn arm(inotify: &Inotify, paths: &[PathBuf]) -> Prefixes {
 }
 
 /// Calls `changed` soon after any file whose path starts with one of `paths` changes.
-pub fn watch<S: 'static>(event_loop: &LoopHandle<'static, S>, paths: Vec<PathBuf>, changed: fn(&mut S)) -> Result<()> {
+pub fn watch<S: 'static>(
+    event_loop: &LoopHandle<'static, S>,
+    paths: Vec<PathBuf>,
+    changed: impl Fn(&mut S) + Copy + 'static,
+) -> Result<()> {
     let mut inotify = Inotify::init().context("cannot start inotify")?;
     let mut prefixes = arm(&inotify, &paths);
     let source = Generic::new(inotify.as_fd().try_clone_to_owned()?, Interest::READ, Mode::Level);
     let (timers, settling) = (event_loop.downgrade(), Rc::new(Cell::new(false)));
     let inserted = event_loop.insert_source(source, move |_, _, _| {
         let matters = |descriptor: &WatchDescriptor, name: Option<&OsStr>| {
-            let starts =
-                |name: &OsStr, prefix: &OsString| name.as_encoded_bytes().starts_with(prefix.as_encoded_bytes());
+            let starts = |name: &OsStr, prefix: &OsString| {
+                prefix == ANY || name.as_encoded_bytes().starts_with(prefix.as_encoded_bytes())
+            };
             name.is_none_or(|name| {
                 prefixes.get(descriptor).is_some_and(|all| all.iter().any(|prefix| starts(name, prefix)))
             })

@@ -21,9 +21,18 @@ fn absolute(variable: &str) -> Option<PathBuf> {
 }
 
 /// Halflight's folder under an XDG base directory.
-pub(crate) fn xdg_folder(variable: &str, under_home: &str) -> PathBuf {
+fn xdg_folder(variable: &str, under_home: &str) -> PathBuf {
     let home = || env::home_dir().unwrap_or_else(|| "/".into()).join(under_home);
     absolute(variable).unwrap_or_else(home).join("halflight")
+}
+
+/// The folders that hold settings and profiles, the weakest first and the user's last.
+pub fn config_folders() -> Vec<PathBuf> {
+    let system = env::var_os("XDG_CONFIG_DIRS").filter(|list| !list.is_empty()).unwrap_or("/etc/xdg".into());
+    let mut folders: Vec<_> = env::split_paths(&system).map(|folder| folder.join("halflight")).collect();
+    folders.reverse();
+    folders.push(xdg_folder("XDG_CONFIG_HOME", ".config"));
+    folders
 }
 
 impl Places {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use halflight_engine::{BacklightScale, Level, Limit, Rates, RefreshPolicy};
+use halflight_engine::{Level, Limit, Rates, RefreshPolicy};
 use halflight_protocols::OutputStatus;
 
 use crate::dimmer::{Dimmer, Pause};
@@ -31,6 +31,13 @@ impl Dimmer {
         status.has_backlight = engine.backlight().is_some();
         status.user_brightness =
             engine.backlight().map_or(1.0, |light| f64::from(light.user_step) / f64::from(light.max_step));
+        status.backlight_steps = engine.backlight().map_or(0, |light| light.max_step);
+        status.pixel_power = engine.pixel_power().map(|(_, saved)| rounded(1.0 - saved, 4));
+        status.refresh_rates = match &engine.panel().rates {
+            Rates::Modes(rates) => rates.iter().map(|&hz| rounded(hz, 2)).collect(),
+            &Rates::AdaptiveFrom(least) => [engine.panel().home_hz, least].map(|hz| rounded(hz, 2)).into(),
+            _ => vec![rounded(engine.panel().home_hz, 2)],
+        };
         status.user_corrections = self.user_corrections;
         status.paused = self.pause.is_some();
         status.backlight = rounded(drawn.backlight, 4);
@@ -41,7 +48,8 @@ impl Dimmer {
         status.class = engine.class();
         status.reason = match self.pause {
             Some(Pause::Away) => "paused: another console has the screen, or the machine is going to sleep".into(),
-            Some(Pause::Dark) => "paused: the lid is shut".into(),
+            Some(Pause::Shut) => "paused: the lid is shut".into(),
+            Some(Pause::Off) => "paused: the display is off".into(),
             None if engine.level() == Level::Off => format!("nothing is saved at level off ({level_reason})"),
             None => format!("{}; {}", self.light_reason(obstacles), self.rate_reason(obstacles)),
         };
@@ -49,16 +57,20 @@ impl Dimmer {
     }
 
     fn light_reason(&self, obstacles: &Obstacles) -> String {
-        let (saved, level) = (100.0 * (1.0 - self.drawn().backlight), self.engine.level());
-        let state = if saved > 0.0 { format!("backlight {saved:.0}% lower") } else { "backlight not lowered".into() };
-        let guessed = self.engine.backlight().is_some_and(|light| light.scale != BacklightScale::Linear);
+        let (level, is_oled) = (self.engine.level(), self.engine.panel().emission.is_some());
+        let saved = 100.0 * self.engine.pixel_power().map_or(1.0 - self.drawn().backlight, |(_, saved)| saved);
+        let what = if is_oled { "OLED pixels' power" } else { "backlight" };
+        let state = if saved > 0.0 { format!("{what} {saved:.0}% lower") } else { format!("{what} not lowered") };
+        let guessed = !is_oled && self.engine.backlight().is_some_and(|light| light.is_guessed());
         let cause = match (obstacles.light.as_ref().or(self.refusal.as_ref()), self.engine.limit()) {
             (Some(obstacle), _) => obstacle.clone(),
             (_, Limit::NoPicture) => "no frame has been looked at yet".into(),
             (_, Limit::Coarse) => "its steps are large enough to show, so it waits for a change of scene".into(),
             (_, Limit::Falling) => "it is falling slowly, so that it does not show".into(),
             (_, Limit::Floor) if saved == 0.0 => "the brightness is already near the least that the panel gives".into(),
-            (_, Limit::Floor) if guessed => "the driver does not call it linear, so it falls by a fifth at most".into(),
+            (_, Limit::Floor) if guessed => {
+                "the driver does not call it linear, so it falls by a fifth at most until it is calibrated".into()
+            }
             (_, Limit::Floor) => "that is the lowest allowed".into(),
             (_, Limit::NoNetSaving) => "compensating this much motion would cost more power than dimming saves".into(),
             (_, Limit::Method) => {
@@ -85,7 +97,7 @@ impl Dimmer {
             None if self.engine.refresh_policy() == RefreshPolicy::ImageArea => {
                 format!("refresh at {hz:.0} Hz: much of the screen is picture")
             }
-            None => format!("refresh at {hz:.0} Hz: input, motion or a minimum rate needs it"),
+            None => format!("refresh at {hz:.0} Hz: input, motion, a game or a minimum rate needs it"),
         }
     }
 }

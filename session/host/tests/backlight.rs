@@ -63,7 +63,7 @@ impl Machine {
     /// Dims to 500, and dies without a word.
     fn crash_while_dimmed(&self) {
         let (worker, ..) = Worker::start(self.places.clone(), self.device(), || ()).unwrap();
-        worker.write(500, 800);
+        worker.write(500, 800, Duration::ZERO);
         assert!(matches!(worker.report(PATIENCE), Some(Report::Taken(_))));
         assert_eq!(recover(&self.places, &mut self.device()).unwrap(), Recovery::InUse);
         drop(worker);

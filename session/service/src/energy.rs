@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use halflight_host::settings::EnergyModel;
 use halflight_protocols::{Energy, OutputStatus};
 
 /// A power, and what it has added up to.
@@ -19,12 +18,6 @@ pub struct Meter {
     since: Duration,
 }
 
-fn watts(model: &EnergyModel, output: &OutputStatus) -> f64 {
-    let light = model.backlight_watts.0 * output.user_brightness * (1.0 - output.backlight);
-    let refresh = model.watts_per_hz.0 * (output.home_refresh_hz - output.refresh_hz);
-    if output.paused { 0.0 } else { light + refresh }
-}
-
 impl Meter {
     pub fn new(saved_watt_hours: f64, now: Duration) -> Self {
         let watt_hours = if saved_watt_hours.is_finite() { saved_watt_hours } else { 0.0 };
@@ -36,12 +29,12 @@ impl Meter {
     }
 
     /// The outputs are as given from `now` on.
-    pub fn update<'a>(&mut self, now: Duration, model: &EnergyModel, outputs: impl Iterator<Item = &'a OutputStatus>) {
+    pub fn update<'a>(&mut self, now: Duration, outputs: impl Iterator<Item = &'a OutputStatus>) {
         [self.real, self.simulated] =
             [self.real, self.simulated].map(|account| Account { watts: 0.0, watt_hours: self.total(account, now) });
         self.since = now;
         for output in outputs {
-            (if output.simulated { &mut self.simulated } else { &mut self.real }).watts += watts(model, output);
+            (if output.simulated { &mut self.simulated } else { &mut self.real }).watts += output.saving_watts;
         }
     }
 
@@ -62,15 +55,14 @@ mod tests {
     #[test]
     fn an_hour_adds_the_models_watts_and_only_a_real_panel_is_stored() {
         let mut real = OutputStatus::default();
-        (real.user_brightness, real.backlight, real.home_refresh_hz, real.refresh_hz) = (0.5, 0.75, 120.0, 60.0);
+        real.saving_watts = 0.8;
         let mut simulated = real.clone();
         simulated.simulated = true;
         let hour = Duration::from_secs(3600);
 
         let mut meter = Meter::new(10.0, hour);
-        meter.update(hour, &EnergyModel::default(), [&real, &simulated].into_iter());
-        meter.update(2 * hour, &EnergyModel::default(), [].into_iter());
-        // 4 W × 0.5 × 0.25, and 60 Hz at 5 mW each.
+        meter.update(hour, [&real, &simulated].into_iter());
+        meter.update(2 * hour, [].into_iter());
         assert!((meter.real_watt_hours(9 * hour) - 10.8).abs() < 1e-9);
         assert!((meter.estimate(9 * hour).saved_watt_hours - 11.6).abs() < 1e-9);
     }

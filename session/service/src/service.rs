@@ -236,7 +236,7 @@ impl Service {
         self.follow_light(time);
         self.update_session();
         let outputs = self.links.values().filter_map(|link| link.status.as_ref()).flat_map(|status| &status.outputs);
-        self.meter.update(time, &self.settings.energy, outputs);
+        self.meter.update(time, outputs);
         self.store(time >= self.stored_at + STORE_INTERVAL);
 
         let status = self.status();

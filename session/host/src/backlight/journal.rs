@@ -68,7 +68,7 @@ impl Journal {
     pub fn record(&mut self, device: &Device, user_step: u32, before: u32, after: u32) -> Result<()> {
         let entry = Entry { user_step, max_step: device.max_step };
         // With no journal yet, a value at the user's own step needs none.
-        if self.entry.as_ref().map_or(before.min(after) < user_step, |old| *old != entry) {
+        if self.entry.as_ref().map_or(after != user_step || before < user_step, |old| *old != entry) {
             state_file::store(&self.path, &entry).context("the brightness cannot be kept safe, so it is not dimmed")?;
             self.entry = Some(entry);
         }

@@ -17,7 +17,7 @@ const CLAIM_TRIES: u32 = 25;
 const CLAIM_WAIT: Duration = Duration::from_millis(20);
 
 enum Order {
-    Write { step: u32, user_step: u32 },
+    Write { step: u32, user_step: u32, delay: Duration },
     Check,
     Release,
 }
@@ -86,8 +86,9 @@ impl Worker {
         Ok((Self { orders, reports }, backlight, step))
     }
 
-    pub fn write(&self, step: u32, user_step: u32) {
-        let _ = self.orders.send(Order::Write { step, user_step });
+    /// The report comes when the light has followed, `delay` after the write.
+    pub fn write(&self, step: u32, user_step: u32, delay: Duration) {
+        let _ = self.orders.send(Order::Write { step, user_step, delay });
     }
 
     /// Looks for another program's write.
@@ -120,20 +121,21 @@ impl Owner {
                 }
                 Report::Unchanged
             }
-            Order::Write { step, user_step } => {
-                self.write(step, user_step).unwrap_or_else(|cause| Report::Refused(format!("{cause:#}")))
+            Order::Write { step, user_step, delay } => {
+                self.write(step, user_step, delay).unwrap_or_else(|cause| Report::Refused(format!("{cause:#}")))
             }
         }
     }
 
-    fn write(&mut self, step: u32, user_step: u32) -> Result<Report> {
-        // A write that does not dim must go through even where no record can be kept.
-        self.record(step, user_step).or_else(|cause| if step < user_step { Err(cause) } else { Ok(()) })?;
+    fn write(&mut self, step: u32, user_step: u32, delay: Duration) -> Result<Report> {
+        // A write of the user's own step must go through even where no record can be kept.
+        self.record(step, user_step).or_else(|cause| if step != user_step { Err(cause) } else { Ok(()) })?;
         if step == self.step {
             return Ok(Report::Unchanged);
         }
         let start = Instant::now();
         let result = self.device.write(self.step, step);
+        thread::sleep(delay);
         let took = start.elapsed();
         match result {
             Ok(()) => (self.step, self.shown) = (step, step),

@@ -1,19 +1,21 @@
 //! Finds, checks and merges the layers of the settings.
 
+pub mod desktop;
+pub mod keys;
 mod schema;
 pub mod text;
 
 use std::{
-    env,
     ops::Range,
     path::{Path, PathBuf},
 };
 
 use anyhow::{Context, Result, anyhow};
-pub use schema::{EnergyModel, Settings};
+pub use schema::{Compensation, OutputRule, Settings};
+use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
-use crate::places::xdg_folder;
+use crate::places::config_folders;
 
 const FILE: &str = "config.toml";
 
@@ -28,10 +30,10 @@ pub struct Layers {
 impl Layers {
     /// The system's files, then `named` or else the user's.
     pub fn find(named: Option<&Path>) -> Self {
-        let folders = env::var_os("XDG_CONFIG_DIRS").filter(|list| !list.is_empty()).unwrap_or("/etc/xdg".into());
-        let mut paths: Vec<_> = env::split_paths(&folders).map(|folder| folder.join("halflight").join(FILE)).collect();
-        paths.reverse();
-        paths.push(named.map_or_else(|| xdg_folder("XDG_CONFIG_HOME", ".config").join(FILE), PathBuf::from));
+        let mut paths: Vec<_> = config_folders().iter().map(|folder| folder.join(FILE)).collect();
+        if let Some((users, named)) = paths.last_mut().zip(named) {
+            *users = named.into();
+        }
         Self { paths, named: named.is_some() }
     }
 
@@ -66,10 +68,15 @@ impl Layers {
 
 /// Reads and checks one file.
 pub fn read_layer(path: &Path) -> Result<Table> {
+    Ok(read_as::<Settings>(path)?.1)
+}
+
+/// Reads a TOML file, typed and as it stands. An error names the line, the key and the nearest spelling.
+pub fn read_as<T: DeserializeOwned>(path: &Path) -> Result<(T, Table)> {
     text::read(path).and_then(|text| parse(&text)).with_context(|| path.to_string_lossy().escape_debug().to_string())
 }
 
-fn parse(text: &str) -> Result<Table> {
+fn parse<T: DeserializeOwned>(text: &str) -> Result<(T, Table)> {
     let line_of = |span: Option<Range<usize>>| {
         text.bytes().take(span.map_or(0, |span| span.start)).filter(|&byte| byte == b'\n').count()
     };
@@ -79,11 +86,11 @@ fn parse(text: &str) -> Result<Table> {
         anyhow!("line {}: {}, in `{}`", line + 1, error.message(), one_line(&content))
     };
     let document = toml::Deserializer::parse(text).map_err(syntax)?;
-    serde_path_to_error::deserialize::<_, Settings>(document).map_err(|error| {
+    let typed = serde_path_to_error::deserialize(document).map_err(|error| {
         let message = suggest(error.inner().message());
         anyhow!("line {}: {}", line_of(error.inner().span()) + 1, one_line(&format!("{}: {message}", error.path())))
     })?;
-    toml::from_str(text).map_err(syntax)
+    Ok((typed, toml::from_str(text).map_err(syntax)?))
 }
 
 fn one_line(text: &str) -> String {

@@ -1,9 +1,14 @@
 //! The keys of the settings file, with their defaults and ranges.
 
-use std::{collections::BTreeMap, path::PathBuf};
+use std::{collections::BTreeMap, path::PathBuf, sync::LazyLock};
 
-use halflight_engine::{Level, LightPolicy, PowerModel, RefreshPolicy};
+use halflight_engine::{Level, LightPolicy, RefreshPolicy};
 use serde::{Deserialize, Deserializer, de::Error};
+
+use super::{
+    desktop::{Desktop, Keyboard, Kiosk, ModeChoice, Rotation, Scale, Touchpad},
+    keys::{Action, Chord},
+};
 
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -14,9 +19,16 @@ pub struct Settings {
     pub refresh_policy: RefreshPolicy,
     pub clip_percent: Option<Within<0, 50>>,
     pub lux_table: Option<PathBuf>,
+    pub compensation: Compensation,
+    pub night_light_kelvin: Option<Within<1000, 10_000>>,
     pub power: Power,
     pub brightness: Brightness,
     pub energy: EnergyModel,
+    pub desktop: Desktop,
+    pub kiosk: Kiosk,
+    pub keyboard: Keyboard,
+    pub touchpad: Touchpad,
+    pub keys: BTreeMap<Chord, Action>,
     pub output: BTreeMap<String, OutputRule>,
     pub app: BTreeMap<String, AppRule>,
 }
@@ -80,26 +92,25 @@ impl Default for Brightness {
     }
 }
 
-/// Round assumptions for a laptop panel, not measurements of any.
-#[derive(Debug, Clone, PartialEq, Deserialize)]
+/// Figures that come before every profile's.
+#[derive(Debug, Default, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct EnergyModel {
     /// The backlight's power at full brightness.
-    pub backlight_watts: Within<0, 200>,
-    pub watts_per_hz: Within<0, 1>,
-    pub joules_per_megapixel: Within<0, 1>,
+    pub backlight_watts: Option<Within<0, 200>>,
+    pub watts_per_hz: Option<Within<0, 1>>,
+    pub joules_per_megapixel: Option<Within<0, 1>>,
 }
 
-impl Default for EnergyModel {
-    fn default() -> Self {
-        Self { backlight_watts: Within(4.0), watts_per_hz: Within(0.005), joules_per_megapixel: Within(0.001) }
-    }
-}
-
-impl EnergyModel {
-    pub fn power_model(&self) -> PowerModel {
-        PowerModel::new(self.backlight_watts.0 as f32, self.joules_per_megapixel.0 as f32)
-    }
+/// What the curve goes through.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Compensation {
+    /// The gamma table under a fullscreen video or game, and otherwise the shader.
+    #[default]
+    Auto,
+    Shader,
+    GammaTable,
 }
 
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
@@ -110,6 +121,14 @@ pub struct OutputRule {
     /// A name under `/sys/class/backlight`, or `none`.
     pub backlight: Option<String>,
     pub adaptive_sync: Option<bool>,
+    /// On another compositor: whether a change of rate is known not to blank the panel.
+    pub seamless: Option<bool>,
+    pub profile: Option<PathBuf>,
+    pub enabled: Option<bool>,
+    pub mode: Option<ModeChoice>,
+    pub position: Option<[i16; 2]>,
+    pub rotation: Rotation,
+    pub scale: Option<Scale>,
 }
 
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
@@ -120,6 +139,12 @@ pub struct AppRule {
 }
 
 impl Settings {
+    /// An output's rule, which is empty if there is none.
+    pub fn output(&self, name: &str) -> &OutputRule {
+        static NONE: LazyLock<OutputRule> = LazyLock::new(OutputRule::default);
+        self.output.get(name).unwrap_or(&NONE)
+    }
+
     /// The level that rules give an output showing these apps, and the rule's name. Apps come
     /// before the output, and among them the one that asks for the best picture.
     pub fn ruled_level(&self, output: &str, apps: &[&str]) -> Option<(Level, String)> {

@@ -1,0 +1,54 @@
+//! Profiles: their layers, their matching, and the panel that they make.
+
+use halflight_engine::Panel;
+use halflight_profiles::{Layer, Machine, Profile, built_in};
+
+fn layer(text: &str) -> Layer {
+    toml::from_str(&format!("version = 1\n{text}")).unwrap()
+}
+
+#[test]
+fn every_shipped_file_is_built_in_and_gives_each_figure_a_source() {
+    let folders = ["generic", "matched", "examples"].map(|folder| format!("{}/{folder}", env!("CARGO_MANIFEST_DIR")));
+    let files: usize = folders.iter().map(|folder| std::fs::read_dir(folder).unwrap().count()).sum();
+    assert_eq!(built_in().count(), files);
+    for named in built_in() {
+        let profile = Profile::new(Machine::default(), vec![named]);
+        assert!(profile.facts.values().all(|(_, source)| source.contains(": ")), "{:?}", profile.facts);
+    }
+}
+
+#[test]
+fn later_layers_win_key_by_key_and_the_kind_picks_the_generic_one() {
+    let mut machine = Machine::default();
+    (machine.driver, machine.dmi) = ("i915".into(), "LENOVO 21CB ThinkPad X1".into());
+    assert_eq!(Profile::new(machine.clone(), Vec::new()).values.refresh.adaptive_sync, Some(false));
+    assert_eq!(Profile::new(Machine::default(), Vec::new()).values.refresh.adaptive_sync, None);
+    assert!(layer("[match]\ndmi = '*thinkpad*'\ndriver = 'i915'").matches.covers(&machine));
+    assert!(!layer("[match]\ndmi = '*thinkpad*'\nedid = 'AUO*'").matches.covers(&machine));
+
+    let first = layer("[panel]\nkind = 'oled'\ngamma = 2.0\npeak_luminance = 400\n[refresh]\nsafe_rates = [60]");
+    let second = layer("source = 'a guess'\n[panel]\ngamma = 2.4\n[backlight]\ncurve = [[0, 0], [0.5, 0.2], [1, 1]]");
+    let profile = Profile::new(machine, vec![("first".into(), first), ("second".into(), second)]);
+    assert_eq!(profile.facts["panel.gamma"].1, "second: a guess");
+    assert_eq!(profile.facts["panel.peak_luminance"].1, "first");
+    assert!(profile.allows_rate(59.94) && !profile.allows_rate(48.0));
+    let panel = profile.apply(Panel::simulated(64, 64));
+    assert_eq!((panel.gamma, panel.optics.peak_luminance, panel.emission), (2.4, 400.0, Some([1.0, 1.5, 2.1])));
+    assert!((panel.backlight.unwrap().light_at(500) - 0.2).abs() < 1e-6);
+}
+
+#[test]
+fn unsound_figures_are_refused() {
+    let faults = [
+        ("", "version"),
+        ("version = 2", "reads version 1, not 2"),
+        ("version = 1\npanel.gamma = 22", "from 1 to 4"),
+        ("version = 1\npanel.gamma = nan", "from 1 to 4"),
+        ("version = 1\nbacklight.curve = [[0.3, 0.5], [0.6, 0.4], [1, 1]]", "both rise"),
+        ("version = 1\npower.channels = [1, 0, 1]", "above zero"),
+    ];
+    for (text, cause) in faults {
+        assert!(toml::from_str::<Layer>(text).unwrap_err().message().contains(cause), "{text}");
+    }
+}

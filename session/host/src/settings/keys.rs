@@ -1,0 +1,178 @@
+//! Key bindings: how they are written, and the defaults.
+
+use std::{collections::BTreeMap, fmt};
+
+use serde::Deserialize;
+use xkeysym::Keysym;
+
+const MODIFIERS: [&str; 4] = ["Super", "Ctrl", "Alt", "Shift"];
+
+/// A key with the modifiers that are held, written as `Super+Shift+E`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Chord {
+    /// Super, Ctrl, Alt and Shift.
+    pub held: [bool; 4],
+    /// The X keysym, in lower case for a letter.
+    pub key: u32,
+}
+
+impl TryFrom<String> for Chord {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let (mut held, mut words) = ([false; 4], text.split('+').map(str::trim));
+        let name = words.next_back().unwrap_or_default().to_lowercase();
+        for word in words {
+            let index = MODIFIERS.iter().position(|modifier| modifier.eq_ignore_ascii_case(word));
+            held[index.ok_or_else(|| format!("`{word}` is none of {}", MODIFIERS.join(", ")))?] = true;
+        }
+        if let [single] = name.chars().collect::<Vec<_>>()[..] {
+            return Ok(Self { held, key: Keysym::from_char(single).raw() });
+        }
+        // Latin-1 comes backward, so that a letter's lower case is found before its capital.
+        let keys = (0xff00..=0xffff).chain((0x20..=0xff).rev()).chain(0x1008_ff00..=0x1008_ffff);
+        let named = keys.filter_map(|key| Some((key, key_name(key)?)));
+        if let Some((key, _)) = named.clone().find(|(_, known)| known.eq_ignore_ascii_case(&name)) {
+            return Ok(Self { held, key });
+        }
+        let short: String = name.chars().take(64).collect();
+        let nearest = named.min_by_key(|(_, known)| strsim::damerau_levenshtein(&short, &known.to_lowercase()));
+        Err(format!("no key is named `{short}`; did you mean `{}`?", nearest.unwrap_or_default().1))
+    }
+}
+
+fn key_name(key: u32) -> Option<String> {
+    Some(Keysym::new(key).name()?.replace("XK_", ""))
+}
+
+impl fmt::Display for Chord {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        MODIFIERS.iter().zip(self.held).filter(|(_, held)| *held).try_for_each(|(name, _)| write!(f, "{name}+"))?;
+        let name = key_name(self.key).unwrap_or_default();
+        name.chars()
+            .enumerate()
+            .try_for_each(|(at, letter)| write!(f, "{}", if at == 0 { letter.to_ascii_uppercase() } else { letter }))
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(try_from = "String")]
+pub enum Action {
+    /// Gives the chord back to apps.
+    None,
+    /// A shell command.
+    Run(String),
+    Terminal,
+    Close,
+    Quit,
+    FocusNext,
+    FocusPrevious,
+    Promote,
+    Fullscreen,
+    Maximise,
+    Float,
+    Grow,
+    Shrink,
+    Workspace(u32),
+    SendTo(u32),
+    NextOutput,
+    SendToNextOutput,
+    BrightnessUp,
+    BrightnessDown,
+}
+
+const SIMPLE: [(&str, Action); 16] = [
+    ("none", Action::None),
+    ("terminal", Action::Terminal),
+    ("close", Action::Close),
+    ("quit", Action::Quit),
+    ("focus-next", Action::FocusNext),
+    ("focus-previous", Action::FocusPrevious),
+    ("promote", Action::Promote),
+    ("fullscreen", Action::Fullscreen),
+    ("maximise", Action::Maximise),
+    ("float", Action::Float),
+    ("grow", Action::Grow),
+    ("shrink", Action::Shrink),
+    ("next-output", Action::NextOutput),
+    ("send-to-next-output", Action::SendToNextOutput),
+    ("brightness-up", Action::BrightnessUp),
+    ("brightness-down", Action::BrightnessDown),
+];
+
+impl TryFrom<String> for Action {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let (word, rest) = text.trim().split_once(' ').map_or((text.trim(), ""), |(word, rest)| (word, rest.trim()));
+        let number = || {
+            rest.parse()
+                .ok()
+                .filter(|number| (1..=99).contains(number))
+                .ok_or(format!("`{word}` needs a number from 1 to 99"))
+        };
+        match (word, SIMPLE.into_iter().find(|(name, _)| *name == word)) {
+            ("run", _) if !rest.is_empty() => Ok(Self::Run(rest.into())),
+            ("workspace", _) => number().map(Self::Workspace),
+            ("send-to", _) => number().map(Self::SendTo),
+            (_, Some((_, action))) if rest.is_empty() => Ok(action),
+            // In serde's words, so that it gets the same suggestion as any other value.
+            _ => {
+                let names = SIMPLE.map(|(name, _)| name).join("`, `");
+                Err(format!(
+                    "unknown variant `{word}`, expected one of `run COMMAND`, `workspace N`, `send-to N`, `{names}`"
+                ))
+            }
+        }
+    }
+}
+
+const DEFAULTS: [(&str, &str); 17] = [
+    ("Super+Return", "terminal"),
+    ("Super+D", "run fuzzel"),
+    ("Super+L", "run swaylock"),
+    ("Super+Q", "close"),
+    ("Super+Tab", "focus-next"),
+    ("Super+Shift+Tab", "focus-previous"),
+    ("Super+Shift+Return", "promote"),
+    ("Super+F", "fullscreen"),
+    ("Super+M", "maximise"),
+    ("Super+Space", "float"),
+    ("Super+Right", "grow"),
+    ("Super+Left", "shrink"),
+    ("Super+O", "next-output"),
+    ("Super+Shift+O", "send-to-next-output"),
+    ("Super+Shift+E", "quit"),
+    ("XF86MonBrightnessUp", "brightness-up"),
+    ("XF86MonBrightnessDown", "brightness-down"),
+];
+
+/// The default bindings, with the user's over them.
+pub fn with_defaults(own: &BTreeMap<Chord, Action>) -> BTreeMap<Chord, Action> {
+    let fixed = DEFAULTS.map(|(chord, action)| (chord.to_owned(), action.to_owned()));
+    let numbered = (1..=9).flat_map(|number| {
+        [("", "workspace"), ("Shift+", "send-to")]
+            .map(|(shift, verb)| (format!("Super+{shift}{number}"), format!("{verb} {number}")))
+    });
+    let parse = |(chord, action): (String, String)| Some((chord.try_into().ok()?, action.try_into().ok()?));
+    let mut all: BTreeMap<_, _> = fixed.into_iter().chain(numbered).filter_map(parse).chain(own.clone()).collect();
+    all.retain(|_, action| *action != Action::None);
+    all
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_default_parses_and_faults_are_named() {
+        assert_eq!(with_defaults(&BTreeMap::new()).len(), DEFAULTS.len() + 18);
+        let chord = |text: &str| Chord::try_from(text.to_owned()).map(|chord| chord.to_string());
+        assert_eq!(chord("shift + super+e").unwrap(), "Super+Shift+E");
+        assert_eq!(chord("xf86audiomute").unwrap(), "XF86AudioMute");
+        assert!(chord("Super+Retrun").unwrap_err().contains("did you mean `Return`"));
+        assert!(chord("Win+E").unwrap_err().contains("`Win` is none of Super"));
+        assert!(Action::try_from("workspace 0".to_owned()).unwrap_err().contains("from 1 to 99"));
+    }
+}
