@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-use halflight_engine::{Level, LightPolicy};
+use halflight_engine::{Level, LightPolicy, Panel};
 use serde::Serialize;
 
 use crate::{
@@ -54,8 +54,10 @@ fn settings() -> impl Iterator<Item = (Level, LightPolicy)> {
 
 /// A video is decoded once, and shown to every setting's player in turn.
 fn run_file(path: &Path, progress: &mut Progress) -> Result<Vec<Row>> {
-    let new_players = |size| {
-        settings().map(|(level, policy)| (Player::new(size, level, policy), Tally::default())).collect::<Vec<_>>()
+    let new_players = |(width, height)| {
+        settings()
+            .map(|(level, policy)| (Player::new(Panel::simulated(width, height), level, policy), Tally::default()))
+            .collect::<Vec<_>>()
     };
     let (kind, players) = match Media::open(path).with_context(|| shown(path))? {
         Media::Picture(picture) => {

@@ -4,7 +4,7 @@ use std::{
     ffi::OsString,
     io::ErrorKind,
     os::unix::process::ExitStatusExt,
-    process::{Command, ExitCode},
+    process::{Command, ExitCode, ExitStatus},
     time::Duration,
 };
 
@@ -23,6 +23,11 @@ async fn inhibit_on_bus(reason: &str) -> zbus::Result<zbus::Connection> {
     let bus = zbus::connection::Builder::session().method_timeout(Duration::from_secs(5)).build().await?;
     bus.call_method(Some(BUS_NAME), BUS_PATH, Some(BUS_NAME), "Inhibit", &reason).await?;
     Ok(bus)
+}
+
+/// A child's status as a shell would give it.
+pub fn exit_code(status: ExitStatus) -> ExitCode {
+    ExitCode::from(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1) as u8)
 }
 
 pub fn run(command: &[OsString]) -> Result<ExitCode> {
@@ -46,7 +51,7 @@ pub fn run(command: &[OsString]) -> Result<ExitCode> {
     };
     loop {
         if let Some(status) = child.try_wait()? {
-            return Ok(ExitCode::from(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1) as u8));
+            return Ok(exit_code(status));
         }
         // The terminal sends its own signals to the command too; others are passed on.
         for signal in

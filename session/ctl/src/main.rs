@@ -1,6 +1,7 @@
 //! `halflightctl`: controls Halflight, and replays pictures and videos through its engine.
 #![forbid(unsafe_code)]
 
+mod calibrate;
 mod classify;
 mod compare;
 mod host;
@@ -11,6 +12,7 @@ mod output_file;
 mod page;
 mod panel;
 mod plan;
+mod play;
 mod progress;
 mod replay;
 mod snapshot;
@@ -60,7 +62,7 @@ enum Command {
     },
     /// Put back the brightness that a killed Halflight left dimmed
     Restore,
-    /// Check a settings file, or all that would be read
+    /// Check a settings file or a profile, or all that would be read
     Check { file: Option<PathBuf> },
     /// Save what is on screen, what is sent to the panel and what the viewer gets
     Snapshot(snapshot::Options),
@@ -68,10 +70,14 @@ enum Command {
     Replay(replay::Options),
     /// Make a schedule of backlight and curve for a whole video
     Plan(plan::Options),
+    /// Play a video in mpv, with its plan
+    Play(play::Options),
     /// Run every policy at every level, and set saving against quality
     Compare(compare::Options),
     /// Show what is known of the panel, and where each fact came from
     Panel(panel::Options),
+    /// Measure the panel, and write a profile for it
+    Calibrate(calibrate::Options),
     /// Tell simple user interfaces from colour-rich pictures
     Classify(classify::Options),
 }
@@ -111,6 +117,8 @@ fn run(command: Command) -> Result<ExitCode> {
         Command::Snapshot(options) => snapshot::run(&options)?,
         Command::Replay(options) => replay::run(&options)?,
         Command::Plan(options) => plan::run(&options)?,
+        Command::Play(options) => return play::run(&options),
+        Command::Calibrate(options) => calibrate::run(&options)?,
         Command::Compare(options) => compare::run(&options)?,
         Command::Panel(options) => panel::run(&options)?,
         Command::Classify(options) => classify::run(&options)?,

@@ -3,18 +3,15 @@
 use std::{
     fs::File,
     io::{self, Read, Write},
-    path::{Path, PathBuf},
+    path::PathBuf,
 };
 
 use anyhow::{Context, Result, ensure};
-use halflight_host::{
-    backlight::is_built_in,
-    places::{Places, attribute_is},
-};
-use halflight_profiles::PanelFacts;
+use halflight_host::{places::Places, profile, settings::Layers};
+use halflight_profiles::{Machine, PanelFacts, Profile};
 use serde_json::{Map, Value, json};
 
-use crate::text::shown;
+use crate::text::{plain, shown};
 
 const LARGEST: u64 = 1 << 20;
 
@@ -27,36 +24,46 @@ pub struct Options {
     json: bool,
 }
 
-/// The built-in panel's EDID, or else the first monitor's.
-fn own_edid() -> Result<PathBuf> {
-    let connected = Places::from_environment()
-        .devices("class/drm")
-        .into_iter()
-        .filter(|path| attribute_is(path, "status", "connected"));
-    let built_in = |path: &Path| {
-        path.file_name().and_then(|name| name.to_str()?.split_once('-')).is_some_and(|(_, name)| is_built_in(name))
+fn profile_of(options: &Options) -> Result<Profile> {
+    let places = Places::from_environment();
+    let Some(path) = &options.edid else {
+        let connector = profile::connectors(&places).into_iter().next();
+        let connector = connector.context("no display is connected to this machine; give an EDID with --edid")?;
+        return Ok(profile::of_connector(&places, &Layers::find(None).load_at_start()?, &connector));
     };
-    let connector = connected.min_by_key(|path| !built_in(path));
-    Ok(connector.context("no display is connected to this machine; give an EDID with --edid")?.join("edid"))
+    let (mut machine, mut edid) = (Machine::default(), Vec::new());
+    File::open(path)
+        .and_then(|file| file.take(LARGEST + 1).read_to_end(&mut edid))
+        .with_context(|| format!("cannot read {}", shown(path)))?;
+    ensure!(edid.len() as u64 <= LARGEST, "{} is over the limit of 1 MiB", shown(path));
+    machine.edid = PanelFacts::from_edid(&edid);
+    Ok(profile::find(machine, false, None))
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let (path, mut edid) = (options.edid.clone().map_or_else(own_edid, Ok)?, Vec::new());
-    File::open(&path)
-        .and_then(|file| file.take(LARGEST + 1).read_to_end(&mut edid))
-        .with_context(|| format!("cannot read {}", shown(&path)))?;
-    ensure!(edid.len() as u64 <= LARGEST, "{} is over the limit of 1 MiB", shown(&path));
-    let facts = PanelFacts::from_edid(&edid);
-    facts.warnings.iter().for_each(|warning| eprintln!("halflightctl: warning: {}: {warning}", shown(&path)));
+    let profile = profile_of(options)?;
+    let facts = &profile.machine.edid;
+    facts.warnings.iter().for_each(|warning| eprintln!("halflightctl: warning: {warning}"));
 
+    // A profile's word comes before the EDID's, which can say more of where its own came from.
+    let overridden = |key: &str, own: Value, source: &'static str| {
+        let fact = profile.facts.get(key).filter(|(_, source)| source != "EDID");
+        fact.map_or((own, source), |(value, source)| (json!(value), source.as_str()))
+    };
+    let (kind, kind_source) = overridden("panel.kind", json!(facts.kind.value), facts.kind.source);
+    let (gamma, gamma_source) = overridden("panel.gamma", json!(facts.gamma.value), facts.gamma.source);
     let rows = [
         ("name", json!(facts.name.value), facts.name.source),
-        ("kind", json!(facts.kind.value), facts.kind.source),
+        ("id", json!(facts.id.value), facts.id.source),
+        ("kind", kind, kind_source),
         ("size", json!(facts.size.value.map(|(width, height)| format!("{width}x{height}"))), facts.size.source),
-        ("gamma", json!(facts.gamma.value), facts.gamma.source),
+        ("gamma", gamma, gamma_source),
         ("rates", json!(facts.rates.value), facts.rates.source),
         ("range", json!(facts.range.value), facts.range.source),
     ];
+    let others = profile.facts.iter().filter(|(key, _)| !["panel.kind", "panel.gamma"].contains(&key.as_str()));
+    let others = others.map(|(key, (value, source))| (key.as_str(), json!(value), source.as_str()));
+    let rows: Vec<_> = rows.into_iter().chain(others).collect();
     let mut out = io::stdout().lock();
     if options.json {
         let sources: Map<_, _> = rows.iter().map(|(key, _, source)| (key.to_string(), json!(source))).collect();
@@ -66,17 +73,20 @@ pub fn run(options: &Options) -> Result<()> {
             .chain([("sources", json!(sources)), ("warnings", json!(facts.warnings))]);
         return Ok(writeln!(out, "{:#}", all.collect::<Value>())?);
     }
+    let width = rows.iter().map(|(key, ..)| key.len()).max().unwrap_or(0);
     for (key, value, source) in rows {
         let text = match value {
             Value::String(text) => text,
-            Value::Array(rates) if !rates.is_empty() => {
+            Value::Array(rates) if !rates.is_empty() && !key.contains('.') => {
                 rates.iter().map(Value::to_string).collect::<Vec<_>>().join(if key == "range" { " to " } else { ", " })
                     + " Hz"
             }
-            Value::Number(number) => number.to_string(),
-            _ => "-".into(),
+            Value::Array(points) if points.first().is_some_and(Value::is_array) => format!("{} points", points.len()),
+            Value::Array(none) if none.is_empty() => "-".into(),
+            Value::Null => "-".into(),
+            value => value.to_string(),
         };
-        writeln!(out, "{key:6} {text:28} {source}")?;
+        writeln!(out, "{key:width$} {text:28} {}", plain(source))?;
     }
     Ok(())
 }

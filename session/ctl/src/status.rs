@@ -62,7 +62,8 @@ pub fn show(json: bool) -> Result<()> {
         writeln!(out, "  reason      {}", plain(&output.reason))?;
         for surface in &output.surfaces {
             let (app, rate) = (plain(&surface.app_id), surface.change_rate);
-            writeln!(out, "  surface     {app}: {}, {rate} changes a second", class(surface.class))?;
+            let hint = surface.hint.as_deref().map(|hint| format!(", hinted as {}", plain(hint))).unwrap_or_default();
+            writeln!(out, "  surface     {app}: {}, {rate} changes a second{hint}", class(surface.class))?;
         }
     }
     Ok(())
@@ -80,7 +81,7 @@ fn line(status: &Status) -> String {
 fn waybar(status: &Status) -> String {
     let output = status.outputs.iter().find(|output| output.has_backlight).or(status.outputs.first());
     let brightness = output.map_or(100.0, |output| percent(output.user_brightness)) as u32;
-    let saved = output.map_or(0.0, |output| percent(1.0 - output.backlight));
+    let saved = output.map_or(0.0, |output| percent(1.0 - output.pixel_power.unwrap_or(output.backlight)));
     let reasons = status.outputs.iter().map(|output| plain(&format!("{}: {}", output.name, output.reason)));
     // waybar reads a tooltip as Pango markup.
     let tooltip =

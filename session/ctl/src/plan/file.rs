@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
-use halflight_engine::{Cue, Level};
+use halflight_engine::{Cue, Level, Schedule};
 use halflight_host::settings::text;
 use serde::{Deserialize, Serialize};
 
@@ -56,15 +56,26 @@ pub struct PlanFile {
     video: Fingerprint,
     /// Each is a number of frames, a backlight and a tone.
     runs: Vec<(u32, u32, halflight_engine::Tone)>,
+    /// Each is a time in milliseconds, and the backlight that the frame there needs with no compensation.
+    pub cuts: Vec<(u64, u32)>,
     /// Of this file's own compact form, with zero here.
     crc32: u32,
 }
 
 impl PlanFile {
-    pub fn new(video: &Path, method: Method, level: Level, cues: &[Cue]) -> Result<Self> {
+    pub fn new(video: &Path, method: Method, level: Level, schedule: &Schedule, frames_a_second: f64) -> Result<Self> {
         let video = Fingerprint::of(video).with_context(|| format!("cannot read {}", shown(video)))?;
-        let runs = cues.chunk_by(|a, b| a == b).map(|run| (run.len() as u32, run[0].backlight, run[0].tone)).collect();
-        let mut plan = Self { format: FORMAT.into(), version: VERSION, method, level, video, runs, crc32: 0 };
+        let cuts = schedule
+            .cuts
+            .iter()
+            .map(|&(frame, light)| ((1000.0 * f64::from(frame) / frames_a_second).round() as u64, light))
+            .collect();
+        let runs = schedule
+            .cues
+            .chunk_by(|a, b| a == b)
+            .map(|run| (run.len() as u32, run[0].backlight, run[0].tone))
+            .collect();
+        let mut plan = Self { format: FORMAT.into(), version: VERSION, method, level, video, runs, cuts, crc32: 0 };
         plan.crc32 = crc32fast::hash(&plan.to_bytes()?);
         Ok(plan)
     }

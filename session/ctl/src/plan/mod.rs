@@ -4,16 +4,17 @@ mod file;
 
 use std::{
     io::{self, Write},
-    path::PathBuf,
+    path::{Path, PathBuf},
 };
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
 pub use file::PlanFile;
 use halflight_engine::{Level, Panel, PlanMethod, Planner, Schedule};
+use halflight_profiles::Profile;
 use serde::{Deserialize, Serialize};
 
-use crate::{media::Media, output_file::OutputFile, progress::Progress, text::shown};
+use crate::{media::Media, output_file::OutputFile, progress::Progress, replay::simulated_profile, text::shown};
 
 /// The paper's limit comes from a calibration for each display, and its text has no figure.
 const USUAL_SLOPE_PERCENT: f32 = 10.0;
@@ -52,9 +53,12 @@ pub struct Options {
     /// For contrast: the mean backlight to spend, in place of the level's
     #[arg(long, value_name = "PERCENT", value_parser = percent::<25, 100>)]
     power: Option<f32>,
-    /// For contrast: the most that the light may change in a second [default: 10]
+    /// For contrast: the most that the light may change in a second [default: the profile's, or 10]
     #[arg(long, value_name = "PERCENT", value_parser = percent::<0, 1000>)]
     slope: Option<f32>,
+    /// The panel: a profile file, or the name of a built-in one
+    #[arg(long, value_name = "FILE")]
+    profile: Option<PathBuf>,
 }
 
 pub fn percent<const LEAST: u16, const MOST: u16>(text: &str) -> Result<f32, String> {
@@ -64,7 +68,7 @@ pub fn percent<const LEAST: u16, const MOST: u16>(text: &str) -> Result<f32, Str
 }
 
 impl Options {
-    fn plan_method(&self) -> Result<PlanMethod> {
+    fn plan_method(&self, profile: &Profile) -> Result<PlanMethod> {
         ensure!(self.clip.is_none() || self.method == Method::Clip, "--clip is for --method clip");
         ensure!(
             self.power.or(self.slope).is_none() || self.method == Method::Contrast,
@@ -75,43 +79,56 @@ impl Options {
             Method::Clip => PlanMethod::Clip { percent: self.clip },
             Method::Contrast => PlanMethod::EqualLoss {
                 power: self.power.map(|percent| percent / 100.0),
-                slope: self.slope.unwrap_or(USUAL_SLOPE_PERCENT) / 100.0,
+                slope: self
+                    .slope
+                    .or(profile.values.backlight.fastest_ramp_percent.map(|percent| percent as f32))
+                    .unwrap_or(USUAL_SLOPE_PERCENT)
+                    / 100.0,
             },
         })
     }
 }
 
-fn schedule(options: &Options, method: PlanMethod) -> Result<Schedule> {
+fn schedule(options: &Options, profile: &Profile, method: PlanMethod) -> Result<(Schedule, f64)> {
     let mut planner = None;
     loop {
         let Media::Video(video) = Media::open(&options.video).with_context(|| shown(&options.video))? else {
             bail!("{}: it is a picture, and only a video needs a plan", shown(&options.video));
         };
-        let (rate, unit) =
-            (video.frames_per_second as f32, if planner.is_some() { "frames checked" } else { "frames read" });
+        let (rate, unit) = (video.frames_per_second, if planner.is_some() { "frames checked" } else { "frames read" });
         let mut progress = Progress::new(unit, video.frames);
         for frame in video.into_frames(&options.video) {
             let frame = frame?;
             let (width, height) = frame.size();
             planner
-                .get_or_insert_with(|| Planner::new(method, options.level, Panel::simulated(width, height), rate))
+                .get_or_insert_with(|| {
+                    Planner::new(method, options.level, profile.apply(Panel::simulated(width, height)), rate as f32)
+                })
                 .see(&frame);
             progress.step();
         }
         if let Some(schedule) = planner.as_mut().context("the video has no frames")?.end_pass() {
-            return Ok(schedule);
+            return Ok((schedule, rate));
         }
     }
 }
 
+/// The video's file name with `.plan` added.
+pub fn usual_name(video: &Path) -> PathBuf {
+    let mut name = video.file_name().unwrap_or_default().to_owned();
+    name.push(".plan");
+    name.into()
+}
+
 pub fn run(options: &Options) -> Result<()> {
-    let method = options.plan_method()?;
-    let beside = || PathBuf::from(format!("{}.plan", options.video.file_name().unwrap_or_default().to_string_lossy()));
-    let path = options.output.clone().unwrap_or_else(beside);
+    let profile = simulated_profile(options.profile.as_deref())?;
+    ensure!(!profile.is_oled(), "a plan is for a backlight, and this profile is of an OLED panel");
+    let method = options.plan_method(&profile)?;
+    let path = options.output.clone().unwrap_or_else(|| usual_name(&options.video));
     OutputFile::check_distinct([&options.video, &path].into_iter())?;
     let mut file = OutputFile::create(&path)?;
-    let schedule = schedule(options, method)?;
-    file.write(&PlanFile::new(&options.video, options.method, options.level, &schedule.cues)?.to_bytes()?)?;
+    let (schedule, rate) = schedule(options, &profile, method)?;
+    file.write(&PlanFile::new(&options.video, options.method, options.level, &schedule, rate)?.to_bytes()?)?;
     file.write(b"\n")?;
     if file.finish()? {
         return Ok(());

@@ -4,11 +4,16 @@ pub mod player;
 mod report;
 pub mod tally;
 
-use std::{io::Write, path::PathBuf, time::Duration};
+use std::{
+    io::Write,
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
-use anyhow::{Context, Result, bail};
-use halflight_engine::{CuePlayer, Engine, Level, LightPolicy, Picture, Plan, PowerModel, Quality, RefreshPolicy};
-use halflight_host::lux_table;
+use anyhow::{Context, Result, bail, ensure};
+use halflight_engine::{CuePlayer, Engine, Level, LightPolicy, Panel, Picture, Plan, Quality, Rates, RefreshPolicy};
+use halflight_host::{lux_table, profile};
+use halflight_profiles::{Machine, Profile};
 use player::Player;
 use report::Report;
 use tally::{Outcome, Tally};
@@ -21,7 +26,8 @@ use crate::{
     text::shown,
 };
 
-const LOG_HEADER: &str = "frame,seconds,backlight,refresh_hz,change_rate,class,psnr,detail,highlights,tint,in_budget\n";
+const LOG_HEADER: &str =
+    "frame,seconds,backlight,refresh_hz,change_rate,class,psnr,detail,highlights,tint,in_budget,pixel_power\n";
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -42,6 +48,9 @@ pub struct Options {
     /// For the change-rate policy: a measured lux table
     #[arg(long, value_name = "FILE.csv")]
     lux_table: Option<PathBuf>,
+    /// The panel: a profile file, or the name of a built-in one
+    #[arg(long, value_name = "FILE")]
+    profile: Option<PathBuf>,
     /// Take backlight and curve from a plan for this video
     #[arg(long, value_name = "FILE", conflicts_with = "policy")]
     plan: Option<PathBuf>,
@@ -62,6 +71,8 @@ struct Recorder {
     frames: Option<OutputFile>,
     report: Option<Report>,
     tally: Tally,
+    /// On an OLED panel: the same input under plain dimming.
+    plain: Tally,
 }
 
 impl Recorder {
@@ -71,13 +82,14 @@ impl Recorder {
             let Quality { psnr, detail, highlights, tint } = outcome.quality;
             let class = engine.class().map(|class| class.to_string()).unwrap_or_default();
             let row = format!(
-                "{},{:.4},{},{},{:.2},{class},{psnr:.3},{detail:.4},{highlights:.4},{tint:.5},{}\n",
+                "{},{:.4},{},{},{:.2},{class},{psnr:.3},{detail:.4},{highlights:.4},{tint:.5},{},{}\n",
                 self.tally.count,
                 now.as_secs_f64(),
                 plan.backlight,
                 plan.refresh_hz,
                 engine.change_rate(now),
-                u8::from(outcome.in_budget)
+                u8::from(outcome.in_budget),
+                outcome.pixel_power.unwrap_or(1.0)
             );
             log.write(row.as_bytes())?;
         }
@@ -92,6 +104,11 @@ impl Recorder {
     }
 }
 
+/// The profile that `--profile` names, over the generic one. The user's own play no part.
+pub fn simulated_profile(named: Option<&Path>) -> Result<Profile> {
+    Ok(Profile::new(Machine::default(), named.map(profile::read).transpose()?.into_iter().collect()))
+}
+
 pub fn run(options: &Options) -> Result<()> {
     let media = Media::open(&options.input).with_context(|| shown(&options.input))?;
     let plan = options
@@ -101,11 +118,19 @@ pub fn run(options: &Options) -> Result<()> {
         .transpose()?;
     let lux_table = options.lux_table.as_deref().map(lux_table::read).transpose()?;
     let level = options.level.or(plan.as_ref().map(|plan| plan.level)).unwrap_or_default();
-    let new_player = |size| {
-        let mut player = Player::new(size, level, options.policy);
+    let profile = simulated_profile(options.profile.as_deref())?;
+    ensure!(plan.is_none() || !profile.is_oled(), "a plan is for a backlight, and this profile is of an OLED panel");
+    let new_player = |(width, height), policy| {
+        let mut panel = profile.apply(Panel::simulated(width, height));
+        panel.lux_table = lux_table.clone();
+        if let Some(safe) = &profile.values.refresh.safe_rates {
+            let safe: Vec<_> = safe.iter().map(|&hz| hz as f32).filter(|hz| (1.0..=1000.0).contains(hz)).collect();
+            (panel.home_hz, panel.rates) =
+                (safe.iter().copied().reduce(f32::max).unwrap_or(panel.home_hz), Rates::Modes(safe));
+        }
+        let mut player = Player::new(panel, level, policy);
         player.engine.set_refresh_policy(options.refresh_policy);
         player.engine.set_clip_percent(Duration::ZERO, options.clip);
-        player.engine.set_models(Duration::ZERO, PowerModel::default(), lux_table.as_ref());
         // Under a plan the engine has only the rate to decide.
         player.engine.set_dimming_allowed(Duration::ZERO, plan.is_none());
         player
@@ -113,25 +138,39 @@ pub fn run(options: &Options) -> Result<()> {
 
     let outputs = [&options.log, &options.frames, &options.report];
     OutputFile::check_distinct(
-        [&options.plan, &options.lux_table].into_iter().chain(outputs).flatten().chain([&options.input]),
+        [&options.plan, &options.lux_table, &options.profile]
+            .into_iter()
+            .chain(outputs)
+            .flatten()
+            .chain([&options.input]),
     )?;
     let [log, frames, page] = outputs.map(|path| path.as_deref().map(OutputFile::create).transpose());
     let (mut page, report) = (page?, options.report.as_ref().map(|_| Report::default()));
-    let mut recorder = Recorder { log: log?, frames: frames?, report, tally: Tally::default() };
+    let mut recorder =
+        Recorder { log: log?, frames: frames?, report, tally: Tally::default(), plain: Tally::default() };
     if let Some(log) = &mut recorder.log {
         log.write(LOG_HEADER.as_bytes())?;
     }
     match media {
         Media::Picture(picture) => {
-            let mut player = new_player(picture.size());
+            let mut player = new_player(picture.size(), options.policy);
             let (plan, took) = player.settle(&picture);
             recorder.record(&player.engine, took, &picture, &plan)?;
+            if profile.is_oled() {
+                let mut plain = new_player(picture.size(), LightPolicy::Plain);
+                let (plan, took) = plain.settle(&picture);
+                recorder.plain.add((&Outcome::of(&plain.engine, took, &picture, &plan)).into());
+            }
         }
         Media::Video(video) => play(*video, options, plan.as_ref(), new_player, &mut recorder)?,
     }
 
     let how = plan.map_or(format!("policy {}", options.policy), |plan| format!("a plan by method {}", plan.method));
-    let (setting, tally) = (format!("level {level}, {how}, on a simulated panel"), recorder.tally);
+    let panel = options
+        .profile
+        .as_deref()
+        .map_or("a simulated panel".into(), |path| format!("a panel simulated from {}", shown(path)));
+    let (setting, tally, plain) = (format!("level {level}, {how}, on {panel}"), recorder.tally, recorder.plain);
     if let Some((page, report)) = page.as_mut().zip(recorder.report) {
         page.write(report.into_page(&shown(&options.input), &setting, level, &tally)?.as_bytes())?;
     }
@@ -140,7 +179,12 @@ pub fn run(options: &Options) -> Result<()> {
     let mut to: Box<dyn Write> = if took_stdout { Box::new(std::io::stderr()) } else { Box::new(std::io::stdout()) };
     writeln!(to, "{} at {setting}", shown(&options.input))?;
     writeln!(to, "  frames             {}", tally.count)?;
-    writeln!(to, "  backlight saved    {:.1}%", 100.0 * tally.saving)?;
+    if profile.is_oled() {
+        writeln!(to, "  pixel power saved  {:.1}%, by the profile's model", 100.0 * tally.saving)?;
+        writeln!(to, "  by plain dimming   {:.1}%", 100.0 * plain.saving)?;
+    } else {
+        writeln!(to, "  backlight saved    {:.1}%", 100.0 * tally.saving)?;
+    }
     writeln!(to, "  mean refresh rate  {:.0} Hz", tally.refresh_hz)?;
     Ok(writeln!(to, "  inside the budget  {:.1}% of frames", 100.0 * tally.in_budget)?)
 }
@@ -149,22 +193,28 @@ fn play(
     video: Video,
     options: &Options,
     plan: Option<&PlanFile>,
-    new_player: impl Fn((u32, u32)) -> Player,
+    new_player: impl Fn((u32, u32), LightPolicy) -> Player,
     recorder: &mut Recorder,
 ) -> Result<()> {
     let (mut progress, time_of) = (Progress::new("frames", video.frames), video.clock());
     let (mut players, mut cues) = (None, plan.map(PlanFile::cues));
     for frame in video.into_frames(&options.input) {
         let (frame, now) = (frame?, time_of(recorder.tally.count));
-        let (player, cue_player) = players.get_or_insert_with(|| {
-            let player = new_player(frame.size());
+        let (player, cue_player, plain) = players.get_or_insert_with(|| {
+            let player = new_player(frame.size(), options.policy);
             let cue_player = CuePlayer::new(player.engine.panel().gamma);
-            (player, cue_player)
+            let plain = player.engine.panel().emission.map(|_| new_player(frame.size(), LightPolicy::Plain));
+            (player, cue_player, plain)
         });
         let mut shown = player.show(now, time_of(1), &frame);
         if let Some(cues) = &mut cues {
             (shown.curve, shown.backlight) =
                 cue_player.play(cues.next().context("the video has more frames than the plan")?);
+            shown.curve = player.engine.panel().real_curve(shown.curve.clone(), shown.backlight);
+        }
+        if let Some(plain) = plain {
+            let plan = plain.show(now, time_of(1), &frame);
+            recorder.plain.add((&Outcome::of(&plain.engine, now, &frame, &plan)).into());
         }
         recorder.record(&player.engine, now, &frame, &shown)?;
         progress.step();

@@ -15,8 +15,9 @@ pub struct Player {
 }
 
 impl Player {
-    pub fn new((width, height): (u32, u32), level: Level, policy: LightPolicy) -> Self {
-        let mut engine = Engine::new(Panel::simulated(width, height), level);
+    pub fn new(panel: Panel, level: Level, policy: LightPolicy) -> Self {
+        let (width, height) = panel.size;
+        let mut engine = Engine::new(panel, level);
         engine.set_policy(Duration::ZERO, policy);
         engine.set_surfaces(Duration::ZERO, &[Surface::new(WINDOW, Rect { x: 0, y: 0, width, height })]);
         Self { engine, shown: None }

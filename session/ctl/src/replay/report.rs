@@ -67,7 +67,7 @@ impl Report {
         }
 
         let exhibit = || Some(Exhibit { source: source.clone(), outcome: outcome.clone(), gamma });
-        if self.most_saved.as_ref().is_none_or(|best| outcome.backlight < best.outcome.backlight) {
+        if self.most_saved.as_ref().is_none_or(|best| outcome.spent() < best.outcome.spent()) {
             self.most_saved = exhibit();
         }
         if self.worst.as_ref().is_none_or(|worst| outcome.quality.psnr < worst.outcome.quality.psnr) {
@@ -85,7 +85,12 @@ impl Report {
             tally.count.to_string(),
         ];
         body += &page::table(
-            &["Backlight saved", "Mean refresh rate", "Frames inside the budget", "Frames"],
+            &[
+                if most_saved.outcome.pixel_power.is_some() { "Pixel power saved" } else { "Backlight saved" },
+                "Mean refresh rate",
+                "Frames inside the budget",
+                "Frames",
+            ],
             0,
             [figures.to_vec()],
         );
@@ -109,11 +114,13 @@ impl Report {
             Chart { x_label: "seconds", y_label: title, limit: limit.map(f64::from), series: vec![("", points)] }
                 .to_svg()
         };
+        let is_oled = self.worst.as_ref().is_some_and(|worst| worst.outcome.pixel_power.is_some());
+        let spent = if is_oled { "Pixel power, % of the source's" } else { "Backlight, % of the user's light" };
         let quality = |title, measure: fn(&Quality) -> f32| {
             chart(title, budget.as_ref().map(measure), &|point| measure(&point.worst).into())
         };
         [
-            chart("Backlight, % of the user's light", None, &|point| 100.0 * (1.0 - point.tally.saving)),
+            chart(spent, None, &|point| 100.0 * (1.0 - point.tally.saving)),
             chart("Refresh rate, Hz", None, &|point| point.tally.refresh_hz),
             quality("PSNR, dB", |quality| quality.psnr),
             quality("Detail kept", |quality| quality.detail),
@@ -128,13 +135,14 @@ impl Report {
 impl Exhibit {
     fn section(&self, title: &str, level: Level) -> Result<String> {
         let Self { source, outcome, gamma } = self;
-        let ((width, height), scale) = (source.size(), outcome.backlight.powf(gamma.recip()));
-        let dimmed = |picture: &Picture| {
+        let (width, height) = source.size();
+        let dimmed = |picture: &Picture, light: f32| {
+            let scale = light.powf(gamma.recip());
             Picture::from_fn(width, height, |x, y| {
                 picture.pixel(x, y).map(|code| (f32::from(code) * scale).round() as u8)
             })
         };
-        let seen = dimmed(&outcome.sent);
+        let seen = dimmed(&outcome.sent, outcome.backlight);
         let loss = Picture::from_fn(width, height, |x, y| {
             let (old, new) = (source.pixel(x, y), seen.pixel(x, y));
             let lost =
@@ -142,14 +150,18 @@ impl Exhibit {
             // Red, then yellow, over a dark copy of the frame.
             [2.0 * lost, 2.0 * lost - 1.0, 0.0].map(|heat| (255.0 * heat).max(f32::from(old[1]) / 5.0) as u8)
         });
-        let light = format!("at {:.0}% of the light", 100.0 * outcome.backlight);
+        let light = format!(
+            "at {:.0}% of the {}",
+            100.0 * outcome.spent(),
+            if outcome.pixel_power.is_some() { "power" } else { "light" }
+        );
         let figures = [
             page::figure(source, "Source")?,
             page::figure(&seen, &format!("What the viewer gets, {light}"))?,
-            page::figure(&dimmed(source), &format!("Plain dimming, {light}"))?,
+            page::figure(&dimmed(source, outcome.spent()), &format!("Plain dimming, {light}"))?,
             page::figure(&loss, &format!("Where the loss falls: yellow is {FULL_LOSS} codes or more"))?,
         ];
-        let plain = Quality::measure(source, source, outcome.backlight, *gamma);
+        let plain = Quality::measure(source, source, outcome.spent(), *gamma);
         let rows = [
             ("What the viewer gets", Some(outcome.quality)),
             ("Plain dimming", Some(plain)),

@@ -9,17 +9,27 @@ pub struct Outcome {
     pub time: Duration,
     pub sent: Picture,
     pub backlight: f32,
+    /// On an OLED panel: the share of their power that the pixels draw.
+    pub pixel_power: Option<f32>,
     pub refresh_hz: f32,
     pub quality: Quality,
     pub in_budget: bool,
 }
 
 impl Outcome {
+    /// The share of the user's light in use or, on an OLED panel, of the pixels' power.
+    pub fn spent(&self) -> f32 {
+        self.pixel_power.unwrap_or(self.backlight)
+    }
+
     pub fn of(engine: &Engine, time: Duration, source: &Picture, plan: &Plan) -> Self {
         let sent = plan.curve.apply(source);
-        let quality = Quality::measure(source, &sent, plan.backlight, engine.panel().gamma);
+        let quality = engine.panel().quality(source, &sent, plan.backlight);
+        let drawn = |picture| engine.panel().pixel_power(picture);
+        let pixel_power =
+            drawn(source).zip(drawn(&sent)).map(|(before, after)| if before > 0.0 { after / before } else { 1.0 });
         let in_budget = engine.level().budget().is_none_or(|budget| quality.within(&budget));
-        Self { time, sent, backlight: plan.backlight, refresh_hz: plan.refresh_hz, quality, in_budget }
+        Self { time, sent, backlight: plan.backlight, pixel_power, refresh_hz: plan.refresh_hz, quality, in_budget }
     }
 }
 
@@ -41,7 +51,7 @@ impl From<&Outcome> for Tally {
     fn from(outcome: &Outcome) -> Self {
         let Quality { psnr, detail, highlights, tint } = outcome.quality;
         let [backlight, psnr, detail, highlights, tint, refresh_hz] =
-            [outcome.backlight, psnr, detail, highlights, tint, outcome.refresh_hz].map(f64::from);
+            [outcome.spent(), psnr, detail, highlights, tint, outcome.refresh_hz].map(f64::from);
         Self {
             count: 1,
             saving: 1.0 - backlight,

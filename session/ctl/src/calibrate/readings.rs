@@ -1,0 +1,187 @@
+//! Reads a lux table from CSV, as spreadsheets save it: a reading a row, or a grid of backlight
+//! levels down and greys across.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use halflight_host::{backlight::Device, places::Places, settings::text};
+
+use super::fit::{Reading, Table};
+
+/// The words that name each column in a header: backlight, grey and light.
+const NAMES: [&[&str]; 3] = [
+    &["backlight", "step", "brightness", "bl", "pwm"],
+    &["grey", "gray", "intensity", "code", "pixel", "il", "rgb"],
+    &["lux", "luminance", "light", "cd", "nits", "nit", "y", "lx"],
+];
+/// Tops of a range that need no explaining.
+const USUAL_TOPS: [f64; 4] = [1.0, 100.0, 255.0, 1000.0];
+
+struct Row {
+    line: u64,
+    cells: Vec<String>,
+}
+
+pub fn read(path: &Path, max_step: Option<f64>) -> Result<Table> {
+    let device = Device::find(&Places::from_environment(), None).map(|device| f64::from(device.max_step));
+    parse(&text::read(path)?, max_step, device)
+}
+
+fn rows(text: &str) -> Result<Vec<Row>> {
+    let data = || {
+        text.lines()
+            .filter(|line| line.trim_start_matches(['"', ' ', ';']).starts_with(|first: char| first.is_ascii_digit()))
+    };
+    let separator = [b';', b'\t']
+        .into_iter()
+        .find(|&each| 2 * data().filter(|line| line.contains(char::from(each))).count() > data().count());
+    let mut reader = csv::ReaderBuilder::new();
+    reader.delimiter(separator.unwrap_or(b',')).has_headers(false).flexible(true).trim(csv::Trim::All);
+    let mut rows = Vec::new();
+    for record in reader.from_reader(text.as_bytes()).records() {
+        let record = record?;
+        // The reader's own count of lines stops short of the blank ones that it has just passed.
+        let start = record.position().map_or(0, |position| position.byte() as usize);
+        let blank = text.bytes().skip(start).take_while(|&byte| byte == b'\n').count();
+        let line = record.position().map_or(0, csv::Position::line) + blank as u64;
+        let used = record.len() - record.iter().rev().take_while(|cell| cell.is_empty()).count();
+        if used > 0 && !record[0].starts_with("# ") {
+            rows.push(Row { line, cells: record.iter().take(used).map(String::from).collect() });
+        }
+    }
+    Ok(rows)
+}
+
+fn digits(cell: &str) -> String {
+    cell.trim_end_matches('%').replace([' ', '\u{a0}', '\u{202f}', '\''], "")
+}
+
+fn is_numeric(cell: &str) -> bool {
+    digits(cell).replace([',', '.'], "").parse::<f64>().is_ok_and(f64::is_finite)
+}
+
+/// The file's decimal mark. The other of `.` and `,` can then only part thousands.
+fn decimal_mark<'a>(cells: impl Iterator<Item = &'a String> + Clone) -> Result<char> {
+    let may_group = |cell: &str, mark: char| {
+        let mut groups = cell.split(mark);
+        let first = groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && !first.starts_with('0'));
+        first && groups.all(|group| group.len() == 3)
+    };
+    let numbers = || cells.clone().filter(|cell| is_numeric(cell)).map(|cell| digits(cell));
+    let shows = |mark: char| {
+        numbers().find(|cell| {
+            cell.rfind(['.', ',']).is_some_and(|at| cell[at..].starts_with(mark)) && !may_group(cell, mark)
+        })
+    };
+    match (shows('.'), shows(','), numbers().find(|cell| cell.contains(','))) {
+        (Some(dot), Some(comma), _) => {
+            bail!("it is ambiguous: both {dot} and {comma} have a decimal mark, and the marks differ")
+        }
+        (None, Some(_), _) => Ok(','),
+        (None, None, Some(cell)) => bail!(
+            "it is ambiguous whether the comma in {cell} marks decimals or thousands; save it with decimal points"
+        ),
+        _ => Ok('.'),
+    }
+}
+
+/// Which column holds each of [`NAMES`], if `header` names a backlight or a grey, and a light.
+fn columns(header: &[String]) -> Result<Option<[Option<usize>; 3]>> {
+    let role = |cell: &String| {
+        let lower = cell.to_lowercase();
+        let words: Vec<_> = lower.split(|each: char| !each.is_alphabetic()).collect();
+        // A unit of light settles it, as in "brightness (lux)".
+        (0..3).rev().find(|&role| NAMES[role].iter().any(|name| words.contains(name)))
+    };
+    let mut found = [None; 3];
+    for (column, role) in header.iter().enumerate().filter_map(|(column, cell)| Some((column, role(cell)?))) {
+        if let Some(other) = found[role].replace(column) {
+            bail!("it is ambiguous which of {:?} and {:?} is the {}", header[other], header[column], NAMES[role][0]);
+        }
+    }
+    Ok(Some(found).filter(|found| found[2].is_some() && found[0].or(found[1]).is_some()))
+}
+
+fn parse(text: &str, max_step: Option<f64>, device_steps: Option<f64>) -> Result<Table> {
+    let rows = rows(text)?;
+    let numbers_in = |row: &Row| row.cells.iter().filter(|cell| is_numeric(cell)).count();
+    let first = rows.iter().position(|row| numbers_in(row) >= 2).context("it holds no readings")?;
+    let mark = decimal_mark(rows[first..].iter().flat_map(|row| &row.cells))?;
+    let number = |row: &Row, column: usize| {
+        let cell = row.cells.get(column).map_or("", String::as_str);
+        let value = digits(cell).replace(if mark == '.' { ',' } else { '.' }, "").replace(',', ".").parse::<f64>().ok();
+        let value = value.filter(|value| (0.0..1e12).contains(value)).map(f64::abs);
+        value.with_context(|| format!("line {}: {cell:?} is not a number from zero up", row.line))
+    };
+
+    let header = first.checked_sub(1).map_or(&[][..], |above| &rows[above].cells);
+    let (named, mut readings) = (columns(header)?, Vec::new());
+    let (percents, in_candelas);
+    if named.is_none() && !is_numeric(&rows[first].cells[0]) {
+        let (greys, grid) = (&rows[first], &rows[first + 1..]);
+        for row in grid {
+            ensure!(
+                row.cells.len() <= greys.cells.len(),
+                "line {} has more readings than there are greys; are decimal commas unquoted?",
+                row.line
+            );
+            for column in (1..row.cells.len()).filter(|&column| !row.cells[column].is_empty()) {
+                readings.push(Reading {
+                    position: number(row, 0)?,
+                    code: number(greys, column)?,
+                    light: number(row, column)?,
+                });
+            }
+        }
+        percents = [
+            greys.cells[0].contains('%') || grid.iter().any(|row| row.cells[0].ends_with('%')),
+            greys.cells[1].ends_with('%'),
+        ];
+        in_candelas = false;
+    } else {
+        let width = if named.is_some() { header.len() } else { 3 };
+        let [position, code, light] = named.unwrap_or([Some(0), Some(1), Some(2)]);
+        for row in rows[first..].iter().filter(|row| row.cells != header) {
+            ensure!(
+                row.cells.len() == width || named.is_some() && row.cells.len() < width,
+                "line {} has {} cells, so it is ambiguous; name the columns backlight, grey and lux, and quote any decimal commas",
+                row.line,
+                row.cells.len()
+            );
+            let cell = |column: Option<usize>, otherwise| column.map_or(Ok(otherwise), |column| number(row, column));
+            readings.push(Reading {
+                position: cell(position, 1.0)?,
+                code: cell(code, 255.0)?,
+                light: cell(light, 0.0)?,
+            });
+        }
+        let has = |column: Option<usize>, sign: &str| {
+            let cells = column.into_iter().flat_map(|column| [header.get(column), rows[first].cells.get(column)]);
+            cells.flatten().any(|cell| cell.to_lowercase().contains(sign))
+        };
+        (percents, in_candelas) =
+            ([has(position, "%"), has(code, "%")], ["cd", "nit", "luminance"].iter().any(|unit| has(light, unit)));
+    }
+    ensure!(!readings.is_empty(), "it holds no readings");
+
+    let top = |of: fn(&Reading) -> f64| readings.iter().map(of).fold(0.0, f64::max);
+    let (top_step, top_code) = (top(|each| each.position), top(|each| each.code));
+    let evident = Some(top_step).filter(|top| USUAL_TOPS.contains(top) || Some(*top) == device_steps);
+    let Some(full) = max_step.or(percents[0].then_some(100.0)).or(evident) else {
+        bail!("it is ambiguous whether backlight {top_step} is full; give the number that is with --max-step");
+    };
+    ensure!(top_step <= full && full > 0.0, "backlight {top_step} is over the full {full}");
+    let white = match top_code {
+        _ if percents[1] => 100.0,
+        ..=1.0 => 1.0,
+        100.0 => {
+            bail!("it is ambiguous whether grey 100 is a code or white; put % after the greys if they are percentages")
+        }
+        _ => 255.0,
+    };
+    ensure!(top_code <= white, "grey {top_code} is over {white}, which is white");
+    for reading in &mut readings {
+        (reading.position, reading.code) = (reading.position / full, reading.code * 255.0 / white);
+    }
+    Ok(Table { readings, in_candelas })
+}
