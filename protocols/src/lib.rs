@@ -2,10 +2,14 @@
 //!
 //! A host listens on a Unix socket in `XDG_RUNTIME_DIR`. Each line that it gets is one
 //! [`Request`] in JSON, and each line that it sends is one [`Response`].
-#![forbid(unsafe_code)]
+//!
+//! The features `client` and `server` add the bindings of the Wayland hint protocol.
+#![deny(unsafe_code)]
 #![warn(missing_docs)]
 
 mod client;
+#[cfg(any(feature = "client", feature = "server"))]
+pub mod hints;
 mod message;
 mod status;
 

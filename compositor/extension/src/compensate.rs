@@ -15,7 +15,7 @@ use smithay::{
 
 use crate::{Error, readback::FORMAT};
 
-const SHADER: &str = concat!(include_str!("shaders/common.glsl"), include_str!("shaders/compensate.glsl"));
+const SHADER: &str = include_str!("shaders/compensate.glsl");
 
 /// The shader, and the curve as a texture for it.
 #[derive(Debug, Clone)]
@@ -25,12 +25,12 @@ pub(crate) struct Shader {
     luma_gain: f32,
 }
 
-fn texels(curve: &Curve) -> [[u8; 4]; 256] {
-    curve.entries().map(|entry| [(entry >> 8) as u8, entry as u8, 0, 255])
+fn texels(curves: &[Curve; 3]) -> [[[u8; 4]; 256]; 3] {
+    curves.each_ref().map(|curve| curve.entries().map(|entry| [(entry >> 8) as u8, entry as u8, 0, 255]))
 }
 
 impl Shader {
-    pub fn new(renderer: &mut GlesRenderer, curve: &Curve) -> Result<Self, Error> {
+    pub fn new(renderer: &mut GlesRenderer, curves: &[Curve; 3]) -> Result<Self, Error> {
         let uniforms = [
             UniformName::new("frame_size", UniformType::_2f),
             UniformName::new("dither", UniformType::_2f),
@@ -39,16 +39,16 @@ impl Shader {
         ];
         Ok(Self {
             program: renderer.compile_custom_texture_shader(SHADER, &uniforms)?,
-            luma_gain: curve.luma_gain(),
-            table: renderer.import_memory(texels(curve).as_flattened(), FORMAT, (256, 1).into(), false)?,
+            luma_gain: curves[0].luma_gain(),
+            table: renderer.import_memory(texels(curves).as_flattened().as_flattened(), FORMAT, (256, 3).into(), false)?,
         })
     }
 
-    pub fn load(&mut self, renderer: &mut GlesRenderer, curve: &Curve) -> Result<(), Error> {
-        self.luma_gain = curve.luma_gain();
+    pub fn load(&mut self, renderer: &mut GlesRenderer, curves: &[Curve; 3]) -> Result<(), Error> {
+        self.luma_gain = curves[0].luma_gain();
         Ok(renderer.update_memory(
             &self.table,
-            texels(curve).as_flattened(),
+            texels(curves).as_flattened().as_flattened(),
             Rectangle::from_size(self.table.size()),
         )?)
     }

@@ -1,19 +1,30 @@
-//! What a Smithay compositor adds to run Halflight's engine.
+//! What a Smithay compositor adds to run Halflight.
 //!
-//! - [`damaged_pixels`] measures a commit for the engine's change rate.
-//! - [`Pipeline`] composites an output offscreen, samples it, and draws it through the curve.
-//! - [`RateSwitch`] changes a KMS output's refresh rate, but never at the price of a blank.
+//! [`Halflight`] holds an engine for each output, with the backlights, the settings, the control
+//! socket and the hint protocols. The compositor tells it of commits and input, and passes each
+//! frame's elements through it. `docs/extension.md` is the guide, and `examples/minimal` a whole
+//! compositor that follows it.
 #![warn(missing_docs)]
 
 mod compensate;
-mod damage;
+mod error;
+mod frame;
+mod gamma;
+mod halflight;
+mod hints;
+mod kms;
+mod lane;
 mod pipeline;
 mod rate;
 mod readback;
+mod route;
 mod sampler;
+mod surfaces;
 
 pub use compensate::Compensated;
-pub use damage::damaged_pixels;
-pub use pipeline::{Error, Pipeline, capture};
-pub use rate::{RateSwitch, mode_hz};
-pub use readback::{Frame, Readback};
+pub use error::Error;
+pub use frame::{Frame, FrameElement};
+pub use halflight::{Halflight, HalflightHandler, Options};
+#[doc(hidden)]
+pub use {halflight_protocols::hints::server as protocol, hints::HintsData, pipeline::capture, rate::mode_hz, smithay};
+pub use surfaces::Visible;

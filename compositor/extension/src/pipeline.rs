@@ -4,36 +4,47 @@
 //! shader alone would miss (solid colours, the clear colour, blending), and it leaves an
 //! uncompensated picture to sample.
 
-use halflight_engine::{Curve, Glance, Picture, Rect};
+use halflight_engine::{Curve, Picture, Rect};
 use smithay::{
     backend::renderer::{
         Bind, Color32F, Offscreen,
-        damage::{Error as DamageError, OutputDamageTracker},
-        element::{Id, RenderElement},
-        gles::{GlesError, GlesRenderer, GlesTexture},
+        damage::OutputDamageTracker,
+        element::{Id, Kind, RenderElement},
+        gles::{GlesRenderer, GlesTexture},
         utils::DamageBag,
     },
     utils::{Physical, Rectangle, Size, Transform},
 };
 
-use crate::{Compensated, Readback, compensate::Shader, readback::FORMAT, sampler::Sampler};
+use crate::{
+    Compensated, Error,
+    compensate::Shader,
+    readback::{FORMAT, Readback},
+    sampler::Sampler,
+};
 
-/// Why a frame could not be made or read.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// GLES failed.
-    #[error(transparent)]
-    Gles(#[from] GlesError),
-    /// Compositing failed.
-    #[error(transparent)]
-    Composite(#[from] DamageError<GlesError>),
-    /// Nothing has been composited, or the output has no size.
-    #[error("there are no pixels to read")]
-    NoPixels,
+/// What is on an output, topmost first. `size` is the output's after its transform.
+pub(crate) struct Scene<'a, E> {
+    pub size: Size<i32, Physical>,
+    pub scale: f64,
+    pub elements: &'a [E],
+    pub clear: Color32F,
 }
 
-/// A texture that elements are drawn to, upright, and that keeps what they did not damage.
+impl<E: RenderElement<GlesRenderer>> Scene<'_, E> {
+    /// The one texture that is all of the picture but the cursor, if there is one.
+    pub fn lone(&self) -> Option<&E> {
+        let mut elements = self.elements.iter().filter(|element| element.kind() != Kind::Cursor);
+        let (top, whole, scale) = (elements.next()?, Rectangle::from_size(self.size), self.scale.into());
+        let over_black = elements.next().is_none() && self.clear.components()[..3] == [0.0; 3];
+        let hides_all = over_black || top.opaque_regions(scale).iter().any(|rect| rect.contains_rect(whole));
+        // A solid colour is drawn with no texture.
+        let is_texture = top.src().size.w > 1.0 && top.src().size.h > 1.0;
+        (top.geometry(scale) == whole && top.alpha() == 1.0 && hides_all && is_texture).then_some(top)
+    }
+}
+
+/// A texture that elements are drawn to, and that keeps what they did not damage.
 #[derive(Debug)]
 struct Canvas {
     shape: (Size<i32, Physical>, f64),
@@ -44,25 +55,24 @@ struct Canvas {
 }
 
 impl Canvas {
-    fn new(renderer: &mut GlesRenderer, size: Size<i32, Physical>, scale: f64) -> Result<Self, Error> {
+    fn new(renderer: &mut GlesRenderer, size: Size<i32, Physical>, scale: f64, transform: Transform) -> Result<Self, Error> {
         Ok(Self {
             shape: (size, scale),
             texture: renderer.create_buffer(FORMAT, (size.w, size.h).into())?,
-            tracker: OutputDamageTracker::new(size, scale, Transform::Normal),
+            tracker: OutputDamageTracker::new(size, scale, transform),
             damage: DamageBag::default(),
             id: Id::new(),
         })
     }
 
-    fn draw<E: RenderElement<GlesRenderer>>(
-        &mut self,
-        renderer: &mut GlesRenderer,
-        elements: &[E],
-        clear: Color32F,
-    ) -> Result<bool, Error> {
+    fn draw<E: RenderElement<GlesRenderer>>(&mut self, renderer: &mut GlesRenderer, elements: &[E], clear: Color32F) -> Result<bool, Error> {
         let mut framebuffer = renderer.bind(&mut self.texture)?;
         let damage = self.tracker.render_output(renderer, &mut framebuffer, 1, elements, clear)?.damage;
         Ok(damage.map(|rects| self.damage.add(rects.iter().copied())).is_some())
+    }
+
+    fn element(&self, shader: Option<Shader>) -> Compensated {
+        Compensated { id: self.id.clone(), composite: self.texture.clone(), damage: self.damage.snapshot(), shader }
     }
 }
 
@@ -71,91 +81,69 @@ pub fn capture<E: RenderElement<GlesRenderer>>(
     renderer: &mut GlesRenderer,
     size: Size<i32, Physical>,
     scale: f64,
+    transform: Transform,
     elements: &[E],
     clear: Color32F,
 ) -> Result<Picture, Error> {
-    let mut canvas = Canvas::new(renderer, size, scale)?;
+    let mut canvas = Canvas::new(renderer, size, scale, transform)?;
     canvas.draw(renderer, elements, clear)?;
     Readback::start(renderer, &canvas.texture)?.finish(renderer)?.into_picture()
 }
 
-/// The offscreen composite of one output. For each frame call [`Self::composite`], hand
-/// [`Self::compensated`] to the backend in place of all other elements, then
-/// [`Self::start_glance`], and at the vblank [`Self::finish_glance`].
 #[derive(Debug)]
-pub struct Pipeline {
+pub(crate) struct Pipeline {
     canvas: Option<Canvas>,
-    sampler: Sampler,
+    pub sampler: Sampler,
     shader: Shader,
-    curve: Curve,
+    curves: [Curve; 3],
     blocks: Vec<Readback>,
 }
 
 impl Pipeline {
     /// Compiles the shaders.
     pub fn new(renderer: &mut GlesRenderer) -> Result<Self, Error> {
-        let curve = Curve::identity();
-        Ok(Self {
-            canvas: None,
-            sampler: Sampler::new(renderer)?,
-            shader: Shader::new(renderer, &curve)?,
-            curve,
-            blocks: Vec::new(),
-        })
+        let curves = [(); 3].map(|()| Curve::identity());
+        Ok(Self { canvas: None, sampler: Sampler::new(renderer)?, shader: Shader::new(renderer, &curves)?, curves, blocks: Vec::new() })
     }
 
-    /// Redraws what `elements` have damaged, and returns whether that was anything. `size` is the
-    /// output's after its transform.
-    pub fn composite<E: RenderElement<GlesRenderer>>(
-        &mut self,
-        renderer: &mut GlesRenderer,
-        size: Size<i32, Physical>,
-        scale: f64,
-        elements: &[E],
-        clear: Color32F,
-    ) -> Result<bool, Error> {
-        let canvas = match self.canvas.take().filter(|canvas| canvas.shape == (size, scale)) {
+    /// Redraws what the scene has damaged, and returns whether that was anything.
+    pub fn composite<E: RenderElement<GlesRenderer>>(&mut self, renderer: &mut GlesRenderer, scene: &Scene<E>) -> Result<bool, Error> {
+        let canvas = match self.canvas.take().filter(|canvas| canvas.shape == (scene.size, scene.scale)) {
             Some(canvas) => canvas,
-            None => Canvas::new(renderer, size, scale)?,
+            None => Canvas::new(renderer, scene.size, scene.scale, Transform::Normal)?,
         };
-        self.canvas.insert(canvas).draw(renderer, elements, clear)
+        self.canvas.insert(canvas).draw(renderer, scene.elements, scene.clear)
     }
 
-    /// The composite as seen through `curve`.
-    pub fn compensated(&mut self, renderer: &mut GlesRenderer, curve: &Curve) -> Result<Compensated, Error> {
+    /// The composite as seen through a curve for each channel.
+    pub fn compensated(&mut self, renderer: &mut GlesRenderer, curves: &[Curve; 3]) -> Result<Compensated, Error> {
         let canvas = self.canvas.as_mut().ok_or(Error::NoPixels)?;
-        if *curve != self.curve {
-            self.shader.load(renderer, curve)?;
-            self.curve = curve.clone();
+        if *curves != self.curves {
+            self.shader.load(renderer, curves)?;
+            self.curves = curves.clone();
             canvas.damage.reset();
         }
-        Ok(Compensated {
-            id: canvas.id.clone(),
-            composite: canvas.texture.clone(),
-            damage: canvas.damage.snapshot(),
-            shader: (!curve.is_identity()).then(|| self.shader.clone()),
-        })
+        Ok(canvas.element((!curves.iter().all(Curve::is_identity)).then(|| self.shader.clone())))
+    }
+
+    /// Draws one pixel through the shader, unseen, so that a driver that compiles on first use
+    /// does so now, and not in the middle of a cut.
+    pub fn warm_up(&mut self, renderer: &mut GlesRenderer) -> Result<(), Error> {
+        let element = Canvas::new(renderer, (2, 2).into(), 1.0, Transform::Normal)?.element(Some(self.shader.clone()));
+        capture(renderer, (2, 2).into(), 1.0, Transform::Normal, &[element], Color32F::BLACK).map(drop)
     }
 
     /// Asks the GPU for a glance at the composite.
     pub fn start_glance(&mut self, renderer: &mut GlesRenderer) -> Result<(), Error> {
-        self.sampler.start(renderer, &self.canvas.as_ref().ok_or(Error::NoPixels)?.texture)
-    }
-
-    /// The glance that was asked for, if one was.
-    pub fn finish_glance(&mut self, renderer: &mut GlesRenderer) -> Result<Option<Glance>, Error> {
-        self.sampler.finish(renderer)
+        let canvas = self.canvas.as_ref().ok_or(Error::NoPixels)?;
+        self.sampler.start(renderer, &canvas.element(None), canvas.shape.0)
     }
 
     /// Asks the GPU for parts of the composite, as the `image-area` policy wants.
     pub fn start_blocks(&mut self, renderer: &mut GlesRenderer, blocks: &[Rect]) -> Result<(), Error> {
         for block in blocks {
             let part = Rectangle::new((block.x, block.y).into(), (block.width as i32, block.height as i32).into());
-            self.blocks.push(Readback::start_part(
-                renderer,
-                &self.canvas.as_ref().ok_or(Error::NoPixels)?.texture,
-                part,
-            )?);
+            self.blocks.push(Readback::start_part(renderer, &self.canvas.as_ref().ok_or(Error::NoPixels)?.texture, part)?);
         }
         Ok(())
     }

@@ -31,7 +31,7 @@ fn siblings(home: Mode, modes: &[Mode]) -> Vec<Mode> {
     kept
 }
 
-fn find_property(surface: &DrmSurface, object: impl ResourceHandle, name: &str) -> Option<(property::Handle, u64)> {
+pub(crate) fn find_property(surface: &DrmSurface, object: impl ResourceHandle, name: &str) -> Option<(property::Handle, u64)> {
     let named = |handle| surface.get_property(handle).is_ok_and(|info| info.name().to_bytes() == name.as_bytes());
     surface.get_properties(object).ok()?.into_iter().find(|(handle, _)| named(*handle))
 }
@@ -41,7 +41,7 @@ fn find_property(surface: &DrmSurface, object: impl ResourceHandle, name: &str) 
 /// Smithay allows a modeset in the commit after any mode change, so every change is first tried
 /// here with `TEST_ONLY` and no `ALLOW_MODESET`.
 #[derive(Debug)]
-pub struct RateSwitch {
+pub(crate) struct RateSwitch {
     /// The home mode, then the others that can be reached.
     modes: Vec<Mode>,
     mode_property: Option<property::Handle>,

@@ -19,11 +19,11 @@ pub(crate) const FORMAT: Fourcc = Fourcc::Abgr8888;
 
 /// A copy that the GPU has been asked for. Finish it a frame later.
 #[derive(Debug)]
-pub struct Readback(GlesMapping);
+pub(crate) struct Readback(GlesMapping);
 
 /// Pixels as the GPU gave them. They can be sent to another thread to be unpacked.
 #[derive(Debug)]
-pub struct Frame {
+pub(crate) struct Copied {
     size: (u32, u32),
     rgba: Vec<u8>,
 }
@@ -41,19 +41,23 @@ impl Readback {
         Ok(Self(renderer.copy_texture(texture, part, FORMAT)?))
     }
 
+    /// As [`Self::finish`], unpacked at once.
+    pub fn pixels(self, renderer: &mut GlesRenderer) -> Result<Vec<Rgb>, Error> {
+        Ok(unpack(renderer.map_texture(&self.0)?))
+    }
+
     /// Takes the pixels, and waits for them if the GPU has not got that far.
-    pub fn finish(self, renderer: &mut GlesRenderer) -> Result<Frame, Error> {
-        Ok(Frame { size: (self.0.width(), self.0.height()), rgba: renderer.map_texture(&self.0)?.to_vec() })
+    pub fn finish(self, renderer: &mut GlesRenderer) -> Result<Copied, Error> {
+        Ok(Copied { size: (self.0.width(), self.0.height()), rgba: renderer.map_texture(&self.0)?.to_vec() })
     }
 }
 
-impl Frame {
-    pub(crate) fn pixels(&self) -> Vec<Rgb> {
-        self.rgba.as_chunks().0.iter().map(|&[r, g, b, _]| [r, g, b]).collect()
-    }
+fn unpack(rgba: &[u8]) -> Vec<Rgb> {
+    rgba.as_chunks().0.iter().map(|&[r, g, b, _]| [r, g, b]).collect()
+}
 
-    /// Unpacks the pixels.
+impl Copied {
     pub fn into_picture(self) -> Result<Picture, Error> {
-        Picture::new(self.size.0, self.size.1, self.pixels()).ok_or(Error::NoPixels)
+        Picture::new(self.size.0, self.size.1, unpack(&self.rgba)).ok_or(Error::NoPixels)
     }
 }

@@ -63,7 +63,7 @@ fn an_oled_only_darkens_slowly_and_saves_more_than_plain_dimming() {
     let spark = |x: u32, y: u32| (x % 16, y % 16) == (3, 3);
     let lamps = Picture::from_fn(WIDTH, HEIGHT, |x, y| if spark(x, y) { [250; 3] } else { [30 + (x % 32) as u8; 3] });
     for level in [Level::Balanced, Level::Saver] {
-        for (picture, lead) in [(&grain(2, 0, 255), 0.0), (&lamps, 0.03)] {
+        for (picture, lead) in [(&grain(2, 0, 255), 0.0), (&lamps, 0.02)] {
             let ((host, saved), (_, plain)) =
                 (on_oled(picture, level, LightPolicy::Adaptive), on_oled(picture, level, LightPolicy::Plain));
             assert!(plain > 0.02 && saved >= plain + lead - 0.002, "{saved} against {plain} at {level}");

@@ -1,15 +1,35 @@
+#version 100
 // The twin of GlanceLayout::source.
 
+//_DEFINES_
+
+#if defined(EXTERNAL)
+#extension GL_OES_EGL_image_external : require
+#endif
+
+// Pixel positions need more than the ten bits of mediump.
+precision highp float;
+
+#if defined(EXTERNAL)
+uniform samplerExternalOES tex;
+#else
+uniform sampler2D tex;
+#endif
+
+// Smithay's map from the glance's pixels to the texture. It holds any crop, turn or flip.
+uniform mat3 tex_matrix;
+uniform vec2 frame_size;
 uniform vec2 glance_size;
 uniform float stride;
 uniform float tile_step;
 
 void main() {
     float group = 16.0 / stride;
-    vec2 cell = floor(v_coords * glance_size);
+    vec2 cell = floor(gl_FragCoord.xy);
     vec2 tile = floor(cell / group);
     // The half keeps a division that falls just short of a whole number from rounding down.
     vec2 stagger = tile.yx - tile_step * floor((tile.yx + 0.5) / tile_step);
-    vec2 position = (tile * tile_step + stagger) * 16.0 + (cell - tile * group) * stride;
-    gl_FragColor = vec4(native(min(position, frame_size - 1.0)), 1.0);
+    vec2 position = min((tile * tile_step + stagger) * 16.0 + (cell - tile * group) * stride, frame_size - 1.0);
+    vec3 at = tex_matrix * vec3((position + 0.5) / frame_size * glance_size, 1.0);
+    gl_FragColor = vec4(texture2D(tex, at.xy).rgb, 1.0);
 }
