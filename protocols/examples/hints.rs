@@ -11,7 +11,10 @@ use halflight_protocols::hints::client::{
 use wayland_client::{
     Connection, Dispatch, QueueHandle, delegate_noop,
     globals::{GlobalListContents, registry_queue_init},
-    protocol::{wl_buffer::WlBuffer, wl_compositor::WlCompositor, wl_registry, wl_shm, wl_shm_pool::WlShmPool, wl_surface::WlSurface},
+    protocol::{
+        wl_buffer::WlBuffer, wl_compositor::WlCompositor, wl_registry, wl_shm, wl_shm_pool::WlShmPool,
+        wl_surface::WlSurface,
+    },
 };
 use wayland_protocols::xdg::shell::client::{xdg_surface, xdg_toplevel, xdg_wm_base};
 
@@ -39,7 +42,8 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let pixels = rustix::fs::memfd_create("grey", rustix::fs::MemfdFlags::CLOEXEC)?;
     rustix::io::write(&pixels, &[128; (4 * SIDE * SIDE) as usize])?;
-    let pool = globals.bind::<wl_shm::WlShm, _, _>(queue, 1..=1, ())?.create_pool(pixels.as_fd(), 4 * SIDE * SIDE, queue, ());
+    let pool =
+        globals.bind::<wl_shm::WlShm, _, _>(queue, 1..=1, ())?.create_pool(pixels.as_fd(), 4 * SIDE * SIDE, queue, ());
     let buffer = pool.create_buffer(0, SIDE, SIDE, 4 * SIDE, wl_shm::Format::Xrgb8888, queue, ());
     let mut app = App { surface, buffer, closed: false };
     while !app.closed {
@@ -49,7 +53,14 @@ fn main() -> Result<(), Box<dyn Error>> {
 }
 
 impl Dispatch<xdg_surface::XdgSurface, ()> for App {
-    fn event(app: &mut Self, window: &xdg_surface::XdgSurface, event: xdg_surface::Event, (): &(), _: &Connection, _: &QueueHandle<Self>) {
+    fn event(
+        app: &mut Self,
+        window: &xdg_surface::XdgSurface,
+        event: xdg_surface::Event,
+        (): &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
         if let xdg_surface::Event::Configure { serial } = event {
             window.ack_configure(serial);
             app.surface.attach(Some(&app.buffer), 0, 0);
@@ -59,13 +70,27 @@ impl Dispatch<xdg_surface::XdgSurface, ()> for App {
 }
 
 impl Dispatch<xdg_toplevel::XdgToplevel, ()> for App {
-    fn event(app: &mut Self, _: &xdg_toplevel::XdgToplevel, event: xdg_toplevel::Event, (): &(), _: &Connection, _: &QueueHandle<Self>) {
+    fn event(
+        app: &mut Self,
+        _: &xdg_toplevel::XdgToplevel,
+        event: xdg_toplevel::Event,
+        (): &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
         app.closed |= matches!(event, xdg_toplevel::Event::Close);
     }
 }
 
 impl Dispatch<xdg_wm_base::XdgWmBase, ()> for App {
-    fn event(_: &mut Self, shell: &xdg_wm_base::XdgWmBase, event: xdg_wm_base::Event, (): &(), _: &Connection, _: &QueueHandle<Self>) {
+    fn event(
+        _: &mut Self,
+        shell: &xdg_wm_base::XdgWmBase,
+        event: xdg_wm_base::Event,
+        (): &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
         if let xdg_wm_base::Event::Ping { serial } = event {
             shell.pong(serial);
         }
@@ -73,7 +98,15 @@ impl Dispatch<xdg_wm_base::XdgWmBase, ()> for App {
 }
 
 impl Dispatch<wl_registry::WlRegistry, GlobalListContents> for App {
-    fn event(_: &mut Self, _: &wl_registry::WlRegistry, _: wl_registry::Event, _: &GlobalListContents, _: &Connection, _: &QueueHandle<Self>) {}
+    fn event(
+        _: &mut Self,
+        _: &wl_registry::WlRegistry,
+        _: wl_registry::Event,
+        _: &GlobalListContents,
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+    }
 }
 
 delegate_noop!(App: HalflightHintsManagerV1);

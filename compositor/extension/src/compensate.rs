@@ -40,7 +40,12 @@ impl Shader {
         Ok(Self {
             program: renderer.compile_custom_texture_shader(SHADER, &uniforms)?,
             luma_gain: curves[0].luma_gain(),
-            table: renderer.import_memory(texels(curves).as_flattened().as_flattened(), FORMAT, (256, 3).into(), false)?,
+            table: renderer.import_memory(
+                texels(curves).as_flattened().as_flattened(),
+                FORMAT,
+                (256, 3).into(),
+                false,
+            )?,
         })
     }
 

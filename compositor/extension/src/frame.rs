@@ -12,18 +12,14 @@ use halflight_host::{
 use smithay::{
     backend::{
         drm::DrmSurface,
-        renderer::{
-            Color32F,
-            element::{RenderElement, render_elements},
-            gles::GlesRenderer,
-        },
+        renderer::{Color32F, element::RenderElement, gles::GlesRenderer},
     },
     output::Output,
     utils::Transform,
 };
 
 use crate::{
-    Compensated, Error, Halflight, Visible,
+    Error, FrameElement, Halflight, Visible,
     lane::{COPY_TIME, Lane},
     pipeline::{Pipeline, Scene, capture},
     route::Traffic,
@@ -31,19 +27,6 @@ use crate::{
 };
 
 const RETRY: Duration = Duration::from_millis(250);
-
-pub use element::FrameElement;
-#[allow(missing_docs)]
-mod element {
-    use super::*;
-
-    render_elements! {
-        /// One of the compositor's own elements, or the whole picture with compensation.
-        pub FrameElement<=GlesRenderer, E>;
-        Own = smithay::backend::renderer::element::Wrap<E>,
-        Compensated = Compensated,
-    }
-}
 
 /// What to hand to the backend. [`Halflight::end_frame`] must follow.
 #[non_exhaustive]
@@ -101,7 +84,8 @@ impl Lane {
     ) -> Result<(), Error> {
         let (time, engine) = (now(), &mut screen.dimmer.engine);
         let (audit, blocks) = (engine.take_audit(time), engine.take_blocks(time));
-        let (needed, wanted) = (engine.needs_glance() || screen.wants_look, engine.wants_glances() || screen.wants_look);
+        let (needed, wanted) =
+            (engine.needs_glance() || screen.wants_look, engine.wants_glances() || screen.wants_look);
         let lone = scene.lone().filter(|_| composited.is_none());
         let mut changed = composited;
         if composited.is_none() && (audit.is_some() || !blocks.is_empty() || wanted && lone.is_none()) {
@@ -111,7 +95,9 @@ impl Lane {
         let before = std::mem::replace(&mut self.sampled, state);
         match lone {
             _ if !wanted => {}
-            Some(element) if needed || before != self.sampled => self.pipeline.sampler.start(renderer, element, scene.size)?,
+            Some(element) if needed || before != self.sampled => {
+                self.pipeline.sampler.start(renderer, element, scene.size)?
+            }
             None if needed || changed == Some(true) => self.pipeline.start_glance(renderer)?,
             _ => {}
         }
@@ -125,7 +111,11 @@ impl Lane {
 }
 
 /// The picture without compensation and with it. A pipeline of its own leaves the damage as it is.
-fn snapshot<E: RenderElement<GlesRenderer>>(renderer: &mut GlesRenderer, scene: &Scene<E>, curves: &[Curve; 3]) -> Result<[Picture; 2], Error> {
+fn snapshot<E: RenderElement<GlesRenderer>>(
+    renderer: &mut GlesRenderer,
+    scene: &Scene<E>,
+    curves: &[Curve; 3],
+) -> Result<[Picture; 2], Error> {
     let mut pipeline = Pipeline::new(renderer)?;
     pipeline.composite(renderer, scene)?;
     let source = pipeline.start_readback(renderer)?.finish(renderer)?.into_picture()?;
@@ -165,10 +155,12 @@ impl Halflight {
     ) -> Result<Option<Frame<E>>, Error> {
         let (name, time) = (output.name(), now());
         let (lane, mode) = self.lanes.get_mut(&name).zip(output.current_mode()).ok_or(Error::UnknownOutput)?;
-        let (size, scale) = (output.current_transform().transform_size(mode.size), output.current_scale().fractional_scale());
+        let (size, scale) =
+            (output.current_transform().transform_size(mode.size), output.current_scale().fractional_scale());
         let scene = Scene { size, scale, elements: &elements, clear };
         let windows = surfaces::showing(windows, &scene);
-        (lane.shows, lane.scale, lane.retry_at) = (windows.iter().map(|window| window.surface.id).collect(), scale, None);
+        (lane.shows, lane.scale, lane.retry_at) =
+            (windows.iter().map(|window| window.surface.id).collect(), scale, None);
         self.host.set_windows(&name, windows);
         self.host.note_change();
 
@@ -221,8 +213,8 @@ impl Halflight {
             let curves = tinted(&plan.curve, lane.ramps.as_ref().or(screen.night_light.as_ref()));
             self.host.finish_snapshots(&name, snapshot(renderer, &scene, &curves).map_err(Into::into));
         }
-        let own = || elements.into_iter().map(|element| FrameElement::Own(element.into())).collect();
-        let elements = whole.map_or_else(own, |whole| vec![whole.into()]);
+        let own = || elements.into_iter().map(FrameElement::Own).collect();
+        let elements = whole.map_or_else(own, |whole| vec![FrameElement::Compensated(whole)]);
         Ok(Some(Frame { elements, refresh_hz: plan.refresh_hz, forced: forced == Some(true) }))
     }
 
@@ -259,7 +251,8 @@ impl Halflight {
         let Some((screen, lane)) = self.host.screen(&name).zip(self.lanes.get_mut(&name)) else { return };
         screen.dimmer.end_frame(now());
         // The driver is probed with the frame after the one that lit the panel.
-        screen.dirty |= std::mem::take(&mut screen.in_flight) && lane.kms.as_ref().is_some_and(|kms| kms.rate.is_none());
+        screen.dirty |=
+            std::mem::take(&mut screen.in_flight) && lane.kms.as_ref().is_some_and(|kms| kms.rate.is_none());
         let engine = &mut screen.dimmer.engine;
         engine.handle_blocks(&lane.pipeline.finish_blocks(renderer).unwrap_or_default());
         match lane.pipeline.sampler.finish(renderer) {

@@ -31,7 +31,8 @@ impl GammaTable {
     /// `None` if the CRTC has none that will do.
     pub fn of(surface: &DrmSurface) -> Option<Self> {
         let (property, blob) = find_property(surface, surface.crtc(), "GAMMA_LUT").filter(|_| !surface.is_legacy())?;
-        let (_, size) = find_property(surface, surface.crtc(), "GAMMA_LUT_SIZE").filter(|(_, size)| SIZES.contains(size))?;
+        let (_, size) =
+            find_property(surface, surface.crtc(), "GAMMA_LUT_SIZE").filter(|(_, size)| SIZES.contains(size))?;
         let (device, crtc) = (surface.device_fd().clone(), surface.crtc());
         Some(Self { device, crtc, property, size: size as usize, loaded: (blob == 0).then(untouched) })
     }
@@ -60,7 +61,8 @@ impl GammaTable {
             let [red, green, blue] = curves.each_ref().map(|curve| table_entries(curve, self.size));
             let entries = red.zip(green).zip(blue).flat_map(|((red, green), blue)| [red, green, blue, 0]);
             let mut bytes: Vec<u8> = entries.flat_map(u16::to_ne_bytes).collect();
-            blob = drm_ffi::mode::create_property_blob(std::os::fd::AsFd::as_fd(&self.device), &mut bytes)?.blob_id.into();
+            blob =
+                drm_ffi::mode::create_property_blob(std::os::fd::AsFd::as_fd(&self.device), &mut bytes)?.blob_id.into();
         }
         let mut request = AtomicModeReq::new();
         request.add_property(self.crtc, self.property, property::Value::Blob(blob));

@@ -7,7 +7,9 @@ use halflight_host::{
     night_light::Ramps,
     now, profile,
 };
-use halflight_protocols::{compositor_socket, hints::server::halflight_hints_manager_v1::HalflightHintsManagerV1, runtime_dir};
+use halflight_protocols::{
+    compositor_socket, hints::server::halflight_hints_manager_v1::HalflightHintsManagerV1, runtime_dir,
+};
 use smithay::{
     backend::{drm::DrmSurface, renderer::gles::GlesRenderer},
     output::Output,
@@ -66,9 +68,18 @@ fn host_of<D: HalflightHandler>(state: &mut D) -> &mut Host {
 impl Halflight {
     /// Reads the settings, opens the control socket and offers `halflight_hints_v1`. To have
     /// `wp_content_type_v1` obeyed too, offer Smithay's `ContentTypeState`.
-    pub fn new<D: HalflightHandler>(display: &DisplayHandle, event_loop: &LoopHandle<'static, D>, options: &Options) -> Result<Self, Error> {
+    pub fn new<D: HalflightHandler>(
+        display: &DisplayHandle,
+        event_loop: &LoopHandle<'static, D>,
+        options: &Options,
+    ) -> Result<Self, Error> {
         let folder = runtime_dir().map_err(|error| Error::Start(error.to_string()))?;
-        let host = Host::start(event_loop, host_of, &compositor_socket(&folder, &options.display_name), options.config.as_deref());
+        let host = Host::start(
+            event_loop,
+            host_of,
+            &compositor_socket(&folder, &options.display_name),
+            options.config.as_deref(),
+        );
         let mut host = host.map_err(|error| Error::Start(format!("{error:#}")))?;
         if options.hardware {
             host.watch_hardware(event_loop, host_of);
@@ -80,7 +91,12 @@ impl Halflight {
 
     /// Takes on an output, which must have a mode and be named as its connector is, such as
     /// `eDP-1`. With no `surface` the panel is simulated.
-    pub fn add_output(&mut self, renderer: &mut GlesRenderer, output: &Output, surface: Option<&DrmSurface>) -> Result<(), Error> {
+    pub fn add_output(
+        &mut self,
+        renderer: &mut GlesRenderer,
+        output: &Output,
+        surface: Option<&DrmSurface>,
+    ) -> Result<(), Error> {
         let (name, mode) = (output.name(), output.current_mode().ok_or(Error::UnknownOutput)?);
         let lane = Lane::new(renderer, surface.map(Kms::new))?;
         let connector = surface.map(|_| profile::connector_named(&self.host.places, &name).unwrap_or_default());
@@ -125,7 +141,8 @@ impl Halflight {
     /// Something that no commit announces may look different, on one output or on any.
     pub fn redraw(&mut self, output: Option<&Output>) {
         let name = output.map(Output::name);
-        let screens = self.host.screens.iter_mut().filter(|screen| name.as_ref().is_none_or(|name| screen.name == *name));
+        let screens =
+            self.host.screens.iter_mut().filter(|screen| name.as_ref().is_none_or(|name| screen.name == *name));
         screens.for_each(|screen| screen.dirty = true);
     }
 
@@ -175,7 +192,10 @@ impl Halflight {
     pub fn wants_frame(&self, output: &Output) -> bool {
         let (name, time) = (output.name(), now());
         let screen = self.host.screens.iter().find(|screen| screen.name == name);
-        screen.zip(self.lanes.get(&name)).and_then(|(screen, lane)| lane.frame_due(screen, time)).is_some_and(|due| due <= time)
+        screen
+            .zip(self.lanes.get(&name))
+            .and_then(|(screen, lane)| lane.frame_due(screen, time))
+            .is_some_and(|due| due <= time)
     }
 
     /// Call before the event loop sleeps. Gives how long it may: for ever, once a still picture
@@ -186,7 +206,8 @@ impl Halflight {
         }
         self.host.answer_clients();
         let time = now();
-        let of_screens = self.host.screens.iter().filter_map(|screen| self.lanes.get(&screen.name)?.deadline(screen, time));
+        let of_screens =
+            self.host.screens.iter().filter_map(|screen| self.lanes.get(&screen.name)?.deadline(screen, time));
         of_screens.chain(self.host.deadline()).min().map(|deadline| deadline.saturating_sub(time))
     }
 }

@@ -96,7 +96,8 @@ fn needs(bytes: &[u8]) -> Option<Vec<Need>> {
     let (pairs, []) = bytes.as_chunks::<8>() else { return None };
     let need = |pair: &[u8; 8]| {
         let [wait, light] = [0, 1].map(|half| u32::from_ne_bytes(pair.as_chunks().0[half]));
-        (wait <= LONGEST_WAIT_MS && light <= 1000).then(|| Need { at: Duration::from_millis(wait.into()), light: light as f32 / 1000.0 })
+        (wait <= LONGEST_WAIT_MS && light <= 1000)
+            .then(|| Need { at: Duration::from_millis(wait.into()), light: light as f32 / 1000.0 })
     };
     Some(pairs).filter(|pairs| pairs.len() <= Hints::MOST_NEEDS)?.iter().map(need).collect()
 }
@@ -113,8 +114,10 @@ fn apply(pending: &mut Cached, request: Request) -> Result<(), (Error, &'static 
         }
         Request::SetFrameRate { numerator: 0, .. } => pending.hints.frame_rate = None,
         Request::SetFrameRate { numerator, denominator } => {
-            let rate = Some((f64::from(numerator) / f64::from(denominator)) as f32).filter(|rate| Hints::FRAME_RATES.contains(rate));
-            pending.hints.frame_rate = Some(rate.ok_or((Error::InvalidFrameRate, "the frame rate must be from 1 to 1000"))?);
+            let rate = Some((f64::from(numerator) / f64::from(denominator)) as f32)
+                .filter(|rate| Hints::FRAME_RATES.contains(rate));
+            pending.hints.frame_rate =
+                Some(rate.ok_or((Error::InvalidFrameRate, "the frame rate must be from 1 to 1000"))?);
         }
         Request::SetNeeds { needs: bytes } => {
             let rule = "give up to 64 pairs of a wait up to 3600000 ms and a light up to 1000";
@@ -129,7 +132,14 @@ impl<D> GlobalDispatch<HalflightHintsManagerV1, (), D> for Halflight
 where
     D: GlobalDispatch<HalflightHintsManagerV1, ()> + Dispatch<HalflightHintsManagerV1, ()>,
 {
-    fn bind(_: &mut D, _: &DisplayHandle, _: &Client, new: New<HalflightHintsManagerV1>, (): &(), init: &mut DataInit<'_, D>) {
+    fn bind(
+        _: &mut D,
+        _: &DisplayHandle,
+        _: &Client,
+        new: New<HalflightHintsManagerV1>,
+        (): &(),
+        init: &mut DataInit<'_, D>,
+    ) {
         init.init(new, ());
     }
 }
@@ -138,7 +148,15 @@ impl<D> Dispatch<HalflightHintsManagerV1, (), D> for Halflight
 where
     D: Dispatch<HalflightHintsManagerV1, ()> + Dispatch<HalflightHintsV1, HintsData>,
 {
-    fn request(_: &mut D, _: &Client, resource: &HalflightHintsManagerV1, request: manager::Request, (): &(), _: &DisplayHandle, init: &mut DataInit<'_, D>) {
+    fn request(
+        _: &mut D,
+        _: &Client,
+        resource: &HalflightHintsManagerV1,
+        request: manager::Request,
+        (): &(),
+        _: &DisplayHandle,
+        init: &mut DataInit<'_, D>,
+    ) {
         if let manager::Request::GetHints { id, surface } = request {
             init.init(id, HintsData(surface.downgrade()));
             if with_states(&surface, |states| set_has_object(states, true)) {
@@ -149,7 +167,15 @@ where
 }
 
 impl<D: Dispatch<HalflightHintsV1, HintsData>> Dispatch<HalflightHintsV1, HintsData, D> for Halflight {
-    fn request(_: &mut D, _: &Client, resource: &HalflightHintsV1, request: Request, data: &HintsData, _: &DisplayHandle, _: &mut DataInit<'_, D>) {
+    fn request(
+        _: &mut D,
+        _: &Client,
+        resource: &HalflightHintsV1,
+        request: Request,
+        data: &HintsData,
+        _: &DisplayHandle,
+        _: &mut DataInit<'_, D>,
+    ) {
         let stays = !matches!(request, Request::Destroy);
         let result = match data.0.upgrade() {
             Ok(surface) => with_states(&surface, |states| {

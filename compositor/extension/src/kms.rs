@@ -48,7 +48,8 @@ pub(crate) fn driver_dimming(surface: &DrmSurface) -> impl Fn() -> Option<&'stat
     });
     move || {
         let (name, info) = known.as_ref()?;
-        let (_, value) = device.get_properties(connector?).ok()?.into_iter().find(|(handle, _)| *handle == info.handle())?;
+        let (_, value) =
+            device.get_properties(connector?).ok()?.into_iter().find(|(handle, _)| *handle == info.handle())?;
         // The enum's `sysfs` defers to the file, which is read on its own.
         let on = match info.value_type().convert_value(value).as_enum() {
             Some(choice) => !matches!(choice.name().to_bytes(), b"off" | b"sysfs"),

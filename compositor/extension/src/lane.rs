@@ -36,9 +36,9 @@ pub(crate) struct Lane {
 impl Lane {
     pub fn new(renderer: &mut GlesRenderer, kms: Option<Kms>) -> Result<Self, Error> {
         let mut pipeline = Pipeline::new(renderer)?;
- pipeline.warm_up(renderer)?;
- Ok(Self {
- pipeline,
+        pipeline.warm_up(renderer)?;
+        Ok(Self {
+            pipeline,
             kms,
             route: Route::default(),
             ramps: None,

@@ -7,6 +7,7 @@
 #![warn(missing_docs)]
 
 mod compensate;
+mod element;
 mod error;
 mod frame;
 mod gamma;
@@ -22,9 +23,10 @@ mod sampler;
 mod surfaces;
 
 pub use compensate::Compensated;
+pub use element::FrameElement;
 pub use error::Error;
-pub use frame::{Frame, FrameElement};
+pub use frame::Frame;
 pub use halflight::{Halflight, HalflightHandler, Options};
+pub use surfaces::Visible;
 #[doc(hidden)]
 pub use {halflight_protocols::hints::server as protocol, hints::HintsData, pipeline::capture, rate::mode_hz, smithay};
-pub use surfaces::Visible;

@@ -55,7 +55,12 @@ struct Canvas {
 }
 
 impl Canvas {
-    fn new(renderer: &mut GlesRenderer, size: Size<i32, Physical>, scale: f64, transform: Transform) -> Result<Self, Error> {
+    fn new(
+        renderer: &mut GlesRenderer,
+        size: Size<i32, Physical>,
+        scale: f64,
+        transform: Transform,
+    ) -> Result<Self, Error> {
         Ok(Self {
             shape: (size, scale),
             texture: renderer.create_buffer(FORMAT, (size.w, size.h).into())?,
@@ -65,7 +70,12 @@ impl Canvas {
         })
     }
 
-    fn draw<E: RenderElement<GlesRenderer>>(&mut self, renderer: &mut GlesRenderer, elements: &[E], clear: Color32F) -> Result<bool, Error> {
+    fn draw<E: RenderElement<GlesRenderer>>(
+        &mut self,
+        renderer: &mut GlesRenderer,
+        elements: &[E],
+        clear: Color32F,
+    ) -> Result<bool, Error> {
         let mut framebuffer = renderer.bind(&mut self.texture)?;
         let damage = self.tracker.render_output(renderer, &mut framebuffer, 1, elements, clear)?.damage;
         Ok(damage.map(|rects| self.damage.add(rects.iter().copied())).is_some())
@@ -103,11 +113,21 @@ impl Pipeline {
     /// Compiles the shaders.
     pub fn new(renderer: &mut GlesRenderer) -> Result<Self, Error> {
         let curves = [(); 3].map(|()| Curve::identity());
-        Ok(Self { canvas: None, sampler: Sampler::new(renderer)?, shader: Shader::new(renderer, &curves)?, curves, blocks: Vec::new() })
+        Ok(Self {
+            canvas: None,
+            sampler: Sampler::new(renderer)?,
+            shader: Shader::new(renderer, &curves)?,
+            curves,
+            blocks: Vec::new(),
+        })
     }
 
     /// Redraws what the scene has damaged, and returns whether that was anything.
-    pub fn composite<E: RenderElement<GlesRenderer>>(&mut self, renderer: &mut GlesRenderer, scene: &Scene<E>) -> Result<bool, Error> {
+    pub fn composite<E: RenderElement<GlesRenderer>>(
+        &mut self,
+        renderer: &mut GlesRenderer,
+        scene: &Scene<E>,
+    ) -> Result<bool, Error> {
         let canvas = match self.canvas.take().filter(|canvas| canvas.shape == (scene.size, scene.scale)) {
             Some(canvas) => canvas,
             None => Canvas::new(renderer, scene.size, scene.scale, Transform::Normal)?,
@@ -143,7 +163,11 @@ impl Pipeline {
     pub fn start_blocks(&mut self, renderer: &mut GlesRenderer, blocks: &[Rect]) -> Result<(), Error> {
         for block in blocks {
             let part = Rectangle::new((block.x, block.y).into(), (block.width as i32, block.height as i32).into());
-            self.blocks.push(Readback::start_part(renderer, &self.canvas.as_ref().ok_or(Error::NoPixels)?.texture, part)?);
+            self.blocks.push(Readback::start_part(
+                renderer,
+                &self.canvas.as_ref().ok_or(Error::NoPixels)?.texture,
+                part,
+            )?);
         }
         Ok(())
     }

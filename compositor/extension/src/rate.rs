@@ -31,7 +31,11 @@ fn siblings(home: Mode, modes: &[Mode]) -> Vec<Mode> {
     kept
 }
 
-pub(crate) fn find_property(surface: &DrmSurface, object: impl ResourceHandle, name: &str) -> Option<(property::Handle, u64)> {
+pub(crate) fn find_property(
+    surface: &DrmSurface,
+    object: impl ResourceHandle,
+    name: &str,
+) -> Option<(property::Handle, u64)> {
     let named = |handle| surface.get_property(handle).is_ok_and(|info| info.name().to_bytes() == name.as_bytes());
     surface.get_properties(object).ok()?.into_iter().find(|(handle, _)| named(*handle))
 }

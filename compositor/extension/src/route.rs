@@ -95,7 +95,8 @@ impl Route {
                 return own as f32;
             }
             let above = held.partition_point(|&each| each < wanted).clamp(1, 255);
-            (above - 1) as f32 + ((wanted - held[above - 1]) / (held[above] - held[above - 1]).max(1e-6)).clamp(0.0, 1.0)
+            (above - 1) as f32
+                + ((wanted - held[above - 1]) / (held[above] - held[above - 1]).max(1e-6)).clamp(0.0, 1.0)
         })
     }
 }
@@ -118,12 +119,18 @@ mod tests {
                 for (shader, most) in [(shaded, 0.016), (route.rest_of(&curve), 0.001)] {
                     for code in 16..256 {
                         let shown = between(route.held.entries(), f32::from(shader.entries()[code]) / 256.0);
-                        assert!(((shown / f32::from(curve.entries()[code])).powf(2.2) - 1.0).abs() < most, "code {code}");
+                        assert!(
+                            ((shown / f32::from(curve.entries()[code])).powf(2.2) - 1.0).abs() < most,
+                            "code {code}"
+                        );
                     }
                 }
             }
             let to_table = setting == Compensation::GammaTable;
-            assert_eq!((route.direct, route.rest_of(&curve).is_identity(), route.held.is_identity()), (to_table, to_table, !to_table));
+            assert_eq!(
+                (route.direct, route.rest_of(&curve).is_identity(), route.held.is_identity()),
+                (to_table, to_table, !to_table)
+            );
         }
     }
 }

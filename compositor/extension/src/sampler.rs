@@ -35,10 +35,16 @@ impl Sampler {
     }
 
     /// `element` must draw one texture, and lie exactly over a frame of `size`.
-    pub fn start(&mut self, renderer: &mut GlesRenderer, element: &impl RenderElement<GlesRenderer>, size: Size<i32, Physical>) -> Result<(), Error> {
+    pub fn start(
+        &mut self,
+        renderer: &mut GlesRenderer,
+        element: &impl RenderElement<GlesRenderer>,
+        size: Size<i32, Physical>,
+    ) -> Result<(), Error> {
         let layout = GlanceLayout::new(size.w as u32, size.h as u32);
         let (width, height) = layout.size();
-        let mut target = match self.target.take().filter(|target| (target.width(), target.height()) == (width, height)) {
+        let mut target = match self.target.take().filter(|target| (target.width(), target.height()) == (width, height))
+        {
             Some(target) => target,
             None => renderer.create_buffer(FORMAT, (width as i32, height as i32).into())?,
         };

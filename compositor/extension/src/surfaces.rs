@@ -49,7 +49,8 @@ struct Identity {
 
 fn identity<T>(surface: &WlSurface, read: impl Fn(&Identity) -> T) -> T {
     static LAST: AtomicU64 = AtomicU64::new(0);
-    let pid = || Some(surface.client()?.get_credentials(&DisplayHandle::from(surface.handle().upgrade()?)).ok()?.pid as u32);
+    let pid =
+        || Some(surface.client()?.get_credentials(&DisplayHandle::from(surface.handle().upgrade()?)).ok()?.pid as u32);
     let new = || Identity { id: SurfaceId(LAST.fetch_add(1, Ordering::Relaxed)), pid: pid().unwrap_or(0) };
     with_states(surface, |states| read(states.data_map.get_or_insert_threadsafe(new)))
 }
@@ -59,7 +60,13 @@ pub(crate) fn id_of(surface: &WlSurface) -> SurfaceId {
 }
 
 fn for_tree(root: &WlSurface, mut visit: impl FnMut(&WlSurface, &SurfaceData)) {
-    with_surface_tree_downward(root, (), |_, _, ()| TraversalAction::DoChildren(()), |surface, states, ()| visit(surface, states), |_, _, ()| true);
+    with_surface_tree_downward(
+        root,
+        (),
+        |_, _, ()| TraversalAction::DoChildren(()),
+        |surface, states, ()| visit(surface, states),
+        |_, _, ()| true,
+    );
 }
 
 /// The windows of which some part is not under anything opaque, with the hints of those parts.

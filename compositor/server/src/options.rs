@@ -31,9 +31,9 @@ pub struct Options {
     /// Read this in place of the user's settings file
     #[arg(long, value_name = "FILE")]
     pub config: Option<PathBuf>,
-    /// The size of the nested or headless panel
+    /// The size of the nested or headless panel; give it again for each further headless one
     #[arg(long, value_name = "WxH", default_value = "1280x720", value_parser = size)]
-    pub size: (u32, u32),
+    pub size: Vec<(u32, u32)>,
     /// Pin the level: off, faithful, balanced or saver
     #[arg(long)]
     pub level: Option<Level>,

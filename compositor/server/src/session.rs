@@ -1,11 +1,20 @@
 //! Tells systemd and D-Bus that the desktop is ready, and that it has gone.
 
-use std::process::{Command, Stdio};
+use std::{
+    collections::BTreeMap,
+    process::{Command, Stdio},
+};
 
 use sd_notify::NotifyState;
 
-/// What clients need to know, besides `WAYLAND_DISPLAY`.
-pub const ENVIRONMENT: [(&str, &str); 2] = [("XDG_CURRENT_DESKTOP", "Halflight"), ("XDG_SESSION_TYPE", "wayland")];
+/// What clients need to know of the desktop.
+pub type Environment = BTreeMap<&'static str, String>;
+
+pub fn environment(display_name: &str) -> Environment {
+    let variables =
+        [("XDG_CURRENT_DESKTOP", "Halflight"), ("XDG_SESSION_TYPE", "wayland"), ("WAYLAND_DISPLAY", display_name)];
+    variables.into_iter().map(|(name, value)| (name, value.into())).collect()
+}
 
 fn succeeds(program: &str, arguments: &[&str], variables: &[String]) -> bool {
     let mut command = Command::new(program);
@@ -14,10 +23,9 @@ fn succeeds(program: &str, arguments: &[&str], variables: &[String]) -> bool {
 }
 
 /// The environment goes first, so that units which start on readiness already have it.
-pub fn announce(display_name: &str, is_login_session: bool) {
+pub fn announce(environment: &Environment, is_login_session: bool) {
     if is_login_session {
-        let variables = ENVIRONMENT.iter().copied().chain([("WAYLAND_DISPLAY", display_name)]);
-        let variables: Vec<_> = variables.map(|(name, value)| format!("{name}={value}")).collect();
+        let variables: Vec<_> = environment.iter().map(|(name, value)| format!("{name}={value}")).collect();
         let systemd = succeeds("systemctl", &["--user", "set-environment"], &variables);
         if !succeeds("dbus-update-activation-environment", &[], &variables) && !systemd {
             tracing::warn!(
@@ -26,13 +34,13 @@ pub fn announce(display_name: &str, is_login_session: bool) {
         }
     }
     let _ = sd_notify::notify(&[NotifyState::Ready]);
-    tracing::info!("ready on WAYLAND_DISPLAY={display_name}");
+    tracing::info!("ready on WAYLAND_DISPLAY={}", environment["WAYLAND_DISPLAY"]);
 }
 
-pub fn withdraw(is_login_session: bool) {
+pub fn withdraw(environment: &Environment, is_login_session: bool) {
     let _ = sd_notify::notify(&[NotifyState::Stopping]);
     if is_login_session {
-        let names = ENVIRONMENT.iter().map(|(name, _)| *name).chain(["WAYLAND_DISPLAY"]);
-        succeeds("systemctl", &["--user", "unset-environment"], &names.map(String::from).collect::<Vec<_>>());
+        let names: Vec<_> = environment.keys().map(ToString::to_string).collect();
+        succeeds("systemctl", &["--user", "unset-environment"], &names);
     }
 }

@@ -1,156 +1,168 @@
 //! Everything that the compositor holds, and how it is put together.
 
-use std::{sync::Arc, time::Duration};
+use std::{os::unix::net::UnixStream, sync::Arc, time::Duration};
 
-use anyhow::{Context, Result, anyhow};
-use calloop::{Interest, LoopHandle, Mode, PostAction, generic::Generic};
-use halflight_engine::{LightPolicy, RefreshPolicy};
-use halflight_host::{
-    levels::Levels,
-    now,
-    places::Places,
-    settings::{Layers, Settings},
-    signals,
-};
-use halflight_protocols::{compositor_socket, runtime_dir};
+use anyhow::{Context, Result};
+use calloop::{EventLoop, Interest, LoopHandle, Mode, PostAction, generic::Generic};
+use halflight_extension::{Halflight, HalflightHandler};
+pub use halflight_host::hosting::insert;
+use halflight_host::{now, settings::Settings};
 use smithay::{
-    reexports::wayland_server::{Display, DisplayHandle},
+    reexports::wayland_server::{Client, Display, DisplayHandle},
     wayland::socket::ListeningSocketSource,
 };
 
 use crate::{
-    audit::Auditor,
     backend::Backend,
     children::Children,
-    control::Remote,
     cursor::Cursor,
     handlers::{ClientState, Protocols},
     input::Input,
+    key_hint::KeyHint,
     options::Options,
-    power::Presence,
-    screen::Screen,
+    outputs::Head,
     shell::Shell,
+    xwayland::X11,
 };
 
 pub type Loop = LoopHandle<'static, State>;
 
+/// A client that leaves this many bytes of events unread is disconnected.
+const LARGEST_BACKLOG: usize = 1 << 20;
+/// A console switch that we asked for has happened within this time, or never will.
+const SWITCH_TIME: Duration = Duration::from_secs(1);
+
 pub struct State {
-    // Fields are dropped in this order: the brightness is restored while the seat is still ours,
-    // and before the control socket's closing tells the service that we have gone.
-    pub screen: Screen,
-    pub auditor: Auditor,
-    pub remote: Remote,
+    // Fields are dropped in this order: the brightness is restored while the seat is still ours.
+    pub halflight: Halflight,
     pub children: Children,
+    pub x11: X11,
+    pub heads: Vec<Head>,
     pub shell: Shell,
     pub cursor: Cursor,
+    pub key_hint: KeyHint,
     pub input: Input,
     pub protocols: Protocols,
     pub backend: Backend,
     pub display: DisplayHandle,
-    pub display_name: String,
-
-    pub places: Places,
-    pub layers: Layers,
-    pub settings: Settings,
-    pub levels: Levels,
-    /// Choices from the command line or `halflightctl`, which come before the settings.
-    pub policy: Option<LightPolicy>,
-    pub refresh_policy: Option<RefreshPolicy>,
-    pub presence: Presence,
+    pub event_loop: Loop,
+    /// We have asked for another console, and wait for it until this time.
+    pub switching_until: Option<Duration>,
     /// The exit status, once it is time to go.
     pub ending: Option<Result<u8>>,
 }
 
-/// Adds a source to the event loop. The error is flattened, since calloop's is not `Send`.
-pub fn insert<S: calloop::EventSource + 'static>(
-    event_loop: &Loop,
-    source: S,
-    callback: impl FnMut(S::Event, &mut S::Metadata, &mut State) -> S::Ret + 'static,
-) -> Result<()> {
-    event_loop
-        .insert_source(source, callback)
-        .map(drop)
-        .map_err(|error| anyhow!("cannot add to the event loop: {error}"))
+impl HalflightHandler for State {
+    fn halflight(&mut self) -> &mut Halflight {
+        &mut self.halflight
+    }
 }
+
+halflight_extension::delegate_halflight!(State);
 
 impl State {
     pub fn new(options: &Options, event_loop: Loop) -> Result<Self> {
-        signals::watch(&event_loop, signals::ENDING, |state| state.ending = Some(Ok(0)))?;
-        signals::watch(&event_loop, signals::CHILD_ENDED, |state| {
-            if let Some(status) = state.children.reap() {
-                state.ending.get_or_insert(Ok(status));
-            }
-        })?;
-        let runtime_dir = runtime_dir()?;
-        let layers = Layers::find(options.config.as_deref());
-        let settings = layers.load_at_start()?;
-        let places = Places::from_environment();
-
+        halflight_protocols::runtime_dir()?;
         let (display, display_name) = listen(options.socket.as_deref(), &event_loop)?;
-        let remote = Remote::listen(&compositor_socket(&runtime_dir, display_name.as_ref()), &event_loop)?;
-        let (mut backend, monitor) = Backend::open(options, &event_loop)?;
-        let screen = Screen::new(monitor, &display, backend.renderer(), &places, &settings, &event_loop)?;
-        let mut protocols = Protocols::new(&display, backend.renderer());
-        let mut levels = Levels::default();
-        if options.level.is_some() {
-            levels.pin = levels.pin.replaced(options.level, false);
+        let mut own = halflight_extension::Options::new(&display_name);
+        (own.config, own.hardware) = (options.config.clone(), Backend::is_console(options));
+        let mut halflight = Halflight::new(&display, &event_loop, &own)?;
+        (halflight.host.policy, halflight.host.refresh_policy) = (options.policy, options.refresh_policy);
+        if let Some(level) = options.level {
+            halflight.host.pin(level);
         }
+        let mut backend = Backend::open(options, &event_loop)?;
+        let mut protocols = Protocols::new(&display, backend.renderer(), &event_loop);
         let mut state = Self {
-            shell: Shell::new(&screen.output, options.kiosk),
-            input: Input::new(&display, &mut protocols.seats)?,
-            cursor: Cursor::new(backend.renderer()),
-            auditor: Auditor::new(&event_loop)?,
+            halflight,
             children: Children::new(&display_name),
-            policy: options.policy,
-            refresh_policy: options.refresh_policy,
-            presence: Presence::default(),
-            ending: None,
-            screen,
-            remote,
+            x11: X11::default(),
+            heads: Vec::new(),
+            shell: Shell::new(options.kiosk),
+            cursor: Cursor::new(backend.renderer()),
+            key_hint: KeyHint::default(),
+            input: Input::new(&display, &mut protocols.seats)?,
             protocols,
             backend,
             display,
-            display_name,
-            places,
-            layers,
-            settings,
-            levels,
+            event_loop,
+            switching_until: None,
+            ending: None,
         };
-        state.watch_surroundings(&event_loop);
+        state.apply_settings();
+        state.find_outputs()?;
         Ok(state)
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.halflight.host.settings
+    }
+
+    fn apply_settings(&mut self) {
+        self.configure_input();
+        self.key_hint = KeyHint::new(&self.input.bindings);
+        self.shell.layout.arrangement = self.settings().desktop.layout;
+        self.follow_output_rules();
+        self.shell.stale = true;
+    }
+
+    pub fn add_client(&mut self, stream: UnixStream, sandboxed: bool) -> Option<Client> {
+        let added = self.display.insert_client(stream, Arc::new(ClientState::new(sandboxed)));
+        added.inspect_err(|error| tracing::warn!("cannot take a new client: {error}")).ok()
+    }
+
+    /// Restores the brightness first, since logind refuses our writes once the switch has begun.
+    pub fn switch_console(&mut self, number: i32) {
+        self.halflight.set_leaving(true);
+        self.switching_until = Some(now() + SWITCH_TIME);
+        self.backend.switch_console(number);
+    }
+
+    pub fn run(&mut self, event_loop: &mut EventLoop<'static, Self>) -> Result<u8> {
+        loop {
+            let wait = self.catch_up();
+            if let Some(ending) = self.ending.take() {
+                return ending;
+            }
+            event_loop.dispatch(wait, self).context("the event loop failed")?;
+        }
     }
 
     /// Does what the events since the last call have made due. Returns how long the event loop
     /// may sleep: for ever, once a still picture has settled.
     pub fn catch_up(&mut self) -> Option<Duration> {
-        self.shell.refresh();
-        self.end_console_switch();
-        self.run_audit();
+        if std::mem::take(&mut self.halflight.host.reloaded) {
+            self.apply_settings();
+        }
+        // No switch comes if the console was our own.
+        if self.switching_until.take_if(|until| *until <= now()).is_some() {
+            self.halflight.set_leaving(false);
+        }
+        self.children.restart_due();
+        self.settle();
         self.run_frames();
-        self.answer_clients();
+        self.confirm_lock();
+        let wait = self.halflight.idle(self.backend.renderer());
         let _ = self.display.flush_clients();
-        let now = now();
-        let deadlines =
-            [self.screen.deadline(now), self.auditor.deadline(), self.remote.deadline(), self.presence.switching_until];
-        deadlines.into_iter().flatten().min().map(|deadline| deadline.saturating_sub(now))
+        let deadlines = self.heads.iter().map(Head::deadline).chain([self.switching_until, self.children.deadline()]);
+        deadlines.flatten().map(|deadline| deadline.saturating_sub(now())).chain(wait).min()
     }
 }
 
 fn listen(name: Option<&str>, event_loop: &Loop) -> Result<(DisplayHandle, String)> {
     let display = Display::<State>::new().context("cannot start a Wayland display")?;
     let handle = display.handle();
+    handle.set_default_max_buffer_size(LARGEST_BACKLOG);
     let socket = name.map_or_else(ListeningSocketSource::new_auto, ListeningSocketSource::with_name);
     let socket =
         socket.with_context(|| format!("cannot listen on {} in XDG_RUNTIME_DIR", name.unwrap_or("any wayland-N")))?;
     let name = socket.socket_name().to_string_lossy().into_owned();
-    insert(event_loop, socket, |stream, (), state| {
-        if let Err(error) = state.display.insert_client(stream, Arc::new(ClientState::default())) {
-            tracing::warn!("cannot take a new client: {error}");
-        }
-    })?;
+    insert(event_loop, socket, |stream, (), state| drop(state.add_client(stream, false)))?;
     insert(event_loop, Generic::new(display, Interest::READ, Mode::Level), |_, display, state| {
         // SAFETY: the display is only borrowed, so its file descriptor stays open.
         unsafe { display.get_mut() }.dispatch_clients(state)?;
+        // Input that comes in the same turn of the loop must find the windows where they now are.
+        state.settle();
         Ok(PostAction::Continue)
     })?;
     Ok((handle, name))

@@ -215,9 +215,9 @@ impl Engine {
 
     /// Changes the output's size in pixels.
     pub fn set_size(&mut self, width: u32, height: u32) {
-if self.panel.size != (width, height) {
-Arc::make_mut(&mut self.panel).size = (width, height);
-}
+        if self.panel.size != (width, height) {
+            Arc::make_mut(&mut self.panel).size = (width, height);
+        }
     }
 
     /// Gives the light in the room, or `None` when no sensor is being read.

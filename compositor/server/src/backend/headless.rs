@@ -1,4 +1,6 @@
-//! A simulated panel with no display behind it.
+//! Simulated panels with no display behind them.
+
+use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
 use smithay::{
@@ -11,35 +13,39 @@ use smithay::{
             gles::{GlesRenderer, GlesTexture},
         },
     },
-    utils::Transform,
+    output::Output,
 };
 
-use super::{Beat, Presented, gles_renderer};
-use crate::frame::{BACKGROUND, Element};
+use super::{Beat, Frame, Presented, gles_renderer, simulated_output};
+use crate::scene::BACKGROUND;
 
 pub struct Headless {
-    panel: GlesTexture,
-    tracker: OutputDamageTracker,
-    beat: Beat,
+    pub outputs: Vec<Output>,
+    pub panels: BTreeMap<String, (GlesTexture, OutputDamageTracker, Beat)>,
     pub renderer: GlesRenderer,
 }
 
 impl Headless {
-    pub fn open((width, height): (u32, u32)) -> Result<Self> {
-        let size = (width as i32, height as i32);
-        let mut renderer = gles_renderer(EGLSurfacelessDisplay)?;
-        let panel = renderer.create_buffer(Fourcc::Abgr8888, size.into()).context("cannot make the simulated panel")?;
-        Ok(Self {
-            panel,
-            tracker: OutputDamageTracker::new(size, 1.0, Transform::Normal),
-            beat: Beat::default(),
-            renderer,
-        })
+    pub fn open(sizes: &[(u32, u32)]) -> Result<Self> {
+        let name = |number| if number == 1 { "headless".into() } else { format!("headless-{number}") };
+        let outputs = sizes.iter().zip(1..).map(|(&size, number)| simulated_output(name(number), size)).collect();
+        Ok(Self { outputs, panels: BTreeMap::new(), renderer: gles_renderer(EGLSurfacelessDisplay)? })
     }
 
-    pub fn present(&mut self, elements: &[Element], hz: f32) -> Result<Presented> {
-        let mut framebuffer = self.renderer.bind(&mut self.panel)?;
-        let drawn = self.tracker.render_output(&mut self.renderer, &mut framebuffer, 1, elements, BACKGROUND)?;
-        Ok(if drawn.damage.is_some() { self.beat.queue(hz) } else { Presented::Unchanged })
+    pub fn enable(&mut self, output: &Output) -> Result<()> {
+        let size = output.current_mode().context("the output has no mode")?.size;
+        let panel = self
+            .renderer
+            .create_buffer(Fourcc::Abgr8888, (size.w, size.h).into())
+            .context("cannot make the simulated panel")?;
+        self.panels.insert(output.name(), (panel, OutputDamageTracker::from_output(output), Beat::default()));
+        Ok(())
+    }
+
+    pub fn present(&mut self, output: &Output, frame: &Frame) -> Result<Presented> {
+        let (panel, tracker, beat) = self.panels.get_mut(&output.name()).context("the output is off")?;
+        let mut framebuffer = self.renderer.bind(panel)?;
+        let drawn = tracker.render_output(&mut self.renderer, &mut framebuffer, 1, &frame.elements, BACKGROUND)?;
+        Ok(if drawn.damage.is_some() { beat.queue(frame.refresh_hz) } else { Presented::Unchanged })
     }
 }

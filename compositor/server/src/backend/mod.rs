@@ -4,21 +4,26 @@ mod drm;
 mod headless;
 mod nested;
 
-use std::{env, path::PathBuf, time::Duration};
+use std::{env, time::Duration};
 
 use anyhow::{Context, Result};
-use halflight_engine::{Curve, Panel, Plan, Rates};
-use halflight_host::settings::Settings;
-use smithay::backend::{
-    egl::{EGLContext, EGLDisplay, native::EGLNativeDisplay},
-    renderer::gles::GlesRenderer,
+use halflight_engine::Panel;
+use smithay::{
+    backend::{
+        drm::{DrmNode, DrmSurface},
+        egl::{EGLContext, EGLDevice, EGLDisplay, native::EGLNativeDisplay},
+        renderer::gles::GlesRenderer,
+    },
+    output::{Mode, Output, PhysicalProperties, Subpixel},
 };
 
 use crate::{
-    frame::Element,
     options::{BackendKind, Options},
+    scene::Element,
     state::Loop,
 };
+
+type Frame = halflight_extension::Frame<Element>;
 
 pub enum Backend {
     Drm(Box<drm::Drm>),
@@ -26,19 +31,17 @@ pub enum Backend {
     Headless(Box<headless::Headless>),
 }
 
-/// The output that a backend found.
-pub struct Monitor {
-    pub name: String,
-    pub panel: Panel,
-    pub millimetres: (i32, i32),
-    /// The connector's folder in sysfs; `None` for a simulated panel.
-    pub connector: Option<PathBuf>,
-}
-
-impl Monitor {
-    fn simulated(name: &str, (width, height): (u32, u32)) -> Self {
-        Self { name: name.into(), panel: Panel::simulated(width, height), millimetres: (0, 0), connector: None }
-    }
+/// Clients are told the home rate, and not each change: presentation feedback gives the rate in use.
+fn simulated_output(name: String, (width, height): (u32, u32)) -> Output {
+    let properties = PhysicalProperties {
+        size: (0, 0).into(),
+        subpixel: Subpixel::Unknown,
+        make: "Halflight".into(),
+        model: "simulated".into(),
+    };
+    let (output, refresh) = (Output::new(name, properties), (Panel::simulated(width, height).home_hz * 1000.0) as i32);
+    output.set_preferred(Mode { size: (width as i32, height as i32).into(), refresh });
+    output
 }
 
 pub enum Presented {
@@ -50,7 +53,7 @@ pub enum Presented {
 
 /// The refresh of a simulated panel.
 #[derive(Default)]
-struct Beat {
+pub struct Beat {
     last: Duration,
 }
 
@@ -73,33 +76,37 @@ fn gles_renderer(native: impl EGLNativeDisplay + 'static) -> Result<GlesRenderer
     unsafe { GlesRenderer::new(context) }.context("cannot start GLES")
 }
 
+/// A software renderer has none.
+pub fn render_node(renderer: &GlesRenderer) -> Option<DrmNode> {
+    EGLDevice::device_for_display(renderer.egl_context().display()).ok()?.try_get_render_node().ok()?
+}
+
+fn kind(options: &Options) -> BackendKind {
+    let is_set = |variable| env::var_os(variable).is_some_and(|value| !value.is_empty());
+    // A name for our own socket in WAYLAND_DISPLAY is no desktop to nest in.
+    let ours = options.socket.is_some() && env::var("WAYLAND_DISPLAY").ok() == options.socket;
+    match options.backend {
+        BackendKind::Auto if is_set("WAYLAND_DISPLAY") && !ours || is_set("DISPLAY") => BackendKind::Nested,
+        BackendKind::Auto if drm::has_card() => BackendKind::Drm,
+        kind => kind,
+    }
+}
+
 impl Backend {
-    pub fn open(options: &Options, event_loop: &Loop) -> Result<(Self, Monitor)> {
-        let is_set = |variable| env::var_os(variable).is_some_and(|value| !value.is_empty());
-        // A name for our own socket in WAYLAND_DISPLAY is no desktop to nest in.
-        let ours = options.socket.is_some() && env::var("WAYLAND_DISPLAY").ok() == options.socket;
-        let kind = match options.backend {
-            BackendKind::Auto if is_set("WAYLAND_DISPLAY") && !ours || is_set("DISPLAY") => BackendKind::Nested,
-            BackendKind::Auto if drm::has_card() => BackendKind::Drm,
-            BackendKind::Auto => {
-                tracing::info!("there is no desktop and no graphics device, so this runs headless");
-                BackendKind::Headless
+    pub fn is_console(options: &Options) -> bool {
+        kind(options) == BackendKind::Drm
+    }
+
+    pub fn open(options: &Options, event_loop: &Loop) -> Result<Self> {
+        Ok(match kind(options) {
+            BackendKind::Drm => Self::Drm(Box::new(drm::Drm::open(event_loop)?)),
+            BackendKind::Nested => Self::Nested(Box::new(nested::Nested::open(options.size[0], event_loop)?)),
+            kind => {
+                if kind == BackendKind::Auto {
+                    tracing::info!("there is no desktop and no graphics device, so this runs headless");
+                }
+                Self::Headless(Box::new(headless::Headless::open(&options.size)?))
             }
-            kind => kind,
-        };
-        Ok(match kind {
-            BackendKind::Drm => {
-                let (drm, monitor) = drm::Drm::open(event_loop)?;
-                (Self::Drm(Box::new(drm)), monitor)
-            }
-            BackendKind::Nested => {
-                let (nested, size) = nested::Nested::open(options.size, event_loop)?;
-                (Self::Nested(Box::new(nested)), Monitor::simulated("nested", size))
-            }
-            _ => (
-                Self::Headless(Box::new(headless::Headless::open(options.size)?)),
-                Monitor::simulated("headless", options.size),
-            ),
         })
     }
 
@@ -111,20 +118,58 @@ impl Backend {
         }
     }
 
-    /// A window has no backlight to turn down, so it shows the light that a panel would give.
-    pub fn curve_to_draw(&self, plan: &Plan, gamma: f32) -> Curve {
+    /// The renderer, and an output's CRTC if it has one.
+    pub fn parts(&mut self, output: &Output) -> (&mut GlesRenderer, Option<&DrmSurface>) {
         match self {
-            Self::Nested(_) => plan.curve.scaled(plan.backlight.powf(gamma.recip())),
-            _ => plan.curve.clone(),
+            Self::Drm(drm) => (
+                &mut drm.renderer,
+                drm.pipes.iter().find(|pipe| pipe.output == *output).map(|pipe| pipe.compositor.surface()),
+            ),
+            simulated => (simulated.renderer(), None),
         }
     }
 
-    /// Sends the elements and the rate to the panel in one commit.
-    pub fn present(&mut self, elements: &[Element], hz: f32) -> Result<Presented> {
+    /// All that are connected, on or off.
+    pub fn outputs(&mut self) -> Vec<Output> {
         match self {
-            Self::Drm(drm) => drm.present(elements, hz),
-            Self::Nested(nested) => nested.present(elements, hz),
-            Self::Headless(headless) => headless.present(elements, hz),
+            Self::Drm(drm) => drm.outputs(),
+            Self::Nested(nested) => vec![nested.output.clone()],
+            Self::Headless(headless) => headless.outputs.clone(),
+        }
+    }
+
+    /// Readies an output for frames, in its current mode.
+    pub fn enable(&mut self, output: &Output) -> Result<()> {
+        let enabled = match self {
+            Self::Drm(drm) => drm.enable(output),
+            Self::Nested(_) => Ok(()),
+            Self::Headless(headless) => headless.enable(output),
+        };
+        enabled.with_context(|| format!("cannot drive {}", output.name()))
+    }
+
+    pub fn disable(&mut self, output: &Output) {
+        self.set_lit(output, false);
+        match self {
+            Self::Drm(drm) => drm.pipes.retain(|pipe| pipe.output != *output),
+            Self::Nested(_) => {}
+            Self::Headless(headless) => drop(headless.panels.remove(&output.name())),
+        }
+    }
+
+    /// Whether an output must be turned off and on to take this mode.
+    pub fn needs_restart(&self, output: &Output, mode: Mode) -> bool {
+        matches!(self, Self::Drm(drm) if drm.pipes.iter().any(|pipe| pipe.output == *output && pipe.home != Some(mode)))
+    }
+
+    pub fn present(&mut self, output: &Output, frame: &Frame) -> Result<Presented> {
+        match self {
+            Self::Drm(drm) => {
+                let pipe = drm.pipes.iter_mut().find(|pipe| pipe.output == *output);
+                pipe.context("the output is off")?.present(&mut drm.renderer, frame)
+            }
+            Self::Nested(nested) => nested.present(frame),
+            Self::Headless(headless) => headless.present(output, frame),
         }
     }
 
@@ -132,24 +177,9 @@ impl Backend {
         if let Self::Drm(drm) = self { Some(drm) } else { None }
     }
 
-    /// What real hardware can do with its rate, its home rate, and why it can do nothing.
-    pub fn rates(&mut self, settings: &Settings) -> Option<(Rates, f32, Option<&'static str>)> {
-        let switch = self.drm()?.rate_switch(settings)?;
-        Some((switch.rates(), switch.home_hz(), switch.obstacle()))
-    }
-
-    pub fn is_adaptive(&self) -> bool {
-        matches!(self, Self::Drm(drm) if drm.is_adaptive())
-    }
-
-    /// The connector's property that has the driver's own dimming on, if one does.
-    pub fn driver_dimming(&mut self) -> Option<&'static str> {
-        self.drm()?.driver_dimming()
-    }
-
-    pub fn set_lit(&mut self, lit: bool) {
-        if let Some(drm) = self.drm() {
-            drm.set_lit(lit);
+    pub fn set_lit(&mut self, output: &Output, lit: bool) {
+        if let Some(pipe) = self.drm().and_then(|drm| drm.pipe(output)) {
+            pipe.set_lit(lit);
         }
     }
 

@@ -6,34 +6,37 @@ use smithay::{
         renderer::{damage::OutputDamageTracker, gles::GlesRenderer},
         winit::{self, WinitEvent, WinitGraphicsBackend},
     },
+    output::{Mode, Output},
     reexports::winit::{dpi::PhysicalSize, window::Window},
-    utils::{Physical, Size, Transform},
+    utils::Transform,
 };
 
-use super::{Backend, Beat, Presented};
+use super::{Backend, Beat, Frame, Presented, simulated_output};
 use crate::{
-    frame::{BACKGROUND, Element},
-    state::{Loop, insert},
+    scene::BACKGROUND,
+    state::{Loop, State, insert},
 };
 
 pub struct Nested {
+    pub output: Output,
     window: WinitGraphicsBackend<GlesRenderer>,
-    tracker: OutputDamageTracker,
+    /// What has changed since the last frame.
+    changes: OutputDamageTracker,
     beat: Beat,
 }
 
-/// A window's rows run from the bottom up.
-fn tracker(size: Size<i32, Physical>) -> OutputDamageTracker {
-    OutputDamageTracker::new(size, 1.0, Transform::Flipped180)
-}
-
-fn sides(size: Size<i32, Physical>) -> (u32, u32) {
-    (size.w.max(1) as u32, size.h.max(1) as u32)
+/// A window's rows run from the bottom up, so it is drawn mirrored on top of the output's own transform.
+fn upside_down(transform: Transform) -> Transform {
+    use Transform::{_90, _180, _270, Flipped, Flipped90, Flipped180, Flipped270, Normal};
+    let pairs = [(Normal, Flipped180), (_90, Flipped90), (_180, Flipped), (_270, Flipped270)];
+    pairs
+        .into_iter()
+        .find_map(|(one, other)| if transform == one { Some(other) } else { (transform == other).then_some(one) })
+        .unwrap_or(transform)
 }
 
 impl Nested {
-    /// Also gives the size that the window really got.
-    pub fn open((width, height): (u32, u32), event_loop: &Loop) -> Result<(Self, (u32, u32))> {
+    pub fn open((width, height): (u32, u32), event_loop: &Loop) -> Result<Self> {
         let attributes =
             Window::default_attributes().with_title("Halflight").with_inner_size(PhysicalSize::new(width, height));
         let (window, events) = winit::init_from_attributes::<GlesRenderer>(attributes).map_err(|error| {
@@ -43,35 +46,44 @@ impl Nested {
         insert(event_loop, events, |event, (), state| match event {
             WinitEvent::Input(event) => state.handle_input(event),
             WinitEvent::CloseRequested => state.ending = Some(Ok(0)),
-            WinitEvent::Resized { .. } | WinitEvent::Redraw => {
-                let Backend::Nested(nested) = &mut state.backend else { return };
-                let size = nested.window.window_size();
-                nested.tracker = tracker(size);
-                if size != state.screen.size() {
-                    state.screen.resize(sides(size));
-                }
-                state.layout_changed();
-            }
+            WinitEvent::Resized { .. } | WinitEvent::Redraw => state.follow_window(),
             WinitEvent::Focus(_) => {}
         })?;
         let size = window.window_size();
-        Ok((Self { window, tracker: tracker(size), beat: Beat::default() }, sides(size)))
+        let output = simulated_output("nested".into(), (size.w.max(1) as u32, size.h.max(1) as u32));
+        Ok(Self { changes: OutputDamageTracker::from_output(&output), output, window, beat: Beat::default() })
     }
 
     pub fn renderer(&mut self) -> &mut GlesRenderer {
         self.window.renderer()
     }
 
-    pub fn present(&mut self, elements: &[Element], hz: f32) -> Result<Presented> {
-        if self.tracker.damage_output(1, elements)?.0.is_none() {
+    pub fn present(&mut self, frame: &Frame) -> Result<Presented> {
+        if self.changes.damage_output(1, &frame.elements)?.0.is_none() {
             return Ok(Presented::Unchanged);
         }
         // A buffer's age can be asked only of the current surface, which drawing offscreen has
         // just unset; so the window is always drawn whole.
+        let (scale, transform) = (self.output.current_scale().fractional_scale(), self.output.current_transform());
+        let mut tracker = OutputDamageTracker::new(self.window.window_size(), scale, upside_down(transform));
         let (renderer, mut framebuffer) = self.window.bind()?;
-        self.tracker.render_output(renderer, &mut framebuffer, 0, elements, BACKGROUND)?;
+        tracker.render_output(renderer, &mut framebuffer, 0, &frame.elements, BACKGROUND)?;
         drop(framebuffer);
         self.window.submit(None)?;
-        Ok(self.beat.queue(hz))
+        Ok(self.beat.queue(frame.refresh_hz))
+    }
+}
+
+impl State {
+    fn follow_window(&mut self) {
+        let (Backend::Nested(nested), Some(head)) = (&mut self.backend, self.heads.first_mut()) else { return };
+        let size = nested.window.window_size();
+        nested.changes = OutputDamageTracker::from_output(&nested.output);
+        if size != head.wish.mode.size && !size.is_empty() {
+            head.output.delete_mode(head.wish.mode);
+            head.wish.mode = Mode { size, ..head.wish.mode };
+            head.output.set_preferred(head.wish.mode);
+        }
+        self.refresh_outputs();
     }
 }

@@ -1,23 +1,39 @@
 //! Surfaces and their commits.
 
-use halflight_extension::damaged_pixels;
-use halflight_host::now;
 use smithay::{
     backend::renderer::utils::on_commit_buffer_handler,
-    desktop::{PopupKind, find_popup_root_surface},
+    desktop::find_popup_root_surface,
     reexports::wayland_server::{
         Client,
         protocol::{wl_buffer::WlBuffer, wl_surface::WlSurface},
     },
     wayland::{
         buffer::BufferHandler,
-        compositor::{CompositorClientState, CompositorHandler, CompositorState, get_parent, is_sync_subsurface},
+        compositor::{
+            CompositorClientState, CompositorHandler, CompositorState, SurfaceAttributes, get_parent,
+            is_sync_subsurface, with_states,
+        },
+        fractional_scale::FractionalScaleHandler,
         shm::{ShmHandler, ShmState},
     },
+    xwayland::XWaylandClientData,
 };
 
 use super::ClientState;
-use crate::state::State;
+use crate::{frame::suggest_scale, state::State};
+
+impl State {
+    /// The window or layer that a surface is a part of.
+    pub(super) fn owner_of(&self, surface: &WlSurface) -> WlSurface {
+        let root = root_of(surface);
+        let popup = self.shell.id_of(&root).is_none().then(|| self.shell.popups.find_popup(&root)).flatten();
+        popup.and_then(|popup| find_popup_root_surface(&popup).ok()).unwrap_or(root)
+    }
+}
+
+fn root_of(surface: &WlSurface) -> WlSurface {
+    std::iter::successors(Some(surface.clone()), get_parent).last().unwrap_or_else(|| surface.clone())
+}
 
 impl CompositorHandler for State {
     fn compositor_state(&mut self) -> &mut CompositorState {
@@ -25,7 +41,12 @@ impl CompositorHandler for State {
     }
 
     fn client_compositor_state<'a>(&self, client: &'a Client) -> &'a CompositorClientState {
-        &client.get_data::<ClientState>().expect("every client is inserted with a ClientState").compositor
+        let of_xwayland = || client.get_data::<XWaylandClientData>().map(|data| &data.compositor_state);
+        client
+            .get_data::<ClientState>()
+            .map(|data| &data.compositor)
+            .or_else(of_xwayland)
+            .expect("every client is inserted with one of these")
     }
 
     fn commit(&mut self, surface: &WlSurface) {
@@ -33,29 +54,31 @@ impl CompositorHandler for State {
         if is_sync_subsurface(surface) {
             return;
         }
-        self.screen.dirty = true;
-        self.shell.popups.commit(surface);
-        let root = std::iter::successors(Some(surface.clone()), get_parent).last().unwrap_or_else(|| surface.clone());
-        let popup = self.shell.popups.find_popup(&root);
-        if let Some(PopupKind::Xdg(popup)) = &popup
-            && !popup.is_initial_configure_sent()
-        {
-            self.place_popup(popup);
-            let _ = popup.send_configure();
+        let root = root_of(surface);
+        match self.shell.id_of(&root) {
+            Some(id) => self.window_committed(id, &root),
+            None if self.shell.layer(surface).is_some() => self.layer_committed(surface),
+            None => self.popup_committed(surface),
         }
-        if self.shell.commit(&root) {
-            self.layout_changed();
+        if let Some((_, offset)) = self.cursor.dragged.as_mut().filter(|(icon, _)| icon == surface) {
+            *offset += with_states(surface, |states| {
+                states.cached_state.get::<SurfaceAttributes>().current().buffer_delta.take()
+            })
+            .unwrap_or_default();
         }
-
-        let owner = popup.and_then(|popup| find_popup_root_surface(&popup).ok()).unwrap_or(root);
-        if let Some(managed) = self.shell.find(&owner) {
-            self.screen.output.enter(surface);
-            self.screen.dimmer.engine.handle_damage(now(), managed.id, damaged_pixels(surface));
+        self.shell.stirred = true;
+        // What is on another workspace costs no frame.
+        let owner = self.owner_of(&root);
+        if self.shell.id_of(&owner).is_none_or(|id| !self.shell.windows[&id].is_hidden()) {
+            self.halflight.commit(surface, &owner);
         }
     }
 
-    fn destroyed(&mut self, _: &WlSurface) {
-        self.screen.dirty = true;
+    fn destroyed(&mut self, surface: &WlSurface) {
+        self.protocols.idle_inhibitors.retain(|each| each != surface);
+        self.shell.by_surface.remove(surface);
+        self.shell.stale = true;
+        self.shell.stirred = true;
     }
 }
 
@@ -69,5 +92,15 @@ impl ShmHandler for State {
     }
 }
 
+/// A first guess, so that a window's first frame is sharp.
+impl FractionalScaleHandler for State {
+    fn new_fractional_scale(&mut self, surface: WlSurface) {
+        if let Some(output) = self.current_output() {
+            with_states(&surface, |states| suggest_scale(&surface, states, output));
+        }
+    }
+}
+
 smithay::delegate_compositor!(State);
+smithay::delegate_fractional_scale!(State);
 smithay::delegate_shm!(State);

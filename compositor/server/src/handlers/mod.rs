@@ -1,136 +1,144 @@
-//! The Wayland globals, and the handlers that need no file of their own.
+//! The Wayland globals.
 
+mod activation;
 mod compositor;
+mod dmabuf;
+mod foreign_toplevel;
+mod gamma_control;
+mod idle;
+mod layer_shell;
+mod lock;
+mod output_config;
+mod output_management;
+mod output_power;
 mod screencopy;
+mod seat;
+mod security;
+mod selection;
+mod serve;
+mod virtual_keyboard;
+mod virtual_pointer;
 mod xdg_shell;
+mod xwm;
 
+pub use security::ClientState;
+use security::is_trusted;
 use smithay::{
-    backend::{
-        allocator::dmabuf::Dmabuf,
-        egl::EGLDevice,
-        renderer::{ImportDma, ImportMemWl, gles::GlesRenderer},
-    },
-    input::{Seat, SeatHandler, SeatState, pointer::CursorImageStatus},
-    reexports::wayland_server::{DisplayHandle, Resource, backend::ClientData, protocol::wl_surface::WlSurface},
+    backend::renderer::{ImportMemWl, gles::GlesRenderer},
+    input::SeatState,
+    output::Output,
+    reexports::wayland_server::{DisplayHandle, protocol::wl_surface::WlSurface},
     utils::{ClockSource, Monotonic},
     wayland::{
-        compositor::{CompositorClientState, CompositorState},
-        dmabuf::{DmabufFeedbackBuilder, DmabufGlobal, DmabufHandler, DmabufState, ImportNotifier},
-        output::{OutputHandler, OutputManagerState},
+        compositor::CompositorState,
+        content_type::ContentTypeState,
+        cursor_shape::CursorShapeManagerState,
+        dmabuf::DmabufState,
+        fractional_scale::FractionalScaleManagerState,
+        idle_inhibit::IdleInhibitManagerState,
+        idle_notify::IdleNotifierState,
+        input_method::InputMethodManagerState,
+        output::OutputManagerState,
+        pointer_constraints::PointerConstraintsState,
+        pointer_gestures::PointerGesturesState,
         presentation::PresentationState,
-        selection::{
-            SelectionHandler,
-            data_device::{
-                ClientDndGrabHandler, DataDeviceHandler, DataDeviceState, ServerDndGrabHandler, set_data_device_focus,
-            },
+        relative_pointer::RelativePointerManagerState,
+        security_context::SecurityContextState,
+        session_lock::SessionLockManagerState,
+        shell::{
+            wlr_layer::WlrLayerShellState,
+            xdg::{XdgShellState, decoration::XdgDecorationState},
         },
-        shell::xdg::{XdgShellState, decoration::XdgDecorationState},
         shm::ShmState,
         single_pixel_buffer::SinglePixelBufferState,
+        text_input::TextInputManagerState,
         viewporter::ViewporterState,
+        virtual_keyboard::VirtualKeyboardManagerState,
+        xdg_activation::XdgActivationState,
+        xdg_foreign::XdgForeignState,
+        xwayland_shell::XWaylandShellState,
     },
 };
 
-use crate::state::State;
-
-#[derive(Default)]
-pub struct ClientState {
-    compositor: CompositorClientState,
-}
-
-impl ClientData for ClientState {}
+use crate::state::{Loop, State};
 
 pub struct Protocols {
     pub seats: SeatState<State>,
+    pub idle: IdleNotifierState<State>,
+    /// `Some` while the session is locked.
+    pub lock: Option<lock::Lock>,
+    activation: XdgActivationState,
     compositor: CompositorState,
-    data_device: DataDeviceState,
     dmabuf: DmabufState,
+    foreign: XdgForeignState,
+    gamma_controls: gamma_control::Controls,
+    idle_inhibitors: Vec<WlSurface>,
+    layer_shell: WlrLayerShellState,
+    lock_manager: SessionLockManagerState,
+    output_managers: output_management::Managers,
+    power_controls: output_power::Controls,
+    screencopies: screencopy::Screencopies,
+    selections: selection::Selections,
     shm: ShmState,
+    taskbars: foreign_toplevel::Taskbars,
+    virtual_keyboards: virtual_keyboard::Keyboards,
     xdg_shell: XdgShellState,
+    xwayland_shell: XWaylandShellState,
 }
 
 impl Protocols {
-    pub fn new(display: &DisplayHandle, renderer: &GlesRenderer) -> Self {
+    pub fn new(display: &DisplayHandle, renderer: &GlesRenderer, event_loop: &Loop) -> Self {
+        ContentTypeState::new::<State>(display);
+        CursorShapeManagerState::new::<State>(display);
+        FractionalScaleManagerState::new::<State>(display);
+        IdleInhibitManagerState::new::<State>(display);
+        InputMethodManagerState::new::<State, _>(display, is_trusted);
         OutputManagerState::new_with_xdg_output::<State>(display);
+        PointerConstraintsState::new::<State>(display);
+        PointerGesturesState::new::<State>(display);
         PresentationState::new::<State>(display, Monotonic::ID as u32);
+        RelativePointerManagerState::new::<State>(display);
+        SecurityContextState::new::<State, _>(display, is_trusted);
         SinglePixelBufferState::new::<State>(display);
+        TextInputManagerState::new::<State>(display);
         ViewporterState::new::<State>(display);
+        VirtualKeyboardManagerState::new::<State, _>(display, is_trusted);
         XdgDecorationState::new::<State>(display);
-        screencopy::offer(display);
+        virtual_pointer::offer(display);
         Self {
             seats: SeatState::new(),
-            compositor: CompositorState::new::<State>(display),
-            data_device: DataDeviceState::new::<State>(display),
-            dmabuf: offer_dmabuf(display, renderer),
+            idle: IdleNotifierState::new(display, event_loop.clone()),
+            lock: None,
+            activation: XdgActivationState::new::<State>(display),
+            compositor: CompositorState::new_v6::<State>(display),
+            dmabuf: dmabuf::offer(display, renderer),
+            foreign: XdgForeignState::new::<State>(display),
+            gamma_controls: gamma_control::offer(display),
+            idle_inhibitors: Vec::new(),
+            layer_shell: WlrLayerShellState::new_with_filter::<State, _>(display, is_trusted),
+            lock_manager: SessionLockManagerState::new::<State, _>(display, is_trusted),
+            output_managers: output_management::offer(display),
+            power_controls: output_power::offer(display),
+            screencopies: screencopy::offer(display),
+            selections: selection::offer(display),
             shm: ShmState::new::<State>(display, renderer.shm_formats()),
-            xdg_shell: XdgShellState::new_with_capabilities::<State>(display, [xdg_shell::CAPABILITY]),
+            taskbars: foreign_toplevel::offer(display),
+            virtual_keyboards: virtual_keyboard::Keyboards::new(),
+            xdg_shell: XdgShellState::new_with_capabilities::<State>(display, xdg_shell::CAPABILITIES),
+            xwayland_shell: XWaylandShellState::new::<State>(display),
         }
     }
-}
 
-/// Clients learn the GPU from the feedback of version 4. A software renderer has none to name.
-fn offer_dmabuf(display: &DisplayHandle, renderer: &GlesRenderer) -> DmabufState {
-    let (mut state, formats) = (DmabufState::new(), renderer.dmabuf_formats());
-    let device = EGLDevice::device_for_display(renderer.egl_context().display()).ok();
-    let node = device.and_then(|device| device.try_get_render_node().ok()?);
-    match node.and_then(|node| DmabufFeedbackBuilder::new(node.dev_id(), formats.clone()).build().ok()) {
-        _ if formats.iter().next().is_none() => {}
-        Some(feedback) => drop(state.create_global_with_default_feedback::<State>(display, &feedback)),
-        None => drop(state.create_global::<State>(display, formats)),
-    }
-    state
-}
-
-impl DmabufHandler for State {
-    fn dmabuf_state(&mut self) -> &mut DmabufState {
-        &mut self.protocols.dmabuf
-    }
-
-    fn dmabuf_imported(&mut self, _: &DmabufGlobal, dmabuf: Dmabuf, notifier: ImportNotifier) {
-        match self.backend.renderer().import_dmabuf(&dmabuf, None) {
-            Ok(_) => drop(notifier.successful::<State>()),
-            Err(_) => notifier.failed(),
-        }
+    /// Tells all who hold something of an output that it has gone.
+    pub fn forget_output(&mut self, output: &Output) {
+        self.gamma_controls.extract_if(.., |(_, each)| each == output).for_each(|(control, _)| control.failed());
+        self.power_controls.extract_if(.., |(_, each)| each == output).for_each(|(control, _)| control.failed());
+        self.screencopies.forget(output);
+        self.lock.iter_mut().for_each(|lock| lock.forget(output));
     }
 }
 
-impl SeatHandler for State {
-    type KeyboardFocus = WlSurface;
-    type PointerFocus = WlSurface;
-    type TouchFocus = WlSurface;
-
-    fn seat_state(&mut self) -> &mut SeatState<Self> {
-        &mut self.protocols.seats
-    }
-
-    fn focus_changed(&mut self, seat: &Seat<Self>, focused: Option<&WlSurface>) {
-        set_data_device_focus(&self.display, seat, focused.and_then(Resource::client));
-    }
-
-    fn cursor_image(&mut self, _: &Seat<Self>, image: CursorImageStatus) {
-        self.cursor.image = image;
-        self.screen.dirty = true;
-    }
-}
-
-impl SelectionHandler for State {
-    type SelectionUserData = ();
-}
-
-impl DataDeviceHandler for State {
-    fn data_device_state(&self) -> &DataDeviceState {
-        &self.protocols.data_device
-    }
-}
-
-impl ClientDndGrabHandler for State {}
-impl ServerDndGrabHandler for State {}
-impl OutputHandler for State {}
-
-smithay::delegate_data_device!(State);
-smithay::delegate_dmabuf!(State);
-smithay::delegate_output!(State);
+smithay::delegate_content_type!(State);
 smithay::delegate_presentation!(State);
-smithay::delegate_seat!(State);
 smithay::delegate_single_pixel_buffer!(State);
 smithay::delegate_viewporter!(State);

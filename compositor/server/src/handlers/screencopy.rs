@@ -1,111 +1,170 @@
-//! Screenshots through version 1 of wlr-screencopy. They get the picture without compensation.
+//! Screenshots and recordings through wlr-screencopy. They get the picture without compensation.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use halflight_engine::Picture;
 use smithay::{
+    backend::renderer::damage::OutputDamageTracker,
+    output::Output,
     reexports::{
         wayland_protocols_wlr::screencopy::v1::server::{
             zwlr_screencopy_frame_v1::{self as frame, ZwlrScreencopyFrameV1},
             zwlr_screencopy_manager_v1::{self as manager, ZwlrScreencopyManagerV1},
         },
         wayland_server::{
-            Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, New, Resource,
+            DisplayHandle, Resource,
             protocol::{wl_buffer::WlBuffer, wl_shm::Format},
         },
     },
-    utils::{Logical, Rectangle},
-    wayland::shm::with_buffer_contents_mut,
+    utils::{Physical, Rectangle},
+    wayland::shm::{with_buffer_contents, with_buffer_contents_mut},
 };
 
-use crate::state::State;
+use super::serve::{Init, privileged, serve};
+use crate::{
+    outputs::area_of,
+    scene::BACKGROUND,
+    shell::{LONGEST_SIDE, Rect},
+    state::State,
+};
 
-pub(super) fn offer(display: &DisplayHandle) {
-    display.create_global::<State, ZwlrScreencopyManagerV1, ()>(1, ());
-}
+/// A part of the panel, as it lies before any rotation.
+type Region = Rectangle<i32, Physical>;
 
 pub struct Shot {
-    /// `None` if the region lies outside the output.
-    region: Option<Rectangle<i32, Logical>>,
+    manager: ZwlrScreencopyManagerV1,
+    /// `None` if the output has gone, or the region lies outside it.
+    source: Option<(Output, Region)>,
     with_cursor: bool,
     used: AtomicBool,
 }
 
-impl GlobalDispatch<ZwlrScreencopyManagerV1, ()> for State {
-    fn bind(
-        _: &mut Self,
-        _: &DisplayHandle,
-        _: &Client,
-        new: New<ZwlrScreencopyManagerV1>,
-        (): &(),
-        init: &mut DataInit<'_, Self>,
-    ) {
-        init.init(new, ());
+#[derive(Default)]
+pub(super) struct Screencopies {
+    /// Copies that wait for damage.
+    waiting: Vec<(ZwlrScreencopyFrameV1, WlBuffer)>,
+    /// What has changed since a client's last such copy of an output.
+    changes: Vec<(ZwlrScreencopyManagerV1, Output, OutputDamageTracker)>,
+}
+
+pub(super) fn offer(display: &DisplayHandle) -> Screencopies {
+    display.create_global::<State, ZwlrScreencopyManagerV1, ()>(3, ());
+    Screencopies::default()
+}
+
+fn is_of(frame: &ZwlrScreencopyFrameV1, output: &Output) -> bool {
+    frame.data::<Shot>().and_then(|shot| shot.source.as_ref()).is_some_and(|(each, _)| each == output)
+}
+
+impl Screencopies {
+    pub fn forget(&mut self, output: &Output) {
+        self.waiting.extract_if(.., |(frame, _)| is_of(frame, output)).for_each(|(frame, _)| frame.failed());
+        self.changes.retain(|(_, each, _)| each != output);
     }
 }
 
-impl Dispatch<ZwlrScreencopyManagerV1, ()> for State {
-    fn request(
-        state: &mut Self,
-        _: &Client,
-        _: &ZwlrScreencopyManagerV1,
-        request: manager::Request,
-        (): &(),
-        _: &DisplayHandle,
-        init: &mut DataInit<'_, Self>,
-    ) {
-        let area = state.shell.area();
-        let (new, overlay_cursor, region) = match request {
-            manager::Request::CaptureOutput { frame, overlay_cursor, .. } => (frame, overlay_cursor, Some(area)),
-            manager::Request::CaptureOutputRegion { frame, overlay_cursor, x, y, width, height, .. } => {
-                let asked = Rectangle::new((x, y).into(), (width.max(0), height.max(0)).into());
-                (frame, overlay_cursor, asked.intersection(area).filter(|region| !region.is_empty()))
-            }
-            _ => return,
-        };
-        let frame = init.init(new, Shot { region, with_cursor: overlay_cursor != 0, used: AtomicBool::new(false) });
-        match region.map(|region| (region.size.w as u32, region.size.h as u32)) {
-            Some((width, height)) => frame.buffer(Format::Xrgb8888, width, height, width * 4),
-            None => frame.failed(),
+fn region_of(output: &Output, asked: Option<Rect>) -> Option<Region> {
+    let (whole, transform) = (Region::from_size(output.current_mode()?.size), output.current_transform());
+    let Some(asked) = asked else { return Some(whole) };
+    let upright = asked
+        .intersection(Rect::from_size(area_of(output).size))?
+        .to_physical_precise_round(output.current_scale().fractional_scale());
+    transform
+        .invert()
+        .transform_rect_in(upright, &transform.transform_size(whole.size))
+        .intersection(whole)
+        .filter(|region| !region.is_empty())
+}
+
+fn manage(state: &mut State, manager: &ZwlrScreencopyManagerV1, request: manager::Request, (): &(), init: Init) {
+    let (new, overlay_cursor, output, asked) = match request {
+        manager::Request::CaptureOutput { frame, overlay_cursor, output } => (frame, overlay_cursor, output, None),
+        manager::Request::CaptureOutputRegion { frame, overlay_cursor, output, x, y, width, height } => {
+            let size = (width.clamp(0, LONGEST_SIDE), height.clamp(0, LONGEST_SIDE));
+            (frame, overlay_cursor, output, Some(Rect::new((x, y).into(), size.into())))
         }
+        _ => return,
+    };
+    let source = state.output_of(&output).and_then(|output| Some((output.clone(), region_of(&output, asked)?)));
+    let size = source.as_ref().map(|(_, region)| (region.size.w as u32, region.size.h as u32));
+    let frame = init.init(
+        new,
+        Shot { manager: manager.clone(), source, with_cursor: overlay_cursor != 0, used: AtomicBool::new(false) },
+    );
+    let Some((width, height)) = size else { return frame.failed() };
+    frame.buffer(Format::Xrgb8888, width, height, width * 4);
+    if frame.version() >= 3 {
+        frame.buffer_done();
     }
 }
 
-impl Dispatch<ZwlrScreencopyFrameV1, Shot> for State {
-    fn request(
-        state: &mut Self,
-        _: &Client,
-        resource: &ZwlrScreencopyFrameV1,
-        request: frame::Request,
-        shot: &Shot,
-        _: &DisplayHandle,
-        _: &mut DataInit<'_, Self>,
-    ) {
-        let frame::Request::Copy { buffer } = request else { return };
-        if shot.used.swap(true, Ordering::Relaxed) {
-            return resource.post_error(frame::Error::AlreadyUsed, "this frame has been copied");
+fn copy(state: &mut State, frame: &ZwlrScreencopyFrameV1, request: frame::Request, shot: &Shot, _: Init) {
+    let (buffer, on_damage) = match request {
+        frame::Request::Copy { buffer } => (buffer, false),
+        frame::Request::CopyWithDamage { buffer } => (buffer, true),
+        _ => return,
+    };
+    let Some((_, Region { size, .. })) = shot.source else { return frame.failed() };
+    let shape = with_buffer_contents(&buffer, |_, _, data| (data.format, data.width, data.height, data.stride));
+    if shot.used.swap(true, Ordering::Relaxed) {
+        frame.post_error(frame::Error::AlreadyUsed, "this frame has been copied");
+    } else if shape.ok() != Some((Format::Xrgb8888, size.w, size.h, size.w * 4)) {
+        frame.post_error(frame::Error::InvalidBuffer, "the buffer is not the one that was announced");
+    } else {
+        state.settle();
+        state.copy_screen(frame.clone(), buffer, on_damage);
+    }
+}
+
+impl State {
+    /// Call when an output may have changed.
+    pub fn serve_screencopies(&mut self, output: &Output) {
+        let due: Vec<_> =
+            self.protocols.screencopies.waiting.extract_if(.., |(frame, _)| is_of(frame, output)).collect();
+        due.into_iter().for_each(|(frame, buffer)| self.copy_screen(frame, buffer, true));
+    }
+
+    fn copy_screen(&mut self, frame: ZwlrScreencopyFrameV1, buffer: WlBuffer, on_damage: bool) {
+        let Some(Shot { manager, source: Some((output, region)), with_cursor, .. }) = frame.data() else { return };
+        // The output may have gone or shrunk since the region was announced.
+        let whole = region_of(output, None)
+            .filter(|whole| whole.contains_rect(*region) && self.outputs().any(|each| each == output));
+        let Some(whole) = whole else { return frame.failed() };
+        let (elements, transform) =
+            (self.elements(output, &self.pieces(output), *with_cursor), output.current_transform());
+        if on_damage {
+            let Screencopies { waiting, changes } = &mut self.protocols.screencopies;
+            let known = changes.iter().position(|(each, of, _)| each == manager && of == output).unwrap_or_else(|| {
+                changes.push((manager.clone(), output.clone(), OutputDamageTracker::from_output(output)));
+                changes.len() - 1
+            });
+            let damage = changes[known].2.damage_output(1, &elements).ok().and_then(|(damage, _)| damage);
+            let on_panel = |&rect| {
+                transform.invert().transform_rect_in(rect, &transform.transform_size(whole.size)).intersection(*region)
+            };
+            let Some(Region { loc, size }) = damage.into_iter().flatten().filter_map(on_panel).reduce(Region::merge)
+            else {
+                return waiting.push((frame.clone(), buffer));
+            };
+            frame.damage((loc.x - region.loc.x) as u32, (loc.y - region.loc.y) as u32, size.w as u32, size.h as u32);
         }
-        // The output may have shrunk since the region was announced.
-        let region = shot.region.filter(|region| state.shell.area().contains_rect(*region));
-        let (Some(region), Ok(picture)) = (region, state.screenshot(shot.with_cursor)) else {
-            return resource.failed();
-        };
-        if !fill(&buffer, &picture, region) {
-            return resource.post_error(frame::Error::InvalidBuffer, "the buffer is not the one that was announced");
+        let scale = output.current_scale().fractional_scale();
+        let picture =
+            halflight_extension::capture(self.backend.renderer(), whole.size, scale, transform, &elements, BACKGROUND);
+        if !picture.is_ok_and(|picture| fill(&buffer, &picture, *region)) {
+            return frame.failed();
         }
         let time = halflight_host::now();
-        resource.flags(frame::Flags::empty());
-        resource.ready((time.as_secs() >> 32) as u32, time.as_secs() as u32, time.subsec_nanos());
+        frame.flags(frame::Flags::empty());
+        frame.ready((time.as_secs() >> 32) as u32, time.as_secs() as u32, time.subsec_nanos());
     }
 }
 
-fn fill(buffer: &WlBuffer, picture: &Picture, Rectangle { loc, size }: Rectangle<i32, Logical>) -> bool {
+fn fill(buffer: &WlBuffer, picture: &Picture, Region { loc, size }: Region) -> bool {
     let positions = (loc.y..loc.y + size.h).flat_map(|y| (loc.x..loc.x + size.w).map(move |x| (x as u32, y as u32)));
     let bytes: Vec<u8> = positions.map(|(x, y)| picture.pixel(x, y)).flat_map(|[r, g, b]| [b, g, r, 255]).collect();
     let filled = with_buffer_contents_mut(buffer, |pool, length, data| {
-        let announced =
-            (data.format, data.width, data.height, data.stride) == (Format::Xrgb8888, size.w, size.h, size.w * 4);
-        let offset = usize::try_from(data.offset).ok().filter(|offset| announced && offset + bytes.len() <= length)?;
+        let offset = usize::try_from(data.offset).ok().filter(|offset| offset + bytes.len() <= length)?;
         // SAFETY: the range lies inside the pool, as just checked, and Smithay catches the fault
         // of a pool that the client has shrunk. No reference to the shared memory is made.
         unsafe { pool.add(offset).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
@@ -113,3 +172,17 @@ fn fill(buffer: &WlBuffer, picture: &Picture, Rectangle { loc, size }: Rectangle
     });
     matches!(filled, Ok(Some(())))
 }
+
+fn forget_frame(state: &mut State, frame: &ZwlrScreencopyFrameV1) {
+    let Screencopies { waiting, changes } = &mut state.protocols.screencopies;
+    waiting.retain(|(each, _)| each != frame);
+    changes.retain(|(manager, ..)| manager.is_alive());
+}
+
+fn forget_manager(state: &mut State, manager: &ZwlrScreencopyManagerV1) {
+    state.protocols.screencopies.changes.retain(|(each, ..)| each != manager);
+}
+
+privileged!(ZwlrScreencopyManagerV1);
+serve!(ZwlrScreencopyManagerV1, (), requests: manage, gone: forget_manager);
+serve!(ZwlrScreencopyFrameV1, Shot, requests: copy, gone: forget_frame);

@@ -2,58 +2,107 @@
 
 use smithay::{
     desktop::{
-        PopupKeyboardGrab, PopupKind, PopupPointerGrab, PopupUngrabStrategy, find_popup_root_surface,
+        PopupKeyboardGrab, PopupKind, PopupManager, PopupPointerGrab, PopupUngrabStrategy, find_popup_root_surface,
         get_popup_toplevel_coords,
     },
-    input::pointer::Focus,
+    input::pointer::Focus as PointerFocus,
+    output::Output,
     reexports::{
         wayland_protocols::xdg::{
-            decoration::zv1::server::zxdg_toplevel_decoration_v1::Mode, shell::server::xdg_toplevel::WmCapabilities,
+            decoration::zv1::server::zxdg_toplevel_decoration_v1::Mode as Decoration,
+            shell::server::xdg_toplevel::{ResizeEdge, WmCapabilities},
         },
-        wayland_server::protocol::{wl_output::WlOutput, wl_seat::WlSeat},
+        wayland_server::protocol::{wl_output::WlOutput, wl_seat::WlSeat, wl_surface::WlSurface},
     },
     utils::Serial,
-    wayland::shell::xdg::{
-        PopupSurface, PositionerState, ToplevelSurface, XdgShellHandler, XdgShellState,
-        decoration::XdgDecorationHandler,
+    wayland::{
+        shell::xdg::{
+            PopupSurface, PositionerState, ToplevelSurface, XdgShellHandler, XdgShellState,
+            decoration::XdgDecorationHandler,
+        },
+        xdg_foreign::{XdgForeignHandler, XdgForeignState},
     },
 };
 
-use crate::state::State;
+use crate::{
+    input::Handle,
+    outputs::area_of,
+    shell::{Id, Mode, Role, Traits, Window, geometry_of, has_buffer},
+    state::State,
+};
 
-/// The one thing that a window may ask for.
-pub(super) const CAPABILITY: WmCapabilities = WmCapabilities::Fullscreen;
+pub(super) const CAPABILITIES: [WmCapabilities; 2] = [WmCapabilities::Fullscreen, WmCapabilities::Maximize];
 
 impl State {
-    /// Call after windows have come, gone or changed their order.
-    pub fn layout_changed(&mut self) {
-        self.shell.arrange();
-        self.choices_changed();
-        self.refocus();
+    pub(super) fn window_committed(&mut self, id: Id, surface: &WlSurface) {
+        let (shell, size) = (&mut self.shell, geometry_of(surface).size);
+        let window = &shell.windows[&id];
+        match (window.mapped, has_buffer(surface)) {
+            _ if matches!(window.role, Role::X11(_)) => {}
+            (false, false) if window.told.is_none() => shell.foretell(id),
+            (false, false) => {}
+            (false, true) => shell.map(id, size),
+            (true, false) => shell.unmap(id),
+            (true, true) if window.told.is_some_and(|(slot, ..)| slot.mode == Mode::Floating) => {
+                shell.stale |= shell.layout.set_size(id, size)
+            }
+            (true, true) => {}
+        }
     }
 
-    /// Keeps a popup on the screen, as far as its positioner allows.
-    pub(super) fn place_popup(&mut self, popup: &PopupSurface) {
-        let (kind, mut area) = (PopupKind::Xdg(popup.clone()), self.shell.area());
-        if let Some(owner) = find_popup_root_surface(&kind).ok().and_then(|root| self.shell.find(&root)) {
-            area.loc -= owner.rect().loc + get_popup_toplevel_coords(&kind);
+    pub(super) fn popup_committed(&mut self, surface: &WlSurface) {
+        self.shell.popups.commit(surface);
+        if let Some(PopupKind::Xdg(popup)) = self.shell.popups.find_popup(surface)
+            && !popup.is_initial_configure_sent()
+        {
+            self.place_popup(&popup);
+            let _ = popup.send_configure();
+        }
+    }
+
+    /// Keeps a popup on its output, as far as its positioner allows.
+    fn place_popup(&mut self, popup: &PopupSurface) {
+        self.settle();
+        let kind = PopupKind::Xdg(popup.clone());
+        let Ok(root) = find_popup_root_surface(&kind) else { return };
+        let home = |output: &Output| {
+            Some((area_of(output), self.pieces(output).into_iter().find(|piece| piece.surface == root)?))
+        };
+        if let Some((mut area, owner)) = self.outputs().find_map(home) {
+            area.loc -= owner.rect.loc + get_popup_toplevel_coords(&kind);
             popup.with_pending_state(|state| state.geometry = state.positioner.get_unconstrained_geometry(area));
         }
     }
 
-    fn set_fullscreen(&mut self, toplevel: &ToplevelSurface, fullscreen: bool) {
-        if let Some(managed) = self.shell.find(toplevel.wl_surface()) {
-            managed.wants_fullscreen = fullscreen;
+    pub(super) fn set_fullscreen(&mut self, id: Id, output: Option<WlOutput>) {
+        let screen = output.and_then(|output| self.output_of(&output)).map(|output| output.name());
+        match (self.shell.windows.get_mut(&id), screen) {
+            (Some(window), screen) if !window.mapped => window.wished_screen = screen,
+            (_, Some(screen)) => self.arrange().send_to_screen(id, &screen),
+            _ => {}
         }
-        self.layout_changed();
-        reconfigure(toplevel);
+        self.shell.change(id, |traits| traits.fullscreen = true);
     }
-}
 
-/// Some requests are owed a configure even when it says nothing new.
-fn reconfigure(toplevel: &ToplevelSurface) {
-    if toplevel.is_initial_configure_sent() {
-        toplevel.send_configure();
+    fn change(&mut self, toplevel: &ToplevelSurface, change: impl FnOnce(&mut Traits)) {
+        if let Some(id) = self.shell.id_of(toplevel.wl_surface()) {
+            self.shell.change(id, change);
+        }
+    }
+
+    fn drag(&mut self, toplevel: &ToplevelSurface, serial: Serial, handle: Handle) {
+        if let Some((id, grip)) =
+            self.shell.id_of(toplevel.wl_surface()).and_then(|id| Some((id, self.grip_of(id, Some(serial))?)))
+        {
+            self.begin_drag(id, grip, handle);
+        }
+    }
+
+    fn decorate(&mut self, toplevel: &ToplevelSurface, decoration: Option<Decoration>) {
+        if let Some(window) = self.shell.id_of(toplevel.wl_surface()).and_then(|id| self.shell.windows.get_mut(&id)) {
+            window.decoration = decoration;
+        }
+        self.change(toplevel, |_| {});
     }
 }
 
@@ -63,36 +112,66 @@ impl XdgShellHandler for State {
     }
 
     fn new_toplevel(&mut self, toplevel: ToplevelSurface) {
-        self.shell.add(toplevel);
+        self.shell.add(Window::new(Role::Xdg(toplevel)));
     }
 
     fn toplevel_destroyed(&mut self, toplevel: ToplevelSurface) {
-        self.shell.remove(&toplevel);
-        self.layout_changed();
+        // Its surface may have gone first.
+        let (known, role) = (self.shell.id_of(toplevel.wl_surface()), Role::Xdg(toplevel));
+        if let Some(id) =
+            known.or_else(|| self.shell.windows.iter().find(|(_, window)| window.role == role).map(|(&id, _)| id))
+        {
+            self.shell.remove(id);
+        }
     }
 
-    fn parent_changed(&mut self, _: ToplevelSurface) {
-        self.layout_changed();
+    fn parent_changed(&mut self, toplevel: ToplevelSurface) {
+        let parent = toplevel.parent().and_then(|parent| self.shell.id_of(&parent));
+        self.change(&toplevel, |traits| {
+            (traits.parent, traits.floating) = (parent, traits.floating || parent.is_some())
+        });
     }
 
     fn app_id_changed(&mut self, _: ToplevelSurface) {
-        self.screen.dirty = true;
+        self.shell.stale = true;
     }
 
-    fn fullscreen_request(&mut self, toplevel: ToplevelSurface, _: Option<WlOutput>) {
-        self.set_fullscreen(&toplevel, true);
+    fn title_changed(&mut self, _: ToplevelSurface) {
+        self.shell.retitled = true;
+    }
+
+    fn fullscreen_request(&mut self, toplevel: ToplevelSurface, output: Option<WlOutput>) {
+        if let Some(id) = self.shell.id_of(toplevel.wl_surface()) {
+            self.set_fullscreen(id, output);
+        }
     }
 
     fn unfullscreen_request(&mut self, toplevel: ToplevelSurface) {
-        self.set_fullscreen(&toplevel, false);
+        self.change(&toplevel, |traits| traits.fullscreen = false);
     }
 
     fn maximize_request(&mut self, toplevel: ToplevelSurface) {
-        reconfigure(&toplevel);
+        self.change(&toplevel, |traits| traits.maximised = true);
     }
 
     fn unmaximize_request(&mut self, toplevel: ToplevelSurface) {
-        reconfigure(&toplevel);
+        self.change(&toplevel, |traits| traits.maximised = false);
+    }
+
+    fn move_request(&mut self, toplevel: ToplevelSurface, _: WlSeat, serial: Serial) {
+        self.drag(&toplevel, serial, Handle::Whole);
+    }
+
+    fn resize_request(&mut self, toplevel: ToplevelSurface, _: WlSeat, serial: Serial, edges: ResizeEdge) {
+        let has = |edge: ResizeEdge| i32::from(edges as u32 & edge as u32 != 0);
+        self.drag(
+            &toplevel,
+            serial,
+            Handle::Edges(
+                has(ResizeEdge::Right) - has(ResizeEdge::Left),
+                has(ResizeEdge::Bottom) - has(ResizeEdge::Top),
+            ),
+        );
     }
 
     fn new_popup(&mut self, popup: PopupSurface, _: PositionerState) {
@@ -100,7 +179,7 @@ impl XdgShellHandler for State {
     }
 
     fn popup_destroyed(&mut self, _: PopupSurface) {
-        self.screen.dirty = true;
+        (self.shell.stale, self.shell.stirred) = (true, true);
     }
 
     fn reposition_request(&mut self, popup: PopupSurface, positioner: PositionerState, token: u32) {
@@ -110,42 +189,50 @@ impl XdgShellHandler for State {
     }
 
     fn grab(&mut self, popup: PopupSurface, _: WlSeat, serial: Serial) {
-        let kind = PopupKind::Xdg(popup.clone());
-        let focused = self.shell.focused().map(|managed| managed.toplevel.wl_surface());
-        // Only the window that the user is working in may take the keyboard.
-        let Some(root) = find_popup_root_surface(&kind).ok().filter(|root| Some(root) == focused) else {
-            return popup.send_popup_done();
-        };
-        let Ok(mut grab) = self.shell.popups.grab_popup(root, kind, &self.input.seat, serial) else { return };
-        let (keyboard, pointer) = (self.input.keyboard.clone(), self.input.pointer.clone());
-        if pointer.is_grabbed()
-            && !pointer.has_grab(serial)
-            && !grab.previous_serial().is_some_and(|parent| pointer.has_grab(parent))
-        {
-            grab.ungrab(PopupUngrabStrategy::All);
-            return;
+        self.settle();
+        let kind = PopupKind::Xdg(popup);
+        let Ok(root) = find_popup_root_surface(&kind) else { return };
+        // Only the window that the user is working in may hold the input, or a bar the pointer.
+        let focus = self.shell.focus.clone().filter(|focus| focus.surface == root);
+        if self.protocols.lock.is_some() || focus.is_none() && self.shell.layer(&root).is_none() {
+            self.shell.popups.commit(kind.wl_surface());
+            return drop(PopupManager::dismiss_popup(&root, &kind));
         }
-        keyboard.set_focus(self, grab.current_grab(), serial);
-        keyboard.set_grab(self, PopupKeyboardGrab::new(&grab), serial);
-        pointer.set_grab(self, PopupPointerGrab::new(&grab), serial, Focus::Keep);
+        let Ok(mut grab) = self.shell.popups.grab_popup(root.into(), kind, &self.input.seat, serial) else { return };
+        let (keyboard, pointer) = (self.input.keyboard.clone(), self.input.pointer.clone());
+        if self.cursor.dragged.is_some() {
+            return drop(grab.ungrab(PopupUngrabStrategy::All));
+        }
+        pointer.set_grab(self, PopupPointerGrab::new(&grab), serial, PointerFocus::Keep);
+        if focus.is_some() {
+            keyboard.set_grab(self, PopupKeyboardGrab::new(&grab), serial);
+            keyboard.set_focus(self, grab.current_grab(), serial);
+        }
+        self.shell.popup_grab = Some(grab);
     }
 }
 
-/// Tiled windows need no title bar, so clients are told that we decorate, and we draw nothing.
 impl XdgDecorationHandler for State {
     fn new_decoration(&mut self, toplevel: ToplevelSurface) {
-        toplevel.with_pending_state(|state| state.decoration_mode = Some(Mode::ServerSide));
-        reconfigure(&toplevel);
+        self.decorate(&toplevel, None);
     }
 
-    fn request_mode(&mut self, toplevel: ToplevelSurface, _: Mode) {
-        reconfigure(&toplevel);
+    fn request_mode(&mut self, toplevel: ToplevelSurface, mode: Decoration) {
+        self.decorate(&toplevel, Some(mode));
     }
 
     fn unset_mode(&mut self, toplevel: ToplevelSurface) {
-        reconfigure(&toplevel);
+        self.decorate(&toplevel, None);
+    }
+}
+
+/// With this, a portal's file chooser is a dialog of the app that asked for it.
+impl XdgForeignHandler for State {
+    fn xdg_foreign_state(&mut self) -> &mut XdgForeignState {
+        &mut self.protocols.foreign
     }
 }
 
 smithay::delegate_xdg_decoration!(State);
+smithay::delegate_xdg_foreign!(State);
 smithay::delegate_xdg_shell!(State);

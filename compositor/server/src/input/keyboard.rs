@@ -1,91 +1,64 @@
-//! Keys, and the few that are the compositor's own.
+//! Keys, and which of them are the compositor's own.
 
-use halflight_host::now;
-use halflight_protocols::BrightnessChange;
+use halflight_host::settings::keys::{Action, Chord};
 use smithay::{
-    backend::input::{Event, InputBackend, KeyState, KeyboardKeyEvent},
-    input::keyboard::{FilterResult, Keysym, KeysymHandle, ModifiersState, keysyms},
+    backend::input::KeyState,
+    input::keyboard::{FilterResult, Keycode, Keysym, KeysymHandle, ModifiersState, keysyms},
     utils::SERIAL_COUNTER,
 };
 
 use crate::state::State;
 
-enum Action {
-    /// By this many steps of the key.
-    Brightness(f64),
+enum Bound {
+    Action(Action),
     Console(i32),
-    Terminal,
-    Close,
-    NextWindow,
-    Fullscreen,
-    Quit,
-}
-
-fn binding(modifiers: &ModifiersState, key: &KeysymHandle<'_>, kiosk: bool) -> Option<Action> {
-    match key.modified_sym().raw() {
-        keysyms::KEY_XF86MonBrightnessUp => return Some(Action::Brightness(1.0)),
-        keysyms::KEY_XF86MonBrightnessDown => return Some(Action::Brightness(-1.0)),
-        symbol @ keysyms::KEY_XF86Switch_VT_1..=keysyms::KEY_XF86Switch_VT_12 => {
-            return Some(Action::Console((symbol - keysyms::KEY_XF86Switch_VT_1 + 1) as i32));
-        }
-        _ if kiosk || !modifiers.logo => return None,
-        _ => {}
-    }
-    match (key.raw_latin_sym_or_raw_current_sym()?, modifiers.shift) {
-        (Keysym::Return, false) => Some(Action::Terminal),
-        (Keysym::q, false) => Some(Action::Close),
-        (Keysym::Tab, false) => Some(Action::NextWindow),
-        (Keysym::f, false) => Some(Action::Fullscreen),
-        (Keysym::e, true) => Some(Action::Quit),
-        _ => None,
-    }
 }
 
 impl State {
-    pub(super) fn key<B: InputBackend>(&mut self, event: &B::KeyboardKeyEvent) {
-        let (code, pressed) = (event.key_code(), event.state() == KeyState::Pressed);
+    /// What a chord does. Only the brightness keys work in a kiosk or on a locked screen.
+    pub fn binding(&self, modifiers: &ModifiersState, key: Keysym) -> Option<Action> {
+        let chord = Chord { held: [modifiers.logo, modifiers.ctrl, modifiers.alt, modifiers.shift], key: key.raw() };
+        let is_open = !self.shell.layout.kiosk && self.protocols.lock.is_none();
+        let action = self.input.bindings.get(&chord)?;
+        (is_open || matches!(action, Action::BrightnessUp | Action::BrightnessDown)).then(|| action.clone())
+    }
+
+    fn bound(&self, modifiers: &ModifiersState, key: &KeysymHandle<'_>) -> Option<Bound> {
+        if let symbol @ keysyms::KEY_XF86Switch_VT_1..=keysyms::KEY_XF86Switch_VT_12 = key.modified_sym().raw() {
+            let allowed = !self.shell.layout.kiosk || self.settings().kiosk.console_switching;
+            return allowed.then(|| Bound::Console((symbol - keysyms::KEY_XF86Switch_VT_1 + 1) as i32));
+        }
+        // Where digits need Shift, as on a French keyboard, the top row still counts as 1 to 9.
+        let digit =
+            (10..=18).contains(&key.raw_code().raw()).then(|| Keysym::new(keysyms::KEY_1 + key.raw_code().raw() - 10));
+        let mut symbols = key.raw_latin_sym_or_raw_current_sym().into_iter().chain(digit);
+        symbols.find_map(|symbol| self.binding(modifiers, symbol)).map(Bound::Action)
+    }
+
+    pub(super) fn key(&mut self, code: Keycode, to: KeyState, time: u32) {
+        self.note_activity();
+        let pressed = to == KeyState::Pressed;
         let filter = |state: &mut Self, modifiers: &ModifiersState, key: KeysymHandle<'_>| {
-            let taken = &mut state.input.taken_keys;
-            let was_taken = taken.contains(&code);
-            taken.retain(|&each| each != code);
-            match binding(modifiers, &key, state.shell.kiosk).filter(|_| pressed) {
-                Some(action) => {
-                    taken.push(code);
-                    FilterResult::Intercept(Some(action))
+            let was_taken = state.input.taken_keys.contains(&code);
+            state.input.taken_keys.retain(|&each| each != code);
+            match state.bound(modifiers, &key).filter(|_| pressed) {
+                Some(bound) => {
+                    state.input.taken_keys.push(code);
+                    FilterResult::Intercept(Some(bound))
                 }
                 None if was_taken && !pressed => FilterResult::Intercept(None),
                 None => FilterResult::Forward,
             }
         };
         let keyboard = self.input.keyboard.clone();
-        if let Some(Some(action)) =
-            keyboard.input(self, code, event.state(), SERIAL_COUNTER.next_serial(), event.time_msec(), filter)
-        {
-            self.act(&action);
+        // An input method must not see the password.
+        if self.protocols.lock.is_some() && keyboard.is_grabbed() {
+            keyboard.unset_grab(self);
         }
-    }
-
-    fn act(&mut self, action: &Action) {
-        let focused = self.shell.focused().map(|managed| managed.toplevel.clone());
-        match *action {
-            Action::Brightness(steps) => {
-                let change = BrightnessChange::By(steps * self.settings.brightness.key_step_percent.0 / 100.0);
-                self.screen.dimmer.change_brightness(now(), change, false);
-            }
-            Action::Console(number) => self.switch_console(number),
-            Action::Terminal => self.children.start_terminal(),
-            Action::Close => focused.iter().for_each(|toplevel| toplevel.send_close()),
-            Action::NextWindow => {
-                self.shell.cycle();
-                self.layout_changed();
-            }
-            Action::Fullscreen => {
-                if let Some(managed) = focused.and_then(|toplevel| self.shell.find(toplevel.wl_surface())) {
-                    managed.wants_fullscreen = !managed.wants_fullscreen;
-                }
-                self.layout_changed();
-            }
-            Action::Quit => self.ending = Some(Ok(0)),
+        match keyboard.input(self, code, to, SERIAL_COUNTER.next_serial(), time, filter).flatten() {
+            Some(Bound::Action(action)) => self.act(&action),
+            Some(Bound::Console(number)) => self.switch_console(number),
+            None => {}
         }
     }
 }

@@ -1,72 +1,135 @@
 //! The seat, and the routing of input events to it.
 
+mod actions;
+mod devices;
+mod drag;
+mod gestures;
 mod keyboard;
-mod pointing;
+mod pointer;
+mod touch;
+
+use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
-use halflight_host::now;
+pub use drag::{Grip, Handle};
+use halflight_host::{
+    now,
+    settings::keys::{Action, Chord},
+};
 use smithay::{
-    backend::input::{InputBackend, InputEvent, Switch, SwitchState, SwitchToggleEvent},
+    backend::input::{
+        AbsolutePositionEvent, Event, InputBackend, InputEvent, KeyboardKeyEvent, PointerButtonEvent,
+        PointerMotionEvent, Switch, SwitchState, SwitchToggleEvent, TouchEvent,
+    },
     input::{
         Seat, SeatState,
         keyboard::{KeyboardHandle, Keycode, XkbConfig},
         pointer::PointerHandle,
         touch::TouchHandle,
     },
-    reexports::wayland_server::DisplayHandle,
-    utils::SERIAL_COUNTER,
+    reexports::{
+        input::Device,
+        wayland_server::{DisplayHandle, protocol::wl_surface::WlSurface},
+    },
+    utils::{Logical, Point},
 };
 
-use crate::state::State;
+use crate::{outputs::area_of, state::State};
 
-const REPEAT_DELAY_MS: i32 = 400;
-const REPEATS_A_SECOND: i32 = 30;
+/// A surface, and its origin on the desktop.
+type Target = Option<(WlSurface, Point<f64, Logical>)>;
 
 pub struct Input {
     pub seat: Seat<State>,
     pub keyboard: KeyboardHandle<State>,
     pub pointer: PointerHandle<State>,
-    touch: TouchHandle<State>,
+    pub touch: TouchHandle<State>,
+    pub bindings: BTreeMap<Chord, Action>,
+    pub devices: Vec<Device>,
+    /// The layout, variant and options of the keymap in use.
+    keymap: [String; 3],
     /// Keys whose press was ours, so that their release is too.
     taken_keys: Vec<Keycode>,
+    /// What the pointer was last over.
+    target: Target,
+    has_pointed: bool,
+    fingers: Vec<touch::Finger>,
+    drag: Option<drag::Drag>,
 }
 
 impl Input {
     pub fn new(display: &DisplayHandle, seats: &mut SeatState<State>) -> Result<Self> {
         let mut seat = seats.new_wl_seat(display, "seat0");
-        let keyboard = seat.add_keyboard(XkbConfig::default(), REPEAT_DELAY_MS, REPEATS_A_SECOND);
-        let keyboard = keyboard.context("cannot load the keymap; check XKB_DEFAULT_LAYOUT and the xkb-data package")?;
-        Ok(Self { keyboard, pointer: seat.add_pointer(), touch: seat.add_touch(), seat, taken_keys: Vec::new() })
+        let keyboard = seat.add_keyboard(XkbConfig::default(), 0, 0);
+        Ok(Self {
+            keyboard: keyboard.context("cannot load the keymap; check XKB_DEFAULT_LAYOUT and the xkb-data package")?,
+            pointer: seat.add_pointer(),
+            touch: seat.add_touch(),
+            seat,
+            bindings: BTreeMap::new(),
+            devices: Vec::new(),
+            keymap: Default::default(),
+            taken_keys: Vec::new(),
+            target: None,
+            has_pointed: false,
+            fingers: Vec::new(),
+            drag: None,
+        })
     }
+}
+
+/// The time of an event that no device has stamped.
+pub fn milliseconds() -> u32 {
+    now().as_millis() as u32
 }
 
 impl State {
     pub fn handle_input<B: InputBackend>(&mut self, event: InputEvent<B>) {
         match event {
-            InputEvent::Keyboard { event } => self.key::<B>(&event),
-            InputEvent::PointerMotion { event } => self.pointer_motion::<B>(&event),
-            InputEvent::PointerMotionAbsolute { event } => self.pointer_position::<B>(&event),
-            InputEvent::PointerButton { event } => self.pointer_button::<B>(&event),
-            InputEvent::PointerAxis { event } => self.pointer_axis::<B>(&event),
-            InputEvent::TouchDown { event } => self.touch_down::<B>(&event),
-            InputEvent::TouchMotion { event } => self.touch_motion::<B>(&event),
-            InputEvent::TouchUp { event } => self.touch_up::<B>(&event),
-            InputEvent::TouchFrame { .. } => self.input.touch.clone().frame(self),
-            InputEvent::TouchCancel { .. } => self.input.touch.clone().cancel(self),
-            InputEvent::SwitchToggle { event } if event.switch() == Some(Switch::Lid) => {
-                return self.change_presence(|presence| presence.lid_shut = event.state() == SwitchState::On);
+            InputEvent::Keyboard { event } => self.key(event.key_code(), event.state(), event.time_msec()),
+            InputEvent::PointerMotion { event } => self.point_by(event.delta(), event.delta_unaccel(), event.time()),
+            InputEvent::PointerMotionAbsolute { event } => self.point_to(self.on_panel::<B>(&event), event.time_msec()),
+            InputEvent::PointerButton { event } => self.button(event.button_code(), event.state(), event.time_msec()),
+            InputEvent::PointerAxis { event } => self.scroll(pointer::axis_frame::<B>(&event)),
+            InputEvent::TouchDown { event } => {
+                self.touch_down(event.slot(), self.on_panel::<B>(&event), event.time_msec())
             }
-            _ => return,
+            InputEvent::TouchMotion { event } => {
+                self.touch_motion(event.slot(), self.on_panel::<B>(&event), event.time_msec())
+            }
+            InputEvent::TouchUp { event } => self.touch_up(event.slot(), event.time_msec()),
+            InputEvent::TouchFrame { .. } => self.input.touch.clone().frame(self),
+            InputEvent::TouchCancel { .. } => self.cancel_touch(),
+            InputEvent::SwitchToggle { event } if event.switch() == Some(Switch::Lid) => {
+                self.halflight.set_lid_shut(event.state() == SwitchState::On);
+                self.refresh_outputs();
+            }
+            event => self.gesture(event),
         }
-        self.screen.dimmer.engine.handle_input(now());
+        self.settle();
     }
 
-    /// Gives the keyboard to the top window, and the pointer to whatever is under it now.
-    pub fn refocus(&mut self) {
-        let focus = self.shell.focused().map(|managed| managed.toplevel.wl_surface().clone());
-        self.input.keyboard.clone().set_focus(self, focus, SERIAL_COUNTER.next_serial());
-        if let Some(position) = self.cursor.position {
-            self.move_pointer(position, now().as_millis() as u32);
-        }
+    /// The user is there.
+    pub fn note_activity(&mut self) {
+        self.halflight.input();
+        self.protocols.idle.notify_activity(&self.input.seat);
+    }
+
+    /// The point of the desktop under a point of the first output's glass, however that is turned.
+    fn on_panel<B: InputBackend>(&self, event: &impl AbsolutePositionEvent<B>) -> Point<f64, Logical> {
+        let Some(output) = self.outputs().next() else { return Point::default() };
+        let (area, transform) = (area_of(output), output.current_transform());
+        let glass = transform.transform_size(area.size);
+        area.loc.to_f64() + transform.transform_point_in(event.position_transformed(glass), &glass.to_f64())
+    }
+
+    /// Takes all input away from whoever holds it, as when the session locks.
+    pub fn release_input(&mut self) {
+        self.dismiss_popups();
+        self.cancel_touch();
+        self.input.drag = None;
+        self.input.keyboard.clone().unset_grab(self);
+        self.input.pointer.clone().unset_grab(self, smithay::utils::SERIAL_COUNTER.next_serial(), milliseconds());
+        (self.cursor.image, self.cursor.dragged) = (smithay::input::pointer::CursorImageStatus::default_named(), None);
     }
 }

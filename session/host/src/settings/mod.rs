@@ -11,6 +11,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow};
+pub use desktop::{Arrangement, Scale};
 pub use schema::{Compensation, OutputRule, Settings};
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};

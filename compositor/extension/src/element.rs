@@ -1,0 +1,61 @@
+//! The type of the elements that a frame is drawn from.
+
+use smithay::{
+    backend::renderer::{
+        element::{Element, Id, Kind, RenderElement, UnderlyingStorage},
+        gles::{GlesError, GlesFrame, GlesRenderer},
+        utils::{CommitCounter, DamageSet, OpaqueRegions},
+    },
+    utils::{Buffer, Physical, Point, Rectangle, Scale, Transform},
+};
+
+use crate::Compensated;
+
+/// Something to draw.
+#[non_exhaustive]
+pub enum FrameElement<E> {
+    /// One of the compositor's own elements, untouched.
+    Own(E),
+    /// The whole picture, with compensation.
+    Compensated(Compensated),
+}
+
+/// Smithay's `render_elements!` cannot take a generic element together with a fixed renderer.
+macro_rules! forward {
+    ($($name:ident($($argument:ident: $type:ty),*) -> $result:ty;)*) => {$(
+        fn $name(&self $(, $argument: $type)*) -> $result {
+            match self {
+                Self::Own(element) => element.$name($($argument),*),
+                Self::Compensated(element) => element.$name($($argument),*),
+            }
+        }
+    )*};
+}
+
+impl<E: Element> Element for FrameElement<E> {
+    forward! {
+        id() -> &Id;
+        current_commit() -> CommitCounter;
+        location(scale: Scale<f64>) -> Point<i32, Physical>;
+        src() -> Rectangle<f64, Buffer>;
+        transform() -> Transform;
+        geometry(scale: Scale<f64>) -> Rectangle<i32, Physical>;
+        damage_since(scale: Scale<f64>, commit: Option<CommitCounter>) -> DamageSet<i32, Physical>;
+        opaque_regions(scale: Scale<f64>) -> OpaqueRegions<i32, Physical>;
+        alpha() -> f32;
+        kind() -> Kind;
+    }
+}
+
+impl<E: RenderElement<GlesRenderer>> RenderElement<GlesRenderer> for FrameElement<E> {
+    forward! {
+        draw(
+            frame: &mut GlesFrame<'_, '_>,
+            source: Rectangle<f64, Buffer>,
+            target: Rectangle<i32, Physical>,
+            damage: &[Rectangle<i32, Physical>],
+            opaque: &[Rectangle<i32, Physical>]
+        ) -> Result<(), GlesError>;
+        underlying_storage(renderer: &mut GlesRenderer) -> Option<UnderlyingStorage<'_>>;
+    }
+}

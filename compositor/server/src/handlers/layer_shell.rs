@@ -1,0 +1,70 @@
+//! Bars, launchers, wallpapers and notifications.
+
+use smithay::{
+    reexports::wayland_server::protocol::{wl_output::WlOutput, wl_surface::WlSurface},
+    wayland::{
+        compositor::with_states,
+        shell::wlr_layer::{
+            KeyboardInteractivity, Layer as Level, LayerSurface, LayerSurfaceData, WlrLayerShellHandler,
+            WlrLayerShellState,
+        },
+    },
+};
+
+use crate::{
+    shell::{Layer, Rect, geometry_of, has_buffer},
+    state::State,
+};
+
+impl State {
+    pub(super) fn layer_committed(&mut self, surface: &WlSurface) {
+        let Some(layer) = self.shell.layer(surface) else { return };
+        let (was_mapped, before) = (std::mem::replace(&mut layer.mapped, has_buffer(surface)), layer.placement());
+        layer.read_state();
+        let takes_keys = layer.state.is_some_and(|state| state.keyboard_interactivity != KeyboardInteractivity::None);
+        let changed = was_mapped != layer.mapped
+            || before != layer.placement()
+            || layer.mapped && geometry_of(surface).size != layer.rect.size;
+        match (was_mapped, layer.mapped) {
+            (false, true) if takes_keys => self.shell.chosen_layer = Some(surface.clone()),
+            // One that unmaps starts over, and its next commit is a first one.
+            (true, false) => {
+                layer.state = None;
+                with_states(surface, |states| {
+                    if let Some(Ok(mut data)) = states.data_map.get::<LayerSurfaceData>().map(|data| data.lock()) {
+                        data.initial_configure_sent = false;
+                    }
+                });
+            }
+            _ => {}
+        }
+        self.shell.stale |= changed;
+    }
+}
+
+impl WlrLayerShellHandler for State {
+    fn shell_state(&mut self) -> &mut WlrLayerShellState {
+        &mut self.protocols.layer_shell
+    }
+
+    fn new_layer_surface(&mut self, surface: LayerSurface, output: Option<WlOutput>, _: Level, namespace: String) {
+        match output.map_or_else(|| self.current_output().cloned(), |output| self.output_of(&output)) {
+            Some(output) => self.shell.layers.push(Layer {
+                surface,
+                output,
+                namespace,
+                state: None,
+                mapped: false,
+                rect: Rect::default(),
+            }),
+            None => surface.send_close(),
+        }
+    }
+
+    fn layer_destroyed(&mut self, surface: LayerSurface) {
+        self.shell.layers.retain(|layer| layer.surface != surface);
+        self.shell.stale = true;
+    }
+}
+
+smithay::delegate_layer_shell!(State);

@@ -1,0 +1,56 @@
+//! What the key bindings do.
+
+use halflight_host::{now, settings::keys::Action};
+use halflight_protocols::BrightnessChange;
+
+use crate::{outputs::area_of, state::State};
+
+/// How much of the width one press gives to the main window.
+const WIDTH_STEP: f64 = 0.05;
+
+impl State {
+    fn step_brightness(&mut self, steps: f64) {
+        let change = BrightnessChange::By(steps * self.settings().brightness.key_step_percent.0 / 100.0);
+        if let Ok(screen) = self.halflight.host.main_screen() {
+            screen.dimmer.change_brightness(now(), change, false);
+        }
+        self.halflight.host.note_change();
+    }
+
+    /// The pointer follows, since new windows open where it is.
+    fn go_to_screen(&mut self, screen: &str) {
+        self.arrange().go_to_screen(screen);
+        if let Some(area) = self.current_output().map(area_of).filter(|_| self.cursor.position.is_some()) {
+            self.point_to(area.loc.to_f64() + area.size.to_f64().downscale(2.0), super::milliseconds());
+        }
+    }
+
+    pub fn act(&mut self, action: &Action) {
+        let (focused, next_screen) = (self.shell.layout.focused(), self.shell.layout.next_screen());
+        match (action, focused, next_screen) {
+            (Action::BrightnessUp, ..) => return self.step_brightness(1.0),
+            (Action::BrightnessDown, ..) => return self.step_brightness(-1.0),
+            (Action::Run(command), ..) => self.children.run(command),
+            (Action::Terminal, ..) => self.children.start_terminal(),
+            (Action::Quit, ..) => self.ending = Some(Ok(0)),
+            (Action::FocusNext, ..) => self.arrange().cycle(true),
+            (Action::FocusPrevious, ..) => self.arrange().cycle(false),
+            (Action::Grow, ..) => self.arrange().widen(WIDTH_STEP),
+            (Action::Shrink, ..) => self.arrange().widen(-WIDTH_STEP),
+            (&Action::Workspace(number), ..) => self.arrange().show(number),
+            (Action::Close, Some(id), _) => self.shell.windows[&id].close(),
+            (Action::Promote, Some(id), _) => self.arrange().promote(id),
+            (Action::Fullscreen, Some(id), _) => self.shell.change(id, |traits| traits.fullscreen ^= true),
+            (Action::Maximise, Some(id), _) => self.shell.change(id, |traits| traits.maximised ^= true),
+            (Action::Float, Some(id), _) => self.shell.change(id, |traits| traits.floating ^= true),
+            (&Action::SendTo(number), Some(id), _) => self.arrange().send(id, number),
+            (Action::NextOutput, _, Some(screen)) => self.go_to_screen(&screen),
+            (Action::SendToNextOutput, Some(id), Some(screen)) => {
+                self.arrange().send_to_screen(id, &screen);
+                self.go_to_screen(&screen);
+            }
+            _ => {}
+        }
+        self.shell.stale |= self.shell.chosen_layer.take().is_some();
+    }
+}

@@ -1,0 +1,61 @@
+//! The `halflight` program. It is a library only so that the conformance suite can load it, and
+//! promises no interface.
+#![doc(hidden)]
+
+mod backend;
+mod children;
+mod cursor;
+pub mod embed;
+mod frame;
+mod handlers;
+mod input;
+mod key_hint;
+mod options;
+mod outputs;
+mod scene;
+mod session;
+mod shell;
+mod state;
+mod xwayland;
+
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use calloop::EventLoop;
+use clap::Parser;
+use halflight_host::signals;
+use options::Options;
+use state::State;
+
+pub fn main() -> ExitCode {
+    if let Some(code) = xwayland::stand_by() {
+        return code;
+    }
+    let options = Options::parse();
+    halflight_host::logging::start();
+    run(&options).unwrap_or_else(|error| {
+        eprintln!("halflight: {error:#}");
+        ExitCode::from(children::exit_code_for(&error))
+    })
+}
+
+fn run(options: &Options) -> Result<ExitCode> {
+    let mut event_loop = EventLoop::<State>::try_new().context("cannot make an event loop")?;
+    signals::watch(&event_loop.handle(), signals::ENDING, |state| state.ending = Some(Ok(0)))?;
+    signals::watch(&event_loop.handle(), signals::CHILD_ENDED, |state| {
+        if let Some(status) = state.children.reap(state.halflight.host.settings.kiosk.restart) {
+            state.ending.get_or_insert(Ok(status));
+        }
+    })?;
+    let mut state = State::new(options, event_loop.handle())?;
+    // The first frame comes before the first client, so that the panel is lit and probed.
+    state.catch_up();
+    state.start_xwayland();
+    session::announce(&state.children.environment, options.session);
+    state.children.start(&options.command, options.kiosk, &state.halflight.host.settings)?;
+
+    let ending = state.run(&mut event_loop);
+    state.halflight.set_leaving(true);
+    session::withdraw(&state.children.environment, options.session);
+    ending.map(ExitCode::from)
+}

@@ -1,0 +1,216 @@
+//! The windows and layers of the desktop, kept in step with the layout.
+
+mod focus;
+#[cfg(test)]
+mod invariants;
+mod layers;
+mod layout;
+mod tiles;
+mod window;
+mod workspaces;
+
+use std::collections::{BTreeMap, HashMap};
+
+pub use focus::Focus;
+pub use layers::Layer;
+pub use layout::{Layout, Mode, Slot, Traits};
+use smithay::{
+    desktop::{PopupGrab, PopupManager},
+    output::Output,
+    reexports::wayland_server::protocol::wl_surface::WlSurface,
+    utils::{Logical, Rectangle, Size},
+};
+pub use window::{LONGEST_SIDE, Role, Window, geometry_of, has_buffer};
+
+use crate::{outputs::area_of, state::State};
+
+pub type Id = u64;
+pub type Rect = Rectangle<i32, Logical>;
+
+pub struct Shell {
+    pub layout: Layout,
+    pub windows: BTreeMap<Id, Window>,
+    pub by_surface: HashMap<WlSurface, Id>,
+    last_id: Id,
+    /// Oldest first.
+    pub layers: Vec<Layer>,
+    /// The layer that was last clicked or opened, until a window is.
+    pub chosen_layer: Option<WlSurface>,
+    pub popups: PopupManager,
+    pub popup_grab: Option<PopupGrab<State>>,
+    /// The window, layer or lock that has the keyboard, itself or through a popup.
+    pub focus: Option<Focus>,
+    /// For each output, the windows that show, topmost first.
+    slots: BTreeMap<String, Vec<Slot>>,
+    /// The layout has changed since clients were told.
+    pub stale: bool,
+    /// A surface has changed, so another may be under the pointer.
+    pub stirred: bool,
+    /// A title has changed, which only taskbars need to know.
+    pub retitled: bool,
+}
+
+impl Shell {
+    pub fn new(kiosk: bool) -> Self {
+        Self {
+            layout: Layout::new(kiosk),
+            windows: BTreeMap::new(),
+            by_surface: HashMap::new(),
+            last_id: 0,
+            layers: Vec::new(),
+            chosen_layer: None,
+            popups: PopupManager::default(),
+            popup_grab: None,
+            focus: None,
+            slots: BTreeMap::new(),
+            stale: true,
+            stirred: false,
+            retitled: false,
+        }
+    }
+
+    pub fn add(&mut self, window: Window) -> Id {
+        self.last_id += 1;
+        self.by_surface.extend(window.surface().map(|surface| (surface, self.last_id)));
+        self.windows.insert(self.last_id, window);
+        self.last_id
+    }
+
+    pub fn remove(&mut self, id: Id) {
+        self.unmap(id);
+        self.windows.remove(&id);
+        self.by_surface.retain(|_, each| *each != id);
+    }
+
+    pub fn map(&mut self, id: Id, size: Size<i32, Logical>) {
+        let Some(window) = self.windows.get_mut(&id) else { return };
+        self.layout.add(id, window.first_traits(), size);
+        if let Some(screen) = window.wished_screen.take() {
+            self.layout.send_to_screen(id, &screen);
+        }
+        (window.mapped, self.chosen_layer, self.stale) = (true, None, true);
+    }
+
+    /// A window that unmaps starts over.
+    pub fn unmap(&mut self, id: Id) {
+        if let Some(window) = self.windows.get_mut(&id).filter(|window| window.mapped) {
+            *window = Window { decoration: window.decoration, ..Window::new(window.role.clone()) };
+            self.layout.remove(id);
+            self.stale = true;
+        }
+    }
+
+    /// Changes what a window is, and owes it an answer.
+    pub fn change(&mut self, id: Id, change: impl FnOnce(&mut Traits)) {
+        let Some(window) = self.windows.get_mut(&id) else { return };
+        if window.mapped {
+            self.layout.change(id, change);
+        } else {
+            change(&mut window.wishes);
+        }
+        (window.owed, self.stale) = (true, true);
+    }
+
+    pub fn id_of(&self, surface: &WlSurface) -> Option<Id> {
+        self.by_surface.get(surface).copied()
+    }
+
+    pub fn layer(&mut self, surface: &WlSurface) -> Option<&mut Layer> {
+        self.layers.iter_mut().find(|layer| layer.surface.wl_surface() == surface)
+    }
+
+    pub fn close_layers_on(&mut self, output: &Output) {
+        self.layers.extract_if(.., |layer| layer.output == *output).for_each(|layer| layer.surface.send_close());
+    }
+
+    pub fn slots(&self, output: &Output) -> &[Slot] {
+        self.slots.get(&output.name()).map_or(&[], Vec::as_slice)
+    }
+
+    /// A window's place, if it shows.
+    pub fn slot(&self, id: Id) -> Option<Slot> {
+        self.slots.values().flatten().find(|slot| slot.id == id).copied()
+    }
+
+    /// Tells a window that is not yet in the layout the place that it will have.
+    pub fn foretell(&mut self, id: Id) {
+        let Some(window) = self.windows.get_mut(&id) else { return };
+        let mut layout = std::borrow::Cow::Borrowed(&self.layout);
+        window.wished_screen.iter().for_each(|screen| layout.to_mut().go_to_screen(screen));
+        // With no output there is no place, but the client still waits for an answer.
+        let nowhere = Slot { id, mode: Mode::Floating, rect: Rect::default(), size: None, bounds: Size::default() };
+        window.tell(layout.preview(id, window.first_traits(), (1, 1).into()).unwrap_or(nowhere), true, false);
+    }
+
+    fn tell_windows(&mut self) {
+        let shown: HashMap<_, _> = self.slots.values().flatten().map(|slot| (slot.id, *slot)).collect();
+        let focused = self.focus.as_ref().and_then(|focus| self.id_of(&focus.surface));
+        let mut waiting = Vec::new();
+        for (&id, window) in &mut self.windows {
+            match (shown.get(&id), window.told) {
+                (Some(&slot), _) => window.tell(slot, true, focused == Some(id)),
+                (None, Some(_)) if !window.mapped && window.owed => waiting.push(id),
+                (None, told) if window.mapped => {
+                    let fresh =
+                        window.owed.then(|| self.layout.preview(id, Traits::default(), Size::default())).flatten();
+                    fresh.or(told.map(|(slot, ..)| slot)).into_iter().for_each(|slot| window.tell(slot, false, false));
+                }
+                _ => {}
+            }
+        }
+        waiting.into_iter().for_each(|id| self.foretell(id));
+    }
+}
+
+impl State {
+    /// The layout, to be changed. Clients are told before the event loop sleeps.
+    pub fn arrange(&mut self) -> &mut Layout {
+        self.shell.stale = true;
+        &mut self.shell.layout
+    }
+
+    pub fn activate(&mut self, id: Id) {
+        self.shell.chosen_layer = None;
+        self.arrange().focus(id);
+    }
+
+    /// Brings places, focus and all who watch them up to date.
+    pub fn settle(&mut self) {
+        let stirred = std::mem::take(&mut self.shell.stirred);
+        if stirred {
+            self.shell.popups.cleanup();
+            self.shell.stale |= self.shell.popup_grab.as_ref().is_some_and(PopupGrab::has_ended);
+        }
+        let stale = self.shell.stale;
+        if stale {
+            let outputs: Vec<_> = self.outputs().cloned().collect();
+            let shell = &mut self.shell;
+            let screen = |output: &Output| layout::Screen {
+                name: output.name(),
+                area: area_of(output),
+                usable: layers::arrange(&mut shell.layers, output),
+            };
+            shell.layout.set_screens(outputs.iter().map(screen).collect());
+            shell.slots = outputs.iter().map(|output| (output.name(), shell.layout.slots(&output.name()))).collect();
+            self.refocus();
+            self.shell.tell_windows();
+            self.check_idle_inhibitors();
+            self.hold_empty_kiosk();
+            self.halflight.redraw(None);
+            self.shell.stale = false;
+        }
+        if std::mem::take(&mut self.shell.retitled) || stale {
+            self.announce_windows();
+        }
+        if stale || stirred {
+            self.repoint();
+        }
+    }
+
+    /// Dimming the black that a kiosk starts with would only make its first picture flash.
+    fn hold_empty_kiosk(&mut self) {
+        let is_empty = self.shell.layout.kiosk && self.shell.layout.focused().is_none();
+        let reason = is_empty.then(|| "the kiosk's app shows no window".to_owned());
+        self.halflight.host.screens.iter_mut().for_each(|screen| screen.held.clone_from(&reason));
+    }
+}
