@@ -116,9 +116,22 @@ pub fn set(parameter: &str, value: u32) {
     fs::write(format!("/sys/module/vpanel/parameters/{parameter}"), value.to_string()).unwrap();
 }
 
+pub fn get(parameter: &str) -> u32 {
+    fs::read_to_string(format!("/sys/module/vpanel/parameters/{parameter}")).unwrap().trim().parse().unwrap()
+}
+
 /// The picture on the panel.
 pub fn frame() -> Picture {
-    let ppm = fs::read("/proc/vpanel/frame").unwrap();
+    read_ppm("/proc/vpanel/frame")
+}
+
+/// The picture on the second monitor.
+pub fn monitor_frame() -> Picture {
+    read_ppm("/proc/vpanel/monitor")
+}
+
+fn read_ppm(path: &str) -> Picture {
+    let ppm = fs::read(path).unwrap();
     let parts: Vec<_> = ppm.splitn(4, |&byte| byte == b'\n').collect();
     let (width, height) = str::from_utf8(parts[1]).unwrap().split_once(' ').unwrap();
     Picture::new(width.parse().unwrap(), height.parse().unwrap(), parts[3].as_chunks().0.to_vec()).unwrap()

@@ -12,12 +12,14 @@ pub struct Moment {
     pub step: u32,
     /// The mean transmittance of the frame.
     pub passed: f64,
+    /// The share of the backlight's full light.
+    pub backlight: f64,
 }
 
 impl Moment {
-    /// In backlight steps.
+    /// As a share of white at the full backlight.
     pub fn light(&self) -> f64 {
-        f64::from(self.step) * self.passed
+        self.backlight * self.passed
     }
 }
 
@@ -39,7 +41,10 @@ impl Trace {
         let mut so_far = SO_FAR.lock().unwrap();
         let (file, moments) =
             so_far.get_or_insert_with(|| (File::open("/proc/vpanel/trace").unwrap(), vec![Moment::default()]));
-        let (mut text, linear) = (String::new(), std::array::from_fn(|code| (code as f64 / 255.0).powf(2.2)));
+        let [cubic, gamma, steps] =
+            ["cubic_percent", "gamma_hundredths", "max_brightness"].map(|name| f64::from(crate::laptop::get(name)));
+        let light_at = |position: f64| position + cubic / 100.0 * (position.powi(3) - position);
+        let (mut text, linear) = (String::new(), std::array::from_fn(|code| (code as f64 / 255.0).powf(gamma / 100.0)));
         while file.read_to_string(&mut text).unwrap() > 0 && !text.ends_with('\n') {}
         for line in text.lines() {
             let mut words = line.splitn(3, ' ');
@@ -58,6 +63,7 @@ impl Trace {
                 detail,
                 step,
                 passed,
+                backlight: light_at(f64::from(step) / steps),
             });
         }
         let start =

@@ -16,6 +16,7 @@ const RISE_CODES: f32 = 3.0;
 /// Pixels are never filtered, since a filter greys thin white text. They come in groups from
 /// 16×16 tiles, so that local contrast shows. On large frames only one tile in each square of
 /// `tile_step` tiles is read, staggered so that every row and column of tiles is crossed.
+/// Each tile's lattice is shifted too, so that a regular pattern cannot hide between the pixels.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct GlanceLayout {
     pub(crate) frame: (u32, u32),
@@ -62,7 +63,7 @@ impl GlanceLayout {
         let (group, step) = (self.group(), self.tile_step);
         let along = |own: u32, other: u32| {
             let tile = own / group * step + other % step;
-            tile * TILE as u32 + own % group * self.stride
+            tile * TILE as u32 + own % group * self.stride + other / step % self.stride
         };
         let (x, y) = (along(column, row / group), along(row, column / group));
         (x.min(self.frame.0 - 1), y.min(self.frame.1 - 1))

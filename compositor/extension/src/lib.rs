@@ -2,7 +2,7 @@
 //!
 //! [`Halflight`] holds an engine for each output, with the backlights, the settings, the control
 //! socket and the hint protocols. The compositor tells it of commits and input, and passes each
-//! frame's elements through it. `docs/extension.md` is the guide, and `examples/minimal` a whole
+//! frame's elements through it. `docs/extension.md` is the guide, and `compositor/example` a whole
 //! compositor that follows it.
 #![warn(missing_docs)]
 

@@ -5,6 +5,7 @@ mod auto_brightness;
 mod bus;
 mod energy;
 mod follow;
+mod guest;
 mod link;
 mod power;
 mod requests;
@@ -21,8 +22,8 @@ use halflight_engine::Level;
 use sd_notify::NotifyState;
 use service::Service;
 
-/// Halflight's session service: sets the level from the power source, serves D-Bus, and restores
-/// the brightness if the compositor dies
+/// Halflight's session service: sets the level from the power source, serves D-Bus, restores the
+/// brightness if the compositor dies, and on sway and its kin does the saving itself
 #[derive(Parser)]
 #[command(name = "halflightd", version)]
 struct Options {

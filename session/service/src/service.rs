@@ -33,6 +33,7 @@ use crate::{
     auto_brightness::{AutoBrightness, Correction},
     bus::Bus,
     energy::Meter,
+    guest::{self, Parting, Visit},
     link::Link,
     power::{Power, PowerNews},
     requests::Answer,
@@ -49,6 +50,8 @@ pub enum Event {
     Lux(f32),
     Status(PathBuf, Box<Status>),
     CompositorGone(PathBuf),
+    /// Hosting the engine on another compositor has ended.
+    Parted(Parting),
     /// The session bus has our name, or cannot be had.
     BusSettled,
     /// Who holds an inhibitor on the bus, if anyone does.
@@ -76,6 +79,8 @@ pub struct Service {
     pub socket_inhibitors: BTreeSet<ClientId>,
     pub links: BTreeMap<PathBuf, Link>,
     pub auto: AutoBrightness,
+    visit: Option<Visit>,
+    config: Option<PathBuf>,
     layers: Layers,
     runtime_dir: PathBuf,
     bus: Bus,
@@ -115,6 +120,7 @@ impl Service {
                     tracing::info!("the settings were reloaded");
                 }
             }),
+            dir_watch::watch(event_loop, guest::display().into_iter().map(|(_, path)| path).collect(), Self::visit),
             uevent::watch(event_loop, "power_supply", |service| service.power.read_sysfs(&service.places, now())),
         ];
         watches.into_iter().filter_map(Result::err).for_each(|error| tracing::warn!("{error:#}"));
@@ -133,6 +139,8 @@ impl Service {
             auto: AutoBrightness::new(stored.corrections.clone()),
             bus: Bus::start(events.clone()),
             bus_inhibitor: None,
+            visit: None,
+            config: config.map(Path::to_owned),
             power: Power::start(&places, &events),
             sensor: None,
             lux: None,
@@ -148,8 +156,17 @@ impl Service {
             runtime_dir,
         };
         service.rescue.begin(now());
+        service.rescue.run(&service.places, now());
         service.find_compositors();
+        service.visit();
         Ok(service)
+    }
+
+    /// Hosts the engine on the session's compositor, unless that turns out to have its own.
+    fn visit(&mut self) {
+        if self.visit.is_none() {
+            self.visit = Visit::start(self.config.clone(), self.events.clone());
+        }
     }
 
     fn find_compositors(&mut self) {
@@ -173,6 +190,13 @@ impl Service {
                 self.links.remove(&path);
                 self.rescue.begin(now());
                 self.find_compositors();
+            }
+            Event::Parted(Parting::Done) => self.visit = None,
+            Event::Parted(Parting::Missing(protocols)) => {
+                tracing::warn!("this compositor lacks {}, so nothing can be saved on it", protocols.join(" and "));
+                // To systemd, an exit before readiness is a failure, and a reason to start us again.
+                let _ = sd_notify::notify(&[NotifyState::Ready]);
+                self.ending = true;
             }
             Event::BusSettled => drop(sd_notify::notify(&[NotifyState::Ready])),
             Event::Inhibitor(who) => self.bus_inhibitor = who,
@@ -298,6 +322,7 @@ impl Service {
     }
 
     pub fn finish(&mut self) {
+        self.visit = None;
         self.store(true);
         // At logout the compositor may be killed in the same instant.
         self.rescue.begin(now());

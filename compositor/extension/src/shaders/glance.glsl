@@ -28,8 +28,10 @@ void main() {
     vec2 cell = floor(gl_FragCoord.xy);
     vec2 tile = floor(cell / group);
     // The half keeps a division that falls just short of a whole number from rounding down.
-    vec2 stagger = tile.yx - tile_step * floor((tile.yx + 0.5) / tile_step);
-    vec2 position = min((tile * tile_step + stagger) * 16.0 + (cell - tile * group) * stride, frame_size - 1.0);
+    vec2 lap = floor((tile.yx + 0.5) / tile_step);
+    vec2 stagger = tile.yx - tile_step * lap;
+    vec2 shift = lap - stride * floor((lap + 0.5) / stride);
+    vec2 position = min((tile * tile_step + stagger) * 16.0 + (cell - tile * group) * stride + shift, frame_size - 1.0);
     vec3 at = tex_matrix * vec3((position + 0.5) / frame_size * glance_size, 1.0);
     gl_FragColor = vec4(texture2D(tex, at.xy).rgb, 1.0);
 }

@@ -121,7 +121,8 @@ impl State {
         let has_keys = root.is_some() && root.as_ref() == self.shell.focus.as_ref().map(|focus| &focus.surface);
         with_pointer_constraint(surface, &self.input.pointer, |constraint| {
             let Some(constraint) = constraint else { return };
-            let is_inside = constraint.region().is_none_or(|region| region.contains((location - *origin).to_i32_floor()));
+            let is_inside =
+                constraint.region().is_none_or(|region| region.contains((location - *origin).to_i32_floor()));
             match (constraint.is_active(), has_keys) {
                 (true, false) => constraint.deactivate(),
                 (false, true) if is_inside => constraint.activate(),
