@@ -65,6 +65,7 @@
       <entry name="invalid_content" value="1" summary="the content is not in the enum"/>
       <entry name="invalid_frame_rate" value="2" summary="the frame rate is out of range"/>
       <entry name="invalid_needs" value="3" summary="the array of needs is malformed or out of range"/>
+      <entry name="flood" value="4" summary="the object got more than 10000 requests within a second"/>
     </enum>
 
     <enum name="content">

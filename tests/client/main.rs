@@ -10,11 +10,14 @@
 //! | `still` | stops drawing |
 //! | `popup X Y` | opens a red popup of 40×40 |
 //! | `fullscreen` | asks for fullscreen |
+//! | `sync` | prints `synced` once the compositor has dealt with all before it |
 //! | `exit N` | exits with that status |
 //!
-//! It prints what the compositor tells it, an event a line. Its argument is its app id.
+//! `extras.rs` and `hostile.rs` have more. It prints what the compositor tells it, an event a line. Its argument is its app id.
 
 mod events;
+mod extras;
+mod hostile;
 
 use std::{
     fs::File,
@@ -28,10 +31,15 @@ use calloop::{
     channel::{self, Event},
 };
 use calloop_wayland_source::WaylandSource;
+use halflight_protocols::hints::client::halflight_hints_v1::HalflightHintsV1;
 use wayland_client::{
     Connection, QueueHandle,
     globals::{GlobalList, registry_queue_init},
-    protocol::{wl_buffer::WlBuffer, wl_compositor::WlCompositor, wl_seat::WlSeat, wl_shm, wl_surface::WlSurface},
+    protocol::{
+        wl_buffer::WlBuffer, wl_compositor::WlCompositor, wl_data_device::WlDataDevice,
+        wl_data_device_manager::WlDataDeviceManager, wl_data_offer::WlDataOffer, wl_seat::WlSeat, wl_shm,
+        wl_surface::WlSurface,
+    },
 };
 use wayland_protocols::{
     wp::{
@@ -58,11 +66,20 @@ struct App {
     queue: QueueHandle<Self>,
     compositor: WlCompositor,
     shell: XdgWmBase,
-    presentation: WpPresentation,
+    connection: Connection,
+    /// These four are missing on the example compositor.
+    presentation: Option<WpPresentation>,
+    viewport: Option<WpViewport>,
+    seat: Option<WlSeat>,
+    data: Option<(WlDataDeviceManager, WlDataDevice)>,
+    offer: Option<WlDataOffer>,
+    hints: Option<HalflightHintsV1>,
+    /// Of the last button.
+    serial: u32,
+    others: Vec<hostile::Extra>,
     surface: WlSurface,
     window: XdgSurface,
     toplevel: XdgToplevel,
-    viewport: WpViewport,
     size: Option<(i32, i32)>,
     /// The picture, and the same with the caret on.
     buffers: Vec<WlBuffer>,
@@ -87,12 +104,14 @@ impl App {
         self.frames += 1;
         let blink = if self.activity == Activity::Still { 0 } else { self.frames % self.buffers.len() };
         self.surface.attach(Some(&self.buffers[blink]), 0, 0);
-        self.viewport.set_destination(width, height);
+        self.viewport.iter().filter(|_| width > 0).for_each(|viewport| viewport.set_destination(width, height));
         let (x, y, width, height) = if whole { (0, 0, i32::MAX, i32::MAX) } else { CARET };
         self.surface.damage_buffer(x, y, width, height);
         match self.activity {
             Activity::Fill => drop(self.surface.frame(&self.queue, ())),
-            Activity::Still => drop(self.presentation.feedback(&self.surface, &self.queue, ())),
+            Activity::Still => {
+                drop(self.presentation.as_ref().map(|clock| clock.feedback(&self.surface, &self.queue, ())))
+            }
             _ => {}
         }
         self.surface.commit();
@@ -123,6 +142,11 @@ impl App {
     fn obey(&mut self, line: &str) {
         let (command, rest) = line.split_once(' ').unwrap_or((line, ""));
         let number = |index| rest.split(' ').nth(index).unwrap().parse::<f64>().unwrap();
+        if command == "sync" {
+            return drop(self.connection.display().sync(&self.queue, "synced"));
+        } else if self.obey_extra(command, rest) || self.obey_hostile(command, rest) {
+            return;
+        }
         self.activity = Activity::Still;
         match command {
             "show" => {
@@ -168,16 +192,28 @@ fn main() {
     let queue = events.handle();
     let compositor: WlCompositor = globals.bind(&queue, 4..=4, ()).unwrap();
     let shell: XdgWmBase = globals.bind(&queue, 1..=1, ()).unwrap();
-    let seat: WlSeat = globals.bind(&queue, 5..=5, ()).unwrap();
-    let _devices = (seat.get_keyboard(&queue, ()), seat.get_pointer(&queue, ()), seat.get_touch(&queue, ()));
+    let seat: Option<WlSeat> = globals.bind(&queue, 5..=5, ()).ok();
+    let manager: Option<WlDataDeviceManager> = globals.bind(&queue, 3..=3, ()).ok();
+    let data =
+        manager.zip(seat.as_ref()).map(|(manager, seat)| (manager.clone(), manager.get_data_device(seat, &queue, ())));
     let surface = compositor.create_surface(&queue, ());
     let window = shell.get_xdg_surface(&surface, &queue, None);
     let toplevel = window.get_toplevel(&queue, ());
     toplevel.set_app_id(std::env::args().nth(1).unwrap_or("test".into()));
     surface.commit();
     let mut app = App {
-        viewport: globals.bind::<WpViewporter, _, _>(&queue, 1..=1, ()).unwrap().get_viewport(&surface, &queue, ()),
-        presentation: globals.bind(&queue, 1..=1, ()).unwrap(),
+        viewport: globals
+            .bind::<WpViewporter, _, _>(&queue, 1..=1, ())
+            .ok()
+            .map(|each| each.get_viewport(&surface, &queue, ())),
+        presentation: globals.bind(&queue, 1..=1, ()).ok(),
+        connection: connection.clone(),
+        seat,
+        data,
+        offer: None,
+        hints: None,
+        serial: 0,
+        others: Vec::new(),
         size: None,
         buffers: Vec::new(),
         frames: 0,
@@ -213,4 +249,5 @@ fn main() {
             app.draw(app.activity != Activity::Caret);
         }
     }
+    println!("error {:?}", app.connection.protocol_error().map(|error| error.message));
 }

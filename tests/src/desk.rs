@@ -163,7 +163,10 @@ impl Desk {
     }
 
     pub fn socket(&self) -> PathBuf {
-        compositor_socket(&self.runtime_dir(), DISPLAY.as_ref())
+        compositor_socket(
+            &self.runtime_dir(),
+            &self.environment.iter().rfind(|(name, _)| *name == "WAYLAND_DISPLAY").unwrap().1,
+        )
     }
 
     fn runtime_dir(&self) -> PathBuf {

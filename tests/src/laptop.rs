@@ -8,7 +8,7 @@ use std::{
 
 use halflight_engine::Picture;
 
-use crate::{repository, trace::Trace};
+use crate::{desk::Desk, process::Process, repository, trace::Trace};
 
 const GUEST: &str = "HALFLIGHT_TEST_GUEST";
 const BACKLIGHT: &str = "/sys/class/backlight/vpanel_backlight/brightness";
@@ -143,4 +143,19 @@ pub fn shell(line: &str) -> String {
     let output = Command::new("sh").args(["-ec", line]).output().unwrap();
     assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8_lossy(&output.stdout).into()
+}
+
+/// Starts sway, which refuses root, as `nobody`, and makes it the desk's compositor.
+pub fn sway(desk: &mut Desk) -> Process {
+    let config = desk.write("sway.conf", "default_border none\nswaybg_command -\nxwayland disable\n");
+    shell(&format!(
+        "chmod 777 /run/seatd.sock /dev/dri/*; cd {}; chmod 755 .; chown nobody run home; chmod 700 run",
+        desk.path("").display()
+    ));
+    let variables = "WLR_RENDERER_ALLOW_SOFTWARE=1 WLR_LIBINPUT_NO_DEVICES=1 WLR_NO_HARDWARE_CURSORS=0 XCURSOR_THEME=none MESA_SHADER_CACHE_DISABLE=true";
+    let user = "setpriv --reuid=nobody --regid=nogroup --clear-groups";
+    let sway = desk.launch(&format!("env -u WAYLAND_DISPLAY {variables} {user} sway -c {}", config.display()));
+    crate::wait_for("sway", || desk.path("run/wayland-1").exists(), |is| *is);
+    desk.environment.push(("WAYLAND_DISPLAY", "wayland-1".into()));
+    sway
 }

@@ -5,6 +5,7 @@ pub mod devices;
 pub mod laptop;
 pub mod pictures;
 pub mod process;
+pub mod screen;
 pub mod trace;
 
 use std::{
@@ -23,7 +24,7 @@ pub fn repository() -> &'static Path {
 
 /// One of the workspace's programs, from the same profile as the test.
 pub fn program(name: &str) -> PathBuf {
-    let path = std::env::current_exe().unwrap().parent().unwrap().with_file_name(name);
+    let path = std::env::current_exe().unwrap().parent().unwrap().parent().unwrap().join(name);
     assert!(path.exists(), "{} is missing; build the workspace first, as ./check does", path.display());
     path
 }
@@ -49,4 +50,11 @@ pub fn wait_for<T: Debug>(what: &str, mut read: impl FnMut() -> T, good: impl Fn
 #[track_caller]
 pub fn assert_near(what: &str, value: f64, expected: f64, tolerance: f64) {
     assert!((value - expected).abs() <= tolerance, "{what} is {value}, not within {tolerance} of {expected}");
+}
+
+/// A panel with a backlight of 1,000 steps, as a profile models it.
+pub fn calibrated(profile: &Path) -> halflight_engine::Panel {
+    let mut panel = halflight_engine::Panel::simulated(1, 1);
+    panel.backlight = Some(halflight_engine::Backlight::new(1000, 1000, halflight_engine::BacklightScale::Linear));
+    halflight_host::profile::find(Default::default(), false, Some(profile)).apply(panel)
 }

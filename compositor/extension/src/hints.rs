@@ -1,7 +1,10 @@
 //! Serves `halflight_hints_v1`, and reads it together with `wp_content_type_v1`.
 
 use std::{
-    sync::atomic::{AtomicBool, Ordering},
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
     time::Duration,
 };
 
@@ -26,6 +29,7 @@ use smithay::{
 
 use crate::Halflight;
 
+const MOST_REQUESTS_A_SECOND: u32 = 10_000;
 const LONGEST_WAIT_MS: u32 = 3_600_000;
 
 /// Makes a compositor's state serve `halflight_hints_v1`.
@@ -73,7 +77,17 @@ fn set_has_object(states: &SurfaceData, has: bool) -> bool {
 
 #[doc(hidden)]
 #[derive(Debug)]
-pub struct HintsData(Weak<WlSurface>);
+pub struct HintsData(Weak<WlSurface>, Mutex<(u64, u32)>);
+
+impl HintsData {
+    /// Counts a request against the current second.
+    fn is_flooded(&self) -> bool {
+        let (second, mut tally) =
+            (halflight_host::now().as_secs(), self.1.lock().unwrap_or_else(PoisonError::into_inner));
+        *tally = (second, if tally.0 == second { tally.1 + 1 } else { 1 });
+        tally.1 > MOST_REQUESTS_A_SECOND
+    }
+}
 
 /// The hints of one surface, from both protocols.
 pub(crate) fn current(states: &SurfaceData) -> Hints {
@@ -158,7 +172,7 @@ where
         init: &mut DataInit<'_, D>,
     ) {
         if let manager::Request::GetHints { id, surface } = request {
-            init.init(id, HintsData(surface.downgrade()));
+            init.init(id, HintsData(surface.downgrade(), Mutex::default()));
             if with_states(&surface, |states| set_has_object(states, true)) {
                 resource.post_error(manager::Error::AlreadyConstructed, "the surface already has a hints object");
             }
@@ -176,6 +190,9 @@ impl<D: Dispatch<HalflightHintsV1, HintsData>> Dispatch<HalflightHintsV1, HintsD
         _: &DisplayHandle,
         _: &mut DataInit<'_, D>,
     ) {
+        if data.is_flooded() {
+            return resource.post_error(Error::Flood, "send up to 10000 requests a second");
+        }
         let stays = !matches!(request, Request::Destroy);
         let result = match data.0.upgrade() {
             Ok(surface) => with_states(&surface, |states| {

@@ -161,6 +161,7 @@ fn listen(name: Option<&str>, event_loop: &Loop) -> Result<(DisplayHandle, Strin
     insert(event_loop, Generic::new(display, Interest::READ, Mode::Level), |_, display, state| {
         // SAFETY: the display is only borrowed, so its file descriptor stays open.
         unsafe { display.get_mut() }.dispatch_clients(state)?;
+        state.protocols.commits.clear();
         // Input that comes in the same turn of the loop must find the windows where they now are.
         state.settle();
         Ok(PostAction::Continue)

@@ -1,10 +1,16 @@
 //! The real programs in a private session, with real clients and real buses but no hardware.
 
+mod calibration;
 mod clients;
 mod control;
+mod hints;
 mod media;
 mod methods;
+mod outputs;
 mod plans;
 mod quality;
+mod security;
 mod service;
 mod settings;
+mod tools;
+mod windows;

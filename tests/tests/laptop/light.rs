@@ -5,7 +5,7 @@ use halflight_tests::{
     assert_near,
     desk::Desk,
     laptop::{self, USER_STEP, on_laptop, record, settle, watch},
-    pictures::{self, SIZE, difference, photo, terminal, white_page},
+    pictures::{SIZE, difference, photo, terminal, white_page},
     process::{Process, Signal},
     sleep,
     trace::Trace,
@@ -33,7 +33,7 @@ fn a_photo_settles_unseen_and_a_cut_is_right_at_once() {
         assert!(difference(&laptop::frame(), &sent) <= 1);
         assert_in_budget(&picture, Level::Balanced, USER_STEP);
         assert_ramp_is_unseen(&ramp);
-        assert_eq!(difference(&grim(&desk), &picture), 0, "a screenshot must not be compensated");
+        assert_eq!(difference(&desk.grim(""), &picture), 0, "a screenshot must not be compensated");
 
         settle();
         let before = compositor.wakeups();
@@ -59,11 +59,6 @@ fn a_photo_settles_unseen_and_a_cut_is_right_at_once() {
         assert!(compositor.end(Signal::TERM).success());
         assert_eq!(laptop::step(), USER_STEP);
     });
-}
-
-fn grim(desk: &Desk) -> Picture {
-    assert!(desk.command("grim").args(["-l", "0", "shot.png"]).status().unwrap().success());
-    pictures::open(&desk.path("shot.png"))
 }
 
 fn assert_ramp_is_unseen(ramp: &Trace) {

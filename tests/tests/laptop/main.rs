@@ -1,10 +1,13 @@
 //! The real DRM backend on a real kernel, judged by the virtual panel's own trace.
 
 mod backlight;
+mod hints;
 mod input;
 mod light;
+mod panel;
 mod rate;
 mod recovery;
+mod sway;
 mod systemd;
 
 use halflight_engine::{Level, Picture, Quality};

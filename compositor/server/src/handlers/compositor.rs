@@ -4,7 +4,8 @@ use smithay::{
     backend::renderer::utils::on_commit_buffer_handler,
     desktop::find_popup_root_surface,
     reexports::wayland_server::{
-        Client,
+        Client, Resource,
+        backend::DisconnectReason,
         protocol::{wl_buffer::WlBuffer, wl_surface::WlSurface},
     },
     wayland::{
@@ -22,7 +23,20 @@ use smithay::{
 use super::ClientState;
 use crate::{frame::suggest_scale, state::State};
 
+/// The Wayland library reads a client until it falls silent, so one that never does would starve the rest.
+const MOST_COMMITS_AT_ONCE: u32 = 20_000;
+
 impl State {
+    fn count_commit(&mut self, surface: &WlSurface) {
+        let Some(client) = surface.client() else { return };
+        let count = self.protocols.commits.entry(client.id()).or_default();
+        *count += 1;
+        if *count > MOST_COMMITS_AT_ONCE {
+            tracing::warn!("a client commits without pause, and is disconnected");
+            self.display.backend_handle().kill_client(client.id(), DisconnectReason::ConnectionClosed);
+        }
+    }
+
     /// The window or layer that a surface is a part of.
     pub(super) fn owner_of(&self, surface: &WlSurface) -> WlSurface {
         let root = root_of(surface);
@@ -50,6 +64,7 @@ impl CompositorHandler for State {
     }
 
     fn commit(&mut self, surface: &WlSurface) {
+        self.count_commit(surface);
         on_commit_buffer_handler::<Self>(surface);
         if is_sync_subsurface(surface) {
             return;
