@@ -55,9 +55,13 @@ on!(xdg_surface::XdgSurface, Option<(WlSurface, WlBuffer)>, |app, window, popup|
     let Some((surface, buffer)) = popup else { return app.draw(true) };
     surface.attach(Some(buffer), 0, 0);
     surface.commit();
+    crate::hostile::flush(&app.connection);
 });
 on!(wl_callback::WlCallback, (), |app, _, ()| wl_callback::Event::Done { .. } => app.frame_done());
 on!(feedback::WpPresentationFeedback, (), |_, _, ()| feedback::Event::Presented { refresh, .. } => println!("presented {refresh}"));
+on!(feedback::WpPresentationFeedback, std::time::Duration, |_, _, committed| feedback::Event::Presented { tv_sec_lo, tv_nsec, .. } => {
+    println!("waited {}", 1000.0 * (f64::from(tv_sec_lo) + f64::from(tv_nsec) / 1e9 - committed.as_secs_f64()));
+});
 on!(wl_keyboard::WlKeyboard, (), |_, _, ()|
     wl_keyboard::Event::Key { key, state: WEnum::Value(wl_keyboard::KeyState::Pressed), .. } => println!("key {key}"),
     wl_keyboard::Event::Enter { .. } => println!("focus")

@@ -63,7 +63,9 @@ impl App {
     pub fn obey_extra(&mut self, command: &str, rest: &str) -> bool {
         let (queue, number) =
             (&self.queue.clone(), |index| rest.split(' ').nth(index).unwrap().parse::<u32>().unwrap());
-        let pointer = || self.bind::<ZwlrVirtualPointerManagerV1>().create_virtual_pointer(None, queue, ());
+        let pointer = ["point", "button"]
+            .contains(&command)
+            .then(|| self.bind::<ZwlrVirtualPointerManagerV1>().create_virtual_pointer(None, queue, ()));
         match command {
             "content" => {
                 let kind = [("photo", Type::Photo), ("video", Type::Video), ("game", Type::Game)]
@@ -107,8 +109,8 @@ impl App {
                     self.bind::<ZwlrOutputPowerManagerV1>().get_output_power(&self.bind::<WlOutput>(), queue, ());
                 control.set_mode(if number(0) == 0 { Mode::Off } else { Mode::On });
             }
-            "point" => pointer().motion_absolute(0, number(0), number(1), 1000, 1000),
-            "button" => pointer().button(
+            "point" => pointer.as_ref().unwrap().motion_absolute(0, number(0), number(1), 1000, 1000),
+            "button" => pointer.as_ref().unwrap().button(
                 0,
                 number(0),
                 if number(1) == 0 { ButtonState::Released } else { ButtonState::Pressed },
@@ -124,6 +126,7 @@ impl App {
             "unlock" => self.bind::<ExtSessionLockManagerV1>().lock(queue, ()).unlock_and_destroy(),
             _ => return false,
         }
+        pointer.iter().for_each(|pointer| pointer.frame());
         true
     }
 }

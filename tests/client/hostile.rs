@@ -21,7 +21,7 @@ use crate::App;
 pub type Extra = (WlSurface, XdgSurface, XdgToplevel);
 
 /// Sends all that is queued. Returns false once the compositor has hung up.
-fn flush(connection: &Connection) -> bool {
+pub fn flush(connection: &Connection) -> bool {
     loop {
         match connection.flush() {
             Err(wayland_client::backend::WaylandError::Io(error)) if error.kind() == std::io::ErrorKind::WouldBlock => {

@@ -5,6 +5,7 @@
 //! | `show PNG` | shows the picture, stretched over the window |
 //! | `solid R G B` | shows a single-pixel buffer |
 //! | `play FPS` | redraws the whole window on its own clock |
+//! | `timed FPS` | the same, and prints the milliseconds from each commit to its presentation |
 //! | `fill` | redraws the whole window on every frame callback |
 //! | `caret` | blinks a small bar |
 //! | `still` | stops drawing |
@@ -56,7 +57,8 @@ const BLINK: Duration = Duration::from_millis(500);
 #[derive(PartialEq)]
 enum Activity {
     Still,
-    Play(Duration),
+    /// With whether its frames are timed.
+    Play(Duration, bool),
     Fill,
     Caret,
 }
@@ -112,6 +114,11 @@ impl App {
             Activity::Still => {
                 drop(self.presentation.as_ref().map(|clock| clock.feedback(&self.surface, &self.queue, ())))
             }
+            Activity::Play(_, true) => drop(
+                self.presentation
+                    .as_ref()
+                    .map(|clock| clock.feedback(&self.surface, &self.queue, halflight_host::now())),
+            ),
             _ => {}
         }
         self.surface.commit();
@@ -164,7 +171,9 @@ impl App {
                 let [r, g, b] = [0, 1, 2].map(|index| number(index) as u32 * 0x0101_0101);
                 self.buffers = vec![manager.create_u32_rgba_buffer(r, g, b, u32::MAX, &self.queue, ())];
             }
-            "play" => self.activity = Activity::Play(Duration::from_secs_f64(number(0).recip())),
+            "play" | "timed" => {
+                self.activity = Activity::Play(Duration::from_secs_f64(number(0).recip()), command == "timed")
+            }
             "fill" => self.activity = Activity::Fill,
             "caret" => self.activity = Activity::Caret,
             "still" => {}
@@ -179,7 +188,7 @@ impl App {
 
     fn period(&self) -> Option<Duration> {
         match self.activity {
-            Activity::Play(period) => Some(period),
+            Activity::Play(period, _) => Some(period),
             Activity::Caret => Some(BLINK),
             Activity::Still | Activity::Fill => None,
         }

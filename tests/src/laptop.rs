@@ -36,6 +36,20 @@ fn obstacle() -> Option<&'static str> {
     OBSTACLE.get_or_init(find).as_deref()
 }
 
+fn out_folder(name: &str) -> std::path::PathBuf {
+    crate::built().join("laptop").join(name.replace("::", "-"))
+}
+
+/// The command that boots a laptop with `options`, and runs this same program there with `arguments`.
+pub fn boot(name: &str, options: &[&str], arguments: &[&str]) -> Command {
+    let _ = fs::remove_dir_all(out_folder(name));
+    let size: &[&str] = if options.contains(&"--size") { &[] } else { &["--size", "320x180"] };
+    let mut run = runner();
+    run.arg("--out").arg(out_folder(name)).args(["--timeout", "1200"]).args(size).args(options);
+    run.args(["--", "env", &format!("{GUEST}=1")]).arg(env::current_exe().unwrap()).args(arguments);
+    run
+}
+
 /// Boots a laptop with these options for `run`, and has this same test run `scenario` on it.
 pub fn on_laptop(options: &[&str], scenario: impl FnOnce()) {
     if is_guest() {
@@ -49,18 +63,8 @@ pub fn on_laptop(options: &[&str], scenario: impl FnOnce()) {
         let notice = format!("SKIPPED {name}: the virtual laptop cannot run here: {obstacle}\n");
         return std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
     }
-    let test = env::current_exe().unwrap();
-    let out = test.parent().unwrap().with_file_name("laptop").join(name.replace("::", "-"));
-    let _ = fs::remove_dir_all(&out);
-    let size: &[&str] = if options.contains(&"--size") { &[] } else { &["--size", "320x180"] };
-    let mut run = runner();
-    run.arg("--out").arg(&out).args(["--timeout", "1200"]).args(size).args(options);
-    let output = run
-        .args(["--", "env", &format!("{GUEST}=1")])
-        .arg(test)
-        .args(["--exact", &name, "--nocapture"])
-        .output()
-        .unwrap();
+    let out = out_folder(&name);
+    let output = boot(&name, options, &["--exact", &name, "--nocapture"]).output().unwrap();
     print!("{}{}", String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
     assert!(
         output.status.success() && out.join("passed").exists(),
@@ -76,7 +80,9 @@ pub fn record(name: &str, action: impl FnOnce()) -> Trace {
     action();
     mark(&format!("after {name}"));
     let trace = Trace::read_section(name);
-    println!("{name}: {trace:?}");
+    if std::thread::current().name() != Some("main") {
+        println!("{name}: {trace:?}");
+    }
     trace
 }
 

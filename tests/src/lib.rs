@@ -22,9 +22,14 @@ pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
 }
 
+/// The folder of this profile's programs.
+fn built() -> PathBuf {
+    std::env::current_exe().unwrap().ancestors().skip(1).find(|folder| !folder.ends_with("deps")).unwrap().into()
+}
+
 /// One of the workspace's programs, from the same profile as the test.
 pub fn program(name: &str) -> PathBuf {
-    let path = std::env::current_exe().unwrap().parent().unwrap().parent().unwrap().join(name);
+    let path = built().join(name);
     assert!(path.exists(), "{} is missing; build the workspace first, as ./check does", path.display());
     path
 }

@@ -42,7 +42,8 @@ impl Process {
     }
 
     pub fn say(&mut self, line: &str) {
-        writeln!(self.child.stdin.as_ref().unwrap(), "{line}").unwrap();
+        // One that has ended is found out by what it then fails to say.
+        let _ = writeln!(self.child.stdin.as_ref().unwrap(), "{line}");
     }
 
     /// Its standard output and error so far.
@@ -81,6 +82,12 @@ impl Process {
     pub fn end(&mut self, signal: Signal) -> ExitStatus {
         self.signal(signal);
         self.wait()
+    }
+
+    pub fn cpu_seconds(&self) -> f64 {
+        let threads = std::fs::read_dir(format!("/proc/{}/task", self.id())).unwrap().flatten();
+        let figures = threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("schedstat")).ok());
+        figures.map(|line| line.split(' ').next().unwrap().parse::<f64>().unwrap() / 1e9).sum()
     }
 
     /// How often any of its threads has gone to sleep.

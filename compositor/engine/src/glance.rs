@@ -116,6 +116,14 @@ impl Glance {
         let skip = (CUT_STRIDE / self.layout.stride) as usize;
         let (mut codes, mut change, mut rise) = (0, 0, 0);
         for (new, old) in self.samples.rows().zip(before.samples.rows()).step_by(skip) {
+            if skip == 1 {
+                // The same sums, in a form that becomes vector code.
+                let (new, old) = (new.as_flattened(), old.as_flattened());
+                let sum = |bytes: &[u8]| bytes.iter().map(|&byte| i32::from(byte)).sum::<i32>();
+                change += new.iter().zip(old).map(|(new, old)| i32::from(new.abs_diff(*old))).sum::<i32>();
+                (rise, codes) = (rise + sum(new) - sum(old), codes + new.len());
+                continue;
+            }
             for (new, old) in new.iter().zip(old).step_by(skip) {
                 for channel in 0..3 {
                     let difference = i32::from(new[channel]) - i32::from(old[channel]);
@@ -134,13 +142,11 @@ impl Glance {
         }
     }
 
-    /// About how many of the frame's pixels differ between two glances.
-    pub(crate) fn changed_pixels(&self, other: &Self) -> u64 {
-        if self.layout != other.layout {
-            return u64::MAX;
-        }
-        let pairs = self.samples.pixels().iter().zip(other.samples.pixels());
-        let spacing = u64::from(self.layout.stride * self.layout.tile_step);
-        pairs.filter(|(new, old)| new != old).count() as u64 * spacing * spacing
+    /// Whether about `pixels` of the frame, or more, differ between two glances.
+    pub(crate) fn differs_by(&self, other: &Self, pixels: u32) -> bool {
+        let samples = pixels.div_ceil((self.layout.stride * self.layout.tile_step).pow(2)) as usize;
+        let rows = self.samples.rows().zip(other.samples.rows()).filter(|(new, old)| new != old);
+        let changed = rows.flat_map(|(new, old)| new.iter().zip(old)).filter(|(new, old)| new != old);
+        self.layout != other.layout || changed.take(samples).count() == samples
     }
 }

@@ -23,6 +23,9 @@
 #![warn(missing_docs)]
 
 mod backlight;
+#[cfg(feature = "bench")]
+#[doc(hidden)]
+pub mod bench;
 mod classify;
 mod curve;
 mod engine;

@@ -89,20 +89,17 @@ impl Picture {
         let columns = self.width / side;
         (0..self.height / side).flat_map(move |row| (0..columns).map(move |column| (column, row)))
     }
+}
 
-    /// Copies one of [`Self::tiles`] into `buffer`, row by row.
-    pub(crate) fn tile<'a>(
-        &self,
-        side: usize,
-        (column, row): (usize, usize),
-        buffer: &'a mut [Rgb; TILE * TILE],
-    ) -> &'a [Rgb] {
-        let tile = &mut buffer[..side * side];
-        for (line, to) in tile.chunks_exact_mut(side).enumerate() {
-            to.copy_from_slice(&self.pixels[(row * side + line) * self.width + column * side..][..side]);
-        }
-        tile
-    }
+/// A pixel as one word, which vector code can load at once.
+#[inline(always)]
+pub(crate) fn packed([r, g, b]: Rgb) -> u32 {
+    u32::from_le_bytes([r, g, b, 0])
+}
+
+#[inline(always)]
+pub(crate) fn unpacked(word: u32) -> [f32; 3] {
+    [(word & 255) as i32 as f32, (word >> 8 & 255) as i32 as f32, (word >> 16) as i32 as f32]
 }
 
 impl std::fmt::Debug for Picture {

@@ -1,6 +1,6 @@
 //! The four measures of picture quality, taken on every pixel.
 
-use crate::picture::{LUMA, Picture, Rgb, TILE, floats, luma, peak};
+use crate::picture::{LUMA, Picture, Rgb, TILE, floats, peak};
 
 /// A tile has detail to lose when its luma spreads by this many codes.
 pub(crate) const DETAILED_SPREAD: f32 = 2.0;
@@ -84,18 +84,6 @@ fn psnr(source: &Picture, sent: &Picture, scale: f32) -> f32 {
     let scale = f64::from(scale);
     let error = (aa - 2.0 * scale * ab + scale * scale * bb) / source.len() as f64;
     (10.0 * (255.0 * 255.0 / error.max(0.01)).log10()) as f32
-}
-
-/// The mean and the standard deviation of luma.
-pub(crate) fn mean_and_spread(pixels: &[Rgb]) -> (f32, f32) {
-    // Measured from the first pixel, so that a faint spread on white survives rounding.
-    let origin = luma(floats(pixels[0]));
-    let (sum, squares) = pixels.iter().fold((0.0, 0.0), |(sum, squares), &pixel| {
-        let offset = luma(floats(pixel)) - origin;
-        (sum + offset, squares + offset * offset)
-    });
-    let mean = sum / pixels.len() as f32;
-    (origin + mean, (squares / pixels.len() as f32 - mean * mean).max(0.0).sqrt())
 }
 
 /// Collects the two measures that rest on luma, a band of one tile's height at a time.

@@ -78,10 +78,12 @@ impl Embedded {
         self.call(|state| state.add_client(stream, false))?.map(Guest)
     }
 
-    /// Moves the floating window that has the surface with this protocol id.
+    /// Moves the floating window or the layer that has the surface with this protocol id.
     pub fn place(&self, Guest(client): Guest, surface: u32, to: (i32, i32)) {
         self.call(move |state| {
             let surface = client.object_from_protocol_id::<WlSurface>(&state.display, surface).ok()?;
+            state.shell.layer(&surface).into_iter().for_each(|layer| layer.placed = Some(to.into()));
+            state.shell.stale = true;
             let id = state.shell.id_of(&surface)?;
             state.arrange().move_to(id, to.into());
             Some(())

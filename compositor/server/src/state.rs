@@ -139,6 +139,7 @@ impl State {
             self.halflight.set_leaving(false);
         }
         self.children.restart_due();
+        self.pair_x11_windows();
         self.settle();
         self.run_frames();
         self.confirm_lock();

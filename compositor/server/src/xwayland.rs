@@ -4,7 +4,7 @@
 //! given a `PATH` that leads back to this program, which sleeps on the sockets and then becomes the real one.
 
 use std::{
-    env, fs,
+    cell::RefCell, env, fs,
     os::{
         fd::BorrowedFd,
         unix::{fs::symlink, process::CommandExt},
@@ -16,9 +16,9 @@ use std::{
 use anyhow::{Context, Result, anyhow};
 use calloop::RegistrationToken;
 use rustix::event::{PollFd, PollFlags, poll};
-use smithay::xwayland::{X11Surface, X11Wm, XWayland, XWaylandEvent};
+use smithay::{reexports::wayland_server::{Client, Resource, protocol::wl_surface::WlSurface}, xwayland::{X11Surface, X11Wm, XWayland, XWaylandEvent}};
 
-use crate::state::State;
+use crate::{shell::Role, state::State};
 
 /// Set only for the stand-in, to the real program.
 const REAL: &str = "HALFLIGHT_XWAYLAND";
@@ -29,6 +29,7 @@ pub struct X11 {
     /// Windows that place themselves, oldest first.
     pub menus: Vec<X11Surface>,
     server: Option<(RegistrationToken, u32)>,
+    client: Option<Client>,
 }
 
 /// Does the stand-in's work if this process is one. It returns only if Xwayland is not to run.
@@ -56,7 +57,31 @@ fn find_xwayland() -> Option<PathBuf> {
     env::split_paths(&env::var_os("PATH")?).map(|folder| folder.join("Xwayland")).find(|path| path.is_file())
 }
 
+/// The surface that [`State::pair_x11_windows`] found for a window.
+#[derive(Default)]
+struct Paired(RefCell<Option<WlSurface>>);
+
+pub fn surface_of(window: &X11Surface) -> Option<WlSurface> {
+    window.wl_surface().or_else(|| window.user_data().get::<Paired>()?.0.borrow().clone().filter(Resource::is_alive))
+}
+
 impl State {
+    /// Before version 23.1, Xwayland names a window's surface only by its number, and Smithay
+    /// leaves it to us to find that.
+    pub fn pair_x11_windows(&mut self) {
+        let Some(client) = self.x11.client.as_ref().filter(|_| self.x11.manager.is_some()) else { return };
+        let managed = self.shell.windows.iter().filter_map(|(&id, window)| if let Role::X11(x11) = &window.role { Some((Some(id), x11)) } else { None });
+        for (id, window) in managed.chain(self.x11.menus.iter().map(|menu| (None, menu))) {
+            #[allow(deprecated)]
+            let surface = window.wl_surface_id().and_then(|number| client.object_from_protocol_id::<WlSurface>(&self.display, number).ok());
+            if window.user_data().get_or_insert(Paired::default).0.replace(surface.clone()) != surface {
+                self.shell.by_surface.retain(|_, each| Some(*each) != id);
+                self.shell.by_surface.extend(surface.zip(id));
+                self.shell.stale = true;
+            }
+        }
+    }
+
     /// Without Xwayland there is still a desktop, so a failure only warns.
     pub fn start_xwayland(&mut self) {
         let number = self.x11.server.take().map(|(token, number)| {
@@ -87,6 +112,7 @@ impl State {
         let _ = fs::remove_dir_all(&folder);
         let (server, client) = spawned.context("cannot open an X display")?;
         let number = server.display_number();
+ self.x11.client = Some(client.clone());
         let token = self.event_loop.insert_source(server, move |event, (), state| match event {
             XWaylandEvent::Ready { x11_socket, .. } => {
                 let manager = X11Wm::start_wm(state.event_loop.clone(), x11_socket, client.clone());

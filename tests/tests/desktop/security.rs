@@ -19,7 +19,7 @@ fn a_locked_screen_stays_locked_whatever_happens() {
     desk.chord("q");
     thief.say("unlock");
     thief.expect("does not hold the lock");
-    desk.run("wlr-randr --output headless-2 --on");
+    desk.run("wlr-randr --output headless-2 --on --pos 320,0");
     desk.wait_colour(BLUE, |pixels| pixels == 640 * 180);
 
     locker.end(Signal::KILL);

@@ -109,8 +109,7 @@ fn x11_apps_start_xwayland_and_share_the_clipboard() {
 fn chromium_shows_a_page_and_takes_keys() {
     let desk = Desk::default();
     let _compositor = desk.compositor(&["--size", "800x600"]);
-    let page = desk
-        .write("page.html", "<body style='background:#f00' onkeydown='this.document.body.style.background=\"#0f0\"'>");
+    let page = desk.write("page.html", "<body style='background:#f00' onkeydown='this.style.background=\"#0f0\"'>");
     let options = "--ozone-platform=wayland --no-sandbox --disable-gpu --no-first-run --disable-background-networking --no-proxy-server --host-resolver-rules='MAP * ~NOTFOUND' --password-store=basic";
     let mut browser = desk.launch(&format!("chromium {options} --user-data-dir=browser file://{}", page.display()));
     desk.wait_colour(RED, |pixels| pixels > 800 * 300);

@@ -90,14 +90,19 @@ fn text_is_dragged_from_one_window_to_another() {
 #[test]
 fn a_kiosk_keeps_its_app_and_makes_room_for_a_keyboard() {
     let desk = Desk::default();
-    desk.configure("[kiosk]\nrestart = true\n[keyboard]\non_screen = \"wvkbd-mobintl -L 100\"");
-    let app = "echo >> runs; exec foot -c /dev/null -o colors.background=ff0000 sh -c 'until rm stop 2> /dev/null; do sleep 0.1; done'";
+    desk.configure("[kiosk]\nrestart = true\n[keyboard]\non_screen = \"wvkbd-mobintl -H 100 -L 100\"");
+    let app = "echo >> runs; exec foot -c /dev/null -o colors.background=ff0000 sh -c 'stty raw -echo; dd bs=1 of=typed < /dev/tty 2> /dev/null & until rm stop 2> /dev/null; do sleep 0.1; done'";
     let _compositor = desk.compositor(&["--size", "640x360", "--kiosk", "--", "sh", "-c", app]);
     let has_room = |pixels| (640 * 250..=640 * 260).contains(&pixels);
     desk.wait_colour(RED, has_room);
     desk.chord("2");
     desk.chord("shift e");
     assert!(count(&desk.grim(""), RED) > 640 * 240, "no key leaves the app");
+    // Its keys reach the app.
+    let before = desk.run("cat typed").len();
+    let mut finger = desk.start("halflight-test-client", &[]);
+    finger.order("point 250 800; button 272 1; button 272 0");
+    wait_for("a letter", || desk.run("cat typed"), |typed| typed.len() > before);
     desk.write("stop", "");
     wait_for("a second run", || desk.run("wc -l < runs"), |runs| runs.trim() == "2");
     desk.wait_colour(RED, has_room);

@@ -56,18 +56,20 @@ pub struct Classification {
 impl Classification {
     /// Classifies a whole frame.
     pub fn of(glance: &Glance) -> Self {
-        Self::within(glance, |_| true).unwrap_or_else(|| Self::of_pixels(glance.samples.pixels(), &[]))
+        Self::within(glance, None).unwrap_or_else(|| Self::of_pixels(glance.samples.pixels(), &[]))
     }
 
     /// Classifies the tiles whose centres are `inside`; `None` if there are none.
-    pub(crate) fn within(glance: &Glance, inside: impl Fn((u32, u32)) -> bool) -> Option<Self> {
+    pub(crate) fn within(glance: &Glance, inside: Option<&dyn Fn((u32, u32)) -> bool>) -> Option<Self> {
         let blocks = blocks::gather(glance, inside);
         (!blocks.is_empty()).then(|| Self::of_pixels(blocks.as_flattened(), &blocks))
     }
 
     fn of_pixels(pixels: &[Rgb], blocks: &[Block]) -> Self {
-        let map = som::read(pixels);
-        let (image_area, shaded_area) = blocks::shares(blocks);
+        let (map, (image_area, shaded_area)) = pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || (som::read(pixels), blocks::shares(blocks)),
+        );
         // The CDM has no say: black text on white stretches the map as far as a photo does. What
         // sets photos apart is that they use all of it, and fill the space between its nodes.
         let richness = 0.4 * image_area + 0.6 * shaded_area + 0.25 * map.evenness + map.error;

@@ -48,7 +48,7 @@ impl Tracker {
             }
             let shows =
                 |at| surface.rect.contains(at) && !surfaces[..depth].iter().any(|above| above.rect.contains(at));
-            Some((surface.id, Classification::within(glance, shows)?.class))
+            Some((surface.id, Classification::within(glance, Some(&shows))?.class))
         });
         (self.whole, self.surfaces) = (Some(whole), classes.collect());
     }

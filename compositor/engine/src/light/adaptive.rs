@@ -35,7 +35,7 @@ const NEARLY: f32 = 0.95;
 /// A fall smaller than this is not worth a write.
 const DEAD_BAND: f32 = 0.012;
 /// A change of fewer pixels, such as a caret or a cursor, leaves the scene what it was.
-const SCENE_PIXELS: u64 = 1024;
+const SCENE_PIXELS: u32 = 1024;
 /// A new scene is audited after resting this long.
 const REST: Duration = Duration::from_millis(300);
 /// The least time between audits with no cut between them, and the quiet that a small change
@@ -146,7 +146,7 @@ impl Adaptive {
 
     pub fn observe(&mut self, at: &Situation, glance: &Glance, cut: Option<Cut>) {
         let new_scene =
-            cut.is_some() || self.scene_start.as_ref().is_none_or(|start| start.changed_pixels(glance) >= SCENE_PIXELS);
+            cut.is_some() || self.scene_start.as_ref().is_none_or(|start| start.differs_by(glance, SCENE_PIXELS));
         if cut.is_some() {
             self.audit_not_before = at.now;
         }

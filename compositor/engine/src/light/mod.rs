@@ -9,6 +9,7 @@ mod ramp;
 mod search;
 mod shape;
 mod summary;
+mod tiles;
 
 use std::{sync::Arc, time::Duration};
 

@@ -1,24 +1,15 @@
 //! A picture boiled down until a curve can be judged on it in microseconds.
 
+use super::tiles::{Contrast, contrasts};
 use crate::{
     Panel, Quality,
     curve::Table,
-    picture::{LUMA, Picture, Rgb, TILE, floats, luma, peak},
-    quality::{DETAILED_SPREAD, HIGHLIGHT_SHARE, LIT, WORST_SHARE, colour_shift, mean_and_spread},
+    picture::{LUMA, Picture, Rgb, floats, luma},
+    quality::{HIGHLIGHT_SHARE, LIT, WORST_SHARE, colour_shift},
 };
 
 /// The variance that dither adds to a code.
 const DITHER_VARIANCE: f32 = 1.0 / 6.0;
-
-/// A tile with detail, as the two colours that carry its contrast and its mean colour.
-#[derive(Debug)]
-struct Contrast {
-    dark: Rgb,
-    bright: Rgb,
-    mean: Rgb,
-    /// The luma from `dark` to `bright`, relative to the mean.
-    relative: f32,
-}
 
 /// Lit pixels of about one colour.
 #[derive(Debug)]
@@ -107,14 +98,13 @@ impl Summary {
         }
         let values = 3.0 * pixels.pixels().len() as f32;
         let (colours, lit_pixels) = colours(pixels);
-        let mut buffer = [[0; 3]; TILE * TILE];
         Self {
             codes: std::array::from_fn(|code| counts.iter().map(|each| each[code] as f32).sum::<f32>() / values),
             highlights: highlights(pixels.pixels(), &lumas),
             counts,
             colours,
             lit_pixels,
-            tiles: pixels.tiles(side).filter_map(|at| contrast(pixels.tile(side, at, &mut buffer))).collect(),
+            tiles: contrasts(pixels, side),
         }
     }
 
@@ -201,64 +191,52 @@ fn highlights(pixels: &[Rgb], lumas: &[u32; 256]) -> Table {
         brighter += lumas[least] as f32;
         least -= 1;
     }
-    let at_least = f64::from(wanted - brighter) / f64::from(lumas[least]);
-    let mut weights = [0f64; 256];
+    // How often each code comes in each channel: among pixels of that very luma, and of more.
+    let mut counts = [[[0u32; 256]; 3]; 2];
     for &pixel in pixels {
         let code = luma_code(pixel);
         if code >= least {
-            let weight = if code == least { at_least } else { 1.0 };
-            for channel in 0..3 {
-                weights[usize::from(pixel[channel])] += weight * f64::from(LUMA[channel]);
-            }
+            counts[usize::from(code > least)]
+                .iter_mut()
+                .zip(pixel)
+                .for_each(|(counts, code)| counts[usize::from(code)] += 1);
         }
     }
-    weights.map(|weight| weight as f32 / wanted)
+    let at_least = (wanted - brighter) / lumas[least] as f32;
+    std::array::from_fn(|code| {
+        let weight = |channel: usize| {
+            LUMA[channel] * (at_least * counts[0][channel][code] as f32 + counts[1][channel][code] as f32)
+        };
+        (weight(0) + weight(1) + weight(2)) / wanted
+    })
 }
 
 /// Groups lit pixels by their sorted channels, since one table treats all three alike.
 fn colours(pixels: &Picture) -> (Vec<Colour>, f32) {
-    let mut places = vec![0u16; 32 * 16 * 32];
-    let (mut colours, mut lit) = (Vec::<Colour>::new(), 0u32);
+    // Each group's count and first pixel. Greys and dark pixels, which have no tint, go to group 0.
+    let (mut groups, mut lit) = (vec![(0u32, [0u8; 3]); 32 * 16 * 32], 0u32);
     // Exact measurement reads every second pixel of every second row; a small sample needs all.
     let skip = if pixels.pixels().len() > 1 << 16 { 2 } else { 1 };
-    for &pixel in pixels.rows().step_by(skip).flat_map(|row| row.iter().step_by(skip)) {
-        let [r, g, b] = pixel;
-        let (high, middle, low) = (peak(pixel), r.min(g).max(r.max(g).min(b)), r.min(g).min(b));
-        lit += u32::from(high >= LIT);
-        if high < LIT || high == low {
-            continue;
-        }
-        let place = &mut places[usize::from(high >> 3) << 9 | usize::from(middle >> 4) << 5 | usize::from(low >> 3)];
-        if *place == 0 {
-            colours.push(Colour { example: pixel, pixels: 0.0 });
-            *place = colours.len() as u16;
-        }
-        colours[usize::from(*place - 1)].pixels += 1.0;
-    }
-    // The brightest colours fail first, which ends most checks early.
-    colours.sort_by_key(|colour| std::cmp::Reverse(peak(colour.example)));
-    (colours, lit as f32)
-}
-
-/// Weighing each pixel by its distance from the mean makes the chord from `dark` to `bright`
-/// the regression slope of new luma on old, which never overstates the contrast kept.
-fn contrast(tile: &[Rgb]) -> Option<Contrast> {
-    if tile.iter().all(|&pixel| pixel == tile[0]) {
-        return None;
-    }
-    let (mean, spread) = mean_and_spread(tile);
-    if spread < DETAILED_SPREAD {
-        return None;
-    }
-    let mut sums = [[0f32; 4]; 3];
-    for &pixel in tile {
-        let [r, g, b] = floats(pixel);
-        let offset = luma([r, g, b]) - mean;
-        for (sum, weight) in sums.iter_mut().zip([(-offset).max(0.0), offset.max(0.0), 1.0]) {
-            *sum = [sum[0] + weight * r, sum[1] + weight * g, sum[2] + weight * b, sum[3] + weight];
+    let mut places = vec![0u16; pixels.size().0 as usize];
+    for row in pixels.rows().step_by(skip).rev() {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for (place, &[r, g, b]) in places.iter_mut().zip(row) {
+                    let [high, middle, low] =
+                        [r.max(g).max(b), r.min(g).max(r.max(g).min(b)), r.min(g).min(b)].map(u16::from);
+                    let is_lit = high >= u16::from(LIT);
+                    let group = high >> 3 << 9 | middle >> 4 << 5 | low >> 3;
+                    *place = u16::from(is_lit) << 15 | if is_lit & (high != low) { group } else { 0 };
+                }
+            },
+        );
+        for (&place, &pixel) in places.iter().zip(row).step_by(skip).rev() {
+            let group = &mut groups[usize::from(place & 0x3fff)];
+            (*group, lit) = ((group.0 + 1, pixel), lit + u32::from(place >> 15));
         }
     }
-    let [dark, bright, mean] = sums.map(|[r, g, b, weight]| [r, g, b].map(|sum| (sum / weight + 0.5) as u8));
-    let relative = (luma(floats(bright)) - luma(floats(dark))) / (luma(floats(mean)) + 1.0);
-    (relative > 0.0).then_some(Contrast { dark, bright, mean, relative })
+    // The brightest colours come first, since they fail first, which ends most checks early.
+    let used = groups[1..].iter().rev().filter(|(count, _)| *count > 0);
+    (used.map(|&(count, example)| Colour { example, pixels: count as f32 }).collect(), lit as f32)
 }

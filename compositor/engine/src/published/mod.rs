@@ -6,7 +6,7 @@ pub(crate) mod clip;
 pub(crate) mod contrast;
 mod gamma;
 pub(crate) mod image_area;
-mod sequential_som;
+pub(crate) mod sequential_som;
 pub(crate) mod visible_contrast;
 
 use std::{fmt::Debug, time::Duration};

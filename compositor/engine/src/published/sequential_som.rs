@@ -12,7 +12,7 @@ const INITIAL_RADIUS: f32 = 6.0;
 
 /// The colour distribution metric of a map trained on `pixels`, with RGB from 0 to 1. The seed is
 /// fixed, so that a picture always gets the same answer.
-pub(super) fn cdm(pixels: &[Rgb]) -> f32 {
+pub(crate) fn cdm(pixels: &[Rgb]) -> f32 {
     let mut random = fastrand::Rng::with_seed(0);
     let mut map = Map([(); 3].map(|()| [(); NODES].map(|()| random.f32())));
     for iteration in 0..ITERATIONS {

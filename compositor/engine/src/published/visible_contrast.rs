@@ -109,7 +109,7 @@ impl Pyramid {
         Self::new(&glance.samples, panel, user_light, lux)
     }
 
-    fn new(picture: &Picture, panel: &Panel, user_light: f32, lux: f32) -> Self {
+    pub fn new(picture: &Picture, panel: &Panel, user_light: f32, lux: f32) -> Self {
         // Equation 1.
         let (peak, black) = (panel.optics.peak_luminance * user_light, panel.optics.black_luminance * user_light);
         let emitted: [f32; 256] =

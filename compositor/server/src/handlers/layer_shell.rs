@@ -12,7 +12,7 @@ use smithay::{
 };
 
 use crate::{
-    shell::{Layer, Rect, geometry_of, has_buffer},
+    shell::{Layer, Rect, has_buffer},
     state::State,
 };
 
@@ -22,9 +22,7 @@ impl State {
         let (was_mapped, before) = (std::mem::replace(&mut layer.mapped, has_buffer(surface)), layer.placement());
         layer.read_state();
         let takes_keys = layer.state.is_some_and(|state| state.keyboard_interactivity != KeyboardInteractivity::None);
-        let changed = was_mapped != layer.mapped
-            || before != layer.placement()
-            || layer.mapped && geometry_of(surface).size != layer.rect.size;
+        let changed = was_mapped != layer.mapped || before != layer.placement();
         match (was_mapped, layer.mapped) {
             (false, true) if takes_keys => self.shell.chosen_layer = Some(surface.clone()),
             // One that unmaps starts over, and its next commit is a first one.
@@ -56,6 +54,7 @@ impl WlrLayerShellHandler for State {
                 state: None,
                 mapped: false,
                 rect: Rect::default(),
+                placed: None,
             }),
             None => surface.send_close(),
         }

@@ -3,6 +3,7 @@
 
 use std::{collections::HashMap, fs::File, os::unix::fs::FileExt};
 
+use rustix::fs::{MemfdFlags, memfd_create};
 use smithay::{
     input::keyboard::{Keycode, ModifiersState, xkb},
     reexports::{
@@ -25,12 +26,16 @@ const LARGEST_KEYMAP: u32 = 1 << 20;
 /// Each keyboard's state, and its keys whose press was ours.
 pub(super) type Keyboards = HashMap<ZwpVirtualKeyboardV1, (xkb::State, Vec<u32>)>;
 
-fn read_keymap(file: &File, size: u32) -> Option<xkb::State> {
+/// A keymap's state, and a copy of it with its size. Smithay would refuse the padding that wvkbd
+/// sends, and fault on a file that shrinks.
+fn read_keymap(file: &File, size: u32) -> Option<(xkb::State, File, u32)> {
     let mut bytes = vec![0; Some(size).filter(|&size| size <= LARGEST_KEYMAP)? as usize];
-    let read = file.read_at(&mut bytes, 0).ok().filter(|read| read + 1 >= bytes.len())?;
-    let text = String::from_utf8_lossy(bytes[..read].split(|&byte| byte == 0).next()?).into_owned();
+    file.read_at(&mut bytes, 0).ok()?;
+    let text = String::from_utf8_lossy(bytes.split(|&byte| byte == 0).next()?).into_owned();
+    let (copy, size) = (File::from(memfd_create("keymap", MemfdFlags::CLOEXEC).ok()?), text.len() as u32 + 1);
+    copy.write_all_at(&[text.as_bytes(), &[0]].concat(), 0).ok()?;
     let keymap = xkb::Keymap::new_from_string(&xkb::Context::new(0), text, xkb::KEYMAP_FORMAT_TEXT_V1, 0)?;
-    Some(xkb::State::new(&keymap))
+    Some((xkb::State::new(&keymap), copy, size))
 }
 
 impl State {
@@ -55,16 +60,18 @@ impl State {
 fn filter(
     state: &mut State,
     keyboard: &ZwpVirtualKeyboardV1,
-    request: Request,
+    mut request: Request,
     data: &VirtualKeyboardUserData<State>,
     init: Init,
 ) {
     state.settle();
     match request {
-        Request::Keymap { ref fd, size, .. } => {
-            match fd.try_clone().ok().and_then(|fd| read_keymap(&fd.into(), size)) {
-                Some(keys) => drop(state.protocols.virtual_keyboards.insert(keyboard.clone(), (keys, Vec::new()))),
-                None => return keyboard.post_error(Error::NoKeymap, "the keymap cannot be read, or is over 1 MiB"),
+        Request::Keymap { format, fd, size } => match read_keymap(&fd.into(), size) {
+            Some((keys, copy, size)) => {
+                state.protocols.virtual_keyboards.insert(keyboard.clone(), (keys, Vec::new()));
+                request = Request::Keymap { format, fd: copy.into(), size };
+            }
+            None => return keyboard.post_error(Error::NoKeymap, "the keymap cannot be read, or is over 1 MiB"),
             }
         }
         Request::Modifiers { mods_depressed, mods_latched, mods_locked, group } => {

@@ -19,11 +19,13 @@ use smithay::{
 use super::serve::{Init, privileged, serve};
 use crate::{input::milliseconds, outputs::area_of, shell::Rect, state::State};
 
+const LONGEST_FRAME: usize = 64;
+
 pub struct Pointer {
     /// What absolute positions are in; `None` for the whole desktop.
     output: Option<Output>,
-    /// The scrolling since the last frame.
-    scroll: Mutex<Option<AxisFrame>>,
+    /// The requests since the last frame.
+    queued: Mutex<Vec<Request>>,
 }
 
 pub(super) fn offer(display: &DisplayHandle) {
@@ -36,11 +38,21 @@ fn manage(state: &mut State, _: &ZwlrVirtualPointerManagerV1, request: manager::
         manager::Request::CreateVirtualPointerWithOutput { id, output, .. } => (id, output),
         _ => return,
     };
-    init.init(id, Pointer { output: output.and_then(|output| state.output_of(&output)), scroll: Mutex::default() });
+    init.init(id, Pointer { output: output.and_then(|output| state.output_of(&output)), queued: Mutex::default() });
 }
 
-fn act(state: &mut State, _: &ZwlrVirtualPointerV1, request: Request, pointer: &Pointer, _: Init) {
-    let mut scroll = pointer.scroll.lock().unwrap_or_else(PoisonError::into_inner);
+fn queue(state: &mut State, _: &ZwlrVirtualPointerV1, request: Request, pointer: &Pointer, _: Init) {
+    let mut queued = pointer.queued.lock().unwrap_or_else(PoisonError::into_inner);
+    let is_whole = matches!(request, Request::Frame | Request::Destroy) || queued.len() >= LONGEST_FRAME;
+    queued.push(request);
+    if is_whole {
+        let mut scroll = None;
+        queued.drain(..).for_each(|request| act(state, request, pointer, &mut scroll));
+        scroll.into_iter().for_each(|frame| state.scroll(frame));
+    }
+}
+
+fn act(state: &mut State, request: Request, pointer: &Pointer, scroll: &mut Option<AxisFrame>) {
     let so_far = scroll.unwrap_or(AxisFrame::new(milliseconds()));
     let axis_of =
         |axis| if axis == WEnum::Value(wl_pointer::Axis::HorizontalScroll) { Axis::Horizontal } else { Axis::Vertical };
@@ -78,11 +90,10 @@ fn act(state: &mut State, _: &ZwlrVirtualPointerV1, request: Request, pointer: &
                 _ => AxisSource::Wheel,
             }));
         }
-        Request::Frame => scroll.take().into_iter().for_each(|frame| state.scroll(frame)),
         _ => {}
     }
 }
 
 privileged!(ZwlrVirtualPointerManagerV1);
 serve!(ZwlrVirtualPointerManagerV1, (), requests: manage);
-serve!(ZwlrVirtualPointerV1, Pointer, requests: act);
+serve!(ZwlrVirtualPointerV1, Pointer, requests: queue);

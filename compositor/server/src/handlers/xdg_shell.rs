@@ -16,8 +16,9 @@ use smithay::{
     },
     utils::Serial,
     wayland::{
+        compositor::with_states,
         shell::xdg::{
-            PopupSurface, PositionerState, ToplevelSurface, XdgShellHandler, XdgShellState,
+            PopupSurface, PositionerState, ToplevelSurface, XdgPopupSurfaceData, XdgShellHandler, XdgShellState,
             decoration::XdgDecorationHandler,
         },
         xdg_foreign::{XdgForeignHandler, XdgForeignState},
@@ -57,6 +58,14 @@ impl State {
         {
             self.place_popup(&popup);
             let _ = popup.send_configure();
+            // Some clients draw before they have answered.
+            let first = popup.with_pending_state(|state| *state);
+            with_states(surface, |states| {
+                states
+                    .data_map
+                    .get::<XdgPopupSurfaceData>()
+                    .map(|data| data.lock().map(|mut data| data.current = first).is_ok())
+            });
         }
     }
 
@@ -158,6 +167,11 @@ impl XdgShellHandler for State {
         self.change(&toplevel, |traits| traits.maximised = false);
     }
 
+    fn minimize_request(&mut self, toplevel: ToplevelSurface) {
+        let allowed = !self.shell.layout.kiosk;
+        self.change(&toplevel, |traits| traits.minimised = allowed);
+    }
+
     fn move_request(&mut self, toplevel: ToplevelSurface, _: WlSeat, serial: Serial) {
         self.drag(&toplevel, serial, Handle::Whole);
     }
@@ -179,7 +193,9 @@ impl XdgShellHandler for State {
     }
 
     fn popup_destroyed(&mut self, _: PopupSurface) {
+        // At once, while its surface can still be told that the pointer has left.
         (self.shell.stale, self.shell.stirred) = (true, true);
+        self.settle();
     }
 
     fn reposition_request(&mut self, popup: PopupSurface, positioner: PositionerState, token: u32) {

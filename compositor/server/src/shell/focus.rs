@@ -28,6 +28,13 @@ pub struct Focus {
     pub x11: Option<X11Surface>,
 }
 
+impl Focus {
+    /// An X11 window passes the news to its surface only if Smithay has paired the two.
+    fn is_told_by_smithay(&self) -> bool {
+        self.x11.as_ref().is_some_and(|window| window.wl_surface().is_some())
+    }
+}
+
 impl From<WlSurface> for Focus {
     fn from(surface: WlSurface) -> Self {
         Self { surface, x11: None }
@@ -60,16 +67,16 @@ impl WaylandFocus for Focus {
 
 impl KeyboardTarget<State> for Focus {
     fn enter(&self, seat: &Seat<State>, state: &mut State, keys: Vec<KeysymHandle<'_>>, serial: Serial) {
-        match &self.x11 {
-            Some(window) => window.enter(seat, state, keys, serial),
-            None => KeyboardTarget::enter(&self.surface, seat, state, keys, serial),
+        self.x11.iter().for_each(|window| window.enter(seat, state, Vec::new(), serial));
+        if !self.is_told_by_smithay() {
+            KeyboardTarget::enter(&self.surface, seat, state, keys, serial);
         }
     }
 
     fn leave(&self, seat: &Seat<State>, state: &mut State, serial: Serial) {
-        match &self.x11 {
-            Some(window) if window.wl_surface().is_some() => window.leave(seat, state, serial),
-            _ => KeyboardTarget::leave(&self.surface, seat, state, serial),
+        self.x11.iter().for_each(|window| window.leave(seat, state, serial));
+        if !self.is_told_by_smithay() {
+            KeyboardTarget::leave(&self.surface, seat, state, serial);
         }
     }
 

@@ -2,14 +2,14 @@
 
 use smithay::{
     output::Output,
-    utils::Point,
+    utils::{Logical, Point, Size},
     wayland::{
         compositor::with_states,
         shell::wlr_layer::{Anchor, ExclusiveZone, LayerSurface, LayerSurfaceCachedState},
     },
 };
 
-use super::{Rect, geometry_of, window::LONGEST_SIDE};
+use super::{Rect, window::LONGEST_SIDE};
 use crate::outputs::area_of;
 
 pub struct Layer {
@@ -20,6 +20,8 @@ pub struct Layer {
     pub state: Option<LayerSurfaceCachedState>,
     pub mapped: bool,
     pub rect: Rect,
+    /// Where a program that embeds the compositor has put it, whatever its anchors.
+    pub placed: Option<Point<i32, Logical>>,
 }
 
 impl Layer {
@@ -107,15 +109,12 @@ pub fn arrange(layers: &mut [Layer], output: &Output) -> Rect {
     for (state, layer) in own {
         let room = if state.exclusive_zone == ExclusiveZone::DontCare { area } else { usable };
         let [across, down] = Axis::both(&state);
-        let given = (across.length(room.size.w), down.length(room.size.h)).into();
+        let given = Size::from((across.length(room.size.w), down.length(room.size.h)));
         layer.surface.with_pending_state(|pending| pending.size = Some(given));
         layer.surface.send_pending_configure();
 
-        let size = if layer.mapped { geometry_of(layer.surface.wl_surface()).size } else { given };
-        layer.rect = Rect::new(
-            room.loc + Point::from((across.offset(room.size.w, size.w), down.offset(room.size.h, size.h))),
-            size,
-        );
+        let anchored = room.loc + Point::from((across.offset(room.size.w, given.w), down.offset(room.size.h, given.h)));
+        layer.rect = Rect::new(layer.placed.unwrap_or(anchored), given);
         if let (ExclusiveZone::Exclusive(zone), true) = (state.exclusive_zone, layer.mapped) {
             let zone = zone.min(LONGEST_SIDE as u32) as i32;
             match (across.is_at_an_edge(), down.is_at_an_edge()) {

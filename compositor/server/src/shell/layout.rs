@@ -25,7 +25,7 @@ pub struct Traits {
     pub floating: bool,
     pub maximised: bool,
     pub fullscreen: bool,
-    /// Put away by a taskbar, until it next gets the focus.
+    /// Put away, until it next gets the focus.
     pub minimised: bool,
 }
 

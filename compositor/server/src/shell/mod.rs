@@ -85,6 +85,7 @@ impl Shell {
     pub fn map(&mut self, id: Id, size: Size<i32, Logical>) {
         let Some(window) = self.windows.get_mut(&id) else { return };
         self.layout.add(id, window.first_traits(), size);
+        window.last_corner.into_iter().for_each(|corner| self.layout.move_to(id, corner));
         if let Some(screen) = window.wished_screen.take() {
             self.layout.send_to_screen(id, &screen);
         }
@@ -94,7 +95,9 @@ impl Shell {
     /// A window that unmaps starts over.
     pub fn unmap(&mut self, id: Id) {
         if let Some(window) = self.windows.get_mut(&id).filter(|window| window.mapped) {
-            *window = Window { decoration: window.decoration, ..Window::new(window.role.clone()) };
+            let last_corner =
+                window.told.filter(|(slot, ..)| slot.mode == Mode::Floating).map(|(slot, ..)| slot.rect.loc);
+            *window = Window { last_corner, decoration: window.decoration, ..Window::new(window.role.clone()) };
             self.layout.remove(id);
             self.stale = true;
         }

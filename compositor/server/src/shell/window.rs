@@ -10,7 +10,7 @@ use smithay::{
         },
         wayland_server::protocol::wl_surface::WlSurface,
     },
-    utils::{Logical, Size},
+    utils::{Logical, Point, Size},
     wayland::{
         compositor::with_states,
         shell::xdg::{SurfaceCachedState, ToplevelSurface, XdgToplevelSurfaceData},
@@ -37,6 +37,8 @@ pub struct Window {
     pub wishes: Traits,
     /// The output that it asked to fill, before it is in the layout.
     pub wished_screen: Option<String>,
+    /// Where it was before it unmapped.
+    pub last_corner: Option<Point<i32, Logical>>,
     pub mapped: bool,
     pub decoration: Option<Decoration>,
     /// Some requests are owed a configure even when it says nothing new.
@@ -69,6 +71,7 @@ impl Window {
             role,
             wishes: Traits::default(),
             wished_screen: None,
+            last_corner: None,
             mapped: false,
             decoration: None,
             owed: false,
@@ -80,7 +83,7 @@ impl Window {
     pub fn surface(&self) -> Option<WlSurface> {
         match &self.role {
             Role::Xdg(toplevel) => Some(toplevel.wl_surface().clone()),
-            Role::X11(window) => window.wl_surface(),
+            Role::X11(window) => crate::xwayland::surface_of(window),
         }
     }
 

@@ -57,6 +57,7 @@ pub struct PlanFile {
     /// Each is a number of frames, a backlight and a tone.
     runs: Vec<(u32, u32, halflight_engine::Tone)>,
     /// Each is a time in milliseconds, and the backlight that the frame there needs with no compensation.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cuts: Vec<(u64, u32)>,
     /// Of this file's own compact form, with zero here.
     crc32: u32,

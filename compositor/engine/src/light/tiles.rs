@@ -1,0 +1,147 @@
+//! The contrast of each tile of a picture, eight tiles at a time.
+
+use crate::{
+    picture::{Picture, Rgb, TILE, floats, luma, packed, unpacked},
+    quality::DETAILED_SPREAD,
+};
+
+const LANES: usize = 8;
+
+type Lanes = [f32; LANES];
+
+/// A tile with detail, as the two colours that carry its contrast and its mean colour.
+#[derive(Debug, PartialEq)]
+pub(super) struct Contrast {
+    pub dark: Rgb,
+    pub bright: Rgb,
+    pub mean: Rgb,
+    /// The luma from `dark` to `bright`, relative to the mean.
+    pub relative: f32,
+}
+
+impl Contrast {
+    #[inline(always)]
+    fn new([dark, bright, mean]: [Rgb; 3]) -> Option<Self> {
+        let relative = (luma(floats(bright)) - luma(floats(dark))) / (luma(floats(mean)) + 1.0);
+        (relative > 0.0).then_some(Self { dark, bright, mean, relative })
+    }
+}
+
+/// The tiles of `side` pixels that have detail. The vector width is chosen at run time.
+pub(super) fn contrasts(picture: &Picture, side: usize) -> Vec<Contrast> {
+    let (width, columns) = (picture.size().0 as usize, picture.size().0 as usize / side);
+    let found = Vec::with_capacity(picture.pixels().len() / (side * side));
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            // Moving this in keeps the closure free of a shim, which would lose the vector width.
+            let (mut found, mut batch) = (found, [[0; LANES]; TILE * TILE]);
+            let batch = &mut batch[..side * side];
+            for band in picture.pixels().chunks_exact(width * side) {
+                for first in (0..columns).step_by(LANES) {
+                    let tiles = LANES.min(columns - first);
+                    for (row, to) in band.chunks_exact(width).zip(batch.chunks_exact_mut(side)) {
+                        for (lane, part) in row[first * side..].chunks_exact(side).take(LANES).enumerate() {
+                            to.iter_mut().zip(part).for_each(|(lanes, &pixel)| lanes[lane] = packed(pixel));
+                        }
+                    }
+                    measure(batch, tiles, &mut found);
+                }
+            }
+            found
+        },
+    )
+}
+
+/// Weighing each pixel by its distance from the mean makes the chord from `dark` to `bright`
+/// the regression slope of new luma on old, which never overstates the contrast kept.
+#[inline(always)]
+fn measure(batch: &[[u32; LANES]], tiles: usize, found: &mut Vec<Contrast>) {
+    // Measured from the first pixel, so that a faint spread on white survives rounding.
+    let (mut origin, mut sum, mut squares): (Lanes, Lanes, Lanes) = Default::default();
+    for lane in 0..LANES {
+        origin[lane] = luma(unpacked(batch[0][lane]));
+    }
+    for pixels in batch {
+        for lane in 0..LANES {
+            let offset = luma(unpacked(pixels[lane])) - origin[lane];
+            sum[lane] += offset;
+            squares[lane] += offset * offset;
+        }
+    }
+    let (count, mut mean, mut spread) = (batch.len() as f32, Lanes::default(), Lanes::default());
+    for lane in 0..LANES {
+        let offset = sum[lane] / count;
+        (mean[lane], spread[lane]) = (origin[lane] + offset, (squares[lane] / count - offset * offset).max(0.0).sqrt());
+    }
+    if spread.iter().all(|&spread| spread < DETAILED_SPREAD) {
+        return;
+    }
+    let mut colours = [[0u32; LANES]; 3];
+    for (colour, (sign, floor)) in colours.iter_mut().zip([(-1.0, 0.0), (1.0, 0.0), (0.0, 1.0)]) {
+        let [mut reds, mut greens, mut blues, mut weights] = [Lanes::default(); 4];
+        for pixels in batch {
+            for lane in 0..LANES {
+                let [r, g, b] = unpacked(pixels[lane]);
+                let distance = sign * (luma([r, g, b]) - mean[lane]);
+                let weight = if distance > floor { distance } else { floor };
+                reds[lane] += weight * r;
+                greens[lane] += weight * g;
+                blues[lane] += weight * b;
+                weights[lane] += weight;
+            }
+        }
+        for lane in 0..LANES {
+            colour[lane] = packed([reds[lane], greens[lane], blues[lane]].map(|sum| (sum / weights[lane] + 0.5) as u8));
+        }
+    }
+    for lane in (0..tiles).filter(|&lane| spread[lane] >= DETAILED_SPREAD) {
+        let rgb = |[r, g, b, _]: [u8; 4]| [r, g, b];
+        found.extend(Contrast::new([0, 1, 2].map(|which| rgb(colours[which][lane].to_le_bytes()))));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The mean and the standard deviation of luma.
+    fn mean_and_spread(pixels: &[Rgb]) -> (f32, f32) {
+        let origin = luma(floats(pixels[0]));
+        let (sum, squares) = pixels.iter().fold((0.0, 0.0), |(sum, squares), &pixel| {
+            let offset = luma(floats(pixel)) - origin;
+            (sum + offset, squares + offset * offset)
+        });
+        let mean = sum / pixels.len() as f32;
+        (origin + mean, (squares / pixels.len() as f32 - mean * mean).max(0.0).sqrt())
+    }
+
+    fn scalar(tile: &[Rgb]) -> Option<Contrast> {
+        let (mean, _) = Some(mean_and_spread(tile)).filter(|(_, spread)| *spread >= DETAILED_SPREAD)?;
+        let mut sums = [[0f32; 4]; 3];
+        for [r, g, b] in tile.iter().copied().map(floats) {
+            let offset = luma([r, g, b]) - mean;
+            for (sum, weight) in sums.iter_mut().zip([(-offset).max(0.0), offset.max(0.0), 1.0]) {
+                *sum = [sum[0] + weight * r, sum[1] + weight * g, sum[2] + weight * b, sum[3] + weight];
+            }
+        }
+        Contrast::new(sums.map(|[r, g, b, weight]| [r, g, b].map(|sum| (sum / weight + 0.5) as u8)))
+    }
+
+    #[test]
+    fn the_vector_code_gives_what_the_scalar_code_does() {
+        let mut random = fastrand::Rng::with_seed(3);
+        let picture = Picture::from_fn(203, 77, |x, y| [(); 3].map(|()| 255 - random.u8(..=(x * y / 64) as u8)));
+        for side in [4, 8, 16] {
+            let tile = |(x, y)| crate::Rect {
+                x: (x * side) as i32,
+                y: (y * side) as i32,
+                width: side as u32,
+                height: side as u32,
+            };
+            let expected: Vec<_> =
+                picture.tiles(side).filter_map(|at| scalar(picture.crop(tile(at)).pixels())).collect();
+            assert!(expected.len() > 20 && contrasts(&picture, side) == expected);
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Halflight beside Weston and sway, in one boot of the virtual laptop.
+
+use halflight_tests::{
+    desk::{DISPLAY, Desk},
+    laptop::{self, record, settle, watch},
+    pictures::{photo, terminal, white_page},
+    process::{Process, figure},
+    sleep, wait_for,
+};
+
+const CONTENDERS: [&str; 7] = ["weston", "sway", "sway+service", "off", "balanced", "shader", "gamma-table"];
+const SECONDS: f64 = 3.0;
+
+/// The desk comes last, so that its folders outlast the processes.
+type Running = (Vec<Process>, Desk);
+
+fn start(contender: &str) -> Running {
+    let mut desk = Desk::default();
+    let mut processes = vec![match contender {
+        "weston" => desk.launch(&format!("env -u WAYLAND_DISPLAY weston --backend=drm-backend.so --shell=kiosk-shell.so --tty=2 --continue-without-input --socket={DISPLAY}")),
+        "sway" | "sway+service" => laptop::sway(&mut desk),
+        "off" | "balanced" => desk.compositor(&["--level", contender]),
+        route => {
+            desk.configure(&format!("compensation = {route:?}"));
+            desk.compositor(&[])
+        }
+    }];
+    if contender == "weston" {
+        wait_for("weston", || desk.path("run").join(DISPLAY).exists(), |is| *is);
+    } else if contender == "sway+service" {
+        processes.insert(0, desk.service(&[]));
+    }
+    (processes, desk)
+}
+
+/// Milliseconds of CPU in all their threads, for each second of `work`.
+fn cpu(processes: &[Process], work: impl FnOnce()) -> f64 {
+    let used = || processes.iter().map(Process::cpu_seconds).sum::<f64>();
+    let (before, start) = (used(), std::time::Instant::now());
+    work();
+    1000.0 * (used() - before) / start.elapsed().as_secs_f64()
+}
+
+fn size() -> (u32, u32) {
+    laptop::frame().size()
+}
+
+/// From commit to presentation, for frames that come at no particular moment.
+fn latency(window: &mut Process) -> f64 {
+    let before = window.lines().len();
+    window.say("timed 29.3");
+    sleep(SECONDS);
+    let waits: Vec<f64> =
+        window.lines()[before..].iter().filter_map(|line| line.strip_prefix("waited ")?.parse().ok()).collect();
+    waits.iter().sum::<f64>() / waits.len() as f64
+}
+
+pub fn cost() {
+    println!(
+        "{:14}{:>10}{:>10}{:>10}{:>10}{:>12}{:>10}{:>10}{:>10}",
+        "", "film ms/s", "× Weston", "frames/s", "Hz", "latency ms", "caret ms/s", "wake-ups", "RSS MB"
+    );
+    let mut weston = None;
+    for contender in CONTENDERS {
+        let (processes, desk) = start(contender);
+        wait_for("a mode", size, |size| size.0 > 0);
+        let mut window = desk.window("film", &photo(size(), 1));
+        settle();
+        window.say("play 30");
+        sleep(6.0);
+        let mut film = 0.0;
+        let trace = record("film", || film = cpu(&processes, || sleep(SECONDS)));
+        let megabytes = processes.iter().map(|process| figure(process.id(), "VmRSS")).sum::<u64>() as f64 / 1024.0;
+        let latency = latency(&mut window);
+        window.say("caret");
+        sleep(4.0);
+        let caret = cpu(&processes, || sleep(SECONDS));
+        window.say("still");
+        sleep(3.0);
+        settle();
+        let wakeups = || processes.iter().map(Process::wakeups).sum::<u64>();
+        let before = wakeups();
+        sleep(SECONDS);
+        let (ratio, frames, hz) =
+            (film / *weston.get_or_insert(film), trace.count("frame") as f64 / SECONDS, trace.refresh_hz());
+        println!(
+            "{contender:14}{film:10.1}{ratio:10.2}{frames:10.1}{hz:10.1}{latency:12.1}{caret:10.2}{:10}{megabytes:10.1}",
+            wakeups() - before
+        );
+    }
+}
+
+/// A caret alone, for comparing screens of different sizes.
+pub fn caret() {
+    let (processes, desk) = start("balanced");
+    let mut window = desk.window("editor", &terminal(size()));
+    settle();
+    window.say("caret");
+    sleep(5.0);
+    println!("a caret at {:?}: {:.2} ms of CPU a second", size(), cpu(&processes, || sleep(SECONDS)));
+}
+
+pub fn mixed() {
+    for contender in ["weston", "balanced"] {
+        let (_processes, desk) = start(contender);
+        wait_for("a mode", size, |size| size.0 > 0);
+        let (page, code) = (white_page(size()), terminal(size()));
+        let mut window = desk.window("app", &page);
+        let acts = [
+            (page.clone(), "still", 12.0),
+            (code, "caret", 12.0),
+            (page, "fill", 4.0),
+            (photo(size(), 1), "still", 4.0),
+            (photo(size(), 2), "still", 4.0),
+            (photo(size(), 3), "play 24", 12.0),
+        ];
+        watch("start", 1.0);
+        let trace = record("mixed", || {
+            for (picture, activity, seconds) in &acts {
+                desk.show(&mut window, picture);
+                window.say(activity);
+                sleep(*seconds);
+            }
+        });
+        let held: f64 = trace.0.windows(2).map(|pair| pair[0].backlight * (pair[1].seconds - pair[0].seconds)).sum();
+        let (backlight, hz) = (held / (trace.last().seconds - trace.0[0].seconds), trace.refresh_hz());
+        let watts = f64::from(laptop::get("backlight_mw")) / 1e3 * backlight
+            + f64::from(laptop::get("microwatts_per_hz")) / 1e6 * hz;
+        println!(
+            "mixed use, {contender}: mean backlight {backlight:.3}, mean rate {hz:.1} Hz, {watts:.2} W by the virtual panel's model"
+        );
+    }
+}

@@ -1,0 +1,56 @@
+//! Halflight's benchmarks. `./bench` runs them, and `docs/performance.md` gives the method.
+
+mod engine;
+mod laptop;
+
+use std::{env, path::PathBuf, process::ExitCode};
+
+use halflight_tests::{
+    desk::Desk,
+    laptop::{boot, is_guest},
+    pictures::{photo, terminal, white_page},
+    process::figure,
+    sleep,
+};
+
+/// Headless, in real time: windows open, play, rest and close.
+fn memory(minutes: u32) {
+    let (desk, size) = (Desk::default(), (640, 360));
+    let compositor = desk.compositor(&["--size", "640x360"]);
+    for round in 0..6 * minutes {
+        let mut window = desk.window("app", &white_page(size));
+        for (picture, activity) in [
+            (white_page(size), "fill"),
+            (terminal(size), "caret"),
+            (photo(size, round), "still"),
+            (photo(size, round + 1), "play 24"),
+        ] {
+            desk.show(&mut window, &picture);
+            window.say(activity);
+            sleep(2.5);
+        }
+        if (round + 1) % minutes == 0 {
+            println!("memory after {} s: {} kB", 10 * (round + 1), figure(compositor.id(), "RssAnon"));
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let arguments: Vec<_> = env::args().skip(1).collect();
+    let (part, rest) = arguments.split_first().map_or(("", &[][..]), |(part, rest)| (part.as_str(), rest));
+    let on_laptop = |size: &str| assert!(boot(part, &["--size", size], &[part]).status().unwrap().success());
+    match part {
+        "engine" => engine::run(&rest.iter().map(PathBuf::from).collect::<Vec<_>>()),
+        "memory" => memory(rest.first().and_then(|minutes| minutes.parse().ok()).unwrap_or(60)),
+        "cost" if is_guest() => laptop::cost(),
+        "caret" if is_guest() => laptop::caret(),
+        "mixed" if is_guest() => laptop::mixed(),
+        "cost" | "mixed" => on_laptop("320x180"),
+        "caret" => ["320x180", "960x540"].into_iter().for_each(on_laptop),
+        _ => {
+            eprintln!("usage: halflight-bench engine [PICTURE...] | cost | caret | mixed | memory [MINUTES]");
+            return ExitCode::from(2);
+        }
+    }
+    ExitCode::SUCCESS
+}
