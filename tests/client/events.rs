@@ -29,8 +29,8 @@ use crate::App;
 
 macro_rules! on {
     ($proxy:ty, $data:ty, |$app:pat_param, $object:pat_param, $held:pat_param| $($event:pat => $reaction:expr),+) => {
-        impl Dispatch<$proxy, $data> for App {
-            fn event($app: &mut Self, $object: &$proxy, event: <$proxy as wayland_client::Proxy>::Event, $held: &$data, _: &Connection, _: &QueueHandle<Self>) {
+        impl wayland_client::Dispatch<$proxy, $data> for App {
+            fn event($app: &mut Self, $object: &$proxy, event: <$proxy as wayland_client::Proxy>::Event, $held: &$data, _: &wayland_client::Connection, _: &wayland_client::QueueHandle<Self>) {
                 match event {
                     $($event => $reaction,)+
                     _ => {}
@@ -39,6 +39,8 @@ macro_rules! on {
         }
     };
 }
+
+pub(crate) use on;
 
 on!(wl_registry::WlRegistry, GlobalListContents, |_, _, _| wl_registry::Event::GlobalRemove { name } => println!("global-removed {name}"));
 on!(xdg_wm_base::XdgWmBase, (), |_, shell, ()| xdg_wm_base::Event::Ping { serial } => shell.pong(serial));

@@ -14,11 +14,12 @@
 //! | `sync` | prints `synced` once the compositor has dealt with all before it |
 //! | `exit N` | exits with that status |
 //!
-//! `extras.rs` and `hostile.rs` have more. It prints what the compositor tells it, an event a line. Its argument is its app id.
+//! The other files have more. It prints what the compositor tells it, an event a line. Its argument is its app id.
 
 mod events;
 mod extras;
 mod hostile;
+mod typing;
 
 use std::{
     fs::File,
@@ -151,7 +152,8 @@ impl App {
         let number = |index| rest.split(' ').nth(index).unwrap().parse::<f64>().unwrap();
         if command == "sync" {
             return drop(self.connection.display().sync(&self.queue, "synced"));
-        } else if self.obey_extra(command, rest) || self.obey_hostile(command, rest) {
+        } else if self.obey_extra(command, rest) || self.obey_hostile(command, rest) || self.obey_typing(command, rest)
+        {
             return;
         }
         self.activity = Activity::Still;

@@ -22,7 +22,6 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use calloop::EventLoop;
-use clap::Parser;
 use halflight_host::signals;
 use options::Options;
 use state::State;
@@ -31,7 +30,7 @@ pub fn main() -> ExitCode {
     if let Some(code) = xwayland::stand_by() {
         return code;
     }
-    let options = Options::parse();
+    let options = halflight_host::manual::parse::<Options>();
     halflight_host::logging::start();
     run(&options).unwrap_or_else(|error| {
         eprintln!("halflight: {error:#}");

@@ -129,7 +129,8 @@ impl State {
             })
         };
         let menus = self.x11.menus.iter().rev().filter(|menu| menu.geometry().overlaps(area));
-        let menus = menus.filter_map(|menu| Some(Piece::new(crate::xwayland::surface_of(menu)?, menu.geometry().loc, Owner::Other)));
+        let menus = menus
+            .filter_map(|menu| Some(Piece::new(crate::xwayland::surface_of(menu)?, menu.geometry().loc, Owner::Other)));
         let roots: Vec<_> = layers(Level::Overlay)
             .chain(menus)
             .chain(layers(Level::Top))

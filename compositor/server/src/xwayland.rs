@@ -4,7 +4,8 @@
 //! given a `PATH` that leads back to this program, which sleeps on the sockets and then becomes the real one.
 
 use std::{
-    cell::RefCell, env, fs,
+    cell::RefCell,
+    env, fs,
     os::{
         fd::BorrowedFd,
         unix::{fs::symlink, process::CommandExt},
@@ -16,7 +17,10 @@ use std::{
 use anyhow::{Context, Result, anyhow};
 use calloop::RegistrationToken;
 use rustix::event::{PollFd, PollFlags, poll};
-use smithay::{reexports::wayland_server::{Client, Resource, protocol::wl_surface::WlSurface}, xwayland::{X11Surface, X11Wm, XWayland, XWaylandEvent}};
+use smithay::{
+    reexports::wayland_server::{Client, Resource, protocol::wl_surface::WlSurface},
+    xwayland::{X11Surface, X11Wm, XWayland, XWaylandEvent},
+};
 
 use crate::{shell::Role, state::State};
 
@@ -70,10 +74,15 @@ impl State {
     /// leaves it to us to find that.
     pub fn pair_x11_windows(&mut self) {
         let Some(client) = self.x11.client.as_ref().filter(|_| self.x11.manager.is_some()) else { return };
-        let managed = self.shell.windows.iter().filter_map(|(&id, window)| if let Role::X11(x11) = &window.role { Some((Some(id), x11)) } else { None });
+        let managed =
+            self.shell.windows.iter().filter_map(|(&id, window)| {
+                if let Role::X11(x11) = &window.role { Some((Some(id), x11)) } else { None }
+            });
         for (id, window) in managed.chain(self.x11.menus.iter().map(|menu| (None, menu))) {
             #[allow(deprecated)]
-            let surface = window.wl_surface_id().and_then(|number| client.object_from_protocol_id::<WlSurface>(&self.display, number).ok());
+            let surface = window
+                .wl_surface_id()
+                .and_then(|number| client.object_from_protocol_id::<WlSurface>(&self.display, number).ok());
             if window.user_data().get_or_insert(Paired::default).0.replace(surface.clone()) != surface {
                 self.shell.by_surface.retain(|_, each| Some(*each) != id);
                 self.shell.by_surface.extend(surface.zip(id));
@@ -112,7 +121,7 @@ impl State {
         let _ = fs::remove_dir_all(&folder);
         let (server, client) = spawned.context("cannot open an X display")?;
         let number = server.display_number();
- self.x11.client = Some(client.clone());
+        self.x11.client = Some(client.clone());
         let token = self.event_loop.insert_source(server, move |event, (), state| match event {
             XWaylandEvent::Ready { x11_socket, .. } => {
                 let manager = X11Wm::start_wm(state.event_loop.clone(), x11_socket, client.clone());

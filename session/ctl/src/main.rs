@@ -127,7 +127,7 @@ fn run(command: Command) -> Result<ExitCode> {
 }
 
 fn main() -> ExitCode {
-    let command = Command::parse();
+    let command = halflight_host::manual::parse::<Command>();
     halflight_host::logging::start();
     run(command).unwrap_or_else(|error| {
         // A reader that has had enough, such as `head`, is no failure.

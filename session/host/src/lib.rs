@@ -14,6 +14,7 @@ pub mod lid;
 pub mod logging;
 pub mod logind;
 pub mod lux_table;
+pub mod manual;
 pub mod night_light;
 pub mod places;
 pub mod profile;

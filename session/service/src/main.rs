@@ -36,7 +36,7 @@ struct Options {
 }
 
 fn main() -> ExitCode {
-    let options = Options::parse();
+    let options = halflight_host::manual::parse::<Options>();
     halflight_host::logging::start();
     run(&options).map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {
         eprintln!("halflightd: {error:#}");

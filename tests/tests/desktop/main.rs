@@ -2,11 +2,13 @@
 
 mod calibration;
 mod clients;
+mod conformance;
 mod control;
 mod hints;
 mod media;
 mod methods;
 mod outputs;
+mod packaging;
 mod plans;
 mod quality;
 mod security;

@@ -107,3 +107,14 @@ fn a_kiosk_keeps_its_app_and_makes_room_for_a_keyboard() {
     wait_for("a second run", || desk.run("wc -l < runs"), |runs| runs.trim() == "2");
     desk.wait_colour(RED, has_room);
 }
+
+#[test]
+fn an_input_method_types_into_the_focused_window() {
+    let desk = Desk::default();
+    let _compositor = desk.compositor(&[]);
+    let mut method = desk.start("halflight-test-client", &[]);
+    method.order("method 半光");
+    let mut editor = desk.plain_window("editor", RED);
+    editor.say("field");
+    editor.expect("text 半光");
+}

@@ -171,7 +171,11 @@ fn modes_of_another_size_or_interlaced_are_not_used_and_an_oled_gets_no_gain() {
         let mut window = desk.window("viewer", &photo(SIZE, 3));
         assert_rate(&mut window, "still", 60.0);
 
-        assert_eq!((settle(), difference(&frame(), &photo(SIZE, 3))), (USER_STEP, 0));
+        assert_eq!(settle(), USER_STEP);
+        let (source, shown) = (photo(SIZE, 3), frame());
+        assert!(source.pixels().as_flattened().iter().zip(shown.pixels().as_flattened()).all(|(old, new)| new <= old));
+        assert!(difference(&shown, &source) > 5, "the curve darkens");
+        crate::assert_in_budget(&source, halflight_engine::Level::Balanced, USER_STEP);
         assert!(desk.output().reason.contains("OLED"));
         desk.ctl(&["brightness", "50%"]);
         assert_eq!(settle(), 500);

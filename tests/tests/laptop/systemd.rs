@@ -44,7 +44,7 @@ fn status() -> Status {
     serde_json::from_str(&shell(&format!("{AS_USER} /usr/local/bin/halflightctl status --json"))).unwrap()
 }
 
-/// An empty desktop is black, so it dims for as long as it is left to.
+/// An empty desktop is dark, so it dims for as long as it is left to.
 fn wait_dimmed() {
     wait_for("dimming", laptop::step, |step| *step < USER_STEP - 30);
 }
@@ -154,5 +154,24 @@ fn with_no_permission_it_says_what_is_missing_and_still_adapts_the_rate() {
         assert!(said.contains("SetBrightness") && said.contains("video group"), "{said}");
         assert_eq!(settle(), USER_STEP);
         assert_eq!(fs::read_to_string("/run/log").unwrap().matches("no permission").count(), 1);
+    });
+}
+
+#[test]
+fn the_kiosk_unit_runs_its_app_and_no_key_leaves_it() {
+    on_laptop(&["--systemd"], || {
+        install();
+        let mut keyboard = Device::keyboard();
+        shell(
+            "echo 'APP=foot -c /dev/null -o colors.background=404040 sleep 600' > /etc/default/halflight-kiosk
+             systemctl daemon-reload; systemctl start halflight-kiosk@tester",
+        );
+        wait_dimmed();
+        assert_eq!(status().outputs[0].surfaces[0].app_id, "foot");
+        keyboard.press(&[KeyCode::KEY_LEFTCTRL, KeyCode::KEY_LEFTALT, KeyCode::KEY_F3]);
+        sleep(0.5);
+        assert_eq!(shell("cat /sys/class/tty/tty0/active").trim(), "tty7");
+        shell("systemctl stop halflight-kiosk@tester");
+        assert_eq!(laptop::step(), USER_STEP);
     });
 }

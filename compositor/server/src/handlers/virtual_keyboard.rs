@@ -72,8 +72,7 @@ fn filter(
                 request = Request::Keymap { format, fd: copy.into(), size };
             }
             None => return keyboard.post_error(Error::NoKeymap, "the keymap cannot be read, or is over 1 MiB"),
-            }
-        }
+        },
         Request::Modifiers { mods_depressed, mods_latched, mods_locked, group } => {
             if let Some((keys, _)) = state.protocols.virtual_keyboards.get_mut(keyboard) {
                 keys.update_mask(mods_depressed, mods_latched, mods_locked, 0, 0, group);
