@@ -73,7 +73,9 @@ fn a_client_that_misbehaves_harms_only_itself() {
         let mut offender = desk.plain_window("offender", RED);
         offender.say(offence);
         offender.expect(answer);
-        desk.show(&mut bystander, &halflight_engine::Picture::from_fn(64, 64, |_, _| GREEN));
+        bystander.skip();
+        bystander.say("still");
+        bystander.expect("presented");
         drop(offender);
         desk.wait_colour(GREEN, |pixels| pixels == 320 * 180);
     }
@@ -84,7 +86,9 @@ fn come_and_go(desk: &Desk, bystander: &mut Process) {
     crowd.order("windows 1000");
     desk.wait_output("a full stack", |output| output.surfaces.len() == 5);
     crowd.order("globals");
-    desk.show(bystander, &halflight_engine::Picture::from_fn(64, 64, |_, _| GREEN));
+    bystander.skip();
+    bystander.say("still");
+    bystander.expect("presented");
     // Half of them are closed in good order, and half die with their client.
     if fastrand::bool() {
         crowd.order("close");

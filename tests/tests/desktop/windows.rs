@@ -101,7 +101,7 @@ fn a_kiosk_keeps_its_app_and_makes_room_for_a_keyboard() {
     // Its keys reach the app.
     let before = desk.run("cat typed").len();
     let mut finger = desk.start("halflight-test-client", &[]);
-    finger.order("point 250 800; button 272 1; button 272 0");
+    finger.order("point 240 820; point 250 820; button 272 1; button 272 0");
     wait_for("a letter", || desk.run("cat typed"), |typed| typed.len() > before);
     desk.write("stop", "");
     wait_for("a second run", || desk.run("wc -l < runs"), |runs| runs.trim() == "2");

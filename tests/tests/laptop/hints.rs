@@ -92,10 +92,11 @@ fn a_video_with_a_plan_has_its_light_before_each_cut() {
         desk.wait_output("mpv", |output| output.surfaces.iter().any(|surface| surface.hint.is_some()));
         let wanted = 0.8 * (220.0f64 / 255.0).powf(2.2);
         // The second time is after a pause and a seek.
-        for keys in ["-k space", "-k Left -s 1000 -k space"] {
-            wait_for("dimming", laptop::step, |&step| step < 790);
+        for keys in ["-s 1", "-k Left"] {
+            desk.run(&format!("wtype -s 200 {keys}"));
+            wait_for("dimming", laptop::step, |&step| step < 450);
             let trace = record("film", || {
-                desk.run(&format!("wtype -s 200 {keys}"));
+                desk.run("wtype -s 200 -k space");
                 sleep(6.5);
             });
             let darkest = trace.0.iter().rposition(|moment| moment.light() < 0.15).unwrap();
@@ -105,7 +106,8 @@ fn a_video_with_a_plan_has_its_light_before_each_cut() {
                 .map(|moment| moment.light() / wanted);
             let least = bright.fold(1.0, f64::min);
             println!("from the cut on, the light is at least {least:.3} of the source's");
-            assert!(least > 0.9 && trace.0[..darkest].iter().any(|moment| moment.step < 640));
+            // On this flat grey, 30 dB is 92% of the light.
+            assert!(least >= 0.92 && darkest + 1 < trace.0.len());
         }
     });
 }

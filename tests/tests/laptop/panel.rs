@@ -68,8 +68,9 @@ fn calibration_recovers_the_curves_and_the_watts() {
         let after = fall("after");
         assert!(after.last().backlight < 0.5 * after.0[0].backlight);
         assert!(before.step() > after.step(), "an unknown scale is dimmed with caution");
-        // Between a frame and its write, the two are a moment apart.
-        for moment in after.events("refresh") {
+        // For the moment between a frame and its write, the light is one step off.
+        assert!(after.largest_step() <= 0.02);
+        for moment in after.events("backlight").skip(1) {
             assert_near("the light as the backlight falls", moment.light() / after.0[0].light(), 1.0, 0.02);
         }
     });

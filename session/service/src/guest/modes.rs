@@ -115,19 +115,20 @@ impl Modes {
         screen.set_rates(Rates::Fixed, home_hz, Some(obstacle));
     }
 
-    pub(super) fn set(&mut self, name: &str, hz: f32, link: &Link) {
+    /// Returns whether it asked for a change.
+    pub(super) fn set(&mut self, name: &str, hz: f32, link: &Link) -> bool {
         let (Some(manager), Some(serial), Some(lease), false) =
             (&self.manager, self.serial, self.leases.get_mut(name), self.refused)
         else {
-            return;
+            return false;
         };
         let Some((head, current)) =
             self.heads.iter().find(|head| head.name == name).and_then(|head| Some((head, head.current()?.millihertz)))
         else {
-            return;
+            return false;
         };
         let nearest = head.alike().min_by_key(|mode| mode.millihertz.abs_diff((hz * 1000.0).round() as i32));
-        let Some(wanted) = nearest.filter(|mode| mode.millihertz != current) else { return };
+        let Some(wanted) = nearest.filter(|mode| mode.millihertz != current) else { return false };
         lease.0 = [lease.0[0], current, wanted.millihertz];
         lease.store(name);
         let change = manager.create_configuration(serial, &link.queue, ());
@@ -140,6 +141,7 @@ impl Modes {
         }
         change.apply();
         self.serial = None;
+        true
     }
 
     pub(super) fn go_home(&mut self, link: &Link) {

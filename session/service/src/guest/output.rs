@@ -17,6 +17,7 @@ use super::{capture::Copier, gamma::Gamma, modes::Modes, wayland::Link};
 const WHOLE: SurfaceId = SurfaceId(0);
 /// Copies come no closer together than this, nor than the second for each megapixel.
 const SPACING: (Duration, Duration) = (Duration::from_millis(100), Duration::from_millis(80));
+const AFTER_NEW_MODE: Duration = Duration::from_millis(300);
 const AFTER_FAILURE: Duration = Duration::from_secs(2);
 /// A new table has gone out within this time, whether or not we hear so.
 const LONGEST_FLIGHT: Duration = Duration::from_millis(300);
@@ -182,7 +183,11 @@ impl Output {
         }
         let plan = screen.dimmer.begin_frame(time).clone();
         screen.dirty = false;
-        modes.set(&self.name, plan.refresh_hz, link);
+        if modes.set(&self.name, plan.refresh_hz, link) {
+            // wlroots 0.15 draws a black frame for a new mode, which must not be taken for content.
+            self.picture.cancel();
+            self.next_copy = Some(time + AFTER_NEW_MODE);
+        }
         match self.gamma.set(tinted(&plan.curve, screen.night_light.as_ref())) {
             // The backlight follows when the compositor's next frame has taken the table out.
             Ok(true) => {
