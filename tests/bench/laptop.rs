@@ -8,7 +8,7 @@ use halflight_tests::{
     sleep, wait_for,
 };
 
-const CONTENDERS: [&str; 7] = ["weston", "sway", "sway+service", "off", "balanced", "shader", "gamma-table"];
+const CONTENDERS: [&str; 7] = ["weston", "sway", "sway+service", "off", "balanced", "fixed-rate", "shader"];
 const SECONDS: f64 = 3.0;
 
 /// The desk comes last, so that its folders outlast the processes.
@@ -20,6 +20,7 @@ fn start(contender: &str) -> Running {
         "weston" => desk.launch(&format!("env -u WAYLAND_DISPLAY weston --backend=drm-backend.so --shell=kiosk-shell.so --tty=2 --continue-without-input --socket={DISPLAY}")),
         "sway" | "sway+service" => laptop::sway(&mut desk),
         "off" | "balanced" => desk.compositor(&["--level", contender]),
+        "fixed-rate" => desk.compositor(&["--refresh-policy", "fixed"]),
         route => {
             desk.configure(&format!("compensation = {route:?}"));
             desk.compositor(&[])
@@ -42,7 +43,22 @@ fn cpu(processes: &[Process], work: impl FnOnce()) -> f64 {
 }
 
 fn size() -> (u32, u32) {
-    laptop::frame().size()
+    let modes = std::fs::read_to_string("/sys/class/drm/card0-eDP-1/modes").unwrap();
+    let (width, height) = modes.lines().next().unwrap().split_once('x').unwrap();
+    (width.parse().unwrap(), height.parse().unwrap())
+}
+
+/// A pan to and fro, in which every pixel changes with each frame.
+fn load_film(desk: &Desk, window: &mut Process) {
+    let (width, height) = size();
+    let wide = photo((width + 8, height), 1);
+    let frame = |x| {
+        desk.save(&format!("frame-{x}.png"), &wide.crop(halflight_engine::Rect { x, y: 0, width, height }))
+            .display()
+            .to_string()
+    };
+    let frames = [0, 2, 4, 6].map(frame);
+    window.order(&format!("reel {}", [0, 1, 2, 3, 2, 1].map(|index| frames[index].as_str()).join(" ")));
 }
 
 /// From commit to presentation, for frames that come at no particular moment.
@@ -57,21 +73,22 @@ fn latency(window: &mut Process) -> f64 {
 
 pub fn cost() {
     println!(
-        "{:14}{:>10}{:>10}{:>10}{:>10}{:>12}{:>10}{:>10}{:>10}",
+        "{:14}{:>10}{:>10}{:>10}{:>10}{:>12}{:>12}{:>10}{:>10}",
         "", "film ms/s", "× Weston", "frames/s", "Hz", "latency ms", "caret ms/s", "wake-ups", "RSS MB"
     );
     let mut weston = None;
     for contender in CONTENDERS {
         let (processes, desk) = start(contender);
-        wait_for("a mode", size, |size| size.0 > 0);
         let mut window = desk.window("film", &photo(size(), 1));
         settle();
+        load_film(&desk, &mut window);
         window.say("play 30");
         sleep(6.0);
         let mut film = 0.0;
         let trace = record("film", || film = cpu(&processes, || sleep(SECONDS)));
         let megabytes = processes.iter().map(|process| figure(process.id(), "VmRSS")).sum::<u64>() as f64 / 1024.0;
         let latency = latency(&mut window);
+        desk.show(&mut window, &photo(size(), 1));
         window.say("caret");
         sleep(4.0);
         let caret = cpu(&processes, || sleep(SECONDS));
@@ -84,7 +101,7 @@ pub fn cost() {
         let (ratio, frames, hz) =
             (film / *weston.get_or_insert(film), trace.count("frame") as f64 / SECONDS, trace.refresh_hz());
         println!(
-            "{contender:14}{film:10.1}{ratio:10.2}{frames:10.1}{hz:10.1}{latency:12.1}{caret:10.2}{:10}{megabytes:10.1}",
+            "{contender:14}{film:10.1}{ratio:10.2}{frames:10.1}{hz:10.1}{latency:12.1}{caret:12.2}{:10}{megabytes:10.1}",
             wakeups() - before
         );
     }
@@ -103,7 +120,6 @@ pub fn caret() {
 pub fn mixed() {
     for contender in ["weston", "balanced"] {
         let (_processes, desk) = start(contender);
-        wait_for("a mode", size, |size| size.0 > 0);
         let (page, code) = (white_page(size()), terminal(size()));
         let mut window = desk.window("app", &page);
         let acts = [
@@ -118,6 +134,9 @@ pub fn mixed() {
         let trace = record("mixed", || {
             for (picture, activity, seconds) in &acts {
                 desk.show(&mut window, picture);
+                if activity.starts_with("play") {
+                    load_film(&desk, &mut window);
+                }
                 window.say(activity);
                 sleep(*seconds);
             }

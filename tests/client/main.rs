@@ -3,6 +3,7 @@
 //! | Command | Effect |
 //! | --- | --- |
 //! | `show PNG` | shows the picture, stretched over the window |
+//! | `reel PNG…` | takes these as the frames to play |
 //! | `solid R G B` | shows a single-pixel buffer |
 //! | `play FPS` | redraws the whole window on its own clock |
 //! | `timed FPS` | the same, and prints the milliseconds from each commit to its presentation |
@@ -84,7 +85,7 @@ struct App {
     window: XdgSurface,
     toplevel: XdgToplevel,
     size: Option<(i32, i32)>,
-    /// The picture, and the same with the caret on.
+    /// The picture and the same with the caret on, or a reel.
     buffers: Vec<WlBuffer>,
     frames: usize,
     activity: Activity,
@@ -167,6 +168,10 @@ impl App {
                     picture.put_pixel(x as u32, y as u32, image::Rgb([128; 3]));
                 }
                 self.buffers.push(self.shm_buffer(&picture));
+            }
+            "reel" => {
+                self.buffers =
+                    rest.split(' ').map(|path| self.shm_buffer(&image::open(path).unwrap().into_rgb8())).collect()
             }
             "solid" => {
                 let manager: WpSinglePixelBufferManagerV1 = self.globals.bind(&self.queue, 1..=1, ()).unwrap();

@@ -20,6 +20,7 @@ mod rate;
 mod readback;
 mod route;
 mod sampler;
+mod shm_sampler;
 mod surfaces;
 
 pub use compensate::Compensated;

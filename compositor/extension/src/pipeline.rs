@@ -6,10 +6,14 @@
 
 use halflight_engine::{Curve, Picture, Rect};
 use smithay::{
+    backend::allocator::Fourcc,
     backend::renderer::{
         Bind, Color32F, Offscreen,
         damage::OutputDamageTracker,
-        element::{Id, Kind, RenderElement},
+        element::{
+            Id, Kind, RenderElement,
+            texture::{TextureBuffer, TextureRenderElement},
+        },
         gles::{GlesRenderer, GlesTexture},
         utils::DamageBag,
     },
@@ -146,11 +150,25 @@ impl Pipeline {
         Ok(canvas.element((!curves.iter().all(Curve::is_identity)).then(|| self.shader.clone())))
     }
 
-    /// Draws one pixel through the shader, unseen, so that a driver that compiles on first use
-    /// does so now, and not in the middle of a cut.
+    /// Uses each shader once, unseen, so that a driver that compiles on first use does so now, and
+    /// not in the middle of a cut or a film.
     pub fn warm_up(&mut self, renderer: &mut GlesRenderer) -> Result<(), Error> {
-        let element = Canvas::new(renderer, (2, 2).into(), 1.0, Transform::Normal)?.element(Some(self.shader.clone()));
-        capture(renderer, (2, 2).into(), 1.0, Transform::Normal, &[element], Color32F::BLACK).map(drop)
+        let size = (3, 3).into();
+        let element = Canvas::new(renderer, size, 1.0, Transform::Normal)?.element(Some(self.shader.clone()));
+        capture(renderer, size, 1.0, Transform::Normal, &[element], Color32F::BLACK)?;
+        let film = TextureBuffer::from_memory(
+            renderer,
+            &[0; 36],
+            Fourcc::Xrgb8888,
+            (3, 3),
+            false,
+            1,
+            Transform::Normal,
+            None,
+        )?;
+        let film = TextureRenderElement::from_texture_buffer((0.0, 0.0), &film, None, None, None, Kind::Unspecified);
+        self.sampler.start(renderer, &film, size)?;
+        self.sampler.finish(renderer).map(drop)
     }
 
     /// Asks the GPU for a glance at the composite.

@@ -1,4 +1,4 @@
-//! Gathers a glance on the GPU, from an element that fills the output.
+//! Gathers a glance, on the GPU if need be, from an element that fills the output.
 
 use halflight_engine::{Glance, GlanceLayout};
 use smithay::{
@@ -13,6 +13,7 @@ use smithay::{
 use crate::{
     Error,
     readback::{FORMAT, Readback},
+    shm_sampler::ShmSampler,
 };
 
 #[derive(Debug)]
@@ -20,6 +21,7 @@ pub(crate) struct Sampler {
     program: GlesTexProgram,
     target: Option<GlesTexture>,
     pending: Option<(GlanceLayout, Readback)>,
+    shm: ShmSampler,
 }
 
 impl Sampler {
@@ -31,7 +33,7 @@ impl Sampler {
             UniformName::new("tile_step", UniformType::_1f),
         ];
         let program = renderer.compile_custom_texture_shader(include_str!("shaders/glance.glsl"), &uniforms)?;
-        Ok(Self { program, target: None, pending: None })
+        Ok(Self { program, target: None, pending: None, shm: ShmSampler::default() })
     }
 
     /// `element` must draw one texture, and lie exactly over a frame of `size`.
@@ -41,6 +43,10 @@ impl Sampler {
         element: &impl RenderElement<GlesRenderer>,
         size: Size<i32, Physical>,
     ) -> Result<(), Error> {
+        if self.shm.start(renderer, element, size) {
+            self.pending = None;
+            return Ok(());
+        }
         let layout = GlanceLayout::new(size.w as u32, size.h as u32);
         let (width, height) = layout.size();
         let mut target = match self.target.take().filter(|target| (target.width(), target.height()) == (width, height))
@@ -70,7 +76,7 @@ impl Sampler {
 
     /// The glance that was asked for, if one was.
     pub fn finish(&mut self, renderer: &mut GlesRenderer) -> Result<Option<Glance>, Error> {
-        let Some((layout, readback)) = self.pending.take() else { return Ok(None) };
+        let Some((layout, readback)) = self.pending.take() else { return Ok(self.shm.finish()) };
         Glance::from_samples(layout, readback.pixels(renderer)?).map(Some).ok_or(Error::NoPixels)
     }
 }

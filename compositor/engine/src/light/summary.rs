@@ -4,7 +4,7 @@ use super::tiles::{Contrast, contrasts};
 use crate::{
     Panel, Quality,
     curve::Table,
-    picture::{LUMA, Picture, Rgb, floats, luma},
+    picture::{LUMA, Picture, Rgb, luma},
     quality::{HIGHLIGHT_SHARE, LIT, WORST_SHARE, colour_shift},
 };
 
@@ -81,26 +81,36 @@ fn through(seen: &Table, [r, g, b]: Rgb) -> [f32; 3] {
     [seen[usize::from(r)], seen[usize::from(g)], seen[usize::from(b)]]
 }
 
-/// Luma in whole codes.
-fn luma_code([r, g, b]: Rgb) -> usize {
-    (54 * usize::from(r) + 183 * usize::from(g) + 19 * usize::from(b)) >> 8
+/// Each pixel's luma in whole codes.
+fn luma_codes(pixels: &[Rgb]) -> Vec<u8> {
+    let mut codes = vec![0; pixels.len()];
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (code, &[r, g, b]) in codes.iter_mut().zip(pixels) {
+                *code = ((54 * u16::from(r) + 183 * u16::from(g) + 19 * u16::from(b)) >> 8) as u8;
+            }
+        },
+    );
+    codes
 }
 
 impl Summary {
     /// `side` is the width of one 16×16 tile in `pixels`, which may be a sample.
     pub fn of(pixels: &Picture, side: usize) -> Self {
         let (mut counts, mut lumas) = ([[0u32; 256]; 3], [0u32; 256]);
-        for &pixel in pixels.pixels() {
+        let codes = luma_codes(pixels.pixels());
+        for (&pixel, &code) in pixels.pixels().iter().zip(&codes) {
             for channel in 0..3 {
                 counts[channel][usize::from(pixel[channel])] += 1;
             }
-            lumas[luma_code(pixel)] += 1;
+            lumas[usize::from(code)] += 1;
         }
         let values = 3.0 * pixels.pixels().len() as f32;
         let (colours, lit_pixels) = colours(pixels);
         Self {
             codes: std::array::from_fn(|code| counts.iter().map(|each| each[code] as f32).sum::<f32>() / values),
-            highlights: highlights(pixels.pixels(), &lumas),
+            highlights: highlights(pixels.pixels(), &codes, &lumas),
             counts,
             colours,
             lit_pixels,
@@ -132,14 +142,19 @@ impl Summary {
     /// How much of `allowance` the viewer's curve `seen` spends, in its worst measure: 1 is all.
     /// Stops counting once past `enough`. `dither` is the size of one sent code, as seen.
     pub fn load(&self, seen: &Table, dither: f32, allowance: &Allowance, enough: f32) -> f32 {
-        let (mut error, mut before, mut after) = (0.0, 1.0, 1.0);
-        for (code, &value) in seen.iter().enumerate() {
-            let lost = code as f32 - value;
-            error += self.codes[code] * lost * lost;
-            before += self.highlights[code] * code as f32;
-            after += self.highlights[code] * value;
+        // Eight sums of each, so that they can run side by side.
+        let [mut error, mut before, mut after] = [[0f32; 8]; 3];
+        for (chunk, values) in seen.as_chunks::<8>().0.iter().enumerate() {
+            for (lane, &value) in values.iter().enumerate() {
+                let code = 8 * chunk + lane;
+                let lost = code as i32 as f32 - value;
+                error[lane] += self.codes[code] * lost * lost;
+                before[lane] += self.highlights[code] * code as i32 as f32;
+                after[lane] += self.highlights[code] * value;
+            }
         }
-        error += DITHER_VARIANCE * dither * dither;
+        let [error, before, after] = [error, before, after].map(|sums| sums.iter().sum::<f32>());
+        let (error, before, after) = (error + DITHER_VARIANCE * dither * dither, before + 1.0, after + 1.0);
         let mut load = (error / allowance.squared_error).sqrt().max((1.0 - after / before) / allowance.highlight_loss);
         if load <= enough {
             load = load.max(self.tint_load(seen, dither, allowance, enough));
@@ -152,15 +167,27 @@ impl Summary {
 
     fn tint_load(&self, seen: &Table, dither: f32, allowance: &Allowance, enough: f32) -> f32 {
         let allowed = (self.lit_pixels * allowance.worst_share).max(1e-3);
-        let mut tinted = 0.0;
-        for colour in &self.colours {
-            let (old, new) = (floats(colour.example), through(seen, colour.example));
-            // Dither moves each pixel's shift by up to about a code over the channels' sum, so
-            // near the limit only some pixels of a colour cross it.
-            let noise = (0.8 * dither).max(0.01) / (old[0] + old[1] + old[2]);
-            let over = (colour_shift(old, new) - allowance.tint) / noise;
-            let crossing = (0.5 + 0.5 * over).clamp(0.0, 1.0);
-            tinted += colour.pixels * crossing * crossing;
+        let (mut tinted, per_noise) = (0.0, (0.8 * dither).max(0.01).recip());
+        let mut sums = [0f32; 8];
+        for batch in self.colours.chunks(8) {
+            // The lookups come first, so that the arithmetic can run on eight colours at once.
+            let (mut old, mut new, mut pixels) = ([[1f32; 8]; 3], [[1f32; 8]; 3], [0f32; 8]);
+            for (lane, colour) in batch.iter().enumerate() {
+                for (channel, code) in colour.example.into_iter().enumerate() {
+                    (old[channel][lane], new[channel][lane]) = (code.into(), seen[usize::from(code)]);
+                }
+                pixels[lane] = colour.pixels;
+            }
+            for lane in 0..8 {
+                let (old, new) =
+                    ([old[0][lane], old[1][lane], old[2][lane]], [new[0][lane], new[1][lane], new[2][lane]]);
+                // Dither moves each pixel's shift by up to about a code over the channels' sum, so
+                // near the limit only some pixels of a colour cross it.
+                let over = (colour_shift(old, new) - allowance.tint) * (old[0] + old[1] + old[2]) * per_noise;
+                let crossing = (0.5 + 0.5 * over).clamp(0.0, 1.0);
+                sums[lane] += pixels[lane] * crossing * crossing;
+            }
+            tinted = sums.iter().sum();
             if tinted > allowed * enough {
                 break;
             }
@@ -184,7 +211,7 @@ impl Summary {
     }
 }
 
-fn highlights(pixels: &[Rgb], lumas: &[u32; 256]) -> Table {
+fn highlights(pixels: &[Rgb], codes: &[u8], lumas: &[u32; 256]) -> Table {
     let wanted = (pixels.len() as f32 * HIGHLIGHT_SHARE).floor() + 1.0;
     let (mut least, mut brighter) = (255, 0.0);
     while least > 0 && brighter + (lumas[least] as f32) < wanted {
@@ -193,8 +220,12 @@ fn highlights(pixels: &[Rgb], lumas: &[u32; 256]) -> Table {
     }
     // How often each code comes in each channel: among pixels of that very luma, and of more.
     let mut counts = [[[0u32; 256]; 3]; 2];
-    for &pixel in pixels {
-        let code = luma_code(pixel);
+    let runs = pixels
+        .chunks(32)
+        .zip(codes.chunks(32))
+        .filter(|(_, codes)| usize::from(codes.iter().fold(0, |most, &code| code.max(most))) >= least);
+    for (&pixel, &code) in runs.flat_map(|(pixels, codes)| pixels.iter().zip(codes)) {
+        let code = usize::from(code);
         if code >= least {
             counts[usize::from(code > least)]
                 .iter_mut()

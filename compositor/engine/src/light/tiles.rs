@@ -77,27 +77,24 @@ fn measure(batch: &[[u32; LANES]], tiles: usize, found: &mut Vec<Contrast>) {
     if spread.iter().all(|&spread| spread < DETAILED_SPREAD) {
         return;
     }
-    let mut colours = [[0u32; LANES]; 3];
-    for (colour, (sign, floor)) in colours.iter_mut().zip([(-1.0, 0.0), (1.0, 0.0), (0.0, 1.0)]) {
-        let [mut reds, mut greens, mut blues, mut weights] = [Lanes::default(); 4];
-        for pixels in batch {
-            for lane in 0..LANES {
-                let [r, g, b] = unpacked(pixels[lane]);
-                let distance = sign * (luma([r, g, b]) - mean[lane]);
-                let weight = if distance > floor { distance } else { floor };
-                reds[lane] += weight * r;
-                greens[lane] += weight * g;
-                blues[lane] += weight * b;
-                weights[lane] += weight;
-            }
-        }
+    // Dark, bright and all: the sums of red, green, blue and the weights.
+    let mut sums = [[Lanes::default(); 4]; 3];
+    for pixels in batch {
         for lane in 0..LANES {
-            colour[lane] = packed([reds[lane], greens[lane], blues[lane]].map(|sum| (sum / weights[lane] + 0.5) as u8));
+            let [r, g, b] = unpacked(pixels[lane]);
+            let offset = luma([r, g, b]) - mean[lane];
+            let above = if offset > 0.0 { offset } else { 0.0 };
+            for (sum, weight) in sums.iter_mut().zip([above - offset, above, 1.0]) {
+                sum[0][lane] += weight * r;
+                sum[1][lane] += weight * g;
+                sum[2][lane] += weight * b;
+                sum[3][lane] += weight;
+            }
         }
     }
     for lane in (0..tiles).filter(|&lane| spread[lane] >= DETAILED_SPREAD) {
-        let rgb = |[r, g, b, _]: [u8; 4]| [r, g, b];
-        found.extend(Contrast::new([0, 1, 2].map(|which| rgb(colours[which][lane].to_le_bytes()))));
+        let colour = |[r, g, b, weight]: &[Lanes; 4]| [r, g, b].map(|sum| (sum[lane] / weight[lane] + 0.5) as u8);
+        found.extend(Contrast::new([colour(&sums[0]), colour(&sums[1]), colour(&sums[2])]));
     }
 }
 

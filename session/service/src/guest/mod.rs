@@ -11,6 +11,7 @@ use std::{
     ffi::OsString,
     os::unix::net::UnixStream,
     path::PathBuf,
+    sync::{Arc, Mutex},
     thread::{self, JoinHandle},
     time::Duration,
 };
@@ -36,6 +37,9 @@ const OWN_GLOBAL: &str = "halflight_hints_manager_v1";
 const NEEDED: [(&str, u32); 4] =
     [("zwlr_screencopy_manager_v1", 2), ("zwlr_gamma_control_manager_v1", 1), ("wl_shm", 1), ("wl_output", 4)];
 
+/// The longest wait, at exit, for the user's refresh rate to be back.
+const FAREWELL: Duration = Duration::from_secs(1);
+
 /// Why hosting has ended.
 pub enum Parting {
     /// The compositor has gone, or needs no guest.
@@ -47,12 +51,12 @@ pub enum Parting {
 /// The thread that hosts. Dropping it restores the brightness.
 pub struct Visit {
     stop: Ping,
-    socket: UnixStream,
+    /// The connection, until the compositor has first answered.
+    unanswered: Arc<Mutex<Option<UnixStream>>>,
     thread: Option<JoinHandle<()>>,
 }
 
 struct Guest {
-    // Fields are dropped in this order: the backlight rises only once the curve has gone.
     outputs: Vec<output::Output>,
     modes: modes::Modes,
     host: Host,
@@ -71,15 +75,16 @@ impl Visit {
     pub fn start(config: Option<PathBuf>, events: Sender<Event>) -> Option<Self> {
         let (name, path) = display()?;
         let (socket, (stop, stopped)) = (UnixStream::connect(path).ok()?, make_ping().ok()?);
-        let stream = socket.try_clone().ok()?;
+        let unanswered = Arc::new(Mutex::new(socket.try_clone().ok()));
+        let waiting = unanswered.clone();
         let thread = thread::spawn(move || {
-            let parting = host(stream, name, config, stopped).unwrap_or_else(|error| {
+            let parting = host(socket, &waiting, name, config, stopped).unwrap_or_else(|error| {
                 tracing::warn!("cannot work on this compositor: {error:#}");
                 Parting::Done
             });
             let _ = events.send(Event::Parted(parting));
         });
-        Some(Self { stop, socket, thread: Some(thread) })
+        Some(Self { stop, unanswered, thread: Some(thread) })
     }
 }
 
@@ -87,18 +92,29 @@ impl Drop for Visit {
     fn drop(&mut self) {
         self.stop.ping();
         // This frees a thread that still waits for a hung compositor's first answer.
-        let _ = self.socket.shutdown(std::net::Shutdown::Read);
+        take(&self.unanswered).map(|socket| socket.shutdown(std::net::Shutdown::Read));
         self.thread.take().map(JoinHandle::join);
     }
+}
+
+fn take(slot: &Mutex<Option<UnixStream>>) -> Option<UnixStream> {
+    slot.lock().ok()?.take()
 }
 
 fn host_of(guest: &mut Guest) -> &mut Host {
     &mut guest.host
 }
 
-fn host(stream: UnixStream, name: OsString, config: Option<PathBuf>, stopped: PingSource) -> Result<Parting> {
+fn host(
+    stream: UnixStream,
+    unanswered: &Mutex<Option<UnixStream>>,
+    name: OsString,
+    config: Option<PathBuf>,
+    stopped: PingSource,
+) -> Result<Parting> {
     let connection = Connection::from_socket(stream)?;
     let Ok((globals, queue)) = registry_queue_init::<Guest>(&connection) else { return Ok(Parting::Done) };
+    take(unanswered);
     let offered = globals.contents().clone_list();
     let version_of = |name: &str| offered.iter().find(|global| global.interface == name).map(|global| global.version);
     if version_of(OWN_GLOBAL).is_some() {
@@ -125,9 +141,15 @@ fn host(stream: UnixStream, name: OsString, config: Option<PathBuf>, stopped: Pi
 
     // An error here is the compositor's exit.
     while !guest.ending && event_loop.dispatch(guest.catch_up(), &mut guest).is_ok() {}
-    guest.modes.go_home(&guest.link);
     guest.outputs.clear();
     let _ = connection.flush();
+    guest.host.change_presence(|presence| presence.leaving = true);
+    // A compositor drops the last requests of a client that has hung up.
+    let until = now() + FAREWELL;
+    while !guest.modes.go_home(&guest.link)
+        && now() < until
+        && event_loop.dispatch(until.saturating_sub(now()), &mut guest).is_ok()
+    {}
     Ok(Parting::Done)
 }
 

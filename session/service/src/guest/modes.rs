@@ -144,10 +144,12 @@ impl Modes {
         true
     }
 
-    pub(super) fn go_home(&mut self, link: &Link) {
+    /// Asks for the user's rates. Returns whether there is nothing left to wait for.
+    pub(super) fn go_home(&mut self, link: &Link) -> bool {
         for (name, Lease([home, ..])) in self.leases.clone() {
             self.set(&name, home as f32 / 1000.0, link);
         }
+        self.serial.is_some() || self.leases.is_empty() || self.refused
     }
 }
 

@@ -17,6 +17,8 @@ use super::{capture::Copier, gamma::Gamma, modes::Modes, wayland::Link};
 const WHOLE: SurfaceId = SurfaceId(0);
 /// Copies come no closer together than this, nor than the second for each megapixel.
 const SPACING: (Duration, Duration) = (Duration::from_millis(100), Duration::from_millis(80));
+/// While the screen changes all the time, they are this many times as far apart.
+const IN_MOTION: f64 = 2.5;
 const AFTER_NEW_MODE: Duration = Duration::from_millis(300);
 const AFTER_FAILURE: Duration = Duration::from_secs(2);
 /// A new table has gone out within this time, whether or not we hear so.
@@ -33,6 +35,7 @@ pub struct Output {
     pub marker: Copier,
     pub gamma: Gamma,
     next_copy: Option<Duration>,
+    copied_at: Duration,
     changed_at: Duration,
     /// Why the last copy failed.
     blind: Option<String>,
@@ -41,8 +44,9 @@ pub struct Output {
 
 impl Output {
     pub fn new(id: u32, object: WlOutput) -> Self {
-        let (name, mode, picture, marker, gamma, next_copy, changed_at, blind, lands_by) = Default::default();
-        Self { id, object, name, mode, picture, marker, gamma, next_copy, changed_at, blind, lands_by }
+        let (name, mode, picture, marker, gamma, next_copy, copied_at, changed_at, blind, lands_by) =
+            Default::default();
+        Self { id, object, name, mode, picture, marker, gamma, next_copy, copied_at, changed_at, blind, lands_by }
     }
 
     pub fn deadline(&self, host: &Host) -> Option<Duration> {
@@ -115,6 +119,8 @@ impl Output {
         };
         let pixels = u64::from(engine.panel().size.0) * u64::from(engine.panel().size.1);
         let spacing = SPACING.0.max(SPACING.1.mul_f64(pixels as f64 / 1e6));
+        let was_quick = time < std::mem::replace(&mut self.copied_at, time) + spacing.mul_f64(IN_MOTION + 1.0);
+        let spacing = if was_quick { spacing.mul_f64(IN_MOTION) } else { spacing };
         self.next_copy = Some(time + if outcome.is_ok() { spacing } else { AFTER_FAILURE });
         // A display that was off has lost its table, through nobody's fault.
         if std::mem::replace(&mut self.blind, outcome.as_ref().err().map(ToString::to_string)).is_some()
@@ -127,7 +133,7 @@ impl Output {
             Ok(0) => {}
             Ok(changed) => {
                 // Copies are too few to show a cadence, so any lasting change keeps the top rate.
-                if time < std::mem::replace(&mut self.changed_at, time) + 3 * spacing {
+                if time < std::mem::replace(&mut self.changed_at, time) + 2 * spacing {
                     engine.handle_input(time);
                 }
                 engine.handle_damage(time, WHOLE, changed.min(pixels));
