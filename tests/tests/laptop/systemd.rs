@@ -17,6 +17,8 @@ const AS_USER: &str =
 fn install() {
     let (install, built) = (repository().join("scripts/install"), program("halflight").with_file_name(""));
     shell(&format!("BUILT='{}' '{}'", built.display(), install.display()));
+    // Debian starts these with every graphical session, and the tests want an empty desktop.
+    shell("systemctl --global mask waybar mako");
     shell(
         "echo tester:x:4242:4242::/home/tester:/bin/sh >> /etc/passwd; echo 'tester:*:19000::::::' >> /etc/shadow
          echo tester:x:4242: >> /etc/group; install -d -o 4242 -g 4242 /home/tester; busybox chvt 2",
