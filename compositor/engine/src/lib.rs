@@ -26,6 +26,7 @@ mod backlight;
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod bench;
+mod blink;
 mod classify;
 mod curve;
 mod engine;

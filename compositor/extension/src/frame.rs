@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use halflight_engine::{Curve, Picture};
+use halflight_engine::{Curve, Picture, Rect};
 use halflight_host::{
     hosting::Screen,
     night_light::{Ramps, tinted},
@@ -73,14 +73,14 @@ impl Lane {
         self.ramps.as_ref().or(screen.night_light.as_ref()).filter(|_| !has_table)
     }
 
-    /// Asks the GPU for whatever the engine wants to see of this frame. `composited` says whether
+    /// Asks the GPU for whatever the engine wants to see of this frame. `composited` says where
     /// the composite has changed, if it has been drawn.
     fn look<E: RenderElement<GlesRenderer>>(
         &mut self,
         renderer: &mut GlesRenderer,
         screen: &mut Screen,
         scene: &Scene<E>,
-        composited: Option<bool>,
+        composited: Option<Option<Rect>>,
     ) -> Result<(), Error> {
         let (time, engine) = (now(), &mut screen.dimmer.engine);
         let (audit, blocks) = (engine.take_audit(time), engine.take_blocks(time));
@@ -98,7 +98,9 @@ impl Lane {
             Some(element) if needed || before != self.sampled => {
                 self.pipeline.sampler.start(renderer, element, scene.size)?
             }
-            None if needed || changed == Some(true) => self.pipeline.start_glance(renderer)?,
+            None if needed || changed.flatten().is_some_and(|damage| !engine.skips_glance(time, damage)) => {
+                self.pipeline.start_glance(renderer)?
+            }
             _ => {}
         }
         screen.unseen = !wanted;

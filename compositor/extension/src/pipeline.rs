@@ -79,10 +79,13 @@ impl Canvas {
         renderer: &mut GlesRenderer,
         elements: &[E],
         clear: Color32F,
-    ) -> Result<bool, Error> {
+    ) -> Result<Option<Rect>, Error> {
         let mut framebuffer = renderer.bind(&mut self.texture)?;
         let damage = self.tracker.render_output(renderer, &mut framebuffer, 1, elements, clear)?.damage;
-        Ok(damage.map(|rects| self.damage.add(rects.iter().copied())).is_some())
+        let Some(rects) = damage else { return Ok(None) };
+        self.damage.add(rects.iter().copied());
+        let Rectangle { loc, size } = rects.iter().copied().reduce(Rectangle::merge).unwrap_or_default();
+        Ok(Some(Rect { x: loc.x, y: loc.y, width: size.w as u32, height: size.h as u32 }))
     }
 
     fn element(&self, shader: Option<Shader>) -> Compensated {
@@ -126,12 +129,12 @@ impl Pipeline {
         })
     }
 
-    /// Redraws what the scene has damaged, and returns whether that was anything.
+    /// Redraws what the scene has damaged, and returns its bounds if that was anything.
     pub fn composite<E: RenderElement<GlesRenderer>>(
         &mut self,
         renderer: &mut GlesRenderer,
         scene: &Scene<E>,
-    ) -> Result<bool, Error> {
+    ) -> Result<Option<Rect>, Error> {
         let canvas = match self.canvas.take().filter(|canvas| canvas.shape == (scene.size, scene.scale)) {
             Some(canvas) => canvas,
             None => Canvas::new(renderer, scene.size, scene.scale, Transform::Normal)?,

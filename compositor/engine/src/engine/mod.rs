@@ -7,6 +7,7 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 use crate::{
     Audit, Backlight, Class, ContentHint, Curve, Glance, Hints, Level, LightPolicy, Panel, Picture, Rates, Rect,
     RefreshPolicy, Surface, SurfaceId, Verdict,
+    blink::Blink,
     classify::Tracker,
     light::{Content, Context, Light},
     motion::Motion,
@@ -52,6 +53,7 @@ pub struct Engine {
     surfaces: Vec<Surface>,
     motions: BTreeMap<SurfaceId, Motion>,
     glance: Option<Glance>,
+    blink: Blink,
     classes: Tracker,
     ambient_lux: Option<f32>,
 }
@@ -87,6 +89,7 @@ impl Engine {
             surfaces: Vec::new(),
             motions: BTreeMap::new(),
             glance: None,
+            blink: Blink::default(),
             classes: Tracker::default(),
             ambient_lux: None,
             policy: LightPolicy::default(),
@@ -261,6 +264,16 @@ impl Engine {
             // A lower rate is planned for only when a hold ends, so one must be running.
             self.stale |= self.cadence.handle_input(now) || self.cadence.deadline().is_none();
         }
+    }
+
+    /// Whether a changed frame needs no glance, as for most blinks of a caret. `damage` bounds all
+    /// that has changed. A host that asks does so once for every changed frame.
+    pub fn skips_glance(&mut self, now: Duration, damage: Rect) -> bool {
+        let at = self.context(now);
+        self.blink.repeats(damage)
+            && self.glance.is_some()
+            && self.rate_policy() != RefreshPolicy::ImageArea
+            && self.dimmer().is_some_and(|light| light.pass_over(&at))
     }
 
     /// Gives a sample of the latest composite, before compensation. Hosts send one for every

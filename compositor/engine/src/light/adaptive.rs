@@ -12,7 +12,7 @@ use super::{
     shape::Shape,
     summary::{Allowance, Summary},
 };
-use crate::{Glance, Panel, Quality, curve::Table, glance::Cut};
+use crate::{Glance, Panel, Quality, blink::SCENE_PIXELS, curve::Table, glance::Cut};
 
 /// The share of each loss held back on a picture that has changed once, and on one in motion.
 const STILL_RESERVE: f32 = 0.02;
@@ -34,8 +34,6 @@ const SURPRISE: f32 = 1.25;
 const NEARLY: f32 = 0.95;
 /// A fall smaller than this is not worth a write.
 const DEAD_BAND: f32 = 0.012;
-/// A change of fewer pixels, such as a caret or a cursor, leaves the scene what it was.
-const SCENE_PIXELS: u32 = 1024;
 /// A new scene is audited after resting this long.
 const REST: Duration = Duration::from_millis(300);
 /// The least time between audits with no cut between them, and the quiet that a small change
@@ -159,8 +157,8 @@ impl Adaptive {
             if let Some(audited) = &mut self.audited {
                 audited.same_scene = false;
             }
-        } else if self.is_verified() || self.audit_due.is_none() {
-            self.audit_due = Some(at.now + AUDIT_SPACING);
+        } else {
+            self.note_small_change(at.now);
         }
         if cut.is_some() || (new_scene && at.is_moving()) {
             self.audited = None;
@@ -168,6 +166,12 @@ impl Adaptive {
         let summary = Summary::of(&glance.samples, glance.layout.group() as usize);
         self.estimate(at, &summary, cut);
         self.summary = Some(summary);
+    }
+
+    pub fn note_small_change(&mut self, now: Duration) {
+        if self.is_verified() || self.audit_due.is_none() {
+            self.audit_due = Some(now + AUDIT_SPACING);
+        }
     }
 
     fn allowance(&self, at: &Situation) -> Allowance {

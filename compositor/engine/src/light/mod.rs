@@ -258,6 +258,11 @@ impl Light {
         }
     }
 
+    /// Returns whether a small change may go unsampled: an audit will see what it leaves behind.
+    pub fn pass_over(&mut self, at: &Context) -> bool {
+        self.method.is_none() && self.with_policy(at, |policy, at| policy.note_small_change(at.now)).is_some()
+    }
+
     pub fn take_audit(&mut self, at: &Context) -> Option<Audit> {
         self.with_policy(at, Adaptive::take_audit).flatten()
     }

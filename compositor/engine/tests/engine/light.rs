@@ -1,7 +1,7 @@
 //! Cuts, small changes and the backlight's floor.
 
 use halflight_engine::{
-    Backlight, BacklightScale, Glance, Level, LightPolicy, Limit, Panel, Picture, PowerModel, Quality,
+    Backlight, BacklightScale, Glance, Level, LightPolicy, Limit, Panel, Picture, PowerModel, Quality, Rect,
 };
 
 use crate::{HEIGHT, Host, WIDTH, grain, ms};
@@ -50,6 +50,23 @@ fn a_change_that_no_glance_sees_is_audited_even_if_it_came_during_an_audit() {
     host.picture = dotted;
     host.settle();
     assert_in_budget(&host);
+}
+
+#[test]
+fn most_blinks_go_unsampled_and_an_audit_sees_what_they_leave() {
+    let (mut host, dark) = (Host::simulated(), grain(1, 20, 90));
+    host.show(dark.clone());
+    let dimmed = host.settle().backlight;
+    let patch = Rect { x: 0, y: 0, width: 24, height: 24 };
+    let skipped: Vec<_> = (0..40).map(|_| host.engine.skips_glance(host.now, patch)).collect();
+    assert!(!skipped[..4].contains(&true) && skipped.iter().filter(|skipped| **skipped).count() > 28);
+    assert!(skipped[39] && skipped.windows(7).all(|run| run.contains(&false)));
+
+    host.picture = with_patch(dark, 24, 24, [255; 3]);
+    assert!(host.settle().backlight > dimmed);
+    assert_in_budget(&host);
+    let window = Rect { width: WIDTH, height: HEIGHT, ..patch };
+    assert!((0..10).all(|_| !host.engine.skips_glance(host.now, window)));
 }
 
 #[test]
