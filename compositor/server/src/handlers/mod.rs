@@ -128,7 +128,7 @@ impl Protocols {
             selections: selection::offer(display),
             shm: ShmState::new::<State>(display, renderer.shm_formats()),
             taskbars: foreign_toplevel::offer(display),
-            virtual_keyboards: virtual_keyboard::Keyboards::new(),
+            virtual_keyboards: virtual_keyboard::Keyboards::default(),
             xdg_shell: XdgShellState::new_with_capabilities::<State>(display, xdg_shell::CAPABILITIES),
             xwayland_shell: XWaylandShellState::new::<State>(display),
         }
