@@ -60,6 +60,5 @@ fn the_service_dims_on_sway_and_never_loses_the_brightness() {
         let mut service = desk.service(&[]);
         service.expect("another program holds the gamma table");
         assert!(settle() == USER_STEP && desk.ctl(&["status"]).contains("gamma table"));
-        println!("wlsunset kept its table: {}", blue(&laptop::frame()) < blue(&picture));
     });
 }
