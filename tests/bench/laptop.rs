@@ -10,6 +10,8 @@ use halflight_tests::{
 
 const CONTENDERS: [&str; 7] = ["weston", "sway", "sway+service", "off", "balanced", "fixed-rate", "shader"];
 const SECONDS: f64 = 3.0;
+/// Two whole rounds of the seven blinks, of which one is sampled.
+const CARET_SECONDS: f64 = 7.0;
 
 /// The desk comes last, so that its folders outlast the processes.
 type Running = (Vec<Process>, Desk);
@@ -71,13 +73,14 @@ fn latency(window: &mut Process) -> f64 {
     waits.iter().sum::<f64>() / waits.len() as f64
 }
 
-pub fn cost() {
+/// `chosen` names the contenders to run, or is empty for all.
+pub fn cost(chosen: &[String]) {
     println!(
         "{:14}{:>10}{:>10}{:>10}{:>10}{:>12}{:>12}{:>10}{:>10}",
         "", "film ms/s", "× Weston", "frames/s", "Hz", "latency ms", "caret ms/s", "wake-ups", "RSS MB"
     );
-    let mut weston = None;
-    for contender in CONTENDERS {
+    let mut weston = f64::NAN;
+    for contender in CONTENDERS.into_iter().filter(|name| chosen.is_empty() || chosen.iter().any(|each| each == name)) {
         let (processes, desk) = start(contender);
         let mut window = desk.window("film", &photo(size(), 1));
         settle();
@@ -91,15 +94,15 @@ pub fn cost() {
         desk.show(&mut window, &photo(size(), 1));
         window.say("caret");
         sleep(4.0);
-        let caret = cpu(&processes, || sleep(SECONDS));
+        let caret = cpu(&processes, || sleep(CARET_SECONDS));
         window.say("still");
         sleep(3.0);
         settle();
         let wakeups = || processes.iter().map(Process::wakeups).sum::<u64>();
         let before = wakeups();
         sleep(SECONDS);
-        let (ratio, frames, hz) =
-            (film / *weston.get_or_insert(film), trace.count("frame") as f64 / SECONDS, trace.refresh_hz());
+        weston = if contender == "weston" { film } else { weston };
+        let (ratio, frames, hz) = (film / weston, trace.count("frame") as f64 / SECONDS, trace.refresh_hz());
         println!(
             "{contender:14}{film:10.1}{ratio:10.2}{frames:10.1}{hz:10.1}{latency:12.1}{caret:12.2}{:10}{megabytes:10.1}",
             wakeups() - before
@@ -114,7 +117,7 @@ pub fn caret() {
     settle();
     window.say("caret");
     sleep(5.0);
-    println!("a caret at {:?}: {:.2} ms of CPU a second", size(), cpu(&processes, || sleep(SECONDS)));
+    println!("a caret at {:?}: {:.2} ms of CPU a second", size(), cpu(&processes, || sleep(CARET_SECONDS)));
 }
 
 pub fn mixed() {

@@ -3,7 +3,7 @@
 mod engine;
 mod laptop;
 
-use std::{env, path::PathBuf, process::ExitCode};
+use std::{env, path::PathBuf, process::ExitCode, time::Instant};
 
 use halflight_tests::{
     desk::Desk,
@@ -17,6 +17,7 @@ use halflight_tests::{
 fn memory(minutes: u32) {
     let (desk, size) = (Desk::default(), (640, 360));
     let compositor = desk.compositor(&["--size", "640x360"]);
+    let start = Instant::now();
     for round in 0..6 * minutes {
         let mut window = desk.window("app", &white_page(size));
         for (picture, activity) in [
@@ -30,7 +31,7 @@ fn memory(minutes: u32) {
             sleep(2.5);
         }
         if (round + 1) % minutes == 0 {
-            println!("memory after {} s: {} kB", 10 * (round + 1), figure(compositor.id(), "RssAnon"));
+            println!("memory after {} s: {} kB", start.elapsed().as_secs(), figure(compositor.id(), "RssAnon"));
         }
     }
 }
@@ -38,17 +39,20 @@ fn memory(minutes: u32) {
 fn main() -> ExitCode {
     let arguments: Vec<_> = env::args().skip(1).collect();
     let (part, rest) = arguments.split_first().map_or(("", &[][..]), |(part, rest)| (part.as_str(), rest));
-    let on_laptop = |size: &str| assert!(boot(part, &["--size", size], &[part]).status().unwrap().success());
+    let words: Vec<_> = arguments.iter().map(String::as_str).collect();
+    let on_laptop = |size: &str| assert!(boot(part, &["--size", size], &words).status().unwrap().success());
     match part {
         "engine" => engine::run(&rest.iter().map(PathBuf::from).collect::<Vec<_>>()),
         "memory" => memory(rest.first().and_then(|minutes| minutes.parse().ok()).unwrap_or(60)),
-        "cost" if is_guest() => laptop::cost(),
+        "cost" if is_guest() => laptop::cost(rest),
         "caret" if is_guest() => laptop::caret(),
         "mixed" if is_guest() => laptop::mixed(),
         "cost" | "mixed" => on_laptop("320x180"),
         "caret" => ["320x180", "960x540"].into_iter().for_each(on_laptop),
         _ => {
-            eprintln!("usage: halflight-bench engine [PICTURE...] | cost | caret | mixed | memory [MINUTES]");
+            eprintln!(
+                "usage: halflight-bench engine [PICTURE...] | cost [CONTENDER...] | caret | mixed | memory [MINUTES]"
+            );
             return ExitCode::from(2);
         }
     }

@@ -21,7 +21,7 @@ use smithay::{
 use crate::{
     Error, FrameElement, Halflight, Visible,
     lane::{COPY_TIME, Lane},
-    pipeline::{Pipeline, Scene, capture},
+    pipeline::{Pipeline, Scene, bounds, capture},
     route::Traffic,
     surfaces,
 };
@@ -96,7 +96,10 @@ impl Lane {
         match lone {
             _ if !wanted => {}
             Some(element) if needed || before != self.sampled => {
-                self.pipeline.sampler.start(renderer, element, scene.size)?
+                let since = before.filter(|(id, _)| id == element.id()).map(|(_, commit)| commit);
+                if needed || !engine.skips_glance(time, bounds(&element.damage_since(scene.scale.into(), since))) {
+                    self.pipeline.sampler.start(renderer, element, scene.size)?
+                }
             }
             None if needed || changed.flatten().is_some_and(|damage| !engine.skips_glance(time, damage)) => {
                 self.pipeline.start_glance(renderer)?

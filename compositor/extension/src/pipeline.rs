@@ -48,6 +48,12 @@ impl<E: RenderElement<GlesRenderer>> Scene<'_, E> {
     }
 }
 
+/// The smallest rectangle around all of some damage.
+pub(crate) fn bounds(damage: &[Rectangle<i32, Physical>]) -> Rect {
+    let Rectangle { loc, size } = damage.iter().copied().reduce(Rectangle::merge).unwrap_or_default();
+    Rect { x: loc.x, y: loc.y, width: size.w as u32, height: size.h as u32 }
+}
+
 /// A texture that elements are drawn to, and that keeps what they did not damage.
 #[derive(Debug)]
 struct Canvas {
@@ -84,8 +90,7 @@ impl Canvas {
         let damage = self.tracker.render_output(renderer, &mut framebuffer, 1, elements, clear)?.damage;
         let Some(rects) = damage else { return Ok(None) };
         self.damage.add(rects.iter().copied());
-        let Rectangle { loc, size } = rects.iter().copied().reduce(Rectangle::merge).unwrap_or_default();
-        Ok(Some(Rect { x: loc.x, y: loc.y, width: size.w as u32, height: size.h as u32 }))
+        Ok(Some(bounds(rects)))
     }
 
     fn element(&self, shader: Option<Shader>) -> Compensated {
