@@ -12,6 +12,8 @@ const CONTENDERS: [&str; 7] = ["weston", "sway", "sway+service", "off", "balance
 const SECONDS: f64 = 3.0;
 /// Two whole rounds of the seven blinks, of which one is sampled.
 const CARET_SECONDS: f64 = 7.0;
+/// A caret that appears has the light held for 8 s, and then an audit or two. That is paid only once.
+const CARET_LEAD: f64 = 12.0;
 
 /// The desk comes last, so that its folders outlast the processes.
 type Running = (Vec<Process>, Desk);
@@ -93,7 +95,7 @@ pub fn cost(chosen: &[String]) {
         let latency = latency(&mut window);
         desk.show(&mut window, &photo(size(), 1));
         window.say("caret");
-        sleep(4.0);
+        sleep(CARET_LEAD);
         let caret = cpu(&processes, || sleep(CARET_SECONDS));
         window.say("still");
         sleep(3.0);
@@ -116,7 +118,7 @@ pub fn caret() {
     let mut window = desk.window("editor", &terminal(size()));
     settle();
     window.say("caret");
-    sleep(5.0);
+    sleep(CARET_LEAD);
     println!("a caret at {:?}: {:.2} ms of CPU a second", size(), cpu(&processes, || sleep(CARET_SECONDS)));
 }
 

@@ -114,24 +114,16 @@ impl Glance {
             return Some(Cut::BrighterScene);
         }
         let skip = (CUT_STRIDE / self.layout.stride) as usize;
+        // Masking the pixels between, in place of stepping over them, lets this become vector code.
+        let width = self.samples.size().0 as usize;
+        let mask: Vec<Rgb> = (0..width).map(|column| [if column & (skip - 1) == 0 { 255 } else { 0 }; 3]).collect();
         let (mut codes, mut change, mut rise) = (0, 0, 0);
         for (new, old) in self.samples.rows().zip(before.samples.rows()).step_by(skip) {
-            if skip == 1 {
-                // The same sums, in a form that becomes vector code.
-                let (new, old) = (new.as_flattened(), old.as_flattened());
-                let sum = |bytes: &[u8]| bytes.iter().map(|&byte| i32::from(byte)).sum::<i32>();
-                change += new.iter().zip(old).map(|(new, old)| i32::from(new.abs_diff(*old))).sum::<i32>();
-                (rise, codes) = (rise + sum(new) - sum(old), codes + new.len());
-                continue;
-            }
-            for (new, old) in new.iter().zip(old).step_by(skip) {
-                for channel in 0..3 {
-                    let difference = i32::from(new[channel]) - i32::from(old[channel]);
-                    change += difference.abs();
-                    rise += difference;
-                }
-                codes += 3;
-            }
+            let bytes = new.as_flattened().iter().zip(old.as_flattened()).zip(mask.as_flattened());
+            let (up, down) = bytes.fold((0, 0), |(up, down), ((new, old), mask)| {
+                (up + i32::from(new.saturating_sub(*old) & mask), down + i32::from(old.saturating_sub(*new) & mask))
+            });
+            (change, rise, codes) = (change + up + down, rise + up - down, codes + 3 * width.div_ceil(skip));
         }
         let (change, rise) = (change as f32 / codes as f32, rise as f32 / codes as f32);
         match (change >= SCENE_CODES, rise >= RISE_CODES) {
