@@ -1,6 +1,6 @@
 //! The four measures of picture quality, taken on every pixel.
 
-use crate::picture::{LUMA, Picture, Rgb, TILE, floats, peak};
+use crate::picture::{LUMA, Picture, Rgb, TILE, floats, packed, peak, unpacked};
 
 /// A tile has detail to lose when its luma spreads by this many codes.
 pub(crate) const DETAILED_SPREAD: f32 = 2.0;
@@ -72,11 +72,15 @@ fn psnr(source: &Picture, sent: &Picture, scale: f32) -> f32 {
     // Σ(a − sb)² from whole-number sums, in runs short enough for 32 bits.
     let [mut aa, mut ab, mut bb] = [0f64; 3];
     for (source, sent) in source.chunks(1 << 15).zip(sent.chunks(1 << 15)) {
-        let mut sums = [0u32; 3];
-        for (&a, &b) in source.iter().zip(sent) {
-            let (a, b) = (u32::from(a), u32::from(b));
-            sums = [sums[0] + a * a, sums[1] + a * b, sums[2] + b * b];
-        }
+        let sums = pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                source.iter().zip(sent).fold([0u32; 3], |sums, (&a, &b)| {
+                    let (a, b) = (u32::from(a), u32::from(b));
+                    [sums[0] + a * a, sums[1] + a * b, sums[2] + b * b]
+                })
+            },
+        );
         aa += f64::from(sums[0]);
         ab += f64::from(sums[1]);
         bb += f64::from(sums[2]);
@@ -198,32 +202,42 @@ pub(crate) fn colour_shift(old: [f32; 3], new: [f32; 3]) -> f32 {
     moved(0).max(moved(1)).max(moved(2)) / (old_sum * new_sum)
 }
 
-/// Calls `visit` with the old and new colour of each lit pixel, in every second row and column.
-fn for_lit_pixels(source: &Picture, sent: &Picture, mut visit: impl FnMut(Rgb, Rgb)) {
-    for (old, new) in source.rows().zip(sent.rows()).step_by(2) {
-        for (old, new) in old.chunks(2).zip(new.chunks(2)).filter(|(old, _)| peak(old[0]) >= LIT) {
-            visit(old[0], new[0]);
-        }
-    }
-}
-
+/// Over the lit pixels of every second row and column.
 fn tint(source: &Picture, sent: &Picture) -> f32 {
     let mut shifts = Vec::new();
-    for_lit_pixels(source, sent, |old, new| shifts.push(colour_shift(floats(old), floats(new))));
+    for (old, new) in source.rows().zip(sent.rows()).step_by(2) {
+        for (old, new) in old.chunks(2).zip(new.chunks(2)).filter(|(old, _)| peak(old[0]) >= LIT) {
+            shifts.push(colour_shift(floats(old[0]), floats(new[0])));
+        }
+    }
     quantile(&mut shifts, 1.0 - WORST_SHARE).unwrap_or(0.0)
 }
 
 /// Counts in place of sorting. It asks that both ranks around the percentile be within `limit`.
 fn tint_is_within(source: &Picture, sent: &Picture, limit: f32) -> bool {
     let (mut lit, mut tinted) = (0u32, 0u32);
-    for_lit_pixels(source, sent, |old, new| {
-        let (old, new) = (old.map(i32::from), new.map(i32::from));
-        let (old_sum, new_sum) = (old[0] + old[1] + old[2], new[0] + new[1] + new[2]);
-        let (red, green) = (old[0] * new_sum - new[0] * old_sum, old[1] * new_sum - new[1] * old_sum);
-        let moved = red.abs().max(green.abs()).max((red + green).abs());
-        lit += 1;
-        tinted += u32::from(moved as f32 >= limit * (old_sum * new_sum) as f32);
-    });
+    let (mut olds, mut news) = (Vec::new(), Vec::new());
+    for (old, new) in source.rows().zip(sent.rows()).step_by(2) {
+        // Whole words side by side, and no branch, let the arithmetic become vector code.
+        for (words, row) in [(&mut olds, old), (&mut news, new)] {
+            words.clear();
+            words.extend(row.chunks(2).map(|pair| packed(pair[0])));
+        }
+        (lit, tinted) = pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                olds.iter().zip(&news).fold((lit, tinted), |(lit, tinted), (&old, &new)| {
+                    let (old, new) = (unpacked(old), unpacked(new));
+                    let (old_sum, new_sum) = (old[0] + old[1] + old[2], new[0] + new[1] + new[2]);
+                    let (red, green) = (old[0] * new_sum - new[0] * old_sum, old[1] * new_sum - new[1] * old_sum);
+                    let most = limit * (old_sum * new_sum);
+                    let is_lit = old.iter().fold(false, |any, &code| any | (code >= f32::from(LIT)));
+                    let moved = (red.abs() >= most) | (green.abs() >= most) | ((red + green).abs() >= most);
+                    (lit + u32::from(is_lit), tinted + u32::from(is_lit & moved))
+                })
+            },
+        );
+    }
     f64::from(tinted) <= f64::from(lit.saturating_sub(1)) * f64::from(WORST_SHARE)
 }
 
@@ -233,4 +247,23 @@ fn quantile(values: &mut [f32], share: f32) -> Option<f32> {
     let (_, &mut below, above) = values.select_nth_unstable_by(rank as usize, f32::total_cmp);
     let above = above.iter().copied().reduce(f32::min).unwrap_or(below);
     Some(below + (above - below) * rank.fract() as f32)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_vector_code_gives_what_the_scalar_code_does() {
+        let mut random = fastrand::Rng::with_seed(4);
+        let source = Picture::from_fn(203, 177, |_, _| [(); 3].map(|()| random.u8(..) >> random.u8(..3)));
+        let sent = Picture::from_fn(203, 177, |x, y| source.pixel(x, y).map(|code| code.saturating_add(code / 3)));
+        let shift = tint(&source, &sent);
+        assert!(tint_is_within(&source, &sent, shift * 1.02) && !tint_is_within(&source, &sent, shift * 0.98));
+
+        let codes = source.pixels().as_flattened().iter().zip(sent.pixels().as_flattened());
+        let error = codes.map(|(&old, &new)| (f64::from(old) - 0.75 * f64::from(new)).powi(2)).sum::<f64>();
+        let expected = 10.0 * (255.0 * 255.0 * 3.0 * 203.0 * 177.0 / error).log10();
+        assert!((f64::from(psnr(&source, &sent, 0.75)) - expected).abs() < 1e-4);
+    }
 }
