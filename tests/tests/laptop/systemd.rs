@@ -123,9 +123,10 @@ fn shutdown_saves_the_users_value_and_the_udev_rule_allows_any_restore() {
         wait_dimmed();
 
         // logind announces the shutdown as usual, but the target only has systemd save the value.
+        // It must wait for that, as the real one does: once it is reached, logind calls the shutdown off.
         shell(
-            "cd /run/systemd/system; printf '[Unit]\\nDefaultDependencies=no\\nAllowIsolate=yes\\nWants=save.service\\n' > reboot.target
-             printf '[Service]\\nExecStart=/lib/systemd/systemd-backlight save backlight:vpanel_backlight\\n' > save.service
+            "cd /run/systemd/system; printf '[Unit]\\nDefaultDependencies=no\\nAllowIsolate=yes\\nWants=save.service\\nAfter=save.service\\n' > reboot.target
+             printf '[Service]\\nType=oneshot\\nExecStartPre=/bin/sleep 1\\nExecStart=/lib/systemd/systemd-backlight save backlight:vpanel_backlight\\n' > save.service
              systemctl daemon-reload; rm -f /var/lib/systemd/backlight/*
              busctl call org.freedesktop.login1 /org/freedesktop/login1 org.freedesktop.login1.Manager Reboot b false",
         );
