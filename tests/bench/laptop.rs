@@ -46,6 +46,12 @@ fn cpu(processes: &[Process], work: impl FnOnce()) -> f64 {
     1000.0 * (used() - before) / start.elapsed().as_secs_f64()
 }
 
+fn caret_cpu(processes: &[Process], window: &mut Process) -> f64 {
+    window.say("caret");
+    sleep(CARET_LEAD);
+    cpu(processes, || sleep(CARET_SECONDS))
+}
+
 fn size() -> (u32, u32) {
     let modes = std::fs::read_to_string("/sys/class/drm/card0-eDP-1/modes").unwrap();
     let (width, height) = modes.lines().next().unwrap().split_once('x').unwrap();
@@ -94,9 +100,7 @@ pub fn cost(chosen: &[String]) {
         let megabytes = processes.iter().map(|process| figure(process.id(), "VmRSS")).sum::<u64>() as f64 / 1024.0;
         let latency = latency(&mut window);
         desk.show(&mut window, &photo(size(), 1));
-        window.say("caret");
-        sleep(CARET_LEAD);
-        let caret = cpu(&processes, || sleep(CARET_SECONDS));
+        let caret = caret_cpu(&processes, &mut window);
         window.say("still");
         sleep(3.0);
         settle();
@@ -117,9 +121,7 @@ pub fn caret() {
     let (processes, desk) = start("balanced");
     let mut window = desk.window("editor", &terminal(size()));
     settle();
-    window.say("caret");
-    sleep(CARET_LEAD);
-    println!("a caret at {:?}: {:.2} ms of CPU a second", size(), cpu(&processes, || sleep(CARET_SECONDS)));
+    println!("a caret at {:?}: {:.2} ms of CPU a second", size(), caret_cpu(&processes, &mut window));
 }
 
 pub fn mixed() {
