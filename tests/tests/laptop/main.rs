@@ -1,6 +1,7 @@
 //! The real DRM backend on a real kernel, judged by the virtual panel's own trace.
 
 mod backlight;
+mod clock;
 mod hints;
 mod input;
 mod light;
