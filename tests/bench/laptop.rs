@@ -8,7 +8,7 @@ use halflight_tests::{
     sleep, wait_for,
 };
 
-const CONTENDERS: [&str; 7] = ["weston", "sway", "sway+service", "off", "balanced", "fixed-rate", "shader"];
+pub const CONTENDERS: [&str; 7] = ["weston", "sway", "sway+service", "off", "balanced", "fixed-rate", "shader"];
 const SECONDS: f64 = 3.0;
 /// Two whole rounds of the seven blinks, of which one is sampled.
 const CARET_SECONDS: f64 = 7.0;
@@ -81,14 +81,15 @@ fn latency(window: &mut Process) -> f64 {
     waits.iter().sum::<f64>() / waits.len() as f64
 }
 
-/// `chosen` names the contenders to run, or is empty for all.
+/// `chosen` names the contenders to run beside Weston, or is empty for all.
 pub fn cost(chosen: &[String]) {
     println!(
         "{:14}{:>10}{:>10}{:>10}{:>10}{:>12}{:>12}{:>10}{:>10}",
         "", "film ms/s", "× Weston", "frames/s", "Hz", "latency ms", "caret ms/s", "wake-ups", "RSS MB"
     );
     let mut weston = f64::NAN;
-    for contender in CONTENDERS.into_iter().filter(|name| chosen.is_empty() || chosen.iter().any(|each| each == name)) {
+    let runs = |name: &&str| *name == "weston" || chosen.is_empty() || chosen.iter().any(|each| each == name);
+    for contender in CONTENDERS.into_iter().filter(runs) {
         let (processes, desk) = start(contender);
         let mut window = desk.window("film", &photo(size(), 1));
         settle();

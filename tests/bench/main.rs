@@ -44,6 +44,10 @@ fn main() -> ExitCode {
     match part {
         "engine" => engine::run(&rest.iter().map(PathBuf::from).collect::<Vec<_>>()),
         "memory" => memory(rest.first().and_then(|minutes| minutes.parse().ok()).unwrap_or(60)),
+        "cost" if rest.iter().any(|name| !laptop::CONTENDERS.contains(&name.as_str())) => {
+            eprintln!("the contenders are {}", laptop::CONTENDERS.join(", "));
+            return ExitCode::from(2);
+        }
         "cost" if is_guest() => laptop::cost(rest),
         "caret" if is_guest() => laptop::caret(),
         "mixed" if is_guest() => laptop::mixed(),
