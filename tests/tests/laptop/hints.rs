@@ -5,7 +5,7 @@ use halflight_tests::{
     assert_near,
     desk::Desk,
     laptop::{self, USER_STEP, on_laptop, record, settle, watch},
-    pictures::{SIZE, difference, photo},
+    pictures::{SIZE, difference, photo, white_page},
     process::Signal,
     sleep, wait_for,
 };
@@ -63,6 +63,15 @@ fn the_curve_passes_between_shader_and_table_unseen() {
         window.say("still");
         settle();
         assert_in_budget(&picture, Level::Balanced, USER_STEP);
+
+        // Most blinks go unsampled, but a cut that follows one does not.
+        window.say("caret");
+        sleep(4.2);
+        desk.show(&mut window, &white_page(SIZE));
+        sleep(0.1);
+        assert!(laptop::step() > step + 50, "it stayed at {}", laptop::step());
+        settle();
+        assert_in_budget(&white_page(SIZE), Level::Balanced, USER_STEP);
         assert!(compositor.end(Signal::TERM).success());
         assert_eq!(laptop::step(), USER_STEP);
     });
