@@ -3,8 +3,10 @@
 mod adaptive;
 mod audit;
 mod brace;
+mod colours;
 mod darken;
 mod foreign;
+mod lanes;
 mod ramp;
 mod search;
 mod shape;

@@ -1,22 +1,15 @@
 //! A picture boiled down until a curve can be judged on it in microseconds.
 
-use super::tiles::{Contrast, contrasts};
+use super::{colours::Colours, tiles::Tiles};
 use crate::{
     Panel, Quality,
     curve::Table,
-    picture::{LUMA, Picture, Rgb, luma},
-    quality::{HIGHLIGHT_SHARE, LIT, WORST_SHARE, colour_shift},
+    picture::{LUMA, Picture, Rgb},
+    quality::{HIGHLIGHT_SHARE, WORST_SHARE},
 };
 
 /// The variance that dither adds to a code.
 const DITHER_VARIANCE: f32 = 1.0 / 6.0;
-
-/// Lit pixels of about one colour.
-#[derive(Debug)]
-struct Colour {
-    example: Rgb,
-    pixels: f32,
-}
 
 #[derive(Debug)]
 pub(crate) struct Summary {
@@ -26,9 +19,8 @@ pub(crate) struct Summary {
     counts: [[u32; 256]; 3],
     /// Each code's weight in the mean luma of the highlights.
     highlights: Table,
-    colours: Vec<Colour>,
-    lit_pixels: f32,
-    tiles: Vec<Contrast>,
+    colours: Colours,
+    tiles: Tiles,
 }
 
 /// A budget in the terms that [`Summary::load`] works in.
@@ -77,10 +69,6 @@ impl Allowance {
     }
 }
 
-fn through(seen: &Table, [r, g, b]: Rgb) -> [f32; 3] {
-    [seen[usize::from(r)], seen[usize::from(g)], seen[usize::from(b)]]
-}
-
 /// Each pixel's luma in whole codes.
 fn luma_codes(pixels: &[Rgb]) -> Vec<u8> {
     let mut codes = vec![0; pixels.len()];
@@ -107,14 +95,12 @@ impl Summary {
             lumas[usize::from(code)] += 1;
         }
         let values = 3.0 * pixels.pixels().len() as f32;
-        let (colours, lit_pixels) = colours(pixels);
         Self {
             codes: std::array::from_fn(|code| counts.iter().map(|each| each[code] as f32).sum::<f32>() / values),
             highlights: highlights(pixels.pixels(), &codes, &lumas),
             counts,
-            colours,
-            lit_pixels,
-            tiles: contrasts(pixels, side),
+            colours: Colours::of(pixels),
+            tiles: Tiles::of(pixels, side),
         }
     }
 
@@ -166,48 +152,17 @@ impl Summary {
     }
 
     fn tint_load(&self, seen: &Table, dither: f32, allowance: &Allowance, enough: f32) -> f32 {
-        let allowed = (self.lit_pixels * allowance.worst_share).max(1e-3);
-        let (mut tinted, per_noise) = (0.0, (0.8 * dither).max(0.01).recip());
-        let mut sums = [0f32; 8];
-        for batch in self.colours.chunks(8) {
-            // The lookups come first, so that the arithmetic can run on eight colours at once.
-            let (mut old, mut new, mut pixels) = ([[1f32; 8]; 3], [[1f32; 8]; 3], [0f32; 8]);
-            for (lane, colour) in batch.iter().enumerate() {
-                for (channel, code) in colour.example.into_iter().enumerate() {
-                    (old[channel][lane], new[channel][lane]) = (code.into(), seen[usize::from(code)]);
-                }
-                pixels[lane] = colour.pixels;
-            }
-            for lane in 0..8 {
-                let (old, new) =
-                    ([old[0][lane], old[1][lane], old[2][lane]], [new[0][lane], new[1][lane], new[2][lane]]);
-                // Dither moves each pixel's shift by up to about a code over the channels' sum, so
-                // near the limit only some pixels of a colour cross it.
-                let over = (colour_shift(old, new) - allowance.tint) * (old[0] + old[1] + old[2]) * per_noise;
-                let crossing = (0.5 + 0.5 * over).clamp(0.0, 1.0);
-                sums[lane] += pixels[lane] * crossing * crossing;
-            }
-            tinted = sums.iter().sum();
-            if tinted > allowed * enough {
-                break;
-            }
-        }
-        tinted / allowed
+        let allowed = (self.colours.lit_pixels * allowance.worst_share).max(1e-3);
+        self.colours.tinted(seen, dither, allowance.tint, allowed * enough) / allowed
     }
 
     fn detail_load(&self, seen: &Table, allowance: &Allowance, enough: f32) -> f32 {
-        let allowed = (self.tiles.len() as f32 * allowance.worst_share).max(0.5);
-        let (mut flattened, mut worst) = (0.0, 1f32);
-        for tile in &self.tiles {
-            let [dark, bright, mean] = [tile.dark, tile.bright, tile.mean].map(|at| luma(through(seen, at)));
-            let kept = (bright - dark) / ((mean + 1.0) * tile.relative);
-            worst = worst.min(kept);
-            flattened += f32::from(kept < allowance.detail);
-            if flattened > allowed * enough {
-                break;
-            }
-        }
-        (flattened / allowed).max((1.0 - worst) / (1.0 - allowance.detail / 2.0))
+        let allowed = (self.tiles.count as f32 * allowance.worst_share).max(0.5);
+        let load =
+            |flattened: f32, worst: f32| (flattened / allowed).max((1.0 - worst) / (1.0 - allowance.detail / 2.0));
+        let (flattened, worst) =
+            self.tiles.flattened(seen, allowance.detail, |flattened, worst| load(flattened, worst) > enough);
+        load(flattened, worst)
     }
 }
 
@@ -240,34 +195,4 @@ fn highlights(pixels: &[Rgb], codes: &[u8], lumas: &[u32; 256]) -> Table {
         };
         (weight(0) + weight(1) + weight(2)) / wanted
     })
-}
-
-/// Groups lit pixels by their sorted channels, since one table treats all three alike.
-fn colours(pixels: &Picture) -> (Vec<Colour>, f32) {
-    // Each group's count and first pixel. Greys and dark pixels, which have no tint, go to group 0.
-    let (mut groups, mut lit) = (vec![(0u32, [0u8; 3]); 32 * 16 * 32], 0u32);
-    // Exact measurement reads every second pixel of every second row; a small sample needs all.
-    let skip = if pixels.pixels().len() > 1 << 16 { 2 } else { 1 };
-    let mut places = vec![0u16; pixels.size().0 as usize];
-    for row in pixels.rows().step_by(skip).rev() {
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for (place, &[r, g, b]) in places.iter_mut().zip(row) {
-                    let [high, middle, low] =
-                        [r.max(g).max(b), r.min(g).max(r.max(g).min(b)), r.min(g).min(b)].map(u16::from);
-                    let is_lit = high >= u16::from(LIT);
-                    let group = high >> 3 << 9 | middle >> 4 << 5 | low >> 3;
-                    *place = u16::from(is_lit) << 15 | if is_lit & (high != low) { group } else { 0 };
-                }
-            },
-        );
-        for (&place, &pixel) in places.iter().zip(row).step_by(skip).rev() {
-            let group = &mut groups[usize::from(place & 0x3fff)];
-            (*group, lit) = ((group.0 + 1, pixel), lit + u32::from(place >> 15));
-        }
-    }
-    // The brightest colours come first, since they fail first, which ends most checks early.
-    let used = groups[1..].iter().rev().filter(|(count, _)| *count > 0);
-    (used.map(|&(count, example)| Colour { example, pixels: count as f32 }).collect(), lit as f32)
 }

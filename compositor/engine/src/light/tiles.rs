@@ -1,22 +1,76 @@
 //! The contrast of each tile of a picture, eight tiles at a time.
 
+use super::lanes::{Codes, LANES, Lanes, RUN, colour_in};
 use crate::{
+    curve::Table,
     picture::{Picture, Rgb, TILE, floats, luma, packed, unpacked},
     quality::DETAILED_SPREAD,
 };
 
-const LANES: usize = 8;
+/// The tiles of a picture that have detail.
+#[derive(Debug)]
+pub(super) struct Tiles {
+    batches: Vec<Batch>,
+    pub count: usize,
+}
 
-type Lanes = [f32; LANES];
+/// Eight of [`Contrast`]. In an unused lane `relative` is NaN, so no comparison counts it.
+#[derive(Debug)]
+struct Batch {
+    colours: [Codes; 3],
+    relative: Lanes,
+}
+
+impl Tiles {
+    pub fn of(picture: &Picture, side: usize) -> Self {
+        let tiles = contrasts(picture, side);
+        let batch = |tiles: &[Contrast]| {
+            let mut batch = Batch { colours: [Codes::UNUSED; 3], relative: [f32::NAN; LANES] };
+            for (lane, tile) in tiles.iter().enumerate() {
+                for (codes, colour) in batch.colours.iter_mut().zip([tile.dark, tile.bright, tile.mean]) {
+                    codes.set(lane, colour);
+                }
+                batch.relative[lane] = tile.relative;
+            }
+            batch
+        };
+        Self { batches: tiles.chunks(LANES).map(batch).collect(), count: tiles.len() }
+    }
+
+    /// How many tiles keep less than `detail` of their contrast under the viewer's curve `seen`, and
+    /// the least that any keeps. Stops once those two are `enough`.
+    pub fn flattened(&self, seen: &Table, detail: f32, enough: impl Fn(f32, f32) -> bool) -> (f32, f32) {
+        let (mut flattened, mut worst, mut found) = (Lanes::default(), [1f32; LANES], (0.0, 1.0));
+        for run in self.batches.chunks(RUN) {
+            for Batch { colours: [dark, bright, mean], relative } in run {
+                let (dark, bright, mean) = (dark.through(seen), bright.through(seen), mean.through(seen));
+                for lane in 0..LANES {
+                    let at = |channels| luma(colour_in(channels, lane));
+                    let kept = (at(&bright) - at(&dark)) / ((at(&mean) + 1.0) * relative[lane]);
+                    worst[lane] = if kept < worst[lane] { kept } else { worst[lane] };
+                    flattened[lane] += if kept < detail { 1.0 } else { 0.0 };
+                }
+            }
+            found = (
+                flattened.iter().sum(),
+                worst.iter().fold(1.0, |least, &kept| if kept < least { kept } else { least }),
+            );
+            if enough(found.0, found.1) {
+                break;
+            }
+        }
+        found
+    }
+}
 
 /// A tile with detail, as the two colours that carry its contrast and its mean colour.
 #[derive(Debug, PartialEq)]
-pub(super) struct Contrast {
-    pub dark: Rgb,
-    pub bright: Rgb,
-    pub mean: Rgb,
+struct Contrast {
+    dark: Rgb,
+    bright: Rgb,
+    mean: Rgb,
     /// The luma from `dark` to `bright`, relative to the mean.
-    pub relative: f32,
+    relative: f32,
 }
 
 impl Contrast {
@@ -28,7 +82,7 @@ impl Contrast {
 }
 
 /// The tiles of `side` pixels that have detail. The vector width is chosen at run time.
-pub(super) fn contrasts(picture: &Picture, side: usize) -> Vec<Contrast> {
+fn contrasts(picture: &Picture, side: usize) -> Vec<Contrast> {
     let (width, columns) = (picture.size().0 as usize, picture.size().0 as usize / side);
     let found = Vec::with_capacity(picture.pixels().len() / (side * side));
     pulp::Arch::new().dispatch(
@@ -140,5 +194,21 @@ mod tests {
                 picture.tiles(side).filter_map(|at| scalar(picture.crop(tile(at)).pixels())).collect();
             assert!(expected.len() > 20 && contrasts(&picture, side) == expected);
         }
+    }
+
+    #[test]
+    fn batches_keep_what_single_tiles_do() {
+        let mut random = fastrand::Rng::with_seed(4);
+        let picture = Picture::from_fn(88, 72, |x, _| [(); 3].map(|()| (x * 2) as u8 + random.u8(..80)));
+        let seen: Table = std::array::from_fn(|code| (code as f32).min(120.0 + 0.3 * code as f32));
+        let kept = |tile: &Contrast| {
+            let at = |colour: Rgb| luma(colour.map(|code| seen[usize::from(code)]));
+            (at(tile.bright) - at(tile.dark)) / ((at(tile.mean) + 1.0) * tile.relative)
+        };
+        let kept: Vec<_> = contrasts(&picture, 8).iter().map(kept).collect();
+        let flattened = kept.iter().filter(|&&kept| kept < 0.7).count();
+        assert!(kept.len() % LANES != 0 && (1..kept.len()).contains(&flattened));
+        let expected = (flattened as f32, kept.into_iter().fold(1.0, f32::min));
+        assert_eq!(Tiles::of(&picture, 8).flattened(&seen, 0.7, |_, _| false), expected);
     }
 }
