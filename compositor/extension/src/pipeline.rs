@@ -125,13 +125,11 @@ impl Pipeline {
     /// Compiles the shaders.
     pub fn new(renderer: &mut GlesRenderer) -> Result<Self, Error> {
         let curves = [(); 3].map(|()| Curve::identity());
-        Ok(Self {
-            canvas: None,
-            sampler: Sampler::new(renderer)?,
-            shader: Shader::new(renderer, &curves)?,
-            curves,
-            blocks: Vec::new(),
-        })
+        let (sampler, shader) = (Sampler::new(renderer)?, Shader::new(renderer, &curves)?);
+        // SAFETY: the context is current. This is only a hint, and the compiler comes back when it
+        // is next needed. Mesa's holds megabytes.
+        renderer.with_context(|gl| unsafe { gl.ReleaseShaderCompiler() })?;
+        Ok(Self { canvas: None, sampler, shader, curves, blocks: Vec::new() })
     }
 
     /// Redraws what the scene has damaged, and returns its bounds if that was anything.

@@ -38,6 +38,15 @@ pub fn main() -> ExitCode {
     })
 }
 
+/// Compiling shaders leaves holes in the heap, which glibc would keep.
+fn return_free_memory() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it touches only memory that has been freed.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
 fn run(options: &Options) -> Result<ExitCode> {
     let mut event_loop = EventLoop::<State>::try_new().context("cannot make an event loop")?;
     signals::watch(&event_loop.handle(), signals::ENDING, |state| state.ending = Some(Ok(0)))?;
@@ -49,6 +58,7 @@ fn run(options: &Options) -> Result<ExitCode> {
     let mut state = State::new(options, event_loop.handle())?;
     // The first frame comes before the first client, so that the panel is lit and probed.
     state.catch_up();
+    return_free_memory();
     state.start_xwayland();
     session::announce(&state.children.environment, options.session);
     state.children.start(&options.command, options.kiosk, &state.halflight.host.settings)?;
