@@ -20,6 +20,8 @@ type Running = (Vec<Process>, Desk);
 
 fn start(contender: &str) -> Running {
     let mut desk = Desk::default();
+    // Compiling shaders takes megabytes, which one contender must not spare the next.
+    desk.environment.push(("MESA_SHADER_CACHE_DISABLE", "true".into()));
     let mut processes = vec![match contender {
         "weston" => desk.launch(&format!("env -u WAYLAND_DISPLAY weston --backend=drm-backend.so --shell=kiosk-shell.so --tty=2 --continue-without-input --socket={DISPLAY}")),
         "sway" | "sway+service" => laptop::sway(&mut desk),
