@@ -14,7 +14,7 @@ pub(super) const RUN: usize = 4;
 pub(super) struct Codes(pub [[u8; LANES]; 3]);
 
 impl Codes {
-    /// Dark grey in every lane, which no sum divides by zero.
+    /// Nearly black in every lane, since `colour_shift` divides by the sum of the channels.
     pub const UNUSED: Self = Self([[1; LANES]; 3]);
 
     #[inline(always)]

@@ -1,6 +1,10 @@
 //! A picture boiled down until a curve can be judged on it in microseconds.
 
-use super::{colours::Colours, tiles::Tiles};
+use super::{
+    colours::Colours,
+    lanes::{LANES, Lanes},
+    tiles::Tiles,
+};
 use crate::{
     Panel, Quality,
     curve::Table,
@@ -128,11 +132,11 @@ impl Summary {
     /// How much of `allowance` the viewer's curve `seen` spends, in its worst measure: 1 is all.
     /// Stops counting once past `enough`. `dither` is the size of one sent code, as seen.
     pub fn load(&self, seen: &Table, dither: f32, allowance: &Allowance, enough: f32) -> f32 {
-        // Eight sums of each, so that they can run side by side.
-        let [mut error, mut before, mut after] = [[0f32; 8]; 3];
-        for (chunk, values) in seen.as_chunks::<8>().0.iter().enumerate() {
+        // A sum of each in every lane, so that they can run side by side.
+        let [mut error, mut before, mut after] = [Lanes::default(); 3];
+        for (chunk, values) in seen.as_chunks::<LANES>().0.iter().enumerate() {
             for (lane, &value) in values.iter().enumerate() {
-                let code = 8 * chunk + lane;
+                let code = LANES * chunk + lane;
                 let lost = code as i32 as f32 - value;
                 error[lane] += self.codes[code] * lost * lost;
                 before[lane] += self.highlights[code] * code as i32 as f32;
