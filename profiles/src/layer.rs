@@ -119,7 +119,7 @@ pub(crate) fn light_curve(points: &[[f64; 2]]) -> Option<LightCurve> {
 
 fn curve<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Vec<[f64; 2]>>, D::Error> {
     let points = Some(Vec::deserialize(from)?).filter(|points| light_curve(points).is_some());
-    let most = LightCurve::MOST_POINTS;
+    let most = LightCurve::MAX_POINTS;
     let rule = || format!("it needs 2 to {most} pairs that both rise, from above zero, and end at [1, 1]");
     points.map(Some).ok_or_else(|| D::Error::custom(rule()))
 }

@@ -91,6 +91,13 @@ pub fn watch(name: &str, seconds: f64) -> Trace {
     record(name, || crate::sleep(seconds))
 }
 
+/// Waits until the panel refreshes at `hz`, and gives the second after that.
+#[track_caller]
+pub fn wait_rate(name: &str, hz: f64) -> Trace {
+    crate::wait_for(name, || watch("finding the rate", 0.25).refresh_hz(), |found| (found - hz).abs() <= 5.0);
+    watch(name, 1.0)
+}
+
 /// Waits until the panel has had no frame and no write for a while, and gives its backlight step.
 pub fn settle() -> u32 {
     let quiet = || {

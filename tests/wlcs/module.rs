@@ -10,7 +10,7 @@ use std::{
     rc::{Rc, Weak},
 };
 
-use halflight_server::embed::{Embedded, Gesture, Guest};
+use halflight_server::embed::{Embedded, EmbeddedClient, Gesture};
 
 const ARGUMENTS: [&str; 6] =
     ["--size", "1024x768", "--level", "off", "--config", concat!(env!("CARGO_MANIFEST_DIR"), "/settings.toml")];
@@ -41,7 +41,7 @@ struct Server {
     descriptor: Descriptor,
     compositor: Option<Rc<Embedded>>,
     /// By the descriptor of the client's end.
-    guests: HashMap<c_int, Guest>,
+    guests: HashMap<c_int, EmbeddedClient>,
     fingers: u32,
 }
 

@@ -23,18 +23,21 @@ pub enum BacklightScale {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct LightCurve {
     /// The logarithms of each point's two shares.
-    logs: [[f32; 2]; Self::MOST_POINTS],
+    logs: [[f32; 2]; Self::MAX_POINTS],
     count: usize,
 }
 
 impl LightCurve {
     /// The most points that a curve may have.
-    pub const MOST_POINTS: usize = 32;
+    pub const MAX_POINTS: usize = 32;
+    /// The former name of [`Self::MAX_POINTS`].
+    #[deprecated = "use MAX_POINTS"]
+    pub const MOST_POINTS: usize = Self::MAX_POINTS;
 
     /// `None` unless there are two points or more, both shares rise from above zero, and the last
     /// point is `[1, 1]`.
     pub fn new(points: &[[f32; 2]]) -> Option<Self> {
-        let mut logs = [[0.0; 2]; Self::MOST_POINTS];
+        let mut logs = [[0.0; 2]; Self::MAX_POINTS];
         for (log, point) in logs.get_mut(..points.len())?.iter_mut().zip(points) {
             *log = point.map(f32::ln);
         }
@@ -77,7 +80,7 @@ pub struct Backlight {
 
 impl Backlight {
     /// The least share of the user's light that dimming leaves.
-    const LEAST_SHARE: f32 = 0.25;
+    const MIN_SHARE: f32 = 0.25;
 
     /// A device that stands at the user's step.
     pub fn new(max_step: u32, user_step: u32, scale: BacklightScale) -> Self {
@@ -95,7 +98,7 @@ impl Backlight {
     pub fn floor_step(&self) -> u32 {
         let cautious = if self.is_guessed() { self.user_step - self.user_step / 5 } else { 0 };
         let steady = self.max_step.div_ceil(20).max((self.floor * self.max_step as f32).round() as u32);
-        self.step_for(Self::LEAST_SHARE).max(steady).max(cautious).min(self.user_step)
+        self.step_for(Self::MIN_SHARE).max(steady).max(cautious).min(self.user_step)
     }
 
     fn exponent(&self) -> f64 {

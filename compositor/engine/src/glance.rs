@@ -3,7 +3,7 @@
 use crate::picture::{Picture, Rgb, TILE};
 
 /// A glance has about this many pixels at most, whatever the screen's size.
-const MOST_PIXELS: u64 = 34_000;
+const MAX_PIXELS: u64 = 34_000;
 /// Cuts are judged on every fourth pixel of every fourth row.
 const CUT_STRIDE: u32 = 4;
 /// A mean absolute change of this many codes is a new scene.
@@ -28,7 +28,7 @@ impl GlanceLayout {
     /// The layout for frames of this size.
     pub fn new(width: u32, height: u32) -> Self {
         let mut layout = Self { frame: (width.max(1), height.max(1)), stride: 1, tile_step: 1 };
-        let too_large = |(width, height)| u64::from(width) * u64::from(height) > MOST_PIXELS;
+        let too_large = |(width, height)| u64::from(width) * u64::from(height) > MAX_PIXELS;
         while too_large(layout.size()) {
             if layout.stride < CUT_STRIDE {
                 layout.stride *= 2;

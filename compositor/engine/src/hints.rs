@@ -79,7 +79,10 @@ pub struct Hints {
 
 impl Hints {
     /// The most needs that count for one surface.
-    pub const MOST_NEEDS: usize = 64;
+    pub const MAX_NEEDS: usize = 64;
+    /// The former name of [`Self::MAX_NEEDS`].
+    #[deprecated = "use MAX_NEEDS"]
+    pub const MOST_NEEDS: usize = Self::MAX_NEEDS;
     /// The frame rates that count.
     pub const FRAME_RATES: std::ops::RangeInclusive<f32> = 1.0..=1000.0;
 
@@ -87,6 +90,6 @@ impl Hints {
     pub fn merge(&mut self, other: &Self) {
         self.content = self.content.into_iter().chain(other.content).min_by_key(|hint| hint.lowest_level());
         self.frame_rate = self.frame_rate.or(other.frame_rate);
-        self.needs.extend(other.needs.iter().take(Self::MOST_NEEDS.saturating_sub(self.needs.len())));
+        self.needs.extend(other.needs.iter().take(Self::MAX_NEEDS.saturating_sub(self.needs.len())));
     }
 }

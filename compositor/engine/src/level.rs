@@ -101,6 +101,13 @@ named! {
     Fixed = "fixed"
 }
 
+impl LightPolicy {
+    /// Whether its compensation is a gain on luma, which a shader can apply and a gamma table cannot.
+    pub fn scales_luma(self) -> bool {
+        self == Self::Clip
+    }
+}
+
 impl Level {
     /// The worst quality that the level allows; `None` where nothing may change.
     pub fn budget(self) -> Option<Quality> {

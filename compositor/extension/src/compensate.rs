@@ -13,7 +13,7 @@ use smithay::{
     utils::{Buffer, Physical, Rectangle, Scale, Transform},
 };
 
-use crate::{Error, readback::FORMAT};
+use crate::{Error, LendGles, readback::FORMAT};
 
 const SHADER: &str = include_str!("shaders/compensate.glsl");
 
@@ -101,8 +101,22 @@ impl Element for Compensated {
     }
 }
 
-impl RenderElement<GlesRenderer> for Compensated {
+impl<R: LendGles> RenderElement<R> for Compensated {
     fn draw(
+        &self,
+        frame: &mut R::Frame<'_, '_>,
+        src: Rectangle<f64, Buffer>,
+        dst: Rectangle<i32, Physical>,
+        damage: &[Rectangle<i32, Physical>],
+        opaque: &[Rectangle<i32, Physical>],
+    ) -> Result<(), R::Error> {
+        R::note_damage(frame, damage)?;
+        self.draw_with_gles(R::gles_frame(frame), src, dst, damage, opaque).map_err(R::wrap_error)
+    }
+}
+
+impl Compensated {
+    fn draw_with_gles(
         &self,
         frame: &mut GlesFrame<'_, '_>,
         src: Rectangle<f64, Buffer>,

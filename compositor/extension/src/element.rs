@@ -3,13 +3,12 @@
 use smithay::{
     backend::renderer::{
         element::{Element, Id, Kind, RenderElement, UnderlyingStorage},
-        gles::{GlesError, GlesFrame, GlesRenderer},
         utils::{CommitCounter, DamageSet, OpaqueRegions},
     },
     utils::{Buffer, Physical, Point, Rectangle, Scale, Transform},
 };
 
-use crate::Compensated;
+use crate::{Compensated, LendGles};
 
 /// Something to draw.
 #[non_exhaustive]
@@ -20,7 +19,7 @@ pub enum FrameElement<E> {
     Compensated(Compensated),
 }
 
-/// Smithay's `render_elements!` cannot take a generic element together with a fixed renderer.
+/// Smithay's `render_elements!` cannot make an enum that is generic over its element alone.
 macro_rules! forward {
     ($($name:ident($($argument:ident: $type:ty),*) -> $result:ty;)*) => {$(
         fn $name(&self $(, $argument: $type)*) -> $result {
@@ -47,15 +46,25 @@ impl<E: Element> Element for FrameElement<E> {
     }
 }
 
-impl<E: RenderElement<GlesRenderer>> RenderElement<GlesRenderer> for FrameElement<E> {
-    forward! {
-        draw(
-            frame: &mut GlesFrame<'_, '_>,
-            source: Rectangle<f64, Buffer>,
-            target: Rectangle<i32, Physical>,
-            damage: &[Rectangle<i32, Physical>],
-            opaque: &[Rectangle<i32, Physical>]
-        ) -> Result<(), GlesError>;
-        underlying_storage(renderer: &mut GlesRenderer) -> Option<UnderlyingStorage<'_>>;
+impl<R: LendGles, E: RenderElement<R>> RenderElement<R> for FrameElement<E> {
+    fn draw(
+        &self,
+        frame: &mut R::Frame<'_, '_>,
+        source: Rectangle<f64, Buffer>,
+        target: Rectangle<i32, Physical>,
+        damage: &[Rectangle<i32, Physical>],
+        opaque: &[Rectangle<i32, Physical>],
+    ) -> Result<(), R::Error> {
+        match self {
+            Self::Own(element) => element.draw(frame, source, target, damage, opaque),
+            Self::Compensated(element) => RenderElement::<R>::draw(element, frame, source, target, damage, opaque),
+        }
+    }
+
+    fn underlying_storage(&self, renderer: &mut R) -> Option<UnderlyingStorage<'_>> {
+        match self {
+            Self::Own(element) => element.underlying_storage(renderer),
+            Self::Compensated(_) => None,
+        }
     }
 }

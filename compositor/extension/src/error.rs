@@ -15,6 +15,9 @@ pub enum Error {
     /// GLES failed.
     #[error(transparent)]
     Gles(#[from] GlesError),
+    /// A renderer other than GLES failed; the text says how.
+    #[error("{0}")]
+    Renderer(String),
     /// Compositing failed.
     #[error(transparent)]
     Composite(#[from] damage::Error<GlesError>),

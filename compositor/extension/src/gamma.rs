@@ -2,8 +2,8 @@
 
 use std::io;
 
+use halflight_controller::table_entries;
 use halflight_engine::Curve;
-use halflight_host::night_light::table_entries;
 use smithay::{
     backend::drm::{DrmDeviceFd, DrmSurface},
     reexports::drm::control::{AtomicCommitFlags, Device, atomic::AtomicModeReq, crtc, property},
@@ -19,45 +19,46 @@ pub(crate) struct GammaTable {
     crtc: crtc::Handle,
     property: property::Handle,
     size: usize,
-    /// `None` where another program, or an earlier one of us, may have left anything.
-    loaded: Option<[Curve; 3]>,
-}
-
-fn untouched() -> [Curve; 3] {
-    [(); 3].map(|()| Curve::identity())
+    /// The table holds curves of ours.
+    is_loaded: bool,
 }
 
 impl GammaTable {
     /// `None` if the CRTC has none that will do.
     pub fn of(surface: &DrmSurface) -> Option<Self> {
-        let (property, blob) = find_property(surface, surface.crtc(), "GAMMA_LUT").filter(|_| !surface.is_legacy())?;
-        let (_, size) =
-            find_property(surface, surface.crtc(), "GAMMA_LUT_SIZE").filter(|(_, size)| SIZES.contains(size))?;
-        let (device, crtc) = (surface.device_fd().clone(), surface.crtc());
-        Some(Self { device, crtc, property, size: size as usize, loaded: (blob == 0).then(untouched) })
+        let crtc = surface.crtc();
+        let (property, _) = find_property(surface, crtc, "GAMMA_LUT")?;
+        let (_, size) = find_property(surface, crtc, "GAMMA_LUT_SIZE")?;
+        if surface.is_legacy() || !SIZES.contains(&size) {
+            return None;
+        }
+        Some(Self { device: surface.device_fd().clone(), crtc, property, size: size as usize, is_loaded: false })
     }
 
-    pub fn holds(&self, curves: &[Curve; 3]) -> bool {
-        self.loaded.as_ref() == Some(curves)
+    /// Whether another program, or an earlier one of us, has left curves in it.
+    pub fn holds_foreign_curves(&self, surface: &DrmSurface) -> bool {
+        !self.is_loaded && find_property(surface, self.crtc, "GAMMA_LUT").is_some_and(|(_, blob)| blob != 0)
     }
 
     /// Queues the table for the next vblank, which the device announces like a page flip.
-    pub fn queue(&mut self, curves: [Curve; 3]) -> io::Result<()> {
-        self.commit(curves, AtomicCommitFlags::NONBLOCK | AtomicCommitFlags::PAGE_FLIP_EVENT)
+    pub fn queue(&mut self, curves: &[Curve; 3]) -> io::Result<()> {
+        let is_identity = curves.iter().all(Curve::is_identity);
+        let flags = AtomicCommitFlags::NONBLOCK | AtomicCommitFlags::PAGE_FLIP_EVENT;
+        self.commit(if is_identity { None } else { Some(curves) }, flags)
     }
 
-    /// Clears the table before it passes to another program, and forgets what it holds.
-    pub fn reset(&mut self) {
-        if self.loaded.as_ref().is_some_and(|loaded| *loaded != untouched()) {
+    /// Takes our curves out, before the table passes to another program.
+    pub fn clear(&mut self) {
+        if self.is_loaded {
             // This fails once the session has lost the device, and the next owner sets its own.
-            let _ = self.commit(untouched(), AtomicCommitFlags::empty());
+            let _ = self.commit(None, AtomicCommitFlags::empty());
         }
-        self.loaded = None;
+        self.is_loaded = false;
     }
 
-    fn commit(&mut self, curves: [Curve; 3], flags: AtomicCommitFlags) -> io::Result<()> {
+    fn commit(&mut self, curves: Option<&[Curve; 3]>, flags: AtomicCommitFlags) -> io::Result<()> {
         let mut blob = 0;
-        if curves != untouched() {
+        if let Some(curves) = curves {
             let [red, green, blue] = curves.each_ref().map(|curve| table_entries(curve, self.size));
             let entries = red.zip(green).zip(blue).flat_map(|((red, green), blue)| [red, green, blue, 0]);
             let mut bytes: Vec<u8> = entries.flat_map(u16::to_ne_bytes).collect();
@@ -71,12 +72,14 @@ impl GammaTable {
             // The CRTC keeps its own reference.
             let _ = self.device.destroy_property_blob(blob);
         }
-        result.inspect(|()| self.loaded = Some(curves))
+        result?;
+        self.is_loaded = curves.is_some();
+        Ok(())
     }
 }
 
 impl Drop for GammaTable {
     fn drop(&mut self) {
-        self.reset();
+        self.clear();
     }
 }

@@ -1,17 +1,22 @@
-//! The one object that a compositor holds, and all that it is told outside a frame.
+//! The one object that a compositor holds: a thin layer over a controller and a renderer for each output.
 
-use std::{collections::BTreeMap, ffi::OsString, path::PathBuf, time::Duration};
+use std::{collections::BTreeMap, ffi::OsString, path::PathBuf, rc::Rc, time::Duration};
 
+use halflight_controller::{CommitOutcome, Controller, Ramps, Seat};
+use halflight_engine::{Level, LightPolicy, RefreshPolicy};
 use halflight_host::{
-    hosting::{Host, Monitor},
-    night_light::Ramps,
-    now, profile,
+    hosting::{DriverProperty, Host, Monitor, Overrides},
+    settings::Settings,
 };
 use halflight_protocols::{
-    compositor_socket, hints::server::halflight_hints_manager_v1::HalflightHintsManagerV1, runtime_dir,
+    BrightnessChange, compositor_socket, hints::server::halflight_hints_manager_v1::HalflightHintsManagerV1,
+    runtime_dir,
 };
 use smithay::{
-    backend::{drm::DrmSurface, renderer::gles::GlesRenderer},
+    backend::{
+        drm::DrmSurface,
+        renderer::{Color32F, element::RenderElement, gles::GlesRenderer},
+    },
     output::Output,
     reexports::{
         calloop::LoopHandle,
@@ -19,11 +24,11 @@ use smithay::{
     },
 };
 
-use crate::{Error, kms::Kms, lane::Lane, surfaces};
+use crate::{Error, Frame, LendGles, OutputRenderer, Visible, kms, now, pipeline::Scene, snapshot::Snapshot, surfaces};
 
 /// The compositor's state implements this, and names itself in [`crate::delegate_halflight`].
 pub trait HalflightHandler: GlobalDispatch<HalflightHintsManagerV1, ()> + Sized + 'static {
-    /// Its Halflight.
+    /// Its Halflight. It is never asked for once that has been dropped.
     fn halflight(&mut self) -> &mut Halflight;
 }
 
@@ -37,32 +42,49 @@ pub struct Options {
     pub config: Option<PathBuf>,
     /// Whether to follow backlights, the lid and sleep. A nested compositor has no need to.
     pub hardware: bool,
+    /// A level that is pinned for this run.
+    pub level: Option<Level>,
+    /// A light policy that comes before the settings' own.
+    pub policy: Option<LightPolicy>,
+    /// A refresh policy that comes before the settings' own.
+    pub refresh_policy: Option<RefreshPolicy>,
 }
 
 impl Options {
     /// The options of a compositor on the console.
     pub fn new(display_name: impl Into<OsString>) -> Self {
-        Self { display_name: display_name.into(), config: None, hardware: true }
+        let display_name = display_name.into();
+        Self { display_name, config: None, hardware: true, level: None, policy: None, refresh_policy: None }
     }
 }
 
+struct OutputState {
+    renderer: OutputRenderer,
+    scale: f64,
+}
+
 /// Saves display power on every output that is added. Dropping it restores the user's brightness,
-/// so drop it before the session.
+/// so drop it before the session. Its event sources, its socket and its global go with it.
 pub struct Halflight {
-    /// For `halflight`'s own use. It is no part of this crate's interface.
-    #[doc(hidden)]
-    pub host: Host,
-    pub(crate) lanes: BTreeMap<String, Lane>,
+    host: Host,
+    outputs: BTreeMap<String, OutputState>,
+    withdraw_global: Box<dyn Fn()>,
 }
 
 impl std::fmt::Debug for Halflight {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Halflight").field("outputs", &self.lanes.keys()).finish_non_exhaustive()
+        f.debug_struct("Halflight").field("outputs", &self.outputs.keys()).finish_non_exhaustive()
     }
 }
 
-fn host_of<D: HalflightHandler>(state: &mut D) -> &mut Host {
-    &mut state.halflight().host
+impl Drop for Halflight {
+    fn drop(&mut self) {
+        (self.withdraw_global)();
+    }
+}
+
+fn host_of<D: HalflightHandler>(state: &mut D) -> Option<&mut Host> {
+    Some(&mut state.halflight().host)
 }
 
 impl Halflight {
@@ -74,19 +96,22 @@ impl Halflight {
         options: &Options,
     ) -> Result<Self, Error> {
         let folder = runtime_dir().map_err(|error| Error::Start(error.to_string()))?;
-        let host = Host::start(
-            event_loop,
-            host_of,
-            &compositor_socket(&folder, &options.display_name),
-            options.config.as_deref(),
-        );
-        let mut host = host.map_err(|error| Error::Start(format!("{error:#}")))?;
+        let socket = compositor_socket(&folder, &options.display_name);
+        let overrides = Overrides { policy: options.policy, refresh_policy: options.refresh_policy };
+        let mut host = Host::start(event_loop, host_of, &socket, options.config.as_deref(), overrides)
+            .map_err(|error| Error::Start(format!("{error:#}")))?;
+        if let Some(level) = options.level {
+            host.pin(level);
+        }
         if options.hardware {
             host.watch_hardware(event_loop, host_of);
             host.read_lid();
         }
-        display.create_global::<D, HalflightHintsManagerV1, ()>(1, ());
-        Ok(Self { host, lanes: BTreeMap::new() })
+        let global = display.create_global::<D, HalflightHintsManagerV1, ()>(1, ());
+        let display = display.clone();
+        // It is not removed, since a client may be about to bind it.
+        let withdraw_global = Box::new(move || display.disable_global::<D>(global.clone()));
+        Ok(Self { host, outputs: BTreeMap::new(), withdraw_global })
     }
 
     /// Takes on an output, which must have a mode and be named as its connector is, such as
@@ -97,62 +122,78 @@ impl Halflight {
         output: &Output,
         surface: Option<&DrmSurface>,
     ) -> Result<(), Error> {
-        let (name, mode) = (output.name(), output.current_mode().ok_or(Error::UnknownOutput)?);
-        let lane = Lane::new(renderer, surface.map(Kms::new))?;
-        let connector = surface.map(|_| profile::connector_named(&self.host.places, &name).unwrap_or_default());
-        let (size, home_hz) = ((mode.size.w as u32, mode.size.h as u32), mode.refresh as f32 / 1000.0);
-        self.host.add(Monitor { name: name.clone(), size, home_hz, connector });
-        if let Some((screen, surface)) = self.host.screen(&name).zip(surface) {
-            screen.driver_property = Box::new(crate::kms::driver_dimming(surface));
-        }
-        self.lanes.insert(name, lane);
-        self.host.choices_changed();
+        let mode = output.current_mode().ok_or(Error::UnknownOutput)?;
+        let renderer = OutputRenderer::new(renderer, surface)?;
+        self.host.add(Monitor {
+            name: output.name(),
+            size: (mode.size.w as u32, mode.size.h as u32),
+            home_hz: mode.refresh as f32 / 1000.0,
+            is_simulated: surface.is_none(),
+            capabilities: renderer.capabilities(),
+            driver_property: surface.map(|surface| Box::new(kms::driver_dimming(surface)) as DriverProperty),
+        });
+        self.outputs.insert(output.name(), OutputState { renderer, scale: 1.0 });
         Ok(())
     }
 
     /// Has a simulated panel show the light that a real one would give, as a nested window should.
     pub fn show_light(&mut self, output: &Output) {
-        self.lanes.get_mut(&output.name()).into_iter().for_each(|lane| lane.shows_light = true);
+        if let Some(state) = self.outputs.get_mut(&output.name()) {
+            state.renderer.show_light();
+        }
     }
 
     /// Restores an output's brightness, and forgets it.
     pub fn remove_output(&mut self, output: &Output) {
-        self.lanes.remove(&output.name());
+        self.outputs.remove(&output.name());
         self.host.remove(&output.name());
     }
 
     /// Call in `commit`, after Smithay's `on_commit_buffer_handler`. `window` is the root of the
     /// window or layer that `surface` is a part of, as it is named in [`crate::Visible`].
     pub fn commit(&mut self, surface: &WlSurface, window: &WlSurface) {
-        let (id, pixels) = (surfaces::id_of(window), surfaces::damaged_pixels(surface));
-        let is_known = self.lanes.values().any(|lane| lane.shows.contains(&id));
-        for screen in &mut self.host.screens {
-            let Some(lane) = self.lanes.get(&screen.name) else { continue };
-            screen.dirty |= !is_known || lane.shows.contains(&id);
-            screen.dimmer.engine.handle_damage(now(), id, (pixels * lane.scale * lane.scale).ceil() as u64);
+        let id = surfaces::id_of(window);
+        let logical_pixels = surfaces::damaged_pixels(surface);
+        // A window that no output shows may be about to appear on any.
+        let is_shown = self.host.outputs().iter().any(|output| output.shows(id));
+        for (name, state) in &self.outputs {
+            if !is_shown || self.host.output(name).is_some_and(|output| output.shows(id)) {
+                let pixels = (logical_pixels * state.scale * state.scale).ceil() as u64;
+                self.host.drive(name, |controller, now| controller.handle_damage(now, id, pixels));
+            }
         }
     }
 
-    /// The user pressed, moved or touched something.
+    /// The user moved the pointer, scrolled or touched the screen.
     pub fn input(&mut self) {
-        self.host.screens.iter_mut().for_each(|screen| screen.dimmer.engine.handle_input(now()));
+        self.host.drive_all(Controller::handle_input);
     }
 
     /// Something that no commit announces may look different, on one output or on any.
     pub fn redraw(&mut self, output: Option<&Output>) {
-        let name = output.map(Output::name);
-        let screens =
-            self.host.screens.iter_mut().filter(|screen| name.as_ref().is_none_or(|name| screen.name == *name));
-        screens.for_each(|screen| screen.dirty = true);
+        let redraw = |controller: &mut Controller, _| controller.handle_redraw();
+        match output {
+            Some(output) => self.host.drive(&output.name(), redraw).unwrap_or_default(),
+            None => self.host.drive_all(redraw),
+        }
+    }
+
+    /// Changes the user's brightness, as a key does. With no backlight, nothing happens.
+    pub fn change_brightness(&mut self, change: BrightnessChange) {
+        if let Err(error) = self.host.change_brightness(change, false) {
+            tracing::debug!("{error:#}");
+        }
+    }
+
+    /// Forbids dimming, for a reason that `status` then gives. `None` allows it again.
+    pub fn block_dimming(&mut self, reason: Option<&str>) {
+        self.host.block_dimming(reason);
     }
 
     /// Says whether the session has the screen. Call it before a console switch that you begin:
     /// once another session is active, logind refuses to restore the brightness.
     pub fn set_active(&mut self, active: bool) {
-        if !active {
-            self.lanes.values_mut().for_each(Lane::leave);
-        }
-        self.host.change_presence(|presence| (presence.other_console, presence.leaving) = (!active, false));
+        self.set_seat(if active { Seat::Active } else { Seat::Away });
         if active {
             // The lid may have moved while its events went to another session.
             self.host.read_lid();
@@ -162,52 +203,143 @@ impl Halflight {
     /// As `set_active(false)`, but frames go on.
     #[doc(hidden)]
     pub fn set_leaving(&mut self, leaving: bool) {
-        self.lanes.values_mut().filter(|_| leaving).for_each(Lane::leave);
-        self.host.change_presence(|presence| presence.leaving = leaving);
+        if self.is_active() {
+            self.set_seat(if leaving { Seat::Leaving } else { Seat::Active });
+        }
+    }
+
+    fn set_seat(&mut self, seat: Seat) {
+        if seat != Seat::Active {
+            for state in self.outputs.values_mut() {
+                state.renderer.clear_table();
+            }
+        }
+        self.host.set_seat(seat);
+    }
+
+    /// Whether the session has the screen.
+    pub fn is_active(&self) -> bool {
+        self.host.seat() != Seat::Away
     }
 
     /// Says whether the lid is shut. Behind it nothing is drawn or written.
     pub fn set_lid_shut(&mut self, shut: bool) {
-        self.host.change_presence(|presence| presence.lid_shut = shut);
+        self.host.set_lid_shut(shut);
+    }
+
+    /// Whether the lid is shut, as it was last set or read from the hardware.
+    pub fn is_lid_shut(&self) -> bool {
+        self.host.is_lid_shut()
     }
 
     /// Says whether an output is on. While it is off nothing is drawn or written.
     pub fn set_powered(&mut self, output: &Output, powered: bool) {
-        if let Some(screen) = self.host.screen(&output.name()).filter(|screen| screen.powered != powered) {
-            screen.powered = powered;
-            self.host.change_presence(|_| {});
-        }
+        self.host.set_powered(&output.name(), powered);
     }
 
     /// Tints an output after the curve, as a gamma control client asks: for red, green and blue,
     /// what each code becomes, from 0 to 65,535. Halflight owns the CRTC's gamma table.
     pub fn set_ramps(&mut self, output: &Output, ramps: Option<[[u16; 256]; 3]>) {
-        if let Some(lane) = self.lanes.get_mut(&output.name()) {
-            lane.ramps = ramps.map(Ramps);
-        }
-        self.redraw(Some(output));
+        self.host.set_client_ramps(&output.name(), ramps.map(Ramps));
+    }
+
+    /// An output's controller, to read.
+    pub fn controller(&self, output: &Output) -> Option<&Controller> {
+        self.host.output(&output.name()).map(|output| output.controller())
+    }
+
+    /// For `halflight`, whose desktop has its settings in the same file. Each reload gives a new value.
+    #[doc(hidden)]
+    pub fn settings(&self) -> &Rc<Settings> {
+        self.host.settings()
     }
 
     /// Whether to call [`Self::begin_frame`] now.
     pub fn wants_frame(&self, output: &Output) -> bool {
-        let (name, time) = (output.name(), now());
-        let screen = self.host.screens.iter().find(|screen| screen.name == name);
-        screen
-            .zip(self.lanes.get(&name))
-            .and_then(|(screen, lane)| lane.frame_due(screen, time))
-            .is_some_and(|due| due <= time)
+        self.controller(output).and_then(Controller::commit_due).is_some_and(|due| due <= now())
+    }
+
+    /// Plans a frame, and gives what to draw. `windows` are those on the output, topmost first.
+    ///
+    /// `None` means that Halflight has used the coming refresh for a commit of its own. Draw
+    /// nothing, and call [`Self::presented`] at its vblank as at any other.
+    pub fn begin_frame<E: RenderElement<GlesRenderer>>(
+        &mut self,
+        renderer: &mut GlesRenderer,
+        output: &Output,
+        surface: Option<&DrmSurface>,
+        windows: &[Visible],
+        elements: Vec<E>,
+        clear: Color32F,
+    ) -> Result<Option<Frame<E>>, Error> {
+        self.begin_frame_with(renderer, output, surface, windows, elements, clear)
+    }
+
+    /// [`Self::begin_frame`] for any renderer that can lend a `GlesRenderer`, such as a `MultiRenderer`.
+    pub fn begin_frame_with<R: LendGles, E: RenderElement<R>>(
+        &mut self,
+        renderer: &mut R,
+        output: &Output,
+        surface: Option<&DrmSurface>,
+        windows: &[Visible],
+        elements: Vec<E>,
+        clear: Color32F,
+    ) -> Result<Option<Frame<E>>, Error> {
+        let name = output.name();
+        let scene = Scene::of(output, &elements, clear).inspect_err(|_| self.frame_failed(output))?;
+        let state = self.outputs.get_mut(&name).ok_or(Error::UnknownOutput)?;
+        state.scale = scene.scale;
+        self.host.set_windows(&name, surfaces::showing(windows, &scene));
+        let snapshot = self.host.wants_snapshot(&name).then(|| Snapshot::take(renderer, &scene));
+
+        let frame = self.host.drive(&name, |controller, _| {
+            state.renderer.begin_frame(controller, renderer, output, surface, elements, clear)
+        });
+        if let (Some(snapshot), Some(controller)) = (snapshot, self.controller(output)) {
+            let frames = snapshot.and_then(|snapshot| snapshot.finish(renderer.gles(), &controller.drawn_curves()));
+            self.host.finish_snapshots(&name, frames.map_err(Into::into));
+        }
+        frame.ok_or(Error::UnknownOutput)?
+    }
+
+    /// Says whether the frame was queued, or had nothing new and so was not.
+    pub fn end_frame(&mut self, renderer: &mut GlesRenderer, output: &Output, queued: bool) {
+        let name = output.name();
+        if let Some(state) = self.outputs.get_mut(&name) {
+            self.host.drive(&name, |controller, _| state.renderer.end_frame(controller, renderer, queued));
+        }
+    }
+
+    /// Says that the backend could not take the frame. Another is wanted a little later.
+    pub fn frame_failed(&mut self, output: &Output) {
+        self.host.drive(&output.name(), |controller, now| controller.end_commit(now, CommitOutcome::Failed));
+    }
+
+    /// Writes the backlight that goes with the frame. [`Self::presented`] does too, so this is
+    /// only for a compositor that has other work to put between the two.
+    #[doc(hidden)]
+    pub fn vblank(&mut self, output: &Output) {
+        self.host.drive(&output.name(), Controller::handle_vblank);
+    }
+
+    /// Call at each vblank of an output. It writes the backlight, and reads the frame's sample.
+    pub fn presented(&mut self, renderer: &mut GlesRenderer, output: &Output) {
+        self.vblank(output);
+        let name = output.name();
+        if let Some(state) = self.outputs.get_mut(&name) {
+            self.host.drive(&name, |controller, _| state.renderer.presented(controller, renderer));
+        }
     }
 
     /// Call before the event loop sleeps. Gives how long it may: for ever, once a still picture
     /// has settled.
     pub fn idle(&mut self, renderer: &mut GlesRenderer) -> Option<Duration> {
-        for (name, lane) in &mut self.lanes {
-            lane.pass_audit_on(renderer, name, &self.host);
+        for (name, state) in &mut self.outputs {
+            if let Some(job) = state.renderer.poll_audit(renderer) {
+                self.host.audit(name, || job.run());
+            }
         }
-        self.host.answer_clients();
-        let time = now();
-        let of_screens =
-            self.host.screens.iter().filter_map(|screen| self.lanes.get(&screen.name)?.deadline(screen, time));
-        of_screens.chain(self.host.deadline()).min().map(|deadline| deadline.saturating_sub(time))
+        let audits = self.outputs.values().filter_map(|state| state.renderer.deadline());
+        audits.chain(self.host.catch_up()).min().map(|deadline| deadline.saturating_sub(now()))
     }
 }

@@ -29,8 +29,8 @@ use smithay::{
 
 use crate::Halflight;
 
-const MOST_REQUESTS_A_SECOND: u32 = 10_000;
-const LONGEST_WAIT_MS: u32 = 3_600_000;
+const MAX_REQUESTS_A_SECOND: u32 = 10_000;
+const MAX_WAIT_MS: u32 = 3_600_000;
 
 /// Makes a compositor's state serve `halflight_hints_v1`.
 #[macro_export]
@@ -58,7 +58,9 @@ struct Cached {
 impl Cacheable for Cached {
     fn commit(&mut self, _: &DisplayHandle) -> Self {
         if std::mem::take(&mut self.relative) {
-            self.hints.needs.iter_mut().for_each(|need| need.at += halflight_host::now());
+            for need in &mut self.hints.needs {
+                need.at += halflight_host::now();
+            }
         }
         self.clone()
     }
@@ -85,13 +87,14 @@ impl HintsData {
         let (second, mut tally) =
             (halflight_host::now().as_secs(), self.1.lock().unwrap_or_else(PoisonError::into_inner));
         *tally = (second, if tally.0 == second { tally.1 + 1 } else { 1 });
-        tally.1 > MOST_REQUESTS_A_SECOND
+        tally.1 > MAX_REQUESTS_A_SECOND
     }
 }
 
 /// The hints of one surface, from both protocols.
 pub(crate) fn current(states: &SurfaceData) -> Hints {
-    let (mut hints, cached) = (Hints::default(), &states.cached_state);
+    let mut hints = Hints::default();
+    let cached = &states.cached_state;
     if cached.has::<ContentTypeSurfaceCachedState>() {
         hints.content = match cached.get::<ContentTypeSurfaceCachedState>().current().content_type() {
             Type::Photo => Some(ContentHint::Photo),
@@ -110,10 +113,10 @@ fn needs(bytes: &[u8]) -> Option<Vec<Need>> {
     let (pairs, []) = bytes.as_chunks::<8>() else { return None };
     let need = |pair: &[u8; 8]| {
         let [wait, light] = [0, 1].map(|half| u32::from_ne_bytes(pair.as_chunks().0[half]));
-        (wait <= LONGEST_WAIT_MS && light <= 1000)
+        (wait <= MAX_WAIT_MS && light <= 1000)
             .then(|| Need { at: Duration::from_millis(wait.into()), light: light as f32 / 1000.0 })
     };
-    Some(pairs).filter(|pairs| pairs.len() <= Hints::MOST_NEEDS)?.iter().map(need).collect()
+    Some(pairs).filter(|pairs| pairs.len() <= Hints::MAX_NEEDS)?.iter().map(need).collect()
 }
 
 fn apply(pending: &mut Cached, request: Request) -> Result<(), (Error, &'static str)> {
@@ -135,7 +138,8 @@ fn apply(pending: &mut Cached, request: Request) -> Result<(), (Error, &'static 
         }
         Request::SetNeeds { needs: bytes } => {
             let rule = "give up to 64 pairs of a wait up to 3600000 ms and a light up to 1000";
-            (pending.hints.needs, pending.relative) = (needs(&bytes).ok_or((Error::InvalidNeeds, rule))?, true);
+            pending.hints.needs = needs(&bytes).ok_or((Error::InvalidNeeds, rule))?;
+            pending.relative = true;
         }
         _ => *pending = Cached::default(),
     }

@@ -1,18 +1,23 @@
 //! What a real output has besides its pixels: a rate, a gamma table, and a driver that may dim.
 
-use halflight_host::{hosting::Screen, settings::Settings};
+use halflight_controller::{Controller, Rate, TableReport};
+use halflight_engine::Curve;
 use smithay::{
-    backend::drm::DrmSurface,
-    output::Mode,
+    backend::drm::{DrmError, DrmSurface},
+    output::{Mode, Output},
     reexports::drm::control::{Device, connector},
 };
 
-use crate::{gamma::GammaTable, rate::RateSwitch};
+use crate::{
+    gamma::GammaTable,
+    now,
+    rate::{ModeSwitch, Staged},
+};
 
 pub(crate) struct Kms {
-    pub table: Option<GammaTable>,
+    table: Option<GammaTable>,
     /// With the mode that it was probed for. Only a lit panel's driver can be asked.
-    pub rate: Option<(RateSwitch, Mode)>,
+    rate: Option<(ModeSwitch, Mode)>,
 }
 
 fn connector_of(surface: &DrmSurface) -> Option<connector::Handle> {
@@ -24,23 +29,66 @@ impl Kms {
         Self { table: GammaTable::of(surface), rate: None }
     }
 
-    /// Probes the driver if `home` is new, and tells the screen what rates it has.
-    pub fn update_rates(&mut self, surface: &DrmSurface, home: Mode, screen: &mut Screen, settings: &Settings) {
+    pub fn has_table(&self) -> bool {
+        self.table.is_some()
+    }
+
+    pub fn is_probed(&self) -> bool {
+        self.rate.is_some()
+    }
+
+    /// Probes the driver if the output's mode is new, and tells the controller what it found.
+    pub fn report(&mut self, controller: &mut Controller, surface: &DrmSurface, output: &Output) {
+        let Some(home) = output.current_mode() else { return };
         self.rate.take_if(|(_, probed)| *probed != home);
-        if self.rate.is_none() && !surface.commit_pending() {
-            let connector = connector_of(surface).and_then(|handle| surface.get_connector(handle, false).ok());
-            self.rate = connector.map(|connector| (RateSwitch::probe(surface, &connector), home));
+        if self.rate.is_some() || surface.commit_pending() {
+            return;
         }
-        if let Some((switch, _)) = &mut self.rate {
-            switch.allow_adaptive_sync(screen.allows_adaptive_sync(settings));
-            screen.set_rates(switch.rates(), switch.home_hz(), switch.obstacle());
+        if self.table.as_ref().is_some_and(|table| table.holds_foreign_curves(surface)) {
+            controller.handle_table_report(now(), TableReport::Overwritten);
         }
+        let connector = connector_of(surface).and_then(|handle| surface.get_connector(handle, false).ok());
+        let switch = ModeSwitch::probe(surface, connector.as_ref());
+        controller.set_rate_support(switch.support());
+        self.rate = Some((switch, home));
+    }
+
+    /// Returns whether the driver took the table.
+    pub fn queue_table(&mut self, curves: &[Curve; 3]) -> bool {
+        let Some(table) = &mut self.table else { return false };
+        if let Err(error) = table.queue(curves) {
+            tracing::warn!("the driver refused a gamma table, so the shader does all: {error}");
+            self.table = None;
+        }
+        self.has_table()
+    }
+
+    pub fn clear_table(&mut self) {
+        if let Some(table) = &mut self.table {
+            table.clear();
+        }
+    }
+
+    /// Stages a rate for the next commit. Returns whether that commit must go out for it.
+    pub fn stage_rate(
+        &mut self,
+        controller: &mut Controller,
+        surface: &DrmSurface,
+        rate: Rate,
+    ) -> Result<bool, DrmError> {
+        let Some((switch, _)) = &mut self.rate else { return Ok(false) };
+        let staged = switch.stage(surface, rate)?;
+        if let Staged::Refused { kept } = staged {
+            controller.handle_rate_refused(now(), kept);
+        }
+        Ok(staged == Staged::Change)
     }
 }
 
 /// A function that gives the connector's property that has the driver's own dimming on, if one does.
 pub(crate) fn driver_dimming(surface: &DrmSurface) -> impl Fn() -> Option<&'static str> + use<> {
-    let (device, connector) = (surface.device_fd().clone(), connector_of(surface));
+    let device = surface.device_fd().clone();
+    let connector = connector_of(surface);
     let properties = connector.and_then(|connector| device.get_properties(connector).ok()).into_iter().flatten();
     let known = properties.filter_map(|(handle, _)| device.get_property(handle).ok()).find_map(|info| {
         let names = ["adaptive backlight modulation", "abm level"];

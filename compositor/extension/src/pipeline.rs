@@ -4,24 +4,25 @@
 //! shader alone would miss (solid colours, the clear colour, blending), and it leaves an
 //! uncompensated picture to sample.
 
-use halflight_engine::{Curve, Picture, Rect};
+use halflight_engine::{Curve, Glance, Picture, Rect};
 use smithay::{
     backend::allocator::Fourcc,
     backend::renderer::{
-        Bind, Color32F, Offscreen,
-        damage::OutputDamageTracker,
+        Color32F, Offscreen,
+        damage::{self, OutputDamageTracker},
         element::{
-            Id, Kind, RenderElement,
+            Element, Id, Kind, RenderElement,
             texture::{TextureBuffer, TextureRenderElement},
         },
         gles::{GlesRenderer, GlesTexture},
         utils::DamageBag,
     },
+    output::Output,
     utils::{Physical, Rectangle, Size, Transform},
 };
 
 use crate::{
-    Compensated, Error,
+    Compensated, Error, LendGles,
     compensate::Shader,
     readback::{FORMAT, Readback},
     sampler::Sampler,
@@ -35,11 +36,19 @@ pub(crate) struct Scene<'a, E> {
     pub clear: Color32F,
 }
 
-impl<E: RenderElement<GlesRenderer>> Scene<'_, E> {
+impl<'a, E: Element> Scene<'a, E> {
+    pub fn of(output: &Output, elements: &'a [E], clear: Color32F) -> Result<Self, Error> {
+        let mode = output.current_mode().ok_or(Error::UnknownOutput)?;
+        let size = output.current_transform().transform_size(mode.size);
+        Ok(Self { size, scale: output.current_scale().fractional_scale(), elements, clear })
+    }
+
     /// The one texture that is all of the picture but the cursor, if there is one.
-    pub fn lone(&self) -> Option<&E> {
+    pub fn fullscreen_surface(&self) -> Option<&E> {
         let mut elements = self.elements.iter().filter(|element| element.kind() != Kind::Cursor);
-        let (top, whole, scale) = (elements.next()?, Rectangle::from_size(self.size), self.scale.into());
+        let top = elements.next()?;
+        let whole = Rectangle::from_size(self.size);
+        let scale = self.scale.into();
         let over_black = elements.next().is_none() && self.clear.components()[..3] == [0.0; 3];
         let hides_all = over_black || top.opaque_regions(scale).iter().any(|rect| rect.contains_rect(whole));
         // A solid colour is drawn with no texture.
@@ -80,14 +89,15 @@ impl Canvas {
         })
     }
 
-    fn draw<E: RenderElement<GlesRenderer>>(
+    fn draw<R: LendGles, E: RenderElement<R>>(
         &mut self,
-        renderer: &mut GlesRenderer,
+        renderer: &mut R,
         elements: &[E],
         clear: Color32F,
     ) -> Result<Option<Rect>, Error> {
-        let mut framebuffer = renderer.bind(&mut self.texture)?;
-        let damage = self.tracker.render_output(renderer, &mut framebuffer, 1, elements, clear)?.damage;
+        let mut framebuffer = renderer.bind(&mut self.texture).map_err(R::into_error)?;
+        let drawn = self.tracker.render_output(renderer, &mut framebuffer, 1, elements, clear);
+        let damage = drawn.map_err(composite_error::<R>)?.damage;
         let Some(rects) = damage else { return Ok(None) };
         self.damage.add(rects.iter().copied());
         Ok(Some(bounds(rects)))
@@ -95,6 +105,16 @@ impl Canvas {
 
     fn element(&self, shader: Option<Shader>) -> Compensated {
         Compensated { id: self.id.clone(), composite: self.texture.clone(), damage: self.damage.snapshot(), shader }
+    }
+}
+
+fn composite_error<R: LendGles>(error: damage::Error<R::Error>) -> Error {
+    match error {
+        damage::Error::Rendering(error) => match R::into_error(error) {
+            Error::Gles(error) => Error::Composite(damage::Error::Rendering(error)),
+            other => other,
+        },
+        damage::Error::OutputNoMode(_) => Error::UnknownOutput,
     }
 }
 
@@ -115,7 +135,7 @@ pub fn capture<E: RenderElement<GlesRenderer>>(
 #[derive(Debug)]
 pub(crate) struct Pipeline {
     canvas: Option<Canvas>,
-    pub sampler: Sampler,
+    sampler: Sampler,
     shader: Shader,
     curves: [Curve; 3],
     blocks: Vec<Readback>,
@@ -125,7 +145,8 @@ impl Pipeline {
     /// Compiles the shaders.
     pub fn new(renderer: &mut GlesRenderer) -> Result<Self, Error> {
         let curves = [(); 3].map(|()| Curve::identity());
-        let (sampler, shader) = (Sampler::new(renderer)?, Shader::new(renderer, &curves)?);
+        let sampler = Sampler::new(renderer)?;
+        let shader = Shader::new(renderer, &curves)?;
         // SAFETY: the context is current. This is only a hint, and the compiler comes back when it
         // is next needed. Mesa's holds megabytes.
         renderer.with_context(|gl| unsafe { gl.ReleaseShaderCompiler() })?;
@@ -133,14 +154,14 @@ impl Pipeline {
     }
 
     /// Redraws what the scene has damaged, and returns its bounds if that was anything.
-    pub fn composite<E: RenderElement<GlesRenderer>>(
+    pub fn composite<R: LendGles, E: RenderElement<R>>(
         &mut self,
-        renderer: &mut GlesRenderer,
+        renderer: &mut R,
         scene: &Scene<E>,
     ) -> Result<Option<Rect>, Error> {
         let canvas = match self.canvas.take().filter(|canvas| canvas.shape == (scene.size, scene.scale)) {
             Some(canvas) => canvas,
-            None => Canvas::new(renderer, scene.size, scene.scale, Transform::Normal)?,
+            None => Canvas::new(renderer.gles(), scene.size, scene.scale, Transform::Normal)?,
         };
         self.canvas.insert(canvas).draw(renderer, scene.elements, scene.clear)
     }
@@ -181,6 +202,21 @@ impl Pipeline {
     pub fn start_glance(&mut self, renderer: &mut GlesRenderer) -> Result<(), Error> {
         let canvas = self.canvas.as_ref().ok_or(Error::NoPixels)?;
         self.sampler.start(renderer, &canvas.element(None), canvas.shape.0)
+    }
+
+    /// Asks for a glance at a fullscreen surface, with no composite.
+    pub fn start_glance_at<R: LendGles>(
+        &mut self,
+        renderer: &mut R,
+        element: &impl RenderElement<R>,
+        size: Size<i32, Physical>,
+    ) -> Result<(), Error> {
+        self.sampler.start(renderer, element, size)
+    }
+
+    /// The glance that was asked for, if one was.
+    pub fn finish_glance(&mut self, renderer: &mut GlesRenderer) -> Result<Option<Glance>, Error> {
+        self.sampler.finish(renderer)
     }
 
     /// Asks the GPU for parts of the composite, as the `image-area` policy wants.

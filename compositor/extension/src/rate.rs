@@ -1,6 +1,6 @@
 //! Changes a KMS output's refresh rate by whatever means needs no blank.
 
-use halflight_engine::Rates;
+use halflight_controller::{Rate, RateSupport, RateSwitch};
 use halflight_profiles::PanelFacts;
 use smithay::{
     backend::drm::{DrmError, DrmSurface, VrrSupport},
@@ -10,7 +10,7 @@ use smithay::{
 };
 
 /// The least rate assumed of adaptive sync where the EDID gives none.
-const USUAL_LEAST_HZ: f32 = 48.0;
+const USUAL_MIN_HZ: f32 = 48.0;
 
 /// A mode's exact rate.
 pub fn mode_hz(mode: &Mode) -> f32 {
@@ -40,104 +40,111 @@ pub(crate) fn find_property(
     surface.get_properties(object).ok()?.into_iter().find(|(handle, _)| named(*handle))
 }
 
+/// What became of a rate that was asked for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Staged {
+    /// The output has it already.
+    Nothing,
+    /// The next commit brings it.
+    Change,
+    /// It would need a blank just now.
+    Refused { kept: Rate },
+}
+
+#[derive(Debug)]
+struct AdaptiveSync {
+    property: property::Handle,
+    min_hz: f32,
+    /// It is on for us, and not by the compositor's own choice.
+    is_ours: bool,
+}
+
 /// One output's means of changing rate.
 ///
 /// Smithay allows a modeset in the commit after any mode change, so every change is first tried
 /// here with `TEST_ONLY` and no `ALLOW_MODESET`.
 #[derive(Debug)]
-pub(crate) struct RateSwitch {
-    /// The home mode, then the others that can be reached.
-    modes: Vec<Mode>,
+pub(crate) struct ModeSwitch {
+    home: Mode,
+    others: Vec<(Mode, RateSwitch)>,
     mode_property: Option<property::Handle>,
-    /// The property that turns adaptive sync on, and the least rate under it.
-    adaptive: Option<(property::Handle, f32)>,
-    adaptive_allowed: bool,
-    has_other_modes: bool,
+    adaptive_sync: Option<AdaptiveSync>,
 }
 
-impl RateSwitch {
+impl AdaptiveSync {
+    fn probe(surface: &DrmSurface, connector: connector::Handle) -> Option<Self> {
+        let (property, _) = find_property(surface, surface.crtc(), "VRR_ENABLED")?;
+        let is_capable = matches!(surface.vrr_supported(connector), Ok(VrrSupport::Supported));
+        if !is_capable || !passes(surface, property, property::Value::Boolean(true)) {
+            return None;
+        }
+        let edid = find_property(surface, connector, "EDID").and_then(|(_, blob)| surface.get_property_blob(blob).ok());
+        let range = edid.and_then(|edid| PanelFacts::from_edid(&edid).range.value);
+        let min_hz = range.map_or(USUAL_MIN_HZ, |(min_hz, _)| min_hz as f32);
+        (min_hz < mode_hz(&surface.pending_mode())).then_some(Self { property, min_hz, is_ours: false })
+    }
+}
+
+impl ModeSwitch {
     /// Finds out what the driver can do. The surface must be lit, and its pending mode is the
     /// home mode.
-    pub fn probe(surface: &DrmSurface, connector: &connector::Info) -> Self {
-        let candidates = siblings(surface.pending_mode(), connector.modes());
-        let of_crtc = |name| find_property(surface, surface.crtc(), name).map(|(handle, _)| handle);
+    pub fn probe(surface: &DrmSurface, connector: Option<&connector::Info>) -> Self {
+        let home = surface.pending_mode();
         let mut switch = Self {
-            modes: Vec::new(),
-            mode_property: of_crtc("MODE_ID"),
-            adaptive: None,
-            adaptive_allowed: true,
-            has_other_modes: candidates.len() > 1,
+            home,
+            others: Vec::new(),
+            mode_property: find_property(surface, surface.crtc(), "MODE_ID").map(|(handle, _)| handle),
+            adaptive_sync: connector.and_then(|connector| AdaptiveSync::probe(surface, connector.handle())),
         };
-        switch.modes = candidates
-            .iter()
-            .copied()
-            .filter(|mode| *mode == candidates[0] || switch.is_seamless(surface, mode))
-            .collect();
-
-        let capable = matches!(surface.vrr_supported(connector.handle()), Ok(VrrSupport::Supported));
-        let usable = |&handle: &_| capable && passes(surface, handle, property::Value::Boolean(true));
-        let edid = find_property(surface, connector.handle(), "EDID")
-            .and_then(|(_, blob)| surface.get_property_blob(blob).ok());
-        let least = edid
-            .and_then(|edid| PanelFacts::from_edid(&edid).range.value)
-            .map_or(USUAL_LEAST_HZ, |(least, _)| least as f32);
-        switch.adaptive =
-            of_crtc("VRR_ENABLED").filter(usable).zip(Some(least).filter(|&least| least < switch.home_hz()));
+        let listed = connector.map(connector::Info::modes).unwrap_or_default();
+        for mode in siblings(home, listed).into_iter().skip(1) {
+            let how = if switch.is_seamless(surface, &mode) { RateSwitch::Seamless } else { RateSwitch::Blanks };
+            switch.others.push((mode, how));
+        }
         switch
     }
 
-    /// Forbids or allows adaptive sync. Where it turns the panel's self-refresh off, it can cost
-    /// more than it saves.
-    pub fn allow_adaptive_sync(&mut self, allowed: bool) {
-        self.adaptive_allowed = allowed;
+    pub fn support(&self) -> RateSupport {
+        let mut support = RateSupport::fixed(mode_hz(&self.home));
+        support.modes = self.others.iter().map(|(mode, how)| (mode_hz(mode), *how)).collect();
+        support.adaptive_from_hz = self.adaptive_sync.as_ref().map(|adaptive| adaptive.min_hz);
+        support
     }
 
-    /// The rate that the output has when left alone.
-    pub fn home_hz(&self) -> f32 {
-        mode_hz(&self.modes[0])
-    }
+    /// Stages `rate` for the next commit.
+    pub fn stage(&mut self, surface: &DrmSurface, rate: Rate) -> Result<Staged, DrmError> {
+        let refused = Staged::Refused { kept: Rate::of_mode(mode_hz(&surface.pending_mode())) };
+        // With a commit pending the output is being lit afresh, and anything will do.
+        let is_dark = surface.commit_pending();
+        let mut staged = Staged::Nothing;
 
-    /// What to offer the engine.
-    pub fn rates(&self) -> Rates {
-        match self.adaptive {
-            _ if self.modes.len() > 1 => Rates::Modes(self.modes.iter().map(mode_hz).collect()),
-            Some((_, least)) if self.adaptive_allowed => Rates::AdaptiveFrom(least),
-            _ => Rates::Fixed,
-        }
-    }
-
-    /// Why the rate cannot change, in plain words, if it cannot.
-    pub fn obstacle(&self) -> Option<&'static str> {
-        (self.rates() == Rates::Fixed).then_some(match self.has_other_modes {
-            true => "the driver would blank the panel to change it, and there is no adaptive sync to use",
-            false => "the panel has one rate at this size, and no adaptive sync to use",
-        })
-    }
-
-    /// Stages `hz` for the next commit, and returns whether anything was staged. If so the caller
-    /// must commit a frame, damaged or not. A rate that turns out to need a blank is given up,
-    /// and [`Self::rates`] no longer has it.
-    pub fn stage(&mut self, surface: &DrmSurface, hz: f32) -> Result<bool, DrmError> {
-        let distance = |mode: &&Mode| (mode_hz(mode) - hz).abs();
-        let mode = *self.modes.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(&self.modes[0]);
+        let mode = if rate.adaptive_sync { self.home } else { self.nearest_mode(rate.hz) };
         if mode != surface.pending_mode() {
-            // With a commit pending the output is being lit afresh, and any mode will do.
-            if surface.commit_pending() || self.is_seamless(surface, &mode) {
-                return surface.use_mode(mode).map(|()| true);
+            if !is_dark && !self.is_seamless(surface, &mode) {
+                return Ok(refused);
             }
-            self.modes = vec![surface.pending_mode()];
+            surface.use_mode(mode)?;
+            staged = Staged::Change;
         }
-        let wanted = self.modes.len() == 1 && hz < self.home_hz();
-        match self.adaptive {
-            Some((handle, _)) if wanted != surface.vrr_enabled() => {
-                if wanted && !surface.commit_pending() && !passes(surface, handle, property::Value::Boolean(true)) {
-                    self.adaptive = None;
-                    return Ok(false);
-                }
-                surface.use_vrr(wanted).map(|()| true)
-            }
-            _ => Ok(false),
+
+        let Some(adaptive) = &mut self.adaptive_sync else { return Ok(staged) };
+        let turns_on = rate.adaptive_sync && !surface.vrr_enabled();
+        let turns_off = !rate.adaptive_sync && adaptive.is_ours;
+        if turns_on && !is_dark && !passes(surface, adaptive.property, property::Value::Boolean(true)) {
+            return Ok(refused);
         }
+        if turns_on || turns_off {
+            surface.use_vrr(turns_on)?;
+            adaptive.is_ours = turns_on;
+            staged = Staged::Change;
+        }
+        Ok(staged)
+    }
+
+    fn nearest_mode(&self, hz: f32) -> Mode {
+        let distance = |mode: &Mode| (mode_hz(mode) - hz).abs();
+        let modes = self.others.iter().map(|(mode, _)| *mode);
+        modes.fold(self.home, |best, mode| if distance(&mode) < distance(&best) { mode } else { best })
     }
 
     fn is_seamless(&self, surface: &DrmSurface, mode: &Mode) -> bool {

@@ -3,7 +3,7 @@
 use halflight_engine::{Glance, GlanceLayout};
 use smithay::{
     backend::renderer::{
-        Bind, Frame as _, Offscreen, Renderer, Texture,
+        Frame as _, Offscreen, Texture,
         element::RenderElement,
         gles::{GlesRenderer, GlesTexProgram, GlesTexture, Uniform, UniformName, UniformType},
     },
@@ -11,7 +11,7 @@ use smithay::{
 };
 
 use crate::{
-    Error,
+    Error, LendGles,
     readback::{FORMAT, Readback},
     shm_sampler::ShmSampler,
 };
@@ -37,13 +37,13 @@ impl Sampler {
     }
 
     /// `element` must draw one texture, and lie exactly over a frame of `size`.
-    pub fn start(
+    pub fn start<R: LendGles>(
         &mut self,
-        renderer: &mut GlesRenderer,
-        element: &impl RenderElement<GlesRenderer>,
+        renderer: &mut R,
+        element: &impl RenderElement<R>,
         size: Size<i32, Physical>,
     ) -> Result<(), Error> {
-        if self.shm.start(renderer, element, size) {
+        if self.shm.start(element.underlying_storage(renderer), element, size) {
             self.pending = None;
             return Ok(());
         }
@@ -52,7 +52,7 @@ impl Sampler {
         let mut target = match self.target.take().filter(|target| (target.width(), target.height()) == (width, height))
         {
             Some(target) => target,
-            None => renderer.create_buffer(FORMAT, (width as i32, height as i32).into())?,
+            None => renderer.gles().create_buffer(FORMAT, (width as i32, height as i32).into())?,
         };
         let uniforms = vec![
             Uniform::new("frame_size", (size.w as f32, size.h as f32)),
@@ -62,14 +62,14 @@ impl Sampler {
         ];
         let whole = Rectangle::from_size(Size::<i32, Physical>::from((width as i32, height as i32)));
         {
-            let mut framebuffer = renderer.bind(&mut target)?;
-            let mut frame = renderer.render(&mut framebuffer, whole.size, Transform::Normal)?;
-            frame.override_default_tex_program(self.program.clone(), uniforms);
-            element.draw(&mut frame, element.src(), whole, &[whole], &[whole])?;
+            let mut framebuffer = renderer.bind(&mut target).map_err(R::into_error)?;
+            let mut frame = renderer.render(&mut framebuffer, whole.size, Transform::Normal).map_err(R::into_error)?;
+            R::gles_frame(&mut frame).override_default_tex_program(self.program.clone(), uniforms);
+            element.draw(&mut frame, element.src(), whole, &[whole], &[whole]).map_err(R::into_error)?;
             // The copy is queued behind the drawing, so there is nothing to wait for.
-            let _ = frame.finish()?;
+            let _ = frame.finish().map_err(R::into_error)?;
         }
-        self.pending = Some((layout, Readback::start(renderer, &target)?));
+        self.pending = Some((layout, Readback::start(renderer.gles(), &target)?));
         self.target = Some(target);
         Ok(())
     }

@@ -3,8 +3,7 @@
 use halflight_engine::{Glance, GlanceLayout};
 use smithay::{
     backend::renderer::{
-        element::{RenderElement, UnderlyingStorage},
-        gles::GlesRenderer,
+        element::{Element, UnderlyingStorage},
         utils::Buffer,
     },
     reexports::wayland_server::protocol::wl_shm::Format,
@@ -23,11 +22,11 @@ impl ShmSampler {
     /// Returns false unless `element` is shared memory that lies pixel for pixel over a frame of `size`.
     pub fn start(
         &mut self,
-        renderer: &mut GlesRenderer,
-        element: &impl RenderElement<GlesRenderer>,
+        storage: Option<UnderlyingStorage<'_>>,
+        element: &impl Element,
         size: Size<i32, Physical>,
     ) -> bool {
-        let Some(UnderlyingStorage::Wayland(buffer)) = element.underlying_storage(renderer) else { return false };
+        let Some(UnderlyingStorage::Wayland(buffer)) = storage else { return false };
         let is_whole = element.transform() == Transform::Normal
             && element.src() == Rectangle::from_size((size.w, size.h).into()).to_f64();
         let fits = with_buffer_contents(buffer, |_, _, data| {
@@ -51,7 +50,8 @@ impl ShmSampler {
                     cells.map(|(x, y)| y as usize * data.stride as usize + 4 * x as usize).collect(),
                 )
             });
-            let (start, last) = (usize::try_from(data.offset).ok()?, length.checked_sub(4)?);
+            let start = usize::try_from(data.offset).ok()?;
+            let last = length.checked_sub(4)?;
             let pixel = |offset: &usize| {
                 // SAFETY: the four bytes lie inside the pool, and Smithay catches the fault of one
                 // that the client has shrunk. No reference to the shared memory is made.

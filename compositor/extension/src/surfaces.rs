@@ -21,7 +21,7 @@ use smithay::{
 use crate::{hints, pipeline::Scene};
 
 /// A longer app id is cut, so that a client cannot swell `status`.
-const LONGEST_APP_ID: usize = 256;
+const MAX_APP_ID_CHARS: usize = 256;
 
 /// A window or a layer on an output. One that others hide altogether is passed over.
 #[derive(Debug, Clone)]
@@ -71,7 +71,8 @@ fn for_tree(root: &WlSurface, mut visit: impl FnMut(&WlSurface, &SurfaceData)) {
 
 /// The windows of which some part is not under anything opaque, with the hints of those parts.
 pub(crate) fn showing<E: Element>(windows: &[Visible], scene: &Scene<E>) -> Vec<Window> {
-    let (mut uncovered, mut shown) = (vec![Rectangle::from_size(scene.size)], HashSet::new());
+    let mut uncovered = vec![Rectangle::from_size(scene.size)];
+    let mut shown = HashSet::new();
     for element in scene.elements {
         let area = element.geometry(scene.scale.into());
         if uncovered.iter().any(|rect| rect.overlaps(area)) {
@@ -93,7 +94,7 @@ pub(crate) fn showing<E: Element>(windows: &[Visible], scene: &Scene<E>) -> Vec<
         let (id, pid) = identity(&visible.surface, |identity| (identity.id, identity.pid));
         let mut surface = Surface::new(id, rect);
         surface.hints = hints?;
-        Some(Window { surface, app_id: visible.app_id.chars().take(LONGEST_APP_ID).collect(), pid: Some(pid) })
+        Some(Window { surface, app_id: visible.app_id.chars().take(MAX_APP_ID_CHARS).collect(), pid: Some(pid) })
     };
     windows.iter().filter_map(window).collect()
 }

@@ -67,7 +67,8 @@ impl Children {
     }
 
     fn spawn(&self, words: &[OsString]) -> Result<Child, NotStarted> {
-        let (mut command, files) = (Command::new(&words[0]), self.files);
+        let mut command = Command::new(&words[0]);
+        let files = self.files;
         // These would lead a client to the desktop that we are nested in, or to our own unit.
         command.env_remove("DISPLAY").env_remove("WAYLAND_SOCKET").env_remove("NOTIFY_SOCKET");
         command.args(&words[1..]).envs(&self.environment);
@@ -89,7 +90,11 @@ impl Children {
             _ if kiosk => self.keep(command.into(), true)?,
             _ => self.others.push(self.spawn(command)?),
         }
-        settings.desktop.startup.iter().filter(|_| !kiosk).for_each(|command| self.run(command));
+        if !kiosk {
+            for command in &settings.desktop.startup {
+                self.run(command);
+            }
+        }
         // With `exec` the keyboard itself, and not its shell, gets the signal at our exit.
         settings
             .keyboard
@@ -135,7 +140,8 @@ impl Children {
         for index in 0..self.kept.len() {
             if self.kept[index].child.is_none() && self.kept[index].started + RESTART_TIME <= now() {
                 let child = self.spawn(&self.kept[index].command).inspect_err(|error| tracing::warn!("{error}"));
-                (self.kept[index].child, self.kept[index].started) = (child.ok(), now());
+                self.kept[index].child = child.ok();
+                self.kept[index].started = now();
             }
         }
     }

@@ -34,7 +34,7 @@ pub enum Gesture {
 }
 
 #[derive(Clone)]
-pub struct Guest(Client);
+pub struct EmbeddedClient(Client);
 
 /// Dropping it ends the compositor.
 pub struct Embedded {
@@ -74,15 +74,17 @@ impl Embedded {
         answered.recv().ok()
     }
 
-    pub fn connect(&self, stream: UnixStream) -> Option<Guest> {
-        self.call(|state| state.add_client(stream, false))?.map(Guest)
+    pub fn connect(&self, stream: UnixStream) -> Option<EmbeddedClient> {
+        self.call(|state| state.add_client(stream, false))?.map(EmbeddedClient)
     }
 
     /// Moves the floating window or the layer that has the surface with this protocol id.
-    pub fn place(&self, Guest(client): Guest, surface: u32, to: (i32, i32)) {
+    pub fn place(&self, EmbeddedClient(client): EmbeddedClient, surface: u32, to: (i32, i32)) {
         self.call(move |state| {
             let surface = client.object_from_protocol_id::<WlSurface>(&state.display, surface).ok()?;
-            state.shell.layer(&surface).into_iter().for_each(|layer| layer.placed = Some(to.into()));
+            if let Some(layer) = state.shell.layer(&surface) {
+                layer.placed = Some(to.into());
+            }
             state.shell.stale = true;
             let id = state.shell.id_of(&surface)?;
             state.arrange().move_to(id, to.into());

@@ -54,7 +54,8 @@ impl State {
     /// Lands simulated frames, begins new ones, and releases waiting clients, as each is due.
     pub fn run_frames(&mut self) {
         for index in 0..self.heads.len() {
-            let (time, output) = (now(), self.heads[index].output.clone());
+            let time = now();
+            let output = self.heads[index].output.clone();
             self.follow_light(index);
             if let Some(arrives) =
                 self.heads[index].flight.as_ref().and_then(|flight| flight.arrives).filter(|&at| at <= time)
@@ -80,10 +81,12 @@ impl State {
     /// Turns a panel off behind a shut lid or on request, and on again.
     fn follow_light(&mut self, index: usize) {
         let head = &mut self.heads[index];
-        let Some(lit) = self.halflight.host.screen(&head.output.name()).map(|screen| screen.is_lit()) else { return };
+        let Some(lit) = self.halflight.controller(&head.output).map(|controller| controller.presence().is_lit()) else {
+            return;
+        };
         if std::mem::replace(&mut head.lit, lit) != lit {
             head.flight = None;
-            if !self.halflight.host.presence().other_console {
+            if self.halflight.is_active() {
                 self.backend.set_lit(&head.output, lit);
             }
         }
@@ -106,8 +109,8 @@ impl State {
     }
 
     fn draw(&mut self, index: usize) -> Result<()> {
-        let (time, output) = (now(), self.heads[index].output.clone());
-        let clients_wait = self.halflight.host.screen(&output.name()).is_some_and(|screen| screen.dirty);
+        let time = now();
+        let output = self.heads[index].output.clone();
         let pieces = self.pieces(&output);
         let windows: Vec<_> = pieces.iter().filter_map(|piece| self.visible(&output, piece)).collect();
         let elements = self.elements(&output, &pieces, true);
@@ -134,23 +137,24 @@ impl State {
             true => Refresh::Variable(period(self.heads[index].wish.mode.refresh as f32 / 1000.0)),
             false => Refresh::Fixed(period(frame.refresh_hz)),
         };
-        let (head, locked) = (&mut self.heads[index], self.protocols.lock.is_some());
+        let head = &mut self.heads[index];
+        let locked = self.protocols.lock.is_some();
         head.shows_lock &= locked;
         match presented {
             Presented::Queued { arrives } => {
-                (head.flight, head.callbacks_due) =
-                    (Some(Flight { feedback: Some((feedback, refresh)), arrives, locked }), None)
+                head.flight = Some(Flight { feedback: Some((feedback, refresh)), arrives, locked });
+                head.callbacks_due = None;
             }
             Presented::Unchanged => {
                 head.shows_lock = locked;
                 // The panel already shows what the clients committed; answer at its own pace.
-                if clients_wait {
+                if frame.redraws {
                     head.callbacks_due.get_or_insert(time + period(frame.refresh_hz));
                 }
                 feedback.presented::<_, Monotonic>(time, refresh, 0, Kind::empty());
             }
         }
-        if clients_wait {
+        if frame.redraws {
             self.tell_entries(index, &pieces);
             self.serve_screencopies(&output);
         }
@@ -159,7 +163,8 @@ impl State {
 
     /// Tells surfaces that they have come onto an output, or left it.
     fn tell_entries(&mut self, index: usize, pieces: &[Piece]) {
-        let (head, mut present) = (&mut self.heads[index], HashSet::new());
+        let head = &mut self.heads[index];
+        let mut present = HashSet::new();
         for root in pieces.iter().map(|piece| &piece.surface).chain(self.cursor.surfaces(&head.output)) {
             with_surfaces_surface_tree(root, |surface, states| {
                 suggest_scale(surface, states, &head.output);
@@ -179,8 +184,9 @@ impl State {
 
     /// The commit in flight has reached the panel.
     pub fn frame_shown(&mut self, output: &Output, time: Duration, sequence: u64, flags: Kind) {
-        let Some(flight) = self.head(&output.name()).and_then(|head| head.flight.take()) else { return };
-        self.head(&output.name()).into_iter().for_each(|head| head.shows_lock = flight.locked);
+        let Some(head) = self.head(&output.name()) else { return };
+        let Some(flight) = head.flight.take() else { return };
+        head.shows_lock = flight.locked;
         // The backlight and the clients come first: neither should wait for our analysis.
         self.halflight.vblank(output);
         if let Some((mut feedback, refresh)) = flight.feedback {

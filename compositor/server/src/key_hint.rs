@@ -24,7 +24,7 @@ use crate::outputs::area_of;
 /// The font's pixels are drawn this many times their size.
 const ZOOM: usize = 2;
 const CELL: (usize, usize) = (8 * ZOOM, 13 * ZOOM);
-const LONGEST_LABEL: usize = 18;
+const MAX_LABEL_CHARS: usize = 18;
 const INK: [u8; 4] = [150, 150, 150, 255];
 const PAPER: [u8; 4] = [0, 0, 0, 200];
 
@@ -43,7 +43,7 @@ fn label(action: &Action) -> Option<(u8, String)> {
         Action::Quit => (6, "log out"),
         _ => return None,
     };
-    Some((place, label.chars().take(LONGEST_LABEL).collect()))
+    Some((place, label.chars().take(MAX_LABEL_CHARS).collect()))
 }
 
 impl KeyHint {
@@ -54,7 +54,8 @@ impl KeyHint {
         let Some(widest) = rows.iter().map(|(_, chord)| chord.len()).max() else { return Self(None) };
         let lines: Vec<Vec<char>> =
             rows.iter().map(|((_, label), chord)| format!(" {chord:widest$}  {label} ").chars().collect()).collect();
-        let (width, height) = (lines.iter().map(Vec::len).max().unwrap_or(1) * CELL.0, (lines.len() + 1) * CELL.1);
+        let width = lines.iter().map(Vec::len).max().unwrap_or(1) * CELL.0;
+        let height = (lines.len() + 1) * CELL.1;
         let is_ink = |x: usize, y: usize| {
             let y = y.checked_sub(CELL.1 * 2 / 3)?;
             let glyph = BASIC_LEGACY.get(*lines.get(y / CELL.1)?.get(x / CELL.0)? as usize)?;

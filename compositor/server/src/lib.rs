@@ -3,6 +3,7 @@
 #![doc(hidden)]
 
 mod backend;
+mod backend_events;
 mod children;
 mod cursor;
 pub mod embed;
@@ -51,7 +52,7 @@ fn run(options: &Options) -> Result<ExitCode> {
     let mut event_loop = EventLoop::<State>::try_new().context("cannot make an event loop")?;
     signals::watch(&event_loop.handle(), signals::ENDING, |state| state.ending = Some(Ok(0)))?;
     signals::watch(&event_loop.handle(), signals::CHILD_ENDED, |state| {
-        if let Some(status) = state.children.reap(state.halflight.host.settings.kiosk.restart) {
+        if let Some(status) = state.children.reap(state.settings.kiosk.restart) {
             state.ending.get_or_insert(Ok(status));
         }
     })?;
@@ -61,7 +62,7 @@ fn run(options: &Options) -> Result<ExitCode> {
     return_free_memory();
     state.start_xwayland();
     session::announce(&state.children.environment, options.session);
-    state.children.start(&options.command, options.kiosk, &state.halflight.host.settings)?;
+    state.children.start(&options.command, options.kiosk, &state.settings)?;
 
     let ending = state.run(&mut event_loop);
     state.halflight.set_leaving(true);

@@ -4,7 +4,7 @@ use std::{ffi::OsString, path::PathBuf};
 
 use halflight_engine::{Level, LightPolicy, RefreshPolicy};
 
-const LONGEST_SIDE: u32 = 8192;
+const MAX_SIDE: u32 = 8192;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum BackendKind {
@@ -55,9 +55,9 @@ pub struct Options {
 }
 
 fn size(text: &str) -> Result<(u32, u32), String> {
-    let side = |text: &str| text.parse().ok().filter(|side| (1..=LONGEST_SIDE).contains(side));
+    let side = |text: &str| text.parse().ok().filter(|side| (1..=MAX_SIDE).contains(side));
     let sides = text.split_once(['x', 'X', '×']).and_then(|(width, height)| side(width).zip(side(height)));
-    sides.ok_or_else(|| format!("give a width and a height from 1 to {LONGEST_SIDE}, such as 1280x720"))
+    sides.ok_or_else(|| format!("give a width and a height from 1 to {MAX_SIDE}, such as 1280x720"))
 }
 
 fn socket_name(text: &str) -> Result<String, &'static str> {

@@ -147,7 +147,7 @@ impl State {
         }
         for output in found {
             if self.head(&output.name()).is_none() {
-                let wish = Wish::of(&output, self.settings().output(&output.name()));
+                let wish = Wish::of(&output, self.settings.output(&output.name()));
                 self.heads.push(Head::new(output, wish));
             }
         }
@@ -161,7 +161,7 @@ impl State {
 
     pub fn follow_output_rules(&mut self) {
         for head in &mut self.heads {
-            let ruled = Wish::of(&head.output, self.halflight.host.settings.output(&head.output.name()));
+            let ruled = Wish::of(&head.output, self.settings.output(&head.output.name()));
             if std::mem::replace(&mut head.ruled, ruled) != ruled {
                 head.wish = ruled;
             }
@@ -177,15 +177,16 @@ impl State {
 
     /// Makes the outputs as they are wished, as far as it can.
     pub fn apply_wishes(&mut self) -> Result<()> {
-        let presence = self.halflight.host.presence();
         // The card is another session's. Coming back calls this again.
-        if presence.other_console {
+        if !self.halflight.is_active() {
             return Ok(());
         }
-        let is_seen = |head: &Head| !(presence.lid_shut && is_built_in(&head.output.name()));
+        let is_seen = |head: &Head| !(self.halflight.is_lid_shut() && is_built_in(&head.output.name()));
         let mut wanted: Vec<_> = self.heads.iter().map(|head| head.wish.enabled && is_seen(head)).collect();
         // Windows need somewhere to be, and a user who unplugs the only enabled output a picture.
-        if let Some(first) = wanted.iter().all(|on| !on).then(|| wanted.first_mut()).flatten() {
+        if !wanted.contains(&true)
+            && let Some(first) = wanted.first_mut()
+        {
             *first = true;
         }
         for (index, &on) in wanted.iter().enumerate() {

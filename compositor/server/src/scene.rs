@@ -86,7 +86,8 @@ impl State {
     fn window_piece(&self, slot: &Slot) -> Option<Piece> {
         let mut piece = Piece::new(self.shell.windows.get(&slot.id)?.surface()?, slot.rect.loc, Owner::Window(slot.id));
         if slot.mode != Mode::Floating {
-            let (room, size) = (slot.rect.size, piece.rect.size);
+            let room = slot.rect.size;
+            let size = piece.rect.size;
             let margin = Point::from(((room.w - size.w).max(0) / 2, (room.h - size.h).max(0) / 2));
             piece.origin += margin;
             piece.rect.loc += margin;
@@ -147,18 +148,24 @@ impl State {
     pub fn under(&self, point: Point<f64, Logical>) -> Option<(Piece, WlSurface, Point<f64, Logical>)> {
         let mut pieces = self.pieces(self.output_at(point)?).into_iter();
         pieces.find_map(|piece| {
-            let found = under_from_surface_tree(&piece.surface, point, piece.origin, WindowSurfaceType::ALL);
-            let (surface, origin) = found.filter(|_| piece.clip.is_none_or(|clip| clip.to_f64().contains(point)))?;
+            if piece.clip.is_some_and(|clip| !clip.to_f64().contains(point)) {
+                return None;
+            }
+            let (surface, origin) =
+                under_from_surface_tree(&piece.surface, point, piece.origin, WindowSurfaceType::ALL)?;
             Some((piece, surface, origin.to_f64()))
         })
     }
 
     /// The elements of an output, topmost first.
     pub fn elements(&mut self, output: &Output, pieces: &[Piece], with_cursor: bool) -> Vec<Element> {
-        let (corner, scale) = (output.current_location(), output.current_scale().fractional_scale());
+        let corner = output.current_location();
+        let scale = output.current_scale().fractional_scale();
         let physical = |rect: Rect| Rect::new(rect.loc - corner, rect.size).to_physical_precise_round(scale);
-        let (slots, is_open) = (self.shell.slots(output), self.protocols.lock.is_none() && !self.shell.layout.kiosk);
-        let marked = self.shell.focus.as_ref().map(|focus| &focus.surface).filter(|_| is_open && slots.len() > 1);
+        let slots = self.shell.slots(output);
+        let is_open = self.protocols.lock.is_none() && !self.shell.layout.kiosk;
+        let marks_focus = is_open && slots.len() > 1;
+        let marked = if marks_focus { self.shell.focus.as_ref().map(|focus| &focus.surface) } else { None };
         let is_covered = |piece: &Piece| {
             matches!(piece.owner, Owner::Layer(_))
                 && self.shell.layers.iter().any(|layer| {
@@ -166,7 +173,7 @@ impl State {
                         && layer.state.is_some_and(|state| matches!(state.layer, Level::Bottom | Level::Background))
                 })
         };
-        let hinted = is_open && slots.is_empty() && self.halflight.host.settings.desktop.key_hint;
+        let hinted = is_open && slots.is_empty() && self.settings.desktop.key_hint;
         let hint_at = hinted.then(|| pieces.iter().position(is_covered).unwrap_or(pieces.len()));
 
         let renderer = self.backend.renderer();

@@ -1,11 +1,11 @@
 //! Everything that the compositor holds, and how it is put together.
 
-use std::{os::unix::net::UnixStream, sync::Arc, time::Duration};
+use std::{os::unix::net::UnixStream, rc::Rc, sync::Arc, time::Duration};
 
 use anyhow::{Context, Result};
 use calloop::{EventLoop, Interest, LoopHandle, Mode, PostAction, generic::Generic};
 use halflight_extension::{Halflight, HalflightHandler};
-pub use halflight_host::hosting::insert;
+pub use halflight_host::sources::insert;
 use halflight_host::{now, settings::Settings};
 use smithay::{
     reexports::wayland_server::{Client, Display, DisplayHandle},
@@ -28,13 +28,15 @@ use crate::{
 pub type Loop = LoopHandle<'static, State>;
 
 /// A client that leaves this many bytes of events unread is disconnected.
-const LARGEST_BACKLOG: usize = 1 << 20;
+const MAX_BACKLOG_BYTES: usize = 1 << 20;
 /// A console switch that we asked for has happened within this time, or never will.
 const SWITCH_TIME: Duration = Duration::from_secs(1);
 
 pub struct State {
     // Fields are dropped in this order: the brightness is restored while the seat is still ours.
     pub halflight: Halflight,
+    /// The settings that the desktop was last set up by.
+    pub settings: Rc<Settings>,
     pub children: Children,
     pub x11: X11,
     pub heads: Vec<Head>,
@@ -65,15 +67,16 @@ impl State {
         halflight_protocols::runtime_dir()?;
         let (display, display_name) = listen(options.socket.as_deref(), &event_loop)?;
         let mut own = halflight_extension::Options::new(&display_name);
-        (own.config, own.hardware) = (options.config.clone(), Backend::is_console(options));
-        let mut halflight = Halflight::new(&display, &event_loop, &own)?;
-        (halflight.host.policy, halflight.host.refresh_policy) = (options.policy, options.refresh_policy);
-        if let Some(level) = options.level {
-            halflight.host.pin(level);
-        }
+        own.config = options.config.clone();
+        own.hardware = Backend::is_console(options);
+        own.level = options.level;
+        own.policy = options.policy;
+        own.refresh_policy = options.refresh_policy;
+        let halflight = Halflight::new(&display, &event_loop, &own)?;
         let mut backend = Backend::open(options, &event_loop)?;
         let mut protocols = Protocols::new(&display, backend.renderer(), &event_loop);
         let mut state = Self {
+            settings: halflight.settings().clone(),
             halflight,
             children: Children::new(&display_name),
             x11: X11::default(),
@@ -94,14 +97,10 @@ impl State {
         Ok(state)
     }
 
-    pub fn settings(&self) -> &Settings {
-        &self.halflight.host.settings
-    }
-
     fn apply_settings(&mut self) {
         self.configure_input();
         self.key_hint = KeyHint::new(&self.input.bindings);
-        self.shell.layout.arrangement = self.settings().desktop.layout;
+        self.shell.layout.arrangement = self.settings.desktop.layout;
         self.follow_output_rules();
         self.shell.stale = true;
     }
@@ -131,7 +130,8 @@ impl State {
     /// Does what the events since the last call have made due. Returns how long the event loop
     /// may sleep: for ever, once a still picture has settled.
     pub fn catch_up(&mut self) -> Option<Duration> {
-        if std::mem::take(&mut self.halflight.host.reloaded) {
+        if !Rc::ptr_eq(&self.settings, self.halflight.settings()) {
+            self.settings = self.halflight.settings().clone();
             self.apply_settings();
         }
         // No switch comes if the console was our own.
@@ -153,7 +153,7 @@ impl State {
 fn listen(name: Option<&str>, event_loop: &Loop) -> Result<(DisplayHandle, String)> {
     let display = Display::<State>::new().context("cannot start a Wayland display")?;
     let handle = display.handle();
-    handle.set_default_max_buffer_size(LARGEST_BACKLOG);
+    handle.set_default_max_buffer_size(MAX_BACKLOG_BYTES);
     let socket = name.map_or_else(ListeningSocketSource::new_auto, ListeningSocketSource::with_name);
     let socket =
         socket.with_context(|| format!("cannot listen on {} in XDG_RUNTIME_DIR", name.unwrap_or("any wayland-N")))?;

@@ -38,7 +38,8 @@ pub struct X11 {
 
 /// Does the stand-in's work if this process is one. It returns only if Xwayland is not to run.
 pub fn stand_by() -> Option<ExitCode> {
-    let (real, arguments) = (env::var_os(REAL)?, env::args().skip(1).collect::<Vec<_>>());
+    let real = env::var_os(REAL)?;
+    let arguments = env::args().skip(1).collect::<Vec<_>>();
     let after = |flag: &'static str| {
         arguments.windows(2).filter(move |pair| pair[0] == flag).filter_map(|pair| pair[1].parse().ok())
     };
@@ -73,7 +74,7 @@ impl State {
     /// Before version 23.1, Xwayland names a window's surface only by its number, and Smithay
     /// leaves it to us to find that.
     pub fn pair_x11_windows(&mut self) {
-        let Some(client) = self.x11.client.as_ref().filter(|_| self.x11.manager.is_some()) else { return };
+        let (Some(client), Some(_)) = (&self.x11.client, &self.x11.manager) else { return };
         let managed =
             self.shell.windows.iter().filter_map(|(&id, window)| {
                 if let Role::X11(x11) = &window.role { Some((Some(id), x11)) } else { None }
@@ -98,7 +99,10 @@ impl State {
             number
         });
         self.children.environment.remove("DISPLAY");
-        let Some(real) = find_xwayland().filter(|_| self.settings().desktop.xwayland) else { return };
+        if !self.settings.desktop.xwayland {
+            return;
+        }
+        let Some(real) = find_xwayland() else { return };
         if let Err(error) = self.spawn_stand_in(&real, number) {
             tracing::warn!("X11 apps will not run: {error:#}");
         }
@@ -132,7 +136,9 @@ impl State {
             XWaylandEvent::Error => {
                 tracing::warn!("Xwayland did not start, so X11 apps will not run");
                 state.event_loop.insert_idle(|state| {
-                    state.x11.server.take().into_iter().for_each(|(token, _)| state.event_loop.remove(token))
+                    if let Some((token, _)) = state.x11.server.take() {
+                        state.event_loop.remove(token);
+                    }
                 });
             }
         });

@@ -7,6 +7,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
+use halflight_controller::Choices;
 use halflight_engine::{Level, LightPolicy, Panel};
 use serde::Serialize;
 
@@ -55,16 +56,19 @@ fn settings() -> impl Iterator<Item = (Level, LightPolicy)> {
 /// A video is decoded once, and shown to every setting's player in turn.
 fn run_file(path: &Path, progress: &mut Progress) -> Result<Vec<Row>> {
     let new_players = |(width, height)| {
-        settings()
-            .map(|(level, policy)| (Player::new(Panel::simulated(width, height), level, policy), Tally::default()))
-            .collect::<Vec<_>>()
+        let new_player = |(level, policy)| {
+            let mut choices = Choices::at_level(level);
+            choices.policy = policy;
+            (Player::new(Panel::simulated(width, height), choices), Tally::default())
+        };
+        settings().map(new_player).collect::<Vec<_>>()
     };
     let (kind, players) = match Media::open(path).with_context(|| shown(path))? {
         Media::Picture(picture) => {
             let mut players = new_players(picture.size());
             for (player, tally) in &mut players {
                 let (plan, _) = player.settle(&picture);
-                tally.add((&Outcome::of(&player.engine, Duration::ZERO, &picture, &plan)).into());
+                tally.add((&Outcome::of(player.engine(), Duration::ZERO, &picture, &plan)).into());
             }
             progress.step();
             ("pictures", players)
@@ -75,7 +79,7 @@ fn run_file(path: &Path, progress: &mut Progress) -> Result<Vec<Row>> {
                 let frame = frame?;
                 for (player, tally) in players.get_or_insert_with(|| new_players(frame.size())) {
                     let plan = player.show(time_of(index), time_of(1), &frame);
-                    tally.add((&Outcome::of(&player.engine, time_of(index), &frame, &plan)).into());
+                    tally.add((&Outcome::of(player.engine(), time_of(index), &frame, &plan)).into());
                 }
                 progress.step();
             }

@@ -25,7 +25,7 @@ const PROPERTIES: [&str; 5] = ["time-pos", "pause", "speed", "container-fps", "p
 /// Longer than any ramp.
 const HORIZON_SECONDS: f64 = 9.0;
 /// As many as fit on a line of the control socket with room to spare.
-const MOST_NEEDS: usize = 32;
+const MAX_NEEDS: usize = 32;
 /// The video's clock may stray this far before the needs are sent again.
 const DRIFT_SECONDS: f64 = 0.04;
 
@@ -79,7 +79,7 @@ impl Playback {
                 at: Duration::from_secs_f64((then.as_secs_f64() + wait).max(0.0)),
                 light: light as f32 / 1000.0,
             };
-            hints.needs.extend(ahead.take_while(|(wait, _)| *wait < HORIZON_SECONDS).take(MOST_NEEDS).map(need));
+            hints.needs.extend(ahead.take_while(|(wait, _)| *wait < HORIZON_SECONDS).take(MAX_NEEDS).map(need));
         }
         hints
     }

@@ -14,16 +14,18 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, Result, anyhow, ensure};
-use calloop::{Interest, LoopHandle, Mode, PostAction, generic::Generic};
+use anyhow::{Context, Result, ensure};
+use calloop::{Interest, LoopHandle, Mode, PostAction, RegistrationToken, generic::Generic};
 use halflight_protocols::{Request, Response, Status};
 use rustix::{
     event::epoll::{self, EventData, EventFlags},
     net::{self, RecvFlags, SendFlags},
 };
 
-const LONGEST_LINE: usize = 4096;
-const MOST_CLIENTS: usize = 256;
+use crate::sources::insert;
+
+const MAX_LINE_BYTES: usize = 4096;
+const MAX_CLIENTS: usize = 256;
 const CLIENTS_A_TURN: usize = 4;
 const LISTENER: u64 = 0;
 
@@ -98,13 +100,16 @@ impl Control {
     }
 
     /// Calls `ready` whenever [`Self::turn`] has work.
-    pub fn attach<S>(&self, event_loop: &LoopHandle<'static, S>, ready: impl Fn(&mut S) + 'static) -> Result<()> {
+    pub fn attach<S>(
+        &self,
+        event_loop: &LoopHandle<'static, S>,
+        ready: impl Fn(&mut S) + 'static,
+    ) -> Result<RegistrationToken> {
         let source = Generic::new(self.epoll.as_fd().try_clone_to_owned()?, Interest::READ, Mode::Level);
-        let inserted = event_loop.insert_source(source, move |_, _, state| {
+        insert(event_loop, source, move |_, _, state| {
             ready(state);
             Ok(PostAction::Continue)
-        });
-        inserted.map(drop).map_err(|error| anyhow!("cannot serve the control socket: {error}"))
+        })
     }
 
     /// Does a bounded amount of work, and never waits.
@@ -113,7 +118,8 @@ impl Control {
         let _ = epoll::wait(&self.epoll, rustix::buffer::spare_capacity(&mut ready), Some(&Default::default()));
         let mut events = Vec::new();
         for each in ready {
-            let (id, flags) = (ClientId(each.data.u64()), each.flags);
+            let id = ClientId(each.data.u64());
+            let flags = each.flags;
             if id.0 == LISTENER {
                 events.extend(self.accept().map(Event::Gone));
                 continue;
@@ -143,13 +149,11 @@ impl Control {
         let expendable = |(id, client): &(&ClientId, &Client)| {
             (client.role, if client.role == Role::Idle { id.0 } else { u64::MAX - id.0 })
         };
-        let evicted = self
-            .clients
-            .iter()
-            .min_by_key(expendable)
-            .map(|(id, _)| *id)
-            .filter(|_| self.clients.len() >= MOST_CLIENTS);
-        evicted.and_then(|id| self.clients.remove(&id));
+        let mut evicted = None;
+        if self.clients.len() >= MAX_CLIENTS {
+            evicted = self.clients.iter().min_by_key(expendable).map(|(id, _)| *id);
+            self.clients.retain(|id, _| Some(*id) != evicted);
+        }
         let client = Client {
             stream,
             line: Vec::new(),
@@ -165,11 +169,13 @@ impl Control {
 
     fn rearm(&self, id: ClientId) {
         let Some(client) = self.clients.get(&id) else { return };
-        let interest = match () {
-            () if !client.unsent.is_empty() => EventFlags::OUT,
+        let interest = if !client.unsent.is_empty() {
+            EventFlags::OUT
+        } else if client.awaits_reply {
             // A hang-up is reported whatever the interest.
-            () if client.awaits_reply => EventFlags::empty(),
-            () => EventFlags::IN,
+            EventFlags::empty()
+        } else {
+            EventFlags::IN
         };
         let _ = epoll::modify(&self.epoll, &client.stream, EventData::new_u64(id.0), interest);
     }
@@ -192,11 +198,11 @@ impl Control {
         self.clients.values().any(|client| client.watches)
     }
 
-    /// Sends the status to the watchers, unless it is the one that they have.
-    pub fn publish(&mut self, status: Status) {
+    /// Sends the status to the watchers, unless it is the one that they have. Returns whether it is new.
+    pub fn publish(&mut self, status: Status) -> bool {
         let line = encode(&Response::Status(status));
         if line == self.published {
-            return;
+            return false;
         }
         self.published = line;
         let watchers: Vec<_> = self.clients.iter().filter(|(_, client)| client.watches).map(|(id, _)| *id).collect();
@@ -208,6 +214,7 @@ impl Control {
             });
             self.rearm(id);
         }
+        true
     }
 }
 
@@ -255,7 +262,7 @@ impl Client {
 
     /// Takes no more than one line from the socket, which so holds the backlog for us.
     fn read_line(&mut self) -> io::Result<Option<Vec<u8>>> {
-        let mut buffer = [0; LONGEST_LINE];
+        let mut buffer = [0; MAX_LINE_BYTES];
         let waiting = match net::recv(&self.stream, &mut buffer, RecvFlags::PEEK) {
             Ok((0, _)) => return Err(ErrorKind::UnexpectedEof.into()),
             Err(rustix::io::Errno::AGAIN) => return Ok(None),
@@ -265,9 +272,9 @@ impl Client {
         let taken = &mut buffer[..end.map_or(waiting, |end| end + 1)];
         self.stream.read_exact(taken)?;
         self.line.extend_from_slice(taken);
-        if self.line.len() > LONGEST_LINE {
+        if self.line.len() > MAX_LINE_BYTES {
             self.unsent =
-                encode(&Response::Error { message: format!("a request may have {LONGEST_LINE} bytes at most") });
+                encode(&Response::Error { message: format!("a request may have {MAX_LINE_BYTES} bytes at most") });
             self.flush()?;
             return Err(ErrorKind::InvalidData.into());
         }

@@ -1,7 +1,7 @@
 //! Hears of changes to files through inotify, also when their folders do not exist yet.
 
 use std::{
-    cell::Cell,
+    cell::RefCell,
     collections::HashMap,
     ffi::{OsStr, OsString},
     os::fd::AsFd,
@@ -10,7 +10,7 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use calloop::{
     Interest, LoopHandle, Mode, PostAction,
     generic::Generic,
@@ -18,68 +18,116 @@ use calloop::{
 };
 use inotify::{Inotify, WatchDescriptor, WatchMask};
 
+use crate::sources::{Sources, insert};
+
 /// Editors save in several steps; this is the wait for the last of them.
 const SETTLE: Duration = Duration::from_millis(50);
 
 /// As the last part of a path, this stands for every file in its folder.
 pub const ANY: &str = "*";
 
-/// The start of the names that matter in each watched folder.
-type Prefixes = HashMap<WatchDescriptor, Vec<OsString>>;
-
-/// Watches the nearest folder that exists above each path, and above what it links to.
-fn arm(inotify: &Inotify, paths: &[PathBuf]) -> Prefixes {
-    let mask = WatchMask::CREATE
-        | WatchMask::CLOSE_WRITE
-        | WatchMask::MOVE
-        | WatchMask::DELETE
-        | WatchMask::DELETE_SELF
-        | WatchMask::MOVE_SELF;
-    let mut prefixes = Prefixes::new();
-    let targets = paths.iter().filter_map(|path| path.canonicalize().ok());
-    for path in paths.iter().filter_map(|path| std::path::absolute(path).ok()).chain(targets) {
-        let watch = |path: &Path| Some((inotify.watches().add(path.parent()?, mask).ok()?, path.file_name()?.into()));
-        if let Some((descriptor, name)) = path.ancestors().find_map(watch) {
-            prefixes.entry(descriptor).or_default().push(name);
-        }
-    }
-    prefixes
+/// Watches for as long as it is kept.
+pub struct DirWatch {
+    watcher: Rc<RefCell<Watcher>>,
+    _sources: Sources,
 }
 
-/// Calls `changed` soon after any file whose path starts with one of `paths` changes.
-pub fn watch<S: 'static>(
-    event_loop: &LoopHandle<'static, S>,
+struct Watcher {
+    inotify: Inotify,
     paths: Vec<PathBuf>,
-    changed: impl Fn(&mut S) + Copy + 'static,
-) -> Result<()> {
-    let mut inotify = Inotify::init().context("cannot start inotify")?;
-    let mut prefixes = arm(&inotify, &paths);
-    let source = Generic::new(inotify.as_fd().try_clone_to_owned()?, Interest::READ, Mode::Level);
-    let (timers, settling) = (event_loop.downgrade(), Rc::new(Cell::new(false)));
-    let inserted = event_loop.insert_source(source, move |_, _, _| {
-        let matters = |descriptor: &WatchDescriptor, name: Option<&OsStr>| {
-            let starts = |name: &OsStr, prefix: &OsString| {
-                prefix == ANY || name.as_encoded_bytes().starts_with(prefix.as_encoded_bytes())
-            };
-            name.is_none_or(|name| {
-                prefixes.get(descriptor).is_some_and(|all| all.iter().any(|prefix| starts(name, prefix)))
-            })
-        };
+    /// The start of the names that matter in each watched folder.
+    prefixes: HashMap<WatchDescriptor, Vec<OsString>>,
+    is_settling: bool,
+}
+
+impl Watcher {
+    /// Watches the nearest folder that exists above each path, and above what it links to.
+    fn arm(&mut self) {
+        let mask = WatchMask::CREATE
+            | WatchMask::CLOSE_WRITE
+            | WatchMask::MOVE
+            | WatchMask::DELETE
+            | WatchMask::DELETE_SELF
+            | WatchMask::MOVE_SELF;
+        let mut watches = self.inotify.watches();
+        let mut watch = |path: &Path| Some((watches.add(path.parent()?, mask).ok()?, path.file_name()?.to_owned()));
+        let named = self.paths.iter().filter_map(|path| std::path::absolute(path).ok());
+        let targets = self.paths.iter().filter_map(|path| path.canonicalize().ok());
+        self.prefixes.clear();
+        for path in named.chain(targets) {
+            if let Some((descriptor, name)) = path.ancestors().find_map(&mut watch) {
+                self.prefixes.entry(descriptor).or_default().push(name);
+            }
+        }
+    }
+
+    fn matters(&self, folder: &WatchDescriptor, name: Option<&OsStr>) -> bool {
+        let Some(name) = name else { return true };
+        let covers =
+            |prefix: &OsString| prefix == ANY || name.as_encoded_bytes().starts_with(prefix.as_encoded_bytes());
+        self.prefixes.get(folder).is_some_and(|prefixes| prefixes.iter().any(covers))
+    }
+
+    /// Returns whether a file that matters has changed.
+    fn read(&mut self) -> bool {
         let mut buffer = [0; 4096];
-        if !inotify.read_events(&mut buffer).into_iter().flatten().any(|event| matters(&event.wd, event.name)) {
-            return Ok(PostAction::Continue);
+        let Ok(mut events) = self.inotify.read_events(&mut buffer) else { return false };
+        let changed = events.any(|event| self.matters(&event.wd, event.name));
+        if changed {
+            self.arm();
         }
-        prefixes = arm(&inotify, &paths);
-        if let Some(timers) = timers.upgrade().filter(|_| !settling.get()) {
-            let flag = settling.clone();
-            let timer = timers.insert_source(Timer::from_duration(SETTLE), move |_, (), state| {
-                flag.set(false);
-                changed(state);
-                TimeoutAction::Drop
-            });
-            settling.set(timer.is_ok());
-        }
-        Ok(PostAction::Continue)
-    });
-    inserted.map(drop).map_err(|error| anyhow!("cannot watch files: {error}"))
+        changed
+    }
+}
+
+impl DirWatch {
+    /// Calls `changed` soon after any file whose path starts with one of `paths` changes.
+    pub fn start<D: 'static>(
+        event_loop: &LoopHandle<'static, D>,
+        paths: Vec<PathBuf>,
+        changed: impl Fn(&mut D) + Copy + 'static,
+    ) -> Result<Self> {
+        let inotify = Inotify::init().context("cannot start inotify, so changes to files will not be seen")?;
+        let source = Generic::new(inotify.as_fd().try_clone_to_owned()?, Interest::READ, Mode::Level);
+        let watcher = Rc::new(RefCell::new(Watcher { inotify, paths, prefixes: HashMap::new(), is_settling: false }));
+        watcher.borrow_mut().arm();
+
+        let weak_watcher = Rc::downgrade(&watcher);
+        let on_settled = move |_, _: &mut (), data: &mut D| {
+            if let Some(watcher) = weak_watcher.upgrade() {
+                watcher.borrow_mut().is_settling = false;
+                changed(data);
+            }
+            TimeoutAction::Drop
+        };
+        let timers = event_loop.downgrade();
+        let shared = watcher.clone();
+        let mut sources = Sources::new(event_loop);
+        sources.keep(insert(event_loop, source, move |_, _, _| {
+            let mut watcher = shared.borrow_mut();
+            if watcher.read()
+                && !watcher.is_settling
+                && let Some(timers) = timers.upgrade()
+            {
+                watcher.is_settling = insert(&timers, Timer::from_duration(SETTLE), on_settled.clone()).is_ok();
+            }
+            Ok(PostAction::Continue)
+        })?);
+        Ok(Self { watcher, _sources: sources })
+    }
+
+    /// As [`Self::start`], where a failure is worth only a warning.
+    pub fn start_or_warn<D: 'static>(
+        event_loop: &LoopHandle<'static, D>,
+        paths: Vec<PathBuf>,
+        changed: impl Fn(&mut D) + Copy + 'static,
+    ) -> Option<Self> {
+        Self::start(event_loop, paths, changed).inspect_err(|error| tracing::warn!("{error:#}")).ok()
+    }
+
+    pub fn set_paths(&self, paths: Vec<PathBuf>) {
+        let mut watcher = self.watcher.borrow_mut();
+        watcher.paths = paths;
+        watcher.arm();
+    }
 }

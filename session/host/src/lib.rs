@@ -1,4 +1,4 @@
-//! What every host of Halflight's engine needs: backlight, settings, control socket.
+//! What every host of Halflight's controller needs: backlight, settings, control socket.
 //!
 //! This crate serves Halflight's own programs and makes no promise to others.
 #![forbid(unsafe_code)]
@@ -6,7 +6,6 @@
 
 pub mod backlight;
 pub mod control;
-pub mod dimmer;
 pub mod dir_watch;
 pub mod hosting;
 pub mod levels;
@@ -15,12 +14,11 @@ pub mod logging;
 pub mod logind;
 pub mod lux_table;
 pub mod manual;
-pub mod night_light;
 pub mod places;
 pub mod profile;
-pub mod reason;
 pub mod settings;
 pub mod signals;
+pub mod sources;
 pub mod state_file;
 pub mod uevent;
 

@@ -1,9 +1,9 @@
 //! The calls to systemd-logind: brightness without privilege, the lid, and a delay before sleep.
 
-use std::{sync::mpsc, thread, time::Duration};
+use std::{thread, time::Duration};
 
-use calloop::channel::Sender;
-use futures_lite::StreamExt;
+use calloop::channel::{self, Channel, Sender};
+use futures_lite::{FutureExt, StreamExt};
 use zbus::{Connection, OwnedFd, proxy::CacheProperties};
 
 #[zbus::proxy(
@@ -65,40 +65,51 @@ pub(crate) fn lid_closed() -> Option<bool> {
 /// What logind is about to do, or has done.
 pub enum Sleep {
     /// The machine sleeps or shuts down once the value is dropped.
-    Soon(mpsc::Sender<()>),
+    Soon(async_channel::Sender<()>),
     Over,
 }
 
-/// Delays every sleep and shutdown until `events` has dealt with it. Does nothing without logind.
-pub fn watch_sleep(events: Sender<Sleep>) {
-    thread::spawn(move || {
-        if let Err(error) = delay_sleeps(&events) {
-            tracing::debug!("no word of sleep will come from logind: {error}");
-        }
-    });
+/// Delays every sleep and shutdown until its event has been dealt with, for as long as it is kept.
+/// It does nothing without logind.
+pub struct SleepWatch {
+    _wanted: async_channel::Sender<()>,
 }
 
-fn delay_sleeps(events: &Sender<Sleep>) -> zbus::Result<()> {
-    let manager = zbus::block_on(manager())?;
-    let sleeps =
-        zbus::block_on(manager.receive_prepare_for_sleep())?.map(|signal| signal.args().map(|args| args.start));
-    let stops =
-        zbus::block_on(manager.receive_prepare_for_shutdown())?.map(|signal| signal.args().map(|args| args.start));
-    let mut signals = sleeps.or(stops);
-    let delay = || {
-        let lock = zbus::block_on(manager.inhibit("sleep:shutdown", "Halflight", "Restore the brightness", "delay"));
-        lock.inspect_err(|error| tracing::debug!("logind will not delay sleep: {error}")).ok()
-    };
-    let mut lock = delay();
-    while let Some(starting) = zbus::block_on(signals.next()) {
-        if starting? {
-            let (ready, wait) = mpsc::channel();
-            if events.send(Sleep::Soon(ready)).is_ok() {
-                let _ = wait.recv();
+impl SleepWatch {
+    pub fn start() -> (Self, Channel<Sleep>) {
+        let (events, sleeps) = channel::channel();
+        let (wanted, unwanted) = async_channel::bounded(1);
+        thread::spawn(move || {
+            let dropped = async { unwanted.recv().await.or(Ok(())) };
+            if let Err(error) = zbus::block_on(delay_sleeps(&events).or(dropped)) {
+                tracing::debug!("no word of sleep will come from logind: {error}");
             }
+        });
+        (Self { _wanted: wanted }, sleeps)
+    }
+}
+
+async fn take_delay_lock(manager: &ManagerProxy<'_>) -> Option<OwnedFd> {
+    let lock = manager.inhibit("sleep:shutdown", "Halflight", "Restore the brightness", "delay").await;
+    lock.inspect_err(|error| tracing::debug!("logind will not delay sleep: {error}")).ok()
+}
+
+async fn delay_sleeps(events: &Sender<Sleep>) -> zbus::Result<()> {
+    let manager = manager().await?;
+    let sleeps = manager.receive_prepare_for_sleep().await?.map(|signal| signal.args().map(|args| args.start));
+    let stops = manager.receive_prepare_for_shutdown().await?.map(|signal| signal.args().map(|args| args.start));
+    let mut signals = StreamExt::or(sleeps, stops);
+    let mut lock = take_delay_lock(&manager).await;
+    while let Some(starting) = signals.next().await {
+        if starting? {
+            let (ready, dealt_with) = async_channel::bounded(1);
+            let _ = events.send(Sleep::Soon(ready));
+            let _ = dealt_with.recv().await;
             lock = None;
         } else {
-            lock = lock.or_else(delay);
+            if lock.is_none() {
+                lock = take_delay_lock(&manager).await;
+            }
             let _ = events.send(Sleep::Over);
         }
     }

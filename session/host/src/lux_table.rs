@@ -17,20 +17,27 @@ pub fn read(path: &Path) -> Result<LuxTable> {
 
 fn parse(text: &str) -> Result<LuxTable> {
     let last = text.lines().rfind(|line| line.contains(|each: char| each.is_ascii_digit())).unwrap_or_default();
-    let separator = [';', '\t'].into_iter().find(|&each| last.contains(each)).unwrap_or(',');
+    let separator = [b';', b'\t'].into_iter().find(|each| last.as_bytes().contains(each)).unwrap_or(b',');
+    let mut reader = csv::ReaderBuilder::new();
+    reader.delimiter(separator).has_headers(false).flexible(true).trim(csv::Trim::All);
     let mut rows = Vec::new();
-    for (index, line) in text.lines().enumerate() {
-        let line = line.trim_end_matches([separator, ' ']);
-        let cells: Vec<_> = line.split(separator).map(|cell| cell.trim_matches(['"', ' ']).replace(',', ".")).collect();
+    for record in reader.from_reader(text.as_bytes()).records() {
+        let record = record?;
+        let line = record.position().map_or(0, csv::Position::line);
+        // A decimal comma is a point, and a spreadsheet pads short rows with empty cells.
+        let mut cells: Vec<_> = record.iter().map(|cell| cell.replace(',', ".")).collect();
+        while cells.last().is_some_and(String::is_empty) {
+            cells.pop();
+        }
         let readings = &cells[usize::from(cells.len() == COLUMNS + 1)..];
         let numbers: Result<Vec<f32>, _> = readings.iter().map(|cell| cell.parse().map_err(|_| cell)).collect();
         match numbers.map(<[f32; COLUMNS]>::try_from) {
             // A header may be the numbers of the levels.
             Ok(Ok(row)) if rows.is_empty() && row == std::array::from_fn(|level| level as f32) => {}
             Ok(Ok(row)) => rows.push(row),
-            _ if rows.is_empty() || line.is_empty() => {}
-            Ok(Err(row)) => bail!("line {} has {} readings, not {COLUMNS}", index + 1, row.len()),
-            Err(cell) => bail!("line {}: {cell:?} is not a number", index + 1),
+            _ if rows.is_empty() || cells.is_empty() => {}
+            Ok(Err(row)) => bail!("line {line} has {} readings, not {COLUMNS}", row.len()),
+            Err(cell) => bail!("line {line}: {cell:?} is not a number"),
         }
     }
     let found = rows.len();

@@ -61,16 +61,25 @@ pub fn connector_named(places: &Places, name: &str) -> Option<PathBuf> {
     connectors(places).into_iter().find(|path| output_name(path) == name)
 }
 
-/// What the display at `connector` can be matched by. The computer counts only for its own panel.
-pub fn machine(places: &Places, connector: &Path) -> Machine {
+/// What the display called `name` can be matched by. `connector` is its folder in sysfs, where that
+/// was found. The computer counts only for its own panel.
+pub fn machine(places: &Places, name: &str, connector: Option<&Path>) -> Machine {
     let mut machine = Machine::default();
-    let edid = fs::read(connector.join("edid")).ok().filter(|edid| !edid.is_empty());
-    machine.edid = edid.map(|edid| PanelFacts::from_edid(&edid)).unwrap_or_default();
-    if is_built_in(output_name(connector)) {
-        let dmi = |name| attribute::<String>(&places.sysfs.join("class/dmi/id"), name);
-        machine.dmi =
-            ["sys_vendor", "product_name", "product_version"].into_iter().filter_map(dmi).collect::<Vec<_>>().join(" ");
-        let driver = connector.join("device/device/driver").read_link().unwrap_or_default();
+    if let Some(connector) = connector
+        && let Ok(edid) = fs::read(connector.join("edid"))
+        && !edid.is_empty()
+    {
+        machine.edid = PanelFacts::from_edid(&edid);
+    }
+    if !is_built_in(name) {
+        return machine;
+    }
+    let dmi = |name| attribute::<String>(&places.sysfs.join("class/dmi/id"), name);
+    machine.dmi =
+        ["sys_vendor", "product_name", "product_version"].into_iter().filter_map(dmi).collect::<Vec<_>>().join(" ");
+    if let Some(connector) = connector
+        && let Ok(driver) = connector.join("device/device/driver").read_link()
+    {
         machine.driver = driver.file_name().unwrap_or_default().to_string_lossy().into();
     }
     machine
@@ -87,8 +96,12 @@ pub fn find(machine: Machine, built_in: bool, named: Option<&Path>) -> Profile {
     Profile::new(machine, layers)
 }
 
+/// The profile of the display called `name`, whose folder in sysfs may not have been found.
+pub fn of_output(places: &Places, settings: &Settings, name: &str, connector: Option<&Path>) -> Profile {
+    find(machine(places, name, connector), is_built_in(name), settings.output(name).profile.as_deref())
+}
+
 /// The profile of the display at `connector`.
 pub fn of_connector(places: &Places, settings: &Settings, connector: &Path) -> Profile {
-    let name = output_name(connector);
-    find(machine(places, connector), is_built_in(name), settings.output(name).profile.as_deref())
+    of_output(places, settings, output_name(connector), Some(connector))
 }

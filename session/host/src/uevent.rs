@@ -2,9 +2,11 @@
 
 use std::io;
 
-use anyhow::{Context, Result, anyhow};
-use calloop::{Interest, LoopHandle, Mode, PostAction, generic::Generic};
+use anyhow::{Context, Result};
+use calloop::{Interest, LoopHandle, Mode, PostAction, RegistrationToken, generic::Generic};
 use rustix::net::{self, AddressFamily, RecvFlags, SocketFlags, SocketType, netlink};
+
+use crate::sources::insert;
 
 const KERNEL_GROUP: u32 = 1;
 
@@ -14,7 +16,7 @@ pub fn watch<S>(
     event_loop: &LoopHandle<'static, S>,
     subsystem: &str,
     mut changed: impl FnMut(&mut S) + 'static,
-) -> Result<()> {
+) -> Result<RegistrationToken> {
     let open = || -> io::Result<_> {
         let flags = SocketFlags::CLOEXEC | SocketFlags::NONBLOCK;
         let socket = net::socket_with(AddressFamily::NETLINK, SocketType::DGRAM, flags, Some(netlink::KOBJECT_UEVENT))?;
@@ -24,8 +26,9 @@ pub fn watch<S>(
     let socket = open().with_context(|| format!("cannot listen for {subsystem} events"))?;
     let wanted = format!("SUBSYSTEM={subsystem}");
     let source = Generic::new(socket, Interest::READ, Mode::Level);
-    let inserted = event_loop.insert_source(source, move |_, socket, state| {
-        let (mut event, mut heard) = ([0; 4096], false);
+    insert(event_loop, source, move |_, socket, state| {
+        let mut event = [0; 4096];
+        let mut heard = false;
         loop {
             match net::recv(&*socket, &mut event, RecvFlags::empty()) {
                 Ok((length, _)) => {
@@ -39,6 +42,5 @@ pub fn watch<S>(
             changed(state);
         }
         Ok(PostAction::Continue)
-    });
-    inserted.map(drop).map_err(|error| anyhow!("cannot listen for {subsystem} events: {error}"))
+    })
 }

@@ -2,10 +2,10 @@
 
 use std::{fs, os::unix::fs::symlink, path::PathBuf, sync::mpsc, time::Duration};
 
-use halflight_engine::{Engine, Glance, Level, Panel, Picture};
+use halflight_controller::{BacklightOrder, BacklightReport, Capabilities, Choices, CommitOutcome, Controller, Scene};
+use halflight_engine::{Glance, Level, Panel, Picture};
 use halflight_host::{
-    backlight::{Device, Recovery, Report, Worker, driver_dimming, recover},
-    dimmer::Dimmer,
+    backlight::{Device, Driver, Recovery, Worker, driver_dimming, recover},
     places::Places,
 };
 
@@ -63,8 +63,8 @@ impl Machine {
     /// Dims to 500, and dies without a word.
     fn crash_while_dimmed(&self) {
         let (worker, ..) = Worker::start(self.places.clone(), self.device(), || ()).unwrap();
-        worker.write(500, 800, Duration::ZERO);
-        assert!(matches!(worker.report(PATIENCE), Some(Report::Taken(_))));
+        worker.send(BacklightOrder::Write { step: 500, user_step: 800 });
+        assert!(matches!(worker.report(PATIENCE), Some(BacklightReport::Taken(_))));
         assert_eq!(recover(&self.places, &mut self.device()).unwrap(), Recovery::InUse);
         drop(worker);
         let lock = fs::File::open(self.places.runtime.join("halflight.backlight-panel.lock")).unwrap();
@@ -76,30 +76,30 @@ impl Machine {
     }
 
     /// Shows a dark picture until nothing is left to do.
-    fn dim(&self) -> Dimmer {
+    fn dim(&self) -> (Driver, Controller) {
         let (wake, woken) = mpsc::channel();
-        let (worker, backlight, step) =
-            Worker::start(self.places.clone(), self.device(), move || wake.send(()).unwrap_or(())).unwrap();
-        let mut panel = Panel::new(64, 64, 60.0);
-        panel.backlight = Some(backlight);
-        let (mut dimmer, mut now) =
-            (Dimmer::with_device(Engine::new(panel, Level::Saver), worker, step), Duration::ZERO);
+        let wake = move || wake.send(()).unwrap_or(());
+        let (driver, mut controller) =
+            Driver::start(&self.places, self.device(), Panel::new(64, 64, 60.0), Capabilities::compositor(), wake)
+                .unwrap();
         let picture = Picture::from_fn(64, 64, |_, _| [40; 3]);
-        dimmer.engine.handle_glance(now, Glance::of(&picture));
+        let mut now = halflight_host::now();
+        controller.set_choices(now, Choices::at_level(Level::Saver));
+        controller.handle_glance(now, Glance::of(&picture));
         for _ in 0..2000 {
-            if dimmer.is_busy() {
+            driver.serve(&mut controller);
+            if controller.awaits_backlight() {
                 woken.recv_timeout(PATIENCE).unwrap();
-                dimmer.poll(now);
                 continue;
             }
-            let Some(deadline) = dimmer.deadline(now) else { return dimmer };
-            now = deadline;
-            if let Some(audit) = dimmer.engine.take_audit(now) {
-                dimmer.engine.handle_verdict(now, audit.run(&picture));
+            let Some(deadline) = controller.deadline() else { return (driver, controller) };
+            now = now.max(deadline);
+            if let Some(audit) = controller.poll_sample(now, None).audit {
+                controller.handle_verdict(now, audit.run(&picture));
             }
-            dimmer.begin_frame(now);
-            dimmer.end_frame(now);
-            dimmer.check(now);
+            controller.begin_commit(now, Scene::default());
+            controller.end_commit(now, CommitOutcome::Unchanged);
+            controller.handle_backlight_changed();
         }
         panic!("it never settled");
     }
@@ -127,9 +127,9 @@ fn firmware_comes_before_platform_and_raw_and_a_raw_one_must_match() {
 fn an_unknown_scale_dims_by_a_fifth_and_actual_brightness_is_ignored() {
     for (scale, floor) in [("linear", 200), ("non-linear", 640), ("unknown", 640)] {
         let machine = Machine::with_panel(scale);
-        let dimmer = machine.dim();
-        assert_eq!((machine.step(), dimmer.engine.backlight().unwrap().user_step), (floor, 800), "{scale}");
-        drop(dimmer);
+        let (driver, mut controller) = machine.dim();
+        assert_eq!((machine.step(), controller.engine().backlight().unwrap().user_step), (floor, 800), "{scale}");
+        driver.hand_back(&mut controller);
         assert_eq!((machine.step(), machine.recover()), (800, Recovery::Clean));
     }
 }
@@ -138,8 +138,10 @@ fn an_unknown_scale_dims_by_a_fifth_and_actual_brightness_is_ignored() {
 fn nothing_is_dimmed_where_the_brightness_cannot_be_recorded() {
     let machine = Machine::with_panel("linear");
     fs::write(&machine.places.state, "a file, where a folder should be").unwrap();
-    let dimmer = machine.dim();
-    assert!(dimmer.refusal().unwrap().contains("cannot be kept safe") && dimmer.drawn().curve.is_identity());
+    let (_driver, controller) = machine.dim();
+    assert!(
+        controller.write_refusal().unwrap().contains("cannot be kept safe") && controller.drawn().curve.is_identity()
+    );
     assert_eq!(machine.step(), 800);
 }
 
@@ -190,4 +192,16 @@ fn amdgpus_own_dimming_is_found() {
         fs::write(&file, strength).unwrap();
         assert_eq!(driver_dimming(&machine.connector()), found);
     }
+}
+
+#[test]
+fn a_panel_whose_connector_is_not_in_sysfs_keeps_its_name_and_its_rules() {
+    let machine = Machine::new();
+    let profile = machine.places.sysfs.join("panel.toml");
+    fs::write(&profile, "version = 1\n[panel]\ngamma = 2.5").unwrap();
+    fs::create_dir_all(machine.places.sysfs.join("class/dmi/id")).unwrap();
+    fs::write(machine.places.sysfs.join("class/dmi/id/sys_vendor"), "Maker").unwrap();
+    let settings = toml::from_str(&format!("[output.eDP-1]\nprofile = {profile:?}")).unwrap();
+    let found = halflight_host::profile::of_output(&machine.places, &settings, "eDP-1", None);
+    assert_eq!((found.values.panel.gamma, found.machine.dmi.as_str()), (Some(2.5), "Maker"));
 }

@@ -17,7 +17,7 @@ const BRIGHTER_FOR: Duration = Duration::from_secs(2);
 const DARKER_FOR: Duration = Duration::from_secs(4);
 /// Beyond the user's choices, ten times the light gets this many times the brightness.
 const FACTOR_A_DECADE: f64 = 2.0;
-const LEAST_BRIGHTNESS: f64 = 0.05;
+const MIN_BRIGHTNESS: f64 = 0.05;
 /// A change is made in steps of this factor, one each [`FADE_INTERVAL`].
 const FADE_FACTOR: f64 = 1.04;
 const FADE_INTERVAL: Duration = Duration::from_millis(80);
@@ -75,7 +75,9 @@ impl AutoBrightness {
     pub fn correct(&mut self, brightness: f64) {
         if let Some(lux) = self.lux {
             self.learn(Correction { lux, brightness });
-            (self.settled_lux, self.change, self.fade) = (Some(lux), None, None);
+            self.settled_lux = Some(lux);
+            self.change = None;
+            self.fade = None;
         }
     }
 
@@ -83,7 +85,7 @@ impl AutoBrightness {
         let (darker, brighter) = self.corrections.split_at(self.corrections.partition_point(|each| each.lux < lux));
         let beyond = |known: &Correction| {
             let brightness = known.brightness * FACTOR_A_DECADE.powf(decades(lux) - decades(known.lux));
-            brightness.clamp(LEAST_BRIGHTNESS.min(known.brightness), 1.0)
+            brightness.clamp(MIN_BRIGHTNESS.min(known.brightness), 1.0)
         };
         match (darker.last(), brighter.first()) {
             (Some(low), Some(high)) => {
@@ -96,7 +98,9 @@ impl AutoBrightness {
 
     /// Stops acting, as while the panel is off.
     pub fn rest(&mut self) {
-        (self.lux, self.change, self.fade) = (None, None, None);
+        self.lux = None;
+        self.change = None;
+        self.fade = None;
     }
 
     pub fn deadline(&self) -> Option<Duration> {
@@ -121,8 +125,8 @@ impl AutoBrightness {
         self.change = (gap.abs() >= THRESHOLD).then_some((brighter, due));
         if self.change.take_if(|(_, due)| *due <= now).is_some() {
             let at = self.fade.take().map_or(brightness, |fade| fade.at).max(0.01);
-            (self.settled_lux, self.fade) =
-                (Some(lux), self.wanted(lux).map(|to| Fade { at, to: to.max(0.001), due: now }));
+            self.settled_lux = Some(lux);
+            self.fade = self.wanted(lux).map(|to| Fade { at, to: to.max(0.001), due: now });
         }
 
         let Fade { at, to, .. } = self.fade.take_if(|fade| fade.due <= now)?;

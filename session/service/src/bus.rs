@@ -12,10 +12,10 @@ use zbus::{
     object_server::InterfaceRef,
 };
 
-use crate::{requests::Answer, service::Event};
+use crate::service::{Answer, Event};
 
-const MOST_INHIBITORS: usize = 256;
-const LONGEST_REASON: usize = 200;
+const MAX_INHIBITORS: usize = 256;
+const MAX_REASON_CHARS: usize = 200;
 
 /// What the properties show.
 #[derive(Default, Clone, PartialEq)]
@@ -98,14 +98,15 @@ impl Session {
         #[zbus(header)] header: Header<'_>,
         #[zbus(connection)] bus: &Connection,
     ) -> fdo::Result<u32> {
-        if self.inhibitors.len() >= MOST_INHIBITORS {
-            return Err(fdo::Error::LimitsExceeded(format!("there are {MOST_INHIBITORS} inhibitors already")));
+        if self.inhibitors.len() >= MAX_INHIBITORS {
+            return Err(fdo::Error::LimitsExceeded(format!("there are {MAX_INHIBITORS} inhibitors already")));
         }
         // The caller may have left, and its leaving been heard, before this call was served.
-        let (daemon, owner) = ("org.freedesktop.DBus", caller(&header));
+        let daemon = "org.freedesktop.DBus";
+        let owner = caller(&header);
         bus.call_method(Some(daemon), "/org/freedesktop/DBus", Some(daemon), "GetNameOwner", &owner).await?;
         self.last_cookie = self.last_cookie.wrapping_add(1);
-        self.inhibitors.insert(self.last_cookie, (owner, reason.chars().take(LONGEST_REASON).collect()));
+        self.inhibitors.insert(self.last_cookie, (owner, reason.chars().take(MAX_REASON_CHARS).collect()));
         self.inhibitors_changed();
         Ok(self.last_cookie)
     }
@@ -182,7 +183,7 @@ impl Bus {
         Self { views, last: None }
     }
 
-    pub fn publish(&mut self, status: Status, on_battery: bool) {
+    pub fn publish(&mut self, status: &Status, on_battery: bool) {
         let output = status.outputs.iter().find(|output| output.has_backlight).or(status.outputs.first());
         let OutputStatus { user_brightness, backlight, refresh_hz, reason, .. } = output.cloned().unwrap_or_default();
         let view = View {
@@ -213,7 +214,8 @@ async fn serve(events: &Sender<Event>, views: &async_channel::Receiver<View>) ->
 
     let end_inhibitors = async {
         while let Some(departure) = departures.next().await {
-            let (name, mut session) = (departure.args()?.name.to_string(), object.get_mut().await);
+            let name = departure.args()?.name.to_string();
+            let mut session = object.get_mut().await;
             let before = session.inhibitors.len();
             session.inhibitors.retain(|_, (owner, _)| *owner != name);
             if session.inhibitors.len() != before {

@@ -1,53 +1,32 @@
 //! Follows the properties of an object on the system bus, whose owner may come and go.
 
-use std::collections::HashMap;
-
 use futures_lite::StreamExt;
-use zbus::{Connection, MatchRule, MessageStream, OwnedVariant, Proxy, message::Type};
+use zbus::{Proxy, fdo::PropertiesProxy};
 
-const PROPERTIES: &str = "org.freedesktop.DBus.Properties";
-
-#[derive(Clone, Copy)]
-pub struct Object {
-    pub name: &'static str,
-    pub path: &'static str,
-    pub interface: &'static str,
+/// Says when an object's properties may have changed.
+pub struct Changes {
+    /// Each item says whether the object has an owner.
+    stream: futures_lite::stream::Boxed<bool>,
+    is_first: bool,
 }
 
-pub struct Properties(HashMap<String, OwnedVariant>);
-
-impl Properties {
-    pub fn get<T: TryFrom<OwnedVariant>>(&mut self, name: &str) -> Option<T> {
-        self.0.remove(name)?.try_into().ok()
-    }
-}
-
-impl Object {
-    pub async fn call(self, bus: &Connection, method: &str) -> zbus::Result<()> {
-        bus.call_method(Some(self.name), self.path, Some(self.interface), method, &()).await.map(drop)
-    }
-
-    async fn read(self, bus: &Connection) -> Option<Properties> {
-        let reply =
-            bus.call_method(Some(self.name), self.path, Some(PROPERTIES), "GetAll", &self.interface).await.ok()?;
-        reply.body().deserialize().ok().map(Properties)
-    }
-
-    /// Calls `heard` now and after every change, with `None` while the object has no owner, until
-    /// it returns false or the bus goes away.
-    pub async fn follow(self, bus: &Connection, mut heard: impl FnMut(Option<Properties>) -> bool) -> zbus::Result<()> {
-        let rule = MatchRule::builder().msg_type(Type::Signal).interface(PROPERTIES).path(self.path).build()?;
-        let changes = MessageStream::for_match_rule(rule, bus, None).await?.map(|message| message.is_ok());
-        let proxy = Proxy::new(bus, self.name, self.path, PROPERTIES).await?;
+impl Changes {
+    /// `proxy` must cache nothing, since a cache outlives the owner that filled it.
+    pub async fn of(proxy: &Proxy<'static>) -> zbus::Result<Self> {
+        let properties = PropertiesProxy::builder(proxy.connection())
+            .destination(proxy.destination().to_owned())
+            .path(proxy.path().to_owned())
+            .build()
+            .await?;
+        let changes = properties.receive_properties_changed().await?.map(|_| true);
         let owners = proxy.receive_owner_changed().await?.map(|owner| owner.is_some());
-        let mut news = changes.or(owners);
-        let mut present = true;
-        // An owner that has left is not asked, since asking would start it again.
-        while heard(if present { self.read(bus).await } else { None }) {
-            let Some(next) = news.next().await else { break };
-            present = next;
-        }
-        heard(None);
-        Ok(())
+        Ok(Self { stream: changes.or(owners).boxed(), is_first: true })
+    }
+
+    /// Whether the object is there to be read: at once the first time, and then after each change.
+    /// An owner that has left must not be asked, since asking would start it again. `None` means
+    /// that the bus has gone.
+    pub async fn next(&mut self) -> Option<bool> {
+        if std::mem::take(&mut self.is_first) { Some(true) } else { self.stream.next().await }
     }
 }

@@ -1,20 +1,57 @@
-//! The connection to one compositor, on threads of its own so that neither side waits for the other.
+//! The service's view of each running Halflight: a compositor's, or its own on another desktop.
 
 use std::{
+    collections::BTreeMap,
     path::{Path, PathBuf},
     sync::mpsc,
     thread,
 };
 
 use calloop::channel::Sender;
-use halflight_protocols::{Client, ClientError, Request, SessionState, Status};
+use halflight_protocols::{Client, ClientError, OutputStatus, Request, SessionState, Status};
 
 use crate::service::Event;
 
+/// Which Halflight a status comes from.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Source {
+    /// The compositor with this control socket.
+    Compositor(PathBuf),
+    /// The service's own host, on a desktop that has no Halflight in it.
+    Hosted,
+}
+
+/// The latest status of each.
+#[derive(Default)]
+pub struct Statuses(BTreeMap<Source, Status>);
+
+impl Statuses {
+    /// Returns the status before this one.
+    pub fn update(&mut self, source: Source, status: Status) -> Option<Status> {
+        self.0.insert(source, status)
+    }
+
+    pub fn remove(&mut self, source: &Source) {
+        self.0.remove(source);
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Status> {
+        self.0.values()
+    }
+
+    pub fn outputs(&self) -> impl Iterator<Item = &OutputStatus> {
+        self.all().flat_map(|status| &status.outputs)
+    }
+
+    /// The one that has the real panel, or else any.
+    pub fn main(&self) -> Option<(&Source, &Status)> {
+        let rank = |output: &OutputStatus| (!output.simulated, !output.paused);
+        self.0.iter().max_by_key(|(_, status)| status.outputs.iter().map(rank).max())
+    }
+}
+
+/// The connection to one compositor, on threads of its own so that neither side waits for the other.
 pub struct Link {
-    pub path: PathBuf,
-    /// `None` until the compositor has answered.
-    pub status: Option<Status>,
     told: Option<SessionState>,
     outbox: mpsc::Sender<SessionState>,
 }
@@ -22,7 +59,8 @@ pub struct Link {
 impl Link {
     /// `None` if nothing listens at `path`.
     pub fn open(path: &Path, events: Sender<Event>) -> Option<Self> {
-        let (mut speaker, listener) = (Client::connect(path).ok()?, Client::connect(path).ok()?);
+        let mut speaker = Client::connect(path).ok()?;
+        let listener = Client::connect(path).ok()?;
         let (outbox, inbox) = mpsc::channel();
         thread::spawn(move || {
             while let Ok(session) = inbox.recv() {
@@ -32,14 +70,14 @@ impl Link {
                 }
             }
         });
-        let source = path.to_path_buf();
+        let path = path.to_path_buf();
         thread::spawn(move || {
             for status in listener.watch().flatten() {
-                let _ = events.send(Event::Status(source.clone(), Box::new(status)));
+                let _ = events.send(Event::Status(Source::Compositor(path.clone()), Box::new(status)));
             }
-            let _ = events.send(Event::CompositorGone(source));
+            let _ = events.send(Event::CompositorGone(path));
         });
-        Some(Self { path: path.into(), status: None, told: None, outbox })
+        Some(Self { told: None, outbox })
     }
 
     pub fn tell(&mut self, session: &SessionState) {

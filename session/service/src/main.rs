@@ -5,13 +5,12 @@ mod auto_brightness;
 mod bus;
 mod energy;
 mod follow;
-mod guest;
 mod link;
 mod power;
-mod requests;
 mod rescue;
 mod sensor;
 mod service;
+mod wlroots;
 
 use std::{path::PathBuf, process::ExitCode};
 
@@ -47,7 +46,7 @@ fn main() -> ExitCode {
 fn run(options: &Options) -> Result<()> {
     let mut event_loop = EventLoop::try_new().context("cannot make an event loop")?;
     let mut service = Service::start(options.level, options.config.as_deref(), &event_loop.handle())?;
-    while !service.ending {
+    while !service.is_ending() {
         let wait = service.catch_up();
         event_loop.dispatch(wait, &mut service).context("the event loop failed")?;
     }

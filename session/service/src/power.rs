@@ -3,7 +3,7 @@
 use std::{path::Path, thread, time::Duration};
 
 use calloop::channel::Sender;
-use futures_lite::future::zip;
+use futures_lite::future::try_zip;
 use halflight_engine::Level;
 use halflight_host::{
     logind::system_bus,
@@ -12,34 +12,46 @@ use halflight_host::{
     settings::Settings,
 };
 
-use crate::{
-    follow::{Object, Properties},
-    service::Event,
-};
+use zbus::{Connection, proxy::CacheProperties};
+
+use crate::{follow::Changes, service::Event};
 
 /// Not every battery announces its discharge, so without UPower it is read this often.
 const SYSFS_INTERVAL: Duration = Duration::from_secs(300);
 
-const UPOWER: Object =
-    Object { name: "org.freedesktop.UPower", path: "/org/freedesktop/UPower", interface: "org.freedesktop.UPower" };
-const BATTERY: Object = Object {
-    path: "/org/freedesktop/UPower/devices/DisplayDevice",
-    interface: "org.freedesktop.UPower.Device",
-    ..UPOWER
-};
-/// power-profiles-daemon under its present name and under the one it had before 0.20.
-const PROFILES: [Object; 2] = [
-    Object {
-        name: "org.freedesktop.UPower.PowerProfiles",
-        path: "/org/freedesktop/UPower/PowerProfiles",
-        interface: "org.freedesktop.UPower.PowerProfiles",
-    },
-    Object {
-        name: "net.hadess.PowerProfiles",
-        path: "/net/hadess/PowerProfiles",
-        interface: "net.hadess.PowerProfiles",
-    },
+/// power-profiles-daemon's name, which is also its interface's, and the one that it had before 0.20.
+const PROFILES: [(&str, &str); 2] = [
+    ("org.freedesktop.UPower.PowerProfiles", "/org/freedesktop/UPower/PowerProfiles"),
+    ("net.hadess.PowerProfiles", "/net/hadess/PowerProfiles"),
 ];
+
+#[zbus::proxy(
+    interface = "org.freedesktop.UPower",
+    default_service = "org.freedesktop.UPower",
+    default_path = "/org/freedesktop/UPower"
+)]
+trait UPower {
+    #[zbus(property)]
+    fn on_battery(&self) -> zbus::Result<bool>;
+}
+
+#[zbus::proxy(
+    interface = "org.freedesktop.UPower.Device",
+    default_service = "org.freedesktop.UPower",
+    default_path = "/org/freedesktop/UPower/devices/DisplayDevice"
+)]
+trait Battery {
+    #[zbus(property)]
+    fn is_present(&self) -> zbus::Result<bool>;
+    #[zbus(property)]
+    fn percentage(&self) -> zbus::Result<f64>;
+}
+
+#[zbus::proxy(interface = "org.freedesktop.UPower.PowerProfiles")]
+trait PowerProfiles {
+    #[zbus(property)]
+    fn active_profile(&self) -> zbus::Result<String>;
+}
 
 /// `None` means that the source has nothing to say.
 pub enum PowerNews {
@@ -92,22 +104,46 @@ fn read_supplies(places: &Places) -> Supply {
     }
 }
 
+async fn follow_source(bus: &Connection, tell: impl Fn(PowerNews)) -> zbus::Result<()> {
+    let upower = UPowerProxy::builder(bus).cache_properties(CacheProperties::No).build().await?;
+    let mut changes = Changes::of(upower.inner()).await?;
+    while let Some(is_there) = changes.next().await {
+        tell(PowerNews::OnBattery(if is_there { upower.on_battery().await.ok() } else { None }));
+    }
+    tell(PowerNews::OnBattery(None));
+    Ok(())
+}
+
+async fn follow_battery(bus: &Connection, tell: impl Fn(PowerNews)) -> zbus::Result<()> {
+    let battery = BatteryProxy::builder(bus).cache_properties(CacheProperties::No).build().await?;
+    let mut changes = Changes::of(battery.inner()).await?;
+    while let Some(is_there) = changes.next().await {
+        let is_present = is_there && battery.is_present().await.unwrap_or(false);
+        tell(PowerNews::Percent(if is_present { battery.percentage().await.ok() } else { None }));
+    }
+    tell(PowerNews::Percent(None));
+    Ok(())
+}
+
+async fn follow_profile(bus: &Connection, source: usize, tell: impl Fn(PowerNews)) -> zbus::Result<()> {
+    let (name, path) = PROFILES[source];
+    let builder = PowerProfilesProxy::builder(bus).destination(name).path(path).interface(name);
+    let profiles = builder.cache_properties(CacheProperties::No).build().await?;
+    let mut changes = Changes::of(profiles.inner()).await?;
+    while let Some(is_there) = changes.next().await {
+        let is_saver = is_there && profiles.active_profile().await.is_ok_and(|active| active == "power-saver");
+        tell(PowerNews::Saver(source, is_saver));
+    }
+    tell(PowerNews::Saver(source, false));
+    Ok(())
+}
+
 async fn follow_daemons(events: &Sender<Event>) -> zbus::Result<()> {
     let bus = system_bus().await?;
-    let tell = |news| events.send(Event::Power(news)).is_ok();
-    let percent =
-        |mut battery: Properties| battery.get("Percentage").filter(|_| battery.get("IsPresent") == Some(true));
-    let source =
-        UPOWER.follow(&bus, |upower| tell(PowerNews::OnBattery(upower.and_then(|mut upower| upower.get("OnBattery")))));
-    let charge = BATTERY.follow(&bus, |battery| tell(PowerNews::Percent(battery.and_then(percent))));
-    let [new, old] = [0, 1].map(|index| {
-        PROFILES[index].follow(&bus, move |profiles| {
-            let active = profiles.and_then(|mut profiles| profiles.get::<String>("ActiveProfile"));
-            tell(PowerNews::Saver(index, active.as_deref() == Some("power-saver")))
-        })
-    });
-    let ((source, charge), (new, old)) = zip(zip(source, charge), zip(new, old)).await;
-    source.and(charge).and(new).and(old)
+    let tell = |news| drop(events.send(Event::Power(news)));
+    let upower = try_zip(follow_source(&bus, tell), follow_battery(&bus, tell));
+    let profiles = try_zip(follow_profile(&bus, 0, tell), follow_profile(&bus, 1, tell));
+    try_zip(upower, profiles).await.map(drop)
 }
 
 impl Power {
@@ -132,7 +168,8 @@ impl Power {
     }
 
     pub fn read_sysfs(&mut self, places: &Places, now: Duration) {
-        (self.sysfs, self.sysfs_due) = (read_supplies(places), now + SYSFS_INTERVAL);
+        self.sysfs = read_supplies(places);
+        self.sysfs_due = now + SYSFS_INTERVAL;
     }
 
     pub fn deadline(&self) -> Option<Duration> {
@@ -151,7 +188,8 @@ impl Power {
 
     /// The level, and its cause in plain words.
     pub fn level(&self, settings: &Settings) -> (Level, String) {
-        let (choices, percent) = (&settings.power, self.upower.percent.or(self.sysfs.percent));
+        let choices = &settings.power;
+        let percent = self.upower.percent.or(self.sysfs.percent);
         let threshold = choices.low_battery_percent.0;
         if self.on_battery() && percent.is_some_and(|percent| percent <= threshold) {
             (choices.low_battery, format!("the battery is at {threshold}% or less"))

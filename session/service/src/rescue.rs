@@ -12,7 +12,7 @@ const FIRST_WAIT: Duration = Duration::from_millis(25);
 /// longer than this is alive.
 const DYING: Duration = Duration::from_millis(400);
 /// A lid gives no signal that a session may hear, so it is asked this often while a restore waits.
-const LONGEST_WAIT: Duration = Duration::from_secs(2);
+const MAX_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub struct Rescue {
@@ -23,7 +23,8 @@ pub struct Rescue {
 
 impl Rescue {
     pub fn begin(&mut self, now: Duration) {
-        (self.next, self.warned) = (Some((now, FIRST_WAIT)), false);
+        self.next = Some((now, FIRST_WAIT));
+        self.warned = false;
     }
 
     pub fn deadline(&self) -> Option<Duration> {
@@ -47,6 +48,6 @@ impl Rescue {
                 }
             }
         }
-        self.next = again.then(|| (now + wait, (wait * 2).min(LONGEST_WAIT)));
+        self.next = again.then(|| (now + wait, (wait * 2).min(MAX_WAIT)));
     }
 }

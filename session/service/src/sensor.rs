@@ -9,11 +9,25 @@ use halflight_host::{
     places::{Places, attribute},
 };
 
-use crate::{follow::Object, service::Event};
+use zbus::proxy::CacheProperties;
+
+use crate::{follow::Changes, service::Event};
 
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
-const PROXY: Object =
-    Object { name: "net.hadess.SensorProxy", path: "/net/hadess/SensorProxy", interface: "net.hadess.SensorProxy" };
+
+#[zbus::proxy(
+    interface = "net.hadess.SensorProxy",
+    default_service = "net.hadess.SensorProxy",
+    default_path = "/net/hadess/SensorProxy"
+)]
+trait Sensors {
+    fn claim_light(&self) -> zbus::Result<()>;
+    fn release_light(&self) -> zbus::Result<()>;
+    #[zbus(property)]
+    fn has_ambient_light(&self) -> zbus::Result<bool>;
+    #[zbus(property)]
+    fn light_level(&self) -> zbus::Result<f64>;
+}
 
 /// Dropping it lets the sensor rest.
 pub struct Sensor {
@@ -47,15 +61,18 @@ impl Sensor {
 /// Ends when the readings are no longer wanted, or the proxy has none to give.
 async fn follow_proxy(unwanted: &async_channel::Receiver<()>, tell: impl Fn(f64)) -> zbus::Result<()> {
     let bus = system_bus().await?;
-    PROXY.call(&bus, "ClaimLight").await?;
-    let readings = PROXY.follow(&bus, |proxy| {
-        let lux =
-            proxy.and_then(|mut proxy| proxy.get("LightLevel").filter(|_| proxy.get("HasAmbientLight") == Some(true)));
-        lux.map(&tell).is_some()
-    });
+    let sensors = SensorsProxy::builder(&bus).cache_properties(CacheProperties::No).build().await?;
+    sensors.claim_light().await?;
+    let readings = async {
+        let mut changes = Changes::of(sensors.inner()).await?;
+        while changes.next().await == Some(true) && sensors.has_ambient_light().await? {
+            tell(sensors.light_level().await?);
+        }
+        zbus::Result::Ok(())
+    };
     let ended = async { unwanted.recv().await.or(Ok(())) };
     readings.or(ended).await?;
-    PROXY.call(&bus, "ReleaseLight").await
+    sensors.release_light().await
 }
 
 /// By the kernel's IIO ABI, `input` is in lux, and so is `(raw + offset) * scale`.

@@ -18,5 +18,5 @@ fn wlcs_passes_but_for_the_failures_that_are_listed() {
     println!("{} passed, and {} failed", passed.len(), failed.len());
     assert!(log.contains("test cases run"), "wlcs stopped early: {}", &log[log.len().saturating_sub(2000)..]);
     assert!(failed.is_subset(&listed), "these are not listed: {:#?}", failed.difference(&listed).collect::<Vec<_>>());
-    assert!(passed.len() > 700 && passed.len() >= 19 * failed.len());
+    assert!(passed.len() >= 782 && passed.len() >= 19 * failed.len());
 }

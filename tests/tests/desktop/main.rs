@@ -11,6 +11,7 @@ mod outputs;
 mod packaging;
 mod plans;
 mod quality;
+mod released;
 mod security;
 mod service;
 mod settings;

@@ -51,3 +51,18 @@ fn the_service_and_the_control_tool_need_none_of_the_compositors_libraries() {
     ));
     assert!(!["wayland", "gbm", "EGL", "udev"].iter().any(|name| linked.contains(&format!("lib{name}"))), "{linked}");
 }
+
+#[test]
+fn the_library_crates_can_be_packaged() {
+    let desk = Desk::default();
+    let mut cargo = std::process::Command::new(env!("CARGO"));
+    cargo.args("package --locked --allow-dirty --no-verify --target-dir".split(' ')).arg(desk.path("target"));
+    let libraries = ["engine", "controller", "profiles", "protocols", "host", "extension"];
+    cargo.args(libraries.map(|name| format!("--package=halflight-{name}")));
+    let output = cargo.current_dir(repository()).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let listed = desk.run("for crate in target/package/*.crate; do tar -tf $crate; done");
+    for file in ["src/shaders/compensate.glsl", "halflight-hints-v1.xml", "generic/generic-lcd.toml", "README.md"] {
+        assert!(listed.contains(file), "{file}");
+    }
+}

@@ -125,3 +125,14 @@ fn the_manuals_examples_are_valid_and_its_first_shows_the_defaults() {
     assert_eq!(examples[0], Settings::default());
     assert!(!examples[1].app.is_empty());
 }
+
+#[test]
+fn a_profile_that_the_settings_name_is_watched() {
+    let desk = Desk::default();
+    let profile = desk.write("elsewhere/panel.toml", "version = 1");
+    let _compositor = desk.compositor(&[]);
+    desk.configure(&format!("level = \"saver\"\n[output.headless]\nprofile = {profile:?}"));
+    assert_eq!(desk.wait_output("the settings", |output| output.level == Level::Saver).refresh_rates.len(), 3);
+    fs::write(profile, "version = 1\n[refresh]\nsafe_rates = [60.0]").unwrap();
+    desk.wait_output("the profile", |output| output.refresh_rates == [120.0, 60.0]);
+}

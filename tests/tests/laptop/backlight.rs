@@ -45,8 +45,8 @@ fn other_programs_can_write_the_backlight() {
         assert_eq!((settle(), user_step(&desk)), (brighter, user));
 
         laptop::set_step(1000);
+        wait_for("the full brightness", || user_step(&desk), |step| *step == 1000);
         sleep(0.2);
-        assert_eq!(user_step(&desk), 1000);
         assert_in_budget(&picture, Level::Balanced, 1000);
         sleep(1.5);
         laptop::set_step(brighter);

@@ -1,13 +1,13 @@
 //! Hints, a video with its plan, the gamma table, and the extension in another compositor.
 
-use halflight_engine::Level;
+use halflight_engine::{Level, Picture};
 use halflight_tests::{
     assert_near,
     desk::Desk,
     laptop::{self, USER_STEP, on_laptop, record, settle, watch},
     pictures::{SIZE, difference, photo, white_page},
     process::Signal,
-    sleep, wait_for,
+    program, sleep, wait_for,
 };
 
 use crate::assert_in_budget;
@@ -122,23 +122,44 @@ fn a_video_with_a_plan_has_its_light_before_each_cut() {
 }
 
 #[test]
-fn the_example_compositor_dims_and_restores() {
-    on_laptop(&[], || {
-        let (mut desk, picture) = (Desk::default(), photo(SIZE, 1));
-        let mut compositor = desk.start("halflight-example", &[]);
-        desk.environment.push(("WAYLAND_DISPLAY", compositor.expect("ready on").replace("ready on ", "").into()));
-        let mut window = desk.start("halflight-test-client", &["viewer"]);
-        window.expect("configure");
-        window.order(&format!("show {}", desk.save("photo.png", &picture).display()));
-        assert_near(
-            "the backlight",
-            f64::from(settle()) / f64::from(USER_STEP),
-            desk.replay(&picture, "balanced").0,
-            0.01,
-        );
-        assert_in_budget(&picture, Level::Balanced, USER_STEP);
-        assert!(desk.ctl(&["status"]).contains("eDP-1"));
-        assert!(compositor.end(Signal::TERM).success());
-        assert_eq!(laptop::step(), USER_STEP);
+fn the_example_compositors_dim_and_restore() {
+    on_laptop(&["--vrr", "48"], || {
+        for example in ["halflight-example", program("examples/released-compositor").to_str().unwrap()] {
+            let (mut desk, picture) = (Desk::default(), photo(SIZE, 1));
+            let mut compositor = desk.start(example, &[]);
+            desk.environment.push(("WAYLAND_DISPLAY", compositor.expect("ready on").replace("ready on ", "").into()));
+            let mut window = desk.start("halflight-test-client", &["viewer"]);
+            window.expect("configure");
+            window.order(&format!("show {}", desk.save("photo.png", &picture).display()));
+            assert_near(
+                "the backlight",
+                f64::from(settle()) / f64::from(USER_STEP),
+                desk.replay(&picture, "balanced").0,
+                0.01,
+            );
+            assert_in_budget(&picture, Level::Balanced, USER_STEP);
+            assert!(desk.ctl(&["status"]).contains("eDP-1"));
+            assert!(compositor.end(Signal::TERM).success());
+            assert_eq!(laptop::step(), USER_STEP);
+        }
+
+        // In parts: through a MultiRenderer, on a thread, with no settings or socket of ours.
+        let desk = Desk::default();
+        desk.configure("level = \"off\"");
+        for level in ["off", "balanced"] {
+            let mut compositor = desk.start("halflight-example-parts", &[level, "adaptive-sync"]);
+            let trace = record(level, || {
+                compositor.expect("ready");
+                wait_for("a frame", || laptop::frame().pixel(0, 0)[0], |&code| code > 100);
+                settle();
+            });
+            assert_eq!(trace.step() < USER_STEP / 2, level == "balanced");
+            assert_in_budget(&Picture::from_fn(SIZE.0, SIZE.1, |_, _| [128; 3]), Level::Balanced, USER_STEP);
+            assert!(trace.events("vrr").all(|vrr| vrr.detail == "1"), "the host's adaptive sync was turned off");
+            assert_near("the rate under the host's adaptive sync", watch("rest", 1.0).refresh_hz(), 48.0, 1.5);
+            assert_eq!(desk.run("ls run | grep -c sock || true").trim(), "0");
+            assert!(compositor.end(Signal::TERM).success());
+            assert_eq!(laptop::step(), USER_STEP);
+        }
     });
 }

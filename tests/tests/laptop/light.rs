@@ -9,6 +9,7 @@ use halflight_tests::{
     process::{Process, Signal},
     sleep,
     trace::Trace,
+    wait_for,
 };
 
 use crate::assert_in_budget;
@@ -54,8 +55,7 @@ fn a_photo_settles_unseen_and_a_cut_is_right_at_once() {
         assert_eq!((back.step(), difference(&laptop::frame(), &picture)), (USER_STEP, 0));
 
         desk.ctl(&["level", "saver"]);
-        sleep(2.0);
-        assert!(laptop::step() < USER_STEP);
+        wait_for("dimming", laptop::step, |step| *step < USER_STEP - 100);
         assert!(compositor.end(Signal::TERM).success());
         assert_eq!(laptop::step(), USER_STEP);
     });

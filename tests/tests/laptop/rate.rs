@@ -4,17 +4,19 @@ use halflight_tests::{
     assert_near,
     desk::Desk,
     devices::Device,
-    laptop::{USER_STEP, frame, on_laptop, record, settle, watch},
+    laptop::{USER_STEP, frame, on_laptop, record, settle, wait_rate, watch},
     pictures::{SIZE, difference, photo, terminal},
     process::Process,
-    sleep,
+    sleep, wait_for,
 };
 
 /// The client's activity gets `hz`, and keeps it.
 #[track_caller]
 fn assert_rate(window: &mut Process, activity: &str, hz: f64) {
     window.say(activity);
+    // The last activity's rate may be the same, so this one first gets the time to move it.
     sleep(2.6);
+    wait_for(activity, || watch("finding the rate", 0.25).refresh_hz(), |found| (found - hz).abs() <= 5.0);
     let trace = watch(activity, 1.5);
     assert_near(activity, trace.refresh_hz(), hz, 1.5);
     assert_eq!(trace.count("rate"), 0);
@@ -27,8 +29,7 @@ fn the_rate_follows_content_and_input_with_no_blank() {
         let _compositor = desk.compositor(&[]);
         let mut window = desk.window("player", &photo(SIZE, 2));
         let all = record("all", || {
-            sleep(2.0);
-            assert_near("a still picture", watch("still", 1.0).refresh_hz(), 48.0, 1.5);
+            assert_near("a still picture", wait_rate("still", 48.0).refresh_hz(), 48.0, 1.5);
             settle();
             window.say("caret");
             let caret = watch("caret", 3.0);
@@ -97,12 +98,10 @@ fn adaptive_sync_stands_in_and_holds_before_it_falls() {
             });
             assert_eq!(bursts.count("vrr"), 0, "the rate must not swing between bursts of input");
             assert_near("bursts of input", bursts.refresh_hz(), 120.0, 2.0);
-            sleep(2.0);
-            assert_near("still again", watch("again", 1.0).refresh_hz(), 48.0, 1.5);
+            assert_near("still again", wait_rate("again", 48.0).refresh_hz(), 48.0, 1.5);
 
             desk.configure("[output.eDP-1]\nadaptive_sync = false");
-            sleep(0.5);
-            assert_near("with adaptive sync forbidden", watch("forbidden", 1.0).refresh_hz(), 120.0, 1.5);
+            assert_near("with adaptive sync forbidden", wait_rate("forbidden", 120.0).refresh_hz(), 120.0, 1.5);
         });
         assert_eq!(all.count("off"), 0);
     });

@@ -52,7 +52,7 @@ fn the_service_dims_on_sway_and_never_loses_the_brightness() {
         assert!(settle() < 700 && blue(&laptop::frame()) < blue(&picture));
         assert!(service.end(Signal::TERM).success());
         assert_eq!((settle(), difference(&laptop::frame(), &picture)), (USER_STEP, 0));
-        assert!(watch("home", 0.5).refresh_hz() > 110.0);
+        assert!(laptop::wait_rate("home", 120.0).refresh_hz() > 110.0);
 
         desk.configure("");
         let _sunset = desk.launch("wlsunset -t 3000 -T 3001 -S 06:00 -s 18:00");

@@ -6,7 +6,7 @@ use halflight_protocols::Status;
 use halflight_tests::{
     assert_near,
     devices::{Device, KeyCode},
-    laptop::{self, USER_STEP, on_laptop, record, settle, shell, watch},
+    laptop::{self, USER_STEP, on_laptop, record, settle, shell},
     program, repository, sleep, wait_for,
 };
 
@@ -97,7 +97,7 @@ fn a_login_keeps_its_brightness_through_consoles_sleep_and_a_kill() {
         assert_eq!(slept.events("mark").find(|mark| mark.detail == "sleep pre").unwrap().step, USER_STEP);
         wait_dimmed();
         assert_eq!(status().outputs[0].user_brightness, 0.8);
-        assert_near("the rate after sleep", watch("awake", 1.0).refresh_hz(), 48.0, 1.5);
+        assert_near("the rate after sleep", laptop::wait_rate("awake", 48.0).refresh_hz(), 48.0, 1.5);
 
         // With the service stopped, the unit's own stop command is all there is.
         units("stop halflightd");

@@ -4,7 +4,7 @@ use crate::{Glance, Rgb, picture::packed};
 
 const SIDE: usize = 4;
 /// No more blocks than this are judged. A share of them is then right to about three points.
-const MOST_BLOCKS: usize = 256;
+const MAX_BLOCKS: usize = 256;
 /// A block of text or widgets has a background colour on more of its pixels than this.
 const PICTURE_MOST_ALIKE: u32 = 6;
 /// Compression flattens a sky into few colours, but they still differ by small steps.
@@ -23,7 +23,7 @@ pub(super) fn gather(glance: &Glance, inside: Option<&dyn Fn((u32, u32)) -> bool
         glance.samples.tiles(side).filter(|at| inside(glance.layout.source(centre(at.0), centre(at.1)))).collect()
     });
     let all = chosen.as_ref().map_or(columns * rows, Vec::len);
-    let taken = all.min(MOST_BLOCKS);
+    let taken = all.min(MAX_BLOCKS);
     let block = |index: usize| {
         // One from each run of blocks, at a place that follows no row or column.
         let (start, end) = (index * all / taken, (index + 1) * all / taken);

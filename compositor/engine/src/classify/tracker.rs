@@ -8,7 +8,7 @@ use crate::{Glance, Surface, SurfaceId};
 /// Classes change slowly, so moving content is classified this seldom.
 const INTERVAL: Duration = Duration::from_millis(500);
 /// Surfaces below this many others are too small or too hidden to be worth classifying.
-const MOST_SURFACES: usize = 16;
+const MAX_SURFACES: usize = 16;
 
 #[derive(Debug, Default)]
 pub(crate) struct Tracker {
@@ -42,7 +42,7 @@ impl Tracker {
         }
         (self.not_before, self.due) = (now + INTERVAL, None);
         let (whole, (width, height)) = (Classification::of(glance).class, glance.layout.frame);
-        let classes = surfaces.iter().enumerate().take(MOST_SURFACES).filter_map(|(depth, surface)| {
+        let classes = surfaces.iter().enumerate().take(MAX_SURFACES).filter_map(|(depth, surface)| {
             if depth == 0 && surface.rect.contains((0, 0)) && surface.rect.contains((width - 1, height - 1)) {
                 return Some((surface.id, whole));
             }

@@ -169,7 +169,7 @@ impl Engine {
     }
 
     fn pass_needs_on(&mut self) {
-        let needs = self.surfaces.iter().flat_map(|surface| surface.hints.needs.iter().take(Hints::MOST_NEEDS));
+        let needs = self.surfaces.iter().flat_map(|surface| surface.hints.needs.iter().take(Hints::MAX_NEEDS));
         let needs = needs.copied().collect();
         if let Some(light) = self.dimmer() {
             light.set_needs(needs);
@@ -186,7 +186,7 @@ impl Engine {
                 light.observe(&at, glance, None);
             }
         }
-        if self.level == Level::Off {
+        if !self.wants_glances() {
             // Hosts stop sampling, so what is known of the picture will go out of date.
             self.glance = None;
         }

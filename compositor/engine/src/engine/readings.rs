@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use super::{Engine, Plan};
-use crate::{Backlight, Class, ContentHint, Level, LightPolicy, Limit, Panel, RefreshPolicy, SurfaceId, light::Light};
+use crate::{
+    Backlight, Class, ContentHint, Level, LightPolicy, Limit, Panel, RefreshPolicy, Surface, SurfaceId, light::Light,
+};
 
 impl Engine {
     /// The latest plan.
@@ -36,6 +38,11 @@ impl Engine {
         self.light.as_ref().map(Light::backlight)
     }
 
+    /// The visible surfaces, topmost first.
+    pub fn surfaces(&self) -> &[Surface] {
+        &self.surfaces
+    }
+
     /// The light in the room, if a sensor is being read.
     pub fn ambient_lux(&self) -> Option<f32> {
         self.ambient_lux
@@ -44,7 +51,8 @@ impl Engine {
     /// Whether the host should send glances.
     pub fn wants_glances(&self) -> bool {
         let can_dim = self.light.is_some() || self.pixels.is_some();
-        self.level != Level::Off && (can_dim || self.refresh_policy == RefreshPolicy::ImageArea)
+        let dims = can_dim && self.dimming_allowed;
+        self.level != Level::Off && (dims || self.refresh_policy == RefreshPolicy::ImageArea)
     }
 
     /// Whether the engine has no picture to decide on, so that the host should send a glance

@@ -13,7 +13,7 @@ const CURVE_MOVES: f32 = 30.0;
 /// A client's clock may be this far from the panel's.
 const SLACK: Duration = Duration::from_millis(200);
 /// No ramp takes longer.
-const LONGEST_LEAD: Duration = Duration::from_secs(8);
+const MAX_LEAD: Duration = Duration::from_secs(8);
 
 #[derive(Debug, Default)]
 pub(super) struct Brace {
@@ -40,7 +40,7 @@ impl Brace {
         for need in self.needs.iter().filter(|need| need.at > self.arrived && now < need.at.saturating_add(SLACK)) {
             let light = need.light.max(least).min(1.0);
             let moves = (light / share).max(1.0).ln() / STEP as f32 + CURVE_MOVES;
-            let lead = Duration::try_from_secs_f32(moves * frame).unwrap_or(LONGEST_LEAD).min(LONGEST_LEAD);
+            let lead = Duration::try_from_secs_f32(moves * frame).unwrap_or(MAX_LEAD).min(MAX_LEAD);
             let mut next = need.at.saturating_sub(lead + SLACK);
             // A need that is sent again may have moved a little.
             if need.at <= self.begun + SLACK || now >= next {

@@ -12,9 +12,9 @@ use crate::{Curve, Glance, Level, Rgb, curve::video_luma};
 /// Δb: the most that b may change from one run of frames to the next.
 pub(crate) const STEP_LIMIT: f32 = 0.06;
 /// ℓmin: the fewest frames for which b stays.
-pub(crate) const SHORTEST_RUN: usize = 5;
+pub(crate) const MIN_RUN: usize = 5;
 /// They keep b at a half or more.
-pub(crate) const LEAST_LEVEL: u8 = 128;
+pub(crate) const MIN_LEVEL: u8 = 128;
 /// On a still picture a run lasts as long as at their 30 frames a second.
 const STILL_RUN: Duration = Duration::from_millis(167);
 
@@ -32,7 +32,7 @@ pub(crate) fn needed_level(pixels: &[Rgb], percent: f32) -> u8 {
         above += counts[usize::from(level)];
         above > allowed
     });
-    level.unwrap_or(0).max(LEAST_LEVEL)
+    level.unwrap_or(0).max(MIN_LEVEL)
 }
 
 pub(crate) fn may_follow(before: u8, after: u8) -> bool {
@@ -77,8 +77,8 @@ impl Method for Clip {
         let gamma = scene.panel.gamma;
         self.declined = !scene.panel.pays(&scene.backlight, 1.0 - light_of(self.needed, gamma), scene.change_rate);
         let wanted = if self.declined { 255 } else { self.needed };
-        if self.frames_in_run >= SHORTEST_RUN || scene.now >= self.run_ends {
-            let reachable = (LEAST_LEVEL..=255).filter(|&level| may_follow(self.level, level));
+        if self.frames_in_run >= MIN_RUN || scene.now >= self.run_ends {
+            let reachable = (MIN_LEVEL..=255).filter(|&level| may_follow(self.level, level));
             let next = reachable.min_by_key(|level| level.abs_diff(wanted)).unwrap_or(self.level);
             self.frames_in_run = if next == self.level { self.frames_in_run } else { 0 };
             (self.level, self.run_ends) = (next, scene.now + STILL_RUN);
@@ -109,7 +109,7 @@ mod tests {
     fn each_percentile_clips_its_share() {
         let pixels: Vec<Rgb> = (151..=250).map(|code| [code; 3]).collect();
         assert_eq!([0.0, 2.0, 5.0, 10.0].map(|percent| needed_level(&pixels, percent)), [250, 248, 245, 240]);
-        assert_eq!(needed_level(&[[9; 3]], 0.0), LEAST_LEVEL);
+        assert_eq!(needed_level(&[[9; 3]], 0.0), MIN_LEVEL);
     }
 
     #[test]

@@ -14,7 +14,7 @@ const TARGETS: [f32; 3] = [0.008, 0.016, 0.03];
 const TUNED_FOR: f32 = 0.1;
 /// On a still picture the controller ticks at this interval until it has settled.
 const TICK: Duration = Duration::from_millis(50);
-const MOST_TICKS: u32 = 1000;
+const MAX_TICKS: u32 = 1000;
 const SETTLED: f32 = 2e-5;
 
 /// The paper gives no units. Here a step is a frame, and the output is the change of brightness.
@@ -52,7 +52,7 @@ impl Method for Contrast {
     fn observe(&mut self, scene: &Scene, glance: &Glance) {
         let lux = scene.ambient_lux.unwrap_or(scene.panel.optics.assumed_lux);
         self.pyramid = Some(Pyramid::of_glance(glance, scene.panel, scene.backlight.user_light(), lux));
-        self.ticks_left = MOST_TICKS;
+        self.ticks_left = MAX_TICKS;
     }
 
     fn advance(&mut self, scene: &Scene) -> f32 {

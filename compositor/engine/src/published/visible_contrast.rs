@@ -13,7 +13,7 @@ pub(crate) const FACTORS: [f32; 5] = [0.2, 0.4, 0.6, 0.8, 1.0];
 /// ε, in cd/m².
 const EPSILON: f32 = 1e-3;
 /// A band is the last when the next would be narrower than the 5×5 masking neighbourhood.
-const LEAST_SIDE: usize = 5;
+const MIN_SIDE: usize = 5;
 
 /// The loss at each of [`FACTORS`].
 pub(crate) type Losses = [f32; 5];
@@ -119,7 +119,7 @@ impl Pyramid {
         let per_degree = panel.optics.pixels_per_degree;
         let mut fine = Plane { width: picture.size().0 as usize, values };
         let (mut coarse, mut bands) = (fine.reduced(), Vec::new());
-        while fine.width.min(fine.height()) >= LEAST_SIDE {
+        while fine.width.min(fine.height()) >= MIN_SIDE {
             let (coarser, mut difference) = (coarse.reduced(), coarse.expanded(&fine));
             difference.values.iter_mut().zip(&fine.values).for_each(|(blurred, sharp)| *blurred = sharp - *blurred);
             // The finest band peaks at the Nyquist frequency, and each later one an octave lower.

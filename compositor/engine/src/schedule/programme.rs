@@ -4,10 +4,10 @@
 
 use std::collections::VecDeque;
 
-use crate::published::clip::{SHORTEST_RUN, may_follow};
+use crate::published::clip::{MIN_RUN, may_follow};
 
 /// ℓmax. Any longer run is a chain of shorter ones at one level, so this costs nothing.
-const LONGEST_RUN: usize = 2 * SHORTEST_RUN - 1;
+const MAX_RUN: usize = 2 * MIN_RUN - 1;
 /// The table is kept only at this interval, and filled in again a stretch at a time on the way
 /// back. So memory is a few numbers a frame, not one for every level.
 const STRETCH: usize = 2048;
@@ -30,9 +30,9 @@ struct Programme<'a> {
 impl Programme<'_> {
     /// The cheapest last run for B(t, level), as its cost and length. `rows` ends with row t − 1.
     fn best_run<'r>(&self, t: usize, level: u8, rows: impl Iterator<Item = &'r Row>) -> (u64, usize) {
-        let runs = (1..=LONGEST_RUN.min(t)).zip(rows).take_while(|(length, _)| self.needs[t - length] <= level);
+        let runs = (1..=MAX_RUN.min(t)).zip(rows).take_while(|(length, _)| self.needs[t - length] <= level);
         let costs = runs
-            .skip(SHORTEST_RUN - 1)
+            .skip(MIN_RUN - 1)
             .map(|(length, row)| (row.entry[usize::from(level)] + u64::from(level) * length as u64, length));
         costs.min().unwrap_or((NEVER, 0))
     }
@@ -51,7 +51,7 @@ impl Programme<'_> {
 
 /// A level for each frame: at least its need and `least`, in runs and steps that the paper allows.
 pub(super) fn solve(needs: &[u8], least: u8) -> Vec<u8> {
-    if needs.len() < SHORTEST_RUN {
+    if needs.len() < MIN_RUN {
         return vec![needs.iter().copied().fold(least, u8::max); needs.len()];
     }
     let follows = (0..=255).map(|level| {
@@ -67,7 +67,7 @@ pub(super) fn solve(needs: &[u8], least: u8) -> Vec<u8> {
             kept.push(rows.clone());
         }
         programme.push_row(t, &mut rows);
-        rows.drain(..rows.len().saturating_sub(LONGEST_RUN));
+        rows.drain(..rows.len().saturating_sub(MAX_RUN));
     }
 
     let (mut levels, mut t, mut after) = (vec![255; needs.len()], needs.len(), None);
@@ -95,7 +95,7 @@ mod tests {
         if needs.is_empty() {
             return Some(0);
         }
-        let runs = (SHORTEST_RUN..=needs.len()).flat_map(|length| (least..=255).map(move |level| (length, level)));
+        let runs = (MIN_RUN..=needs.len()).flat_map(|length| (least..=255).map(move |level| (length, level)));
         let allowed = runs.filter(|&(length, level)| {
             needs[..length].iter().all(|&need| need <= level) && before.is_none_or(|before| may_follow(before, level))
         });
@@ -109,7 +109,7 @@ mod tests {
     fn checked_total(needs: &[u8], least: u8) -> u64 {
         let levels = solve(needs, least);
         assert!(levels.iter().zip(needs).all(|(level, need)| level >= need.max(&least)));
-        assert!(levels.chunk_by(|a, b| a == b).all(|run| run.len() >= SHORTEST_RUN));
+        assert!(levels.chunk_by(|a, b| a == b).all(|run| run.len() >= MIN_RUN));
         assert!(levels.windows(2).all(|pair| may_follow(pair[0], pair[1])));
         levels.into_iter().map(u64::from).sum()
     }

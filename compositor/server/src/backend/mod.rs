@@ -7,20 +7,23 @@ mod nested;
 use std::{env, time::Duration};
 
 use anyhow::{Context, Result};
+use calloop::LoopHandle;
 use halflight_engine::Panel;
 use smithay::{
     backend::{
         drm::{DrmNode, DrmSurface},
         egl::{EGLContext, EGLDevice, EGLDisplay, native::EGLNativeDisplay},
+        input::{InputBackend, InputEvent},
         renderer::gles::GlesRenderer,
     },
     output::{Mode, Output, PhysicalProperties, Subpixel},
+    reexports::{input::Device, wayland_protocols::wp::presentation_time::server::wp_presentation_feedback::Kind},
+    utils::{Physical, Size},
 };
 
 use crate::{
     options::{BackendKind, Options},
     scene::Element,
-    state::Loop,
 };
 
 type Frame = halflight_extension::Frame<Element>;
@@ -31,6 +34,33 @@ pub enum Backend {
     Headless(Box<headless::Headless>),
 }
 
+/// All that a backend needs of the compositor.
+pub trait BackendHandler: 'static {
+    fn backend(&mut self) -> &mut Backend;
+    fn handle_input_event<B: InputBackend>(&mut self, event: InputEvent<B>);
+    fn handle_backend_event(&mut self, event: BackendEvent);
+}
+
+pub enum BackendEvent {
+    DeviceAdded(Device),
+    DeviceRemoved(Device),
+    /// A commit has reached a real panel.
+    Presented {
+        output: Output,
+        time: Duration,
+        sequence: u64,
+        flags: Kind,
+    },
+    /// A monitor may have come or gone.
+    Hotplug,
+    /// Another session is taking the screen. The graphics card is let go after this event.
+    SeatPaused,
+    SeatResumed,
+    WindowResized(Size<i32, Physical>),
+    WindowClosed,
+    Failed(anyhow::Error),
+}
+
 /// Clients are told the home rate, and not each change: presentation feedback gives the rate in use.
 fn simulated_output(name: String, (width, height): (u32, u32)) -> Output {
     let properties = PhysicalProperties {
@@ -39,7 +69,8 @@ fn simulated_output(name: String, (width, height): (u32, u32)) -> Output {
         make: "Halflight".into(),
         model: "simulated".into(),
     };
-    let (output, refresh) = (Output::new(name, properties), (Panel::simulated(width, height).home_hz * 1000.0) as i32);
+    let output = Output::new(name, properties);
+    let refresh = (Panel::simulated(width, height).home_hz * 1000.0) as i32;
     output.set_preferred(Mode { size: (width as i32, height as i32).into(), refresh });
     output
 }
@@ -97,7 +128,7 @@ impl Backend {
         kind(options) == BackendKind::Drm
     }
 
-    pub fn open(options: &Options, event_loop: &Loop) -> Result<Self> {
+    pub fn open<D: BackendHandler>(options: &Options, event_loop: &LoopHandle<'static, D>) -> Result<Self> {
         Ok(match kind(options) {
             BackendKind::Drm => Self::Drm(Box::new(drm::Drm::open(event_loop)?)),
             BackendKind::Nested => Self::Nested(Box::new(nested::Nested::open(options.size[0], event_loop)?)),

@@ -1,21 +1,20 @@
 //! A simulated panel in a window of another desktop.
 
 use anyhow::{Result, anyhow};
+use calloop::LoopHandle;
+use halflight_host::sources::insert;
 use smithay::{
     backend::{
         renderer::{damage::OutputDamageTracker, gles::GlesRenderer},
         winit::{self, WinitEvent, WinitGraphicsBackend},
     },
-    output::{Mode, Output},
+    output::Output,
     reexports::winit::{dpi::PhysicalSize, window::Window},
     utils::Transform,
 };
 
-use super::{Backend, Beat, Frame, Presented, simulated_output};
-use crate::{
-    scene::BACKGROUND,
-    state::{Loop, State, insert},
-};
+use super::{Backend, BackendEvent, BackendHandler, Beat, Frame, Presented, simulated_output};
+use crate::scene::BACKGROUND;
 
 pub struct Nested {
     pub output: Output,
@@ -28,25 +27,30 @@ pub struct Nested {
 /// A window's rows run from the bottom up, so it is drawn mirrored on top of the output's own transform.
 fn upside_down(transform: Transform) -> Transform {
     use Transform::{_90, _180, _270, Flipped, Flipped90, Flipped180, Flipped270, Normal};
-    let pairs = [(Normal, Flipped180), (_90, Flipped90), (_180, Flipped), (_270, Flipped270)];
-    pairs
-        .into_iter()
-        .find_map(|(one, other)| if transform == one { Some(other) } else { (transform == other).then_some(one) })
-        .unwrap_or(transform)
+    match transform {
+        Normal => Flipped180,
+        _90 => Flipped90,
+        _180 => Flipped,
+        _270 => Flipped270,
+        Flipped => _180,
+        Flipped90 => _90,
+        Flipped180 => Normal,
+        Flipped270 => _270,
+    }
 }
 
 impl Nested {
-    pub fn open((width, height): (u32, u32), event_loop: &Loop) -> Result<Self> {
+    pub fn open<D: BackendHandler>((width, height): (u32, u32), event_loop: &LoopHandle<'static, D>) -> Result<Self> {
         let attributes =
             Window::default_attributes().with_title("Halflight").with_inner_size(PhysicalSize::new(width, height));
         let (window, events) = winit::init_from_attributes::<GlesRenderer>(attributes).map_err(|error| {
             anyhow!("cannot open a window on the desktop that WAYLAND_DISPLAY or DISPLAY names: {error}")
         })?;
         window.window().set_cursor_visible(false);
-        insert(event_loop, events, |event, (), state| match event {
-            WinitEvent::Input(event) => state.handle_input(event),
-            WinitEvent::CloseRequested => state.ending = Some(Ok(0)),
-            WinitEvent::Resized { .. } | WinitEvent::Redraw => state.follow_window(),
+        insert(event_loop, events, |event, (), handler| match event {
+            WinitEvent::Input(event) => handler.handle_input_event(event),
+            WinitEvent::CloseRequested => handler.handle_backend_event(BackendEvent::WindowClosed),
+            WinitEvent::Resized { .. } | WinitEvent::Redraw => follow_window(handler),
             WinitEvent::Focus(_) => {}
         })?;
         let size = window.window_size();
@@ -64,7 +68,8 @@ impl Nested {
         }
         // A buffer's age can be asked only of the current surface, which drawing offscreen has
         // just unset; so the window is always drawn whole.
-        let (scale, transform) = (self.output.current_scale().fractional_scale(), self.output.current_transform());
+        let scale = self.output.current_scale().fractional_scale();
+        let transform = self.output.current_transform();
         let mut tracker = OutputDamageTracker::new(self.window.window_size(), scale, upside_down(transform));
         let (renderer, mut framebuffer) = self.window.bind()?;
         tracker.render_output(renderer, &mut framebuffer, 0, &frame.elements, BACKGROUND)?;
@@ -74,16 +79,9 @@ impl Nested {
     }
 }
 
-impl State {
-    fn follow_window(&mut self) {
-        let (Backend::Nested(nested), Some(head)) = (&mut self.backend, self.heads.first_mut()) else { return };
-        let size = nested.window.window_size();
-        nested.changes = OutputDamageTracker::from_output(&nested.output);
-        if size != head.wish.mode.size && !size.is_empty() {
-            head.output.delete_mode(head.wish.mode);
-            head.wish.mode = Mode { size, ..head.wish.mode };
-            head.output.set_preferred(head.wish.mode);
-        }
-        self.refresh_outputs();
-    }
+fn follow_window(handler: &mut impl BackendHandler) {
+    let Backend::Nested(nested) = handler.backend() else { return };
+    let size = nested.window.window_size();
+    nested.changes = OutputDamageTracker::from_output(&nested.output);
+    handler.handle_backend_event(BackendEvent::WindowResized(size));
 }

@@ -10,7 +10,7 @@ use smithay::{
 use crate::state::State;
 
 const TOKEN_LIFE: Duration = Duration::from_secs(10);
-const MOST_TOKENS: usize = 256;
+const MAX_TOKENS: usize = 256;
 
 impl XdgActivationHandler for State {
     fn activation_state(&mut self) -> &mut XdgActivationState {
@@ -21,17 +21,19 @@ impl XdgActivationHandler for State {
     fn token_created(&mut self, _: XdgActivationToken, data: XdgActivationTokenData) -> bool {
         self.protocols.activation.retain_tokens(|_, data| data.timestamp.elapsed() < TOKEN_LIFE);
         let keyboard = self.shell.focus.as_ref().map(|focus| focus.surface.clone());
-        let pointer = self.input.pointer.current_focus().filter(|_| data.serial.is_some());
+        let pointer = if data.serial.is_some() { self.input.pointer.current_focus() } else { None };
         let is_in_use = keyboard
             .into_iter()
             .chain(pointer)
             .any(|surface| surface.client().map(|client| client.id()) == data.client_id);
-        is_in_use && self.protocols.activation.tokens().count() < MOST_TOKENS
+        is_in_use && self.protocols.activation.tokens().count() < MAX_TOKENS
     }
 
     fn request_activation(&mut self, token: XdgActivationToken, data: XdgActivationTokenData, surface: WlSurface) {
         self.protocols.activation.remove_token(&token);
-        if let Some(id) = self.shell.id_of(&surface).filter(|_| data.timestamp.elapsed() < TOKEN_LIFE) {
+        if data.timestamp.elapsed() < TOKEN_LIFE
+            && let Some(id) = self.shell.id_of(&surface)
+        {
             self.activate(id);
         }
     }

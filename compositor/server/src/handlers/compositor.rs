@@ -24,14 +24,14 @@ use super::ClientState;
 use crate::{frame::suggest_scale, state::State};
 
 /// The Wayland library reads a client until it falls silent, so one that never does would starve the rest.
-const MOST_COMMITS_AT_ONCE: u32 = 20_000;
+const MAX_COMMITS_AT_ONCE: u32 = 20_000;
 
 impl State {
     fn count_commit(&mut self, surface: &WlSurface) {
         let Some(client) = surface.client() else { return };
         let count = self.protocols.commits.entry(client.id()).or_default();
         *count += 1;
-        if *count > MOST_COMMITS_AT_ONCE {
+        if *count > MAX_COMMITS_AT_ONCE {
             tracing::warn!("a client commits without pause, and is disconnected");
             self.display.backend_handle().kill_client(client.id(), DisconnectReason::ConnectionClosed);
         }

@@ -13,7 +13,8 @@ use crate::{backend::render_node, state::State};
 
 /// Clients learn the GPU from the feedback of version 4. A software renderer has none to name.
 pub(super) fn offer(display: &DisplayHandle, renderer: &GlesRenderer) -> DmabufState {
-    let (mut state, formats) = (DmabufState::new(), renderer.dmabuf_formats());
+    let mut state = DmabufState::new();
+    let formats = renderer.dmabuf_formats();
     match render_node(renderer).and_then(|node| DmabufFeedbackBuilder::new(node.dev_id(), formats.clone()).build().ok())
     {
         _ if formats.iter().next().is_none() => {}

@@ -144,7 +144,11 @@ fn order(state: &mut State, _: &ZwlrForeignToplevelHandleV1, request: Request, &
         Request::UnsetMinimized | Request::Activate { .. } => state.activate(id),
         Request::SetFullscreen { output } => state.set_fullscreen(id, output),
         Request::UnsetFullscreen => state.shell.change(id, |traits| traits.fullscreen = false),
-        Request::Close => state.shell.windows.get(&id).into_iter().for_each(|window| window.close()),
+        Request::Close => {
+            if let Some(window) = state.shell.windows.get(&id) {
+                window.close();
+            }
+        }
         _ => {}
     }
 }

@@ -19,7 +19,8 @@ use crate::{
 impl State {
     pub(super) fn layer_committed(&mut self, surface: &WlSurface) {
         let Some(layer) = self.shell.layer(surface) else { return };
-        let (was_mapped, before) = (std::mem::replace(&mut layer.mapped, has_buffer(surface)), layer.placement());
+        let was_mapped = std::mem::replace(&mut layer.mapped, has_buffer(surface));
+        let before = layer.placement();
         layer.read_state();
         let takes_keys = layer.state.is_some_and(|state| state.keyboard_interactivity != KeyboardInteractivity::None);
         let changed = was_mapped != layer.mapped || before != layer.placement();

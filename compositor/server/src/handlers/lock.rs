@@ -83,7 +83,8 @@ impl SessionLockHandler for State {
     }
 
     fn unlock(&mut self) {
-        (self.protocols.lock, self.shell.stale) = (None, true);
+        self.protocols.lock = None;
+        self.shell.stale = true;
     }
 
     fn new_surface(&mut self, surface: LockSurface, output: WlOutput) {

@@ -139,7 +139,9 @@ impl Protocols {
         self.gamma_controls.extract_if(.., |(_, each)| each == output).for_each(|(control, _)| control.failed());
         self.power_controls.extract_if(.., |(_, each)| each == output).for_each(|(control, _)| control.failed());
         self.screencopies.forget(output);
-        self.lock.iter_mut().for_each(|lock| lock.forget(output));
+        if let Some(lock) = &mut self.lock {
+            lock.forget(output);
+        }
     }
 }
 

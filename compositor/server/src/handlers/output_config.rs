@@ -127,7 +127,9 @@ impl State {
     fn try_wishes(&mut self, wishes: &[(String, Wish)]) -> bool {
         let before: Vec<_> = self.heads.iter().map(|head| head.wish).collect();
         for (name, wish) in wishes {
-            self.head(name).into_iter().for_each(|head| head.wish = *wish);
+            if let Some(head) = self.head(name) {
+                head.wish = *wish;
+            }
         }
         let Err(error) = self.apply_wishes() else { return true };
         tracing::warn!("{error:#}");

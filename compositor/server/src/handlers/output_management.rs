@@ -45,7 +45,8 @@ pub(super) fn offer(display: &DisplayHandle) -> Managers {
 }
 
 fn introduce(display: &DisplayHandle, manager: &ZwlrOutputManagerV1, output: &Output) -> Option<Described> {
-    let (client, properties) = (manager.client()?, output.physical_properties());
+    let client = manager.client()?;
+    let properties = output.physical_properties();
     let head = client.create_resource::<ZwlrOutputHeadV1, _, State>(display, manager.version(), output.name()).ok()?;
     manager.head(&head);
     head.name(output.name());
@@ -82,7 +83,9 @@ fn update(
             || !described.modes.iter().map(|(mode, _)| *mode).eq(described.output.modes())
     };
     for gone in known.extract_if(.., has_gone) {
-        gone.modes.iter().for_each(|(_, mode)| mode.finished());
+        for (_, mode) in &gone.modes {
+            mode.finished();
+        }
         gone.head.finished();
     }
     for (output, fact) in facts {
@@ -95,7 +98,9 @@ fn update(
         head.enabled(fact.enabled.into());
         if fact.enabled {
             modes.iter().filter(|(mode, _)| *mode == fact.mode).for_each(|(_, mode)| head.current_mode(mode));
-            fact.position.into_iter().for_each(|position| head.position(position.x, position.y));
+            if let Some(position) = fact.position {
+                head.position(position.x, position.y);
+            }
             head.transform(fact.transform.into());
             head.scale(fact.scale);
         }
@@ -111,16 +116,21 @@ impl State {
                 Wish { enabled: head.is_on(), position: Some(head.output.current_location()), ..head.wish },
             )
         };
-        let (facts, managers) = (self.heads.iter().map(fact).collect(), &mut self.protocols.output_managers);
+        let facts = self.heads.iter().map(fact).collect();
+        let managers = &mut self.protocols.output_managers;
         if managers.facts != facts {
-            (managers.facts, managers.serial) = (facts, managers.serial.wrapping_add(1));
-            managers.bound.iter_mut().for_each(|bound| update(&self.display, bound, &managers.facts, managers.serial));
+            managers.facts = facts;
+            managers.serial = managers.serial.wrapping_add(1);
+            for bound in &mut managers.bound {
+                update(&self.display, bound, &managers.facts, managers.serial);
+            }
         }
     }
 }
 
 fn bound(state: &mut State, manager: ZwlrOutputManagerV1) {
-    let (mut bound, managers) = ((manager, Vec::new()), &mut state.protocols.output_managers);
+    let mut bound = (manager, Vec::new());
+    let managers = &mut state.protocols.output_managers;
     update(&state.display, &mut bound, &managers.facts, managers.serial);
     managers.bound.push(bound);
 }

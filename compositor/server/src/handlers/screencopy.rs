@@ -24,7 +24,7 @@ use super::serve::{Init, privileged, serve};
 use crate::{
     outputs::area_of,
     scene::BACKGROUND,
-    shell::{LONGEST_SIDE, Rect},
+    shell::{MAX_SIDE, Rect},
     state::State,
 };
 
@@ -64,7 +64,8 @@ impl Screencopies {
 }
 
 fn region_of(output: &Output, asked: Option<Rect>) -> Option<Region> {
-    let (whole, transform) = (Region::from_size(output.current_mode()?.size), output.current_transform());
+    let whole = Region::from_size(output.current_mode()?.size);
+    let transform = output.current_transform();
     let Some(asked) = asked else { return Some(whole) };
     let upright = asked
         .intersection(Rect::from_size(area_of(output).size))?
@@ -80,7 +81,7 @@ fn manage(state: &mut State, manager: &ZwlrScreencopyManagerV1, request: manager
     let (new, overlay_cursor, output, asked) = match request {
         manager::Request::CaptureOutput { frame, overlay_cursor, output } => (frame, overlay_cursor, output, None),
         manager::Request::CaptureOutputRegion { frame, overlay_cursor, output, x, y, width, height } => {
-            let size = (width.clamp(0, LONGEST_SIDE), height.clamp(0, LONGEST_SIDE));
+            let size = (width.clamp(0, MAX_SIDE), height.clamp(0, MAX_SIDE));
             (frame, overlay_cursor, output, Some(Rect::new((x, y).into(), size.into())))
         }
         _ => return,
@@ -121,7 +122,9 @@ impl State {
     pub fn serve_screencopies(&mut self, output: &Output) {
         let due: Vec<_> =
             self.protocols.screencopies.waiting.extract_if(.., |(frame, _)| is_of(frame, output)).collect();
-        due.into_iter().for_each(|(frame, buffer)| self.copy_screen(frame, buffer, true));
+        for (frame, buffer) in due {
+            self.copy_screen(frame, buffer, true);
+        }
     }
 
     fn copy_screen(&mut self, frame: ZwlrScreencopyFrameV1, buffer: WlBuffer, on_damage: bool) {

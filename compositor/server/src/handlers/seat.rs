@@ -43,7 +43,9 @@ impl SeatHandler for State {
     }
 
     fn led_state_changed(&mut self, _: &Seat<Self>, leds: LedState) {
-        self.input.devices.iter_mut().for_each(|device| device.led_update(leds.into()));
+        for device in &mut self.input.devices {
+            device.led_update(leds.into());
+        }
     }
 }
 
@@ -59,12 +61,10 @@ impl PointerConstraintsHandler for State {
         let is_locked = with_pointer_constraint(surface, pointer, |constraint| {
             constraint.is_some_and(|constraint| constraint.is_active())
         });
-        let origin = self
-            .cursor
-            .position
-            .filter(|_| is_locked)
-            .and_then(|position| self.under(position))
-            .map(|(.., origin)| origin);
+        if !is_locked {
+            return;
+        }
+        let origin = self.cursor.position.and_then(|position| self.under(position)).map(|(.., origin)| origin);
         if let Some(to) = origin
             .map(|origin| origin + hint)
             .filter(|&to| self.under(to).is_some_and(|(_, under, _)| under == *surface))

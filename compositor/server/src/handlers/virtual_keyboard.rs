@@ -21,7 +21,7 @@ use smithay::{
 use super::serve::{Init, serve};
 use crate::state::State;
 
-const LARGEST_KEYMAP: u32 = 1 << 20;
+const MAX_KEYMAP_BYTES: u32 = 1 << 20;
 
 struct Keyboard {
     keys: xkb::State,
@@ -41,10 +41,11 @@ pub(super) struct Keyboards {
 
 impl Keyboard {
     fn read(file: &File, size: u32) -> Option<Self> {
-        let mut bytes = vec![0; Some(size).filter(|&size| size <= LARGEST_KEYMAP)? as usize];
+        let mut bytes = vec![0; Some(size).filter(|&size| size <= MAX_KEYMAP_BYTES)? as usize];
         file.read_at(&mut bytes, 0).ok()?;
         let text = String::from_utf8_lossy(bytes.split(|&byte| byte == 0).next()?).into_owned();
-        let (copy, size) = (File::from(memfd_create("keymap", MemfdFlags::CLOEXEC).ok()?), text.len() as u32 + 1);
+        let copy = File::from(memfd_create("keymap", MemfdFlags::CLOEXEC).ok()?);
+        let size = text.len() as u32 + 1;
         copy.write_all_at(&[text.as_bytes(), &[0]].concat(), 0).ok()?;
         let keymap = xkb::Keymap::new_from_string(&xkb::Context::new(0), text, xkb::KEYMAP_FORMAT_TEXT_V1, 0)?;
         Some(Self { keys: xkb::State::new(&keymap), keymap: copy, size, taken: Vec::new() })
@@ -54,8 +55,10 @@ impl Keyboard {
 impl Keyboards {
     /// The requests that put this keyboard's keymap and modifiers in place of another's.
     fn load(&mut self, resource: &ZwpVirtualKeyboardV1) -> Option<[Request; 2]> {
-        let Keyboard { keys, keymap, size, .. } =
-            self.all.get(resource).filter(|_| self.loaded.as_ref() != Some(resource))?;
+        if self.loaded.as_ref() == Some(resource) {
+            return None;
+        }
+        let Keyboard { keys, keymap, size, .. } = self.all.get(resource)?;
         let fd = keymap.try_clone().ok()?.into();
         self.loaded = Some(resource.clone());
         Some([
@@ -83,7 +86,10 @@ impl State {
         let (code, keymap, mut modifiers) =
             (Keycode::new(key.wrapping_add(8)), keys.get_keymap(), ModifiersState::default());
         modifiers.update_with(keys);
-        let symbol = keymap.key_get_syms_by_level(code, keys.key_get_layout(code), 0).first().filter(|_| pressed);
+        if !pressed {
+            return false;
+        }
+        let symbol = keymap.key_get_syms_by_level(code, keys.key_get_layout(code), 0).first();
         let Some(action) = symbol.and_then(|&symbol| self.binding(&modifiers, symbol)) else { return false };
         self.protocols.virtual_keyboards.all.entry(keyboard.clone()).and_modify(|keyboard| keyboard.taken.push(key));
         self.act(&action);

@@ -19,7 +19,7 @@ use smithay::{
 use super::serve::{Init, privileged, serve};
 use crate::{input::milliseconds, outputs::area_of, shell::Rect, state::State};
 
-const LONGEST_FRAME: usize = 64;
+const MAX_FRAME_EVENTS: usize = 64;
 
 pub struct Pointer {
     /// What absolute positions are in; `None` for the whole desktop.
@@ -43,12 +43,14 @@ fn manage(state: &mut State, _: &ZwlrVirtualPointerManagerV1, request: manager::
 
 fn queue(state: &mut State, _: &ZwlrVirtualPointerV1, request: Request, pointer: &Pointer, _: Init) {
     let mut queued = pointer.queued.lock().unwrap_or_else(PoisonError::into_inner);
-    let is_whole = matches!(request, Request::Frame | Request::Destroy) || queued.len() >= LONGEST_FRAME;
+    let is_whole = matches!(request, Request::Frame | Request::Destroy) || queued.len() >= MAX_FRAME_EVENTS;
     queued.push(request);
     if is_whole {
         let mut scroll = None;
         queued.drain(..).for_each(|request| act(state, request, pointer, &mut scroll));
-        scroll.into_iter().for_each(|frame| state.scroll(frame));
+        if let Some(frame) = scroll {
+            state.scroll(frame);
+        }
     }
 }
 

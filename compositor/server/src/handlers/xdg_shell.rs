@@ -36,7 +36,8 @@ pub(super) const CAPABILITIES: [WmCapabilities; 2] = [WmCapabilities::Fullscreen
 
 impl State {
     pub(super) fn window_committed(&mut self, id: Id, surface: &WlSurface) {
-        let (shell, size) = (&mut self.shell, geometry_of(surface).size);
+        let shell = &mut self.shell;
+        let size = geometry_of(surface).size;
         let window = &shell.windows[&id];
         match (window.mapped, has_buffer(surface)) {
             _ if matches!(window.role, Role::X11(_)) => {}
@@ -126,7 +127,8 @@ impl XdgShellHandler for State {
 
     fn toplevel_destroyed(&mut self, toplevel: ToplevelSurface) {
         // Its surface may have gone first.
-        let (known, role) = (self.shell.id_of(toplevel.wl_surface()), Role::Xdg(toplevel));
+        let known = self.shell.id_of(toplevel.wl_surface());
+        let role = Role::Xdg(toplevel);
         if let Some(id) =
             known.or_else(|| self.shell.windows.iter().find(|(_, window)| window.role == role).map(|(&id, _)| id))
         {
@@ -137,7 +139,8 @@ impl XdgShellHandler for State {
     fn parent_changed(&mut self, toplevel: ToplevelSurface) {
         let parent = toplevel.parent().and_then(|parent| self.shell.id_of(&parent));
         self.change(&toplevel, |traits| {
-            (traits.parent, traits.floating) = (parent, traits.floating || parent.is_some())
+            traits.parent = parent;
+            traits.floating |= parent.is_some();
         });
     }
 
@@ -194,7 +197,8 @@ impl XdgShellHandler for State {
 
     fn popup_destroyed(&mut self, _: PopupSurface) {
         // At once, while its surface can still be told that the pointer has left.
-        (self.shell.stale, self.shell.stirred) = (true, true);
+        self.shell.stale = true;
+        self.shell.stirred = true;
         self.settle();
     }
 
@@ -215,7 +219,8 @@ impl XdgShellHandler for State {
             return drop(PopupManager::dismiss_popup(&root, &kind));
         }
         let Ok(mut grab) = self.shell.popups.grab_popup(root.into(), kind, &self.input.seat, serial) else { return };
-        let (keyboard, pointer) = (self.input.keyboard.clone(), self.input.pointer.clone());
+        let keyboard = self.input.keyboard.clone();
+        let pointer = self.input.pointer.clone();
         if self.cursor.dragged.is_some() {
             return drop(grab.ungrab(PopupUngrabStrategy::All));
         }

@@ -17,7 +17,7 @@ use smithay::{
 
 use crate::{
     input::Handle,
-    shell::{Id, LONGEST_SIDE, Mode, Rect, Role, Traits, Window},
+    shell::{Id, MAX_SIDE, Mode, Rect, Role, Traits, Window},
     state::State,
 };
 
@@ -68,7 +68,8 @@ impl XwmHandler for State {
         let mut window = Window::new(Role::X11(x11.clone()));
         window.wishes.parent = x11.is_transient_for().and_then(|parent| self.x11_id(parent));
         window.wishes.floating = x11.is_popup() || x11.window_type().is_some_and(|kind| kind != WmWindowType::Normal);
-        (window.wishes.fullscreen, window.wishes.maximised) = (x11.is_fullscreen(), x11.is_maximized());
+        window.wishes.fullscreen = x11.is_fullscreen();
+        window.wishes.maximised = x11.is_maximized();
         let id = self.shell.add(window);
         self.shell.map(id, x11.geometry().size);
     }
@@ -87,7 +88,9 @@ impl XwmHandler for State {
 
     fn destroyed_window(&mut self, _: XwmId, window: X11Surface) {
         self.x11.menus.retain(|menu| menu.window_id() != window.window_id());
-        self.x11_id(window.window_id()).into_iter().for_each(|id| self.shell.remove(id));
+        if let Some(id) = self.x11_id(window.window_id()) {
+            self.shell.remove(id);
+        }
         self.shell.stale = true;
     }
 
@@ -103,7 +106,7 @@ impl XwmHandler for State {
         _: Option<Reorder>,
     ) {
         let Rect { loc, size } = window.geometry();
-        let side = |asked: Option<u32>, own| asked.map_or(own, |asked| asked.clamp(1, LONGEST_SIDE as u32 - 1) as i32);
+        let side = |asked: Option<u32>, own| asked.map_or(own, |asked| asked.clamp(1, MAX_SIDE as u32 - 1) as i32);
         let size = Size::from((side(width, size.w), side(height, size.h)));
         let Some(id) = self.x11_id(window.window_id()) else { return drop(window.configure(Rect::new(loc, size))) };
         if self.shell.slot(id).is_some_and(|slot| slot.mode == Mode::Floating) {
@@ -197,7 +200,10 @@ impl XwmHandler for State {
     /// Xwayland has died. The next X11 app gets a new one, on the same display.
     fn disconnected(&mut self, _: XwmId) {
         let own = self.shell.windows.iter().filter(|(_, window)| matches!(window.role, Role::X11(_)));
-        own.map(|(&id, _)| id).collect::<Vec<_>>().into_iter().for_each(|id| self.shell.remove(id));
+        let ids: Vec<_> = own.map(|(&id, _)| id).collect();
+        for id in ids {
+            self.shell.remove(id);
+        }
         self.x11.menus.clear();
         self.event_loop.insert_idle(|state| {
             state.x11.manager = None;

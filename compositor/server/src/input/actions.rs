@@ -1,6 +1,6 @@
 //! What the key bindings do.
 
-use halflight_host::{now, settings::keys::Action};
+use halflight_host::settings::keys::Action;
 use halflight_protocols::BrightnessChange;
 
 use crate::{outputs::area_of, state::State};
@@ -10,23 +10,23 @@ const WIDTH_STEP: f64 = 0.05;
 
 impl State {
     fn step_brightness(&mut self, steps: f64) {
-        let change = BrightnessChange::By(steps * self.settings().brightness.key_step_percent.0 / 100.0);
-        if let Ok(screen) = self.halflight.host.main_screen() {
-            screen.dimmer.change_brightness(now(), change, false);
-        }
-        self.halflight.host.note_change();
+        let change = BrightnessChange::By(steps * self.settings.brightness.key_step_percent.0 / 100.0);
+        self.halflight.change_brightness(change);
     }
 
     /// The pointer follows, since new windows open where it is.
     fn go_to_screen(&mut self, screen: &str) {
         self.arrange().go_to_screen(screen);
-        if let Some(area) = self.current_output().map(area_of).filter(|_| self.cursor.position.is_some()) {
+        if self.cursor.position.is_some()
+            && let Some(area) = self.current_output().map(area_of)
+        {
             self.point_to(area.loc.to_f64() + area.size.to_f64().downscale(2.0), super::milliseconds());
         }
     }
 
     pub fn act(&mut self, action: &Action) {
-        let (focused, next_screen) = (self.shell.layout.focused(), self.shell.layout.next_screen());
+        let focused = self.shell.layout.focused();
+        let next_screen = self.shell.layout.next_screen();
         match (action, focused, next_screen) {
             (Action::BrightnessUp, ..) => return self.step_brightness(1.0),
             (Action::BrightnessDown, ..) => return self.step_brightness(-1.0),

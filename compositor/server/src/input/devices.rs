@@ -17,16 +17,19 @@ fn configure(device: &mut Device, Settings { touchpad, .. }: &Settings) {
 
 impl State {
     pub fn add_device(&mut self, mut device: Device) {
-        configure(&mut device, self.settings());
+        configure(&mut device, &self.settings);
         device.led_update(self.input.keyboard.led_state().into());
         self.input.devices.push(device);
     }
 
     pub fn configure_input(&mut self) {
-        let settings = &self.halflight.host.settings;
+        let settings = &self.settings;
         self.input.bindings = keys::with_defaults(&settings.keys);
-        self.input.devices.iter_mut().for_each(|device| configure(device, settings));
-        let (wanted, keyboard) = (settings.keyboard.clone(), self.input.keyboard.clone());
+        for device in &mut self.input.devices {
+            configure(device, settings);
+        }
+        let wanted = settings.keyboard.clone();
+        let keyboard = self.input.keyboard.clone();
         keyboard.change_repeat_info(wanted.repeat_rate.0 as i32, wanted.repeat_delay_ms.0 as i32);
         let names = [wanted.layout, wanted.variant, wanted.options].map(|name| name.replace('\0', ""));
         if std::mem::replace(&mut self.input.keymap, names.clone()) != names {

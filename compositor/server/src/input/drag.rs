@@ -10,7 +10,7 @@ use super::milliseconds;
 use crate::{
     outputs::area_of,
     scene::Owner,
-    shell::{Id, LONGEST_SIDE, Mode, Slot},
+    shell::{Id, MAX_SIDE, Mode, Slot},
     state::State,
 };
 
@@ -41,14 +41,16 @@ pub(super) struct Drag {
 impl State {
     /// The button or finger that a client's request answers, if it is still down on that client's window.
     pub fn grip_of(&self, id: Id, serial: Option<Serial>) -> Option<Grip> {
-        let (pointer, touch) = (&self.input.pointer, &self.input.touch);
-        let grip = match serial {
-            _ if self.shell.layout.focused() != Some(id) => None,
+        let pointer = &self.input.pointer;
+        let touch = &self.input.touch;
+        if self.input.drag.is_some() || self.shell.layout.focused() != Some(id) {
+            return None;
+        }
+        match serial {
             Some(serial) if touch.has_grab(serial) => Some(Grip::Finger(touch.grab_start_data()?.slot)),
             Some(serial) => pointer.has_grab(serial).then_some(Grip::Pointer),
             None => pointer.is_grabbed().then_some(Grip::Pointer),
-        };
-        grip.filter(|_| self.input.drag.is_none())
+        }
     }
 
     pub fn begin_drag(&mut self, id: Id, grip: Grip, handle: Handle) {
@@ -75,7 +77,9 @@ impl State {
 
     fn set_resizing(&mut self, id: Id, resizing: bool) {
         if let Some(window) = self.shell.windows.get_mut(&id).filter(|window| window.resizing != resizing) {
-            (window.resizing, window.owed, self.shell.stale) = (resizing, true, true);
+            window.resizing = resizing;
+            window.owed = true;
+            self.shell.stale = true;
         }
     }
 
@@ -97,9 +101,8 @@ impl State {
             (Mode::Floating, Handle::Edges(across, down), _) => {
                 let [least, most] = self.shell.windows.get(&id).map(|window| window.limits()).unwrap_or_default();
                 let stretch = |start: &mut i32, side: &mut i32, edge: i32, by: i32, (least, most): (i32, i32)| {
-                    let new = (*side + edge * by)
-                        .min(if most > 0 { most } else { LONGEST_SIDE })
-                        .max(least.clamp(1, LONGEST_SIDE));
+                    let new =
+                        (*side + edge * by).min(if most > 0 { most } else { MAX_SIDE }).max(least.clamp(1, MAX_SIDE));
                     *start += if edge < 0 { *side - new } else { 0 };
                     *side = new;
                 };
@@ -123,11 +126,10 @@ impl State {
             return;
         };
         self.set_resizing(id, false);
-        let Some(screen) =
-            self.output_at(at).map(|output| output.name()).filter(|_| (mode, handle) == (Mode::Tiled, Handle::Whole))
-        else {
+        if (mode, handle) != (Mode::Tiled, Handle::Whole) {
             return;
-        };
+        }
+        let Some(screen) = self.output_at(at).map(|output| output.name()) else { return };
         if self.shell.layout.screen_of(id).is_some_and(|own| own.name != screen) {
             self.arrange().send_to_screen(id, &screen);
             self.activate(id);

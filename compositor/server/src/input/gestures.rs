@@ -16,7 +16,8 @@ use crate::state::State;
 
 impl State {
     pub(super) fn gesture<B: InputBackend>(&mut self, event: InputEvent<B>) {
-        let (pointer, serial) = (self.input.pointer.clone(), SERIAL_COUNTER.next_serial());
+        let pointer = self.input.pointer.clone();
+        let serial = SERIAL_COUNTER.next_serial();
         match event {
             InputEvent::GestureSwipeBegin { event } => {
                 pointer.gesture_swipe_begin(

@@ -25,7 +25,7 @@ impl State {
 
     fn bound(&self, modifiers: &ModifiersState, key: &KeysymHandle<'_>) -> Option<Bound> {
         if let symbol @ keysyms::KEY_XF86Switch_VT_1..=keysyms::KEY_XF86Switch_VT_12 = key.modified_sym().raw() {
-            let allowed = !self.shell.layout.kiosk || self.settings().kiosk.console_switching;
+            let allowed = !self.shell.layout.kiosk || self.settings.kiosk.console_switching;
             return allowed.then(|| Bound::Console((symbol - keysyms::KEY_XF86Switch_VT_1 + 1) as i32));
         }
         // Where digits need Shift, as on a French keyboard, the top row still counts as 1 to 9.
@@ -41,7 +41,8 @@ impl State {
         let filter = |state: &mut Self, modifiers: &ModifiersState, key: KeysymHandle<'_>| {
             let was_taken = state.input.taken_keys.contains(&code);
             state.input.taken_keys.retain(|&each| each != code);
-            match state.bound(modifiers, &key).filter(|_| pressed) {
+            let bound = if pressed { state.bound(modifiers, &key) } else { None };
+            match bound {
                 Some(bound) => {
                     state.input.taken_keys.push(code);
                     FilterResult::Intercept(Some(bound))

@@ -118,7 +118,8 @@ impl State {
     /// The point of the desktop under a point of the first output's glass, however that is turned.
     fn on_panel<B: InputBackend>(&self, event: &impl AbsolutePositionEvent<B>) -> Point<f64, Logical> {
         let Some(output) = self.outputs().next() else { return Point::default() };
-        let (area, transform) = (area_of(output), output.current_transform());
+        let area = area_of(output);
+        let transform = output.current_transform();
         let glass = transform.transform_size(area.size);
         area.loc.to_f64() + transform.transform_point_in(event.position_transformed(glass), &glass.to_f64())
     }
@@ -130,6 +131,7 @@ impl State {
         self.input.drag = None;
         self.input.keyboard.clone().unset_grab(self);
         self.input.pointer.clone().unset_grab(self, smithay::utils::SERIAL_COUNTER.next_serial(), milliseconds());
-        (self.cursor.image, self.cursor.dragged) = (smithay::input::pointer::CursorImageStatus::default_named(), None);
+        self.cursor.image = smithay::input::pointer::CursorImageStatus::default_named();
+        self.cursor.dragged = None;
     }
 }

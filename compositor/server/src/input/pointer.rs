@@ -38,6 +38,11 @@ impl State {
         self.under(point).map(|(_, surface, origin)| (surface, origin))
     }
 
+    /// While a window is being dragged, the pointer is over nothing.
+    fn pointer_target(&self, point: Point<f64, Logical>) -> Target {
+        if self.input.drag.is_some() { None } else { self.target_at(point) }
+    }
+
     /// Gives the keyboard to what was pressed, if it takes it.
     pub(super) fn focus_at(&mut self, point: Point<f64, Logical>) {
         match self.under(point).map(|(piece, ..)| piece.owner) {
@@ -51,7 +56,8 @@ impl State {
                     .and_then(|layer| layer.state)
                     .is_some_and(|state| state.keyboard_interactivity != KeyboardInteractivity::None) =>
             {
-                (self.shell.chosen_layer, self.shell.stale) = (Some(surface), true);
+                self.shell.chosen_layer = Some(surface);
+                self.shell.stale = true;
             }
             _ => self.follow_to_output(point),
         }
@@ -104,7 +110,7 @@ impl State {
     pub fn repoint(&mut self) {
         self.drop_orphaned_fingers();
         let Some(location) = self.cursor.position else { return };
-        let target = self.target_at(location).filter(|_| self.input.drag.is_none());
+        let target = self.pointer_target(location);
         if target != self.input.target {
             self.send_motion(location, target, milliseconds());
         }
@@ -146,7 +152,8 @@ impl State {
         };
         // One axis at a time, so that the pointer slides along an edge.
         let slide = |from: Point<f64, Logical>, to: Point<f64, Logical>| {
-            let (mut inside, mut outside) = (from, to);
+            let mut inside = from;
+            let mut outside = to;
             while !allows(outside) && (outside.x - inside.x).abs() + (outside.y - inside.y).abs() > 0.25 {
                 let middle = (inside + outside).downscale(2.0);
                 if allows(middle) { inside = middle } else { outside = middle }
@@ -166,7 +173,8 @@ impl State {
         };
         let left = self.cursor.position.and_then(|position| self.output_at(position)).cloned();
         self.redraw_cursor();
-        (self.cursor.position, self.input.has_pointed) = (Some(location), true);
+        self.cursor.position = Some(location);
+        self.input.has_pointed = true;
         self.redraw_cursor();
         self.drag_to(Grip::Pointer, location);
         // On an output with no window to click, arriving is enough.
@@ -176,7 +184,7 @@ impl State {
         {
             self.follow_to_output(location);
         }
-        self.send_motion(location, self.target_at(location).filter(|_| self.input.drag.is_none()), time);
+        self.send_motion(location, self.pointer_target(location), time);
         self.check_constraint();
     }
 
@@ -185,15 +193,17 @@ impl State {
         pointer.relative_motion(self, self.input.target.clone(), &RelativeMotionEvent { delta, delta_unaccel, utime });
         let centre =
             self.current_output().map(area_of).map(|area| area.loc.to_f64() + area.size.to_f64().downscale(2.0));
-        let from =
-            centre.filter(|_| !self.input.has_pointed).or(self.cursor.position).unwrap_or(pointer.current_location());
+        let start = if self.input.has_pointed { None } else { centre };
+        let from = start.or(self.cursor.position).unwrap_or(pointer.current_location());
         self.point_to(from + delta, (utime / 1000) as u32);
     }
 
     pub fn button(&mut self, button: u32, state: ButtonState, time: u32) {
         self.note_activity();
         let pointer = self.input.pointer.clone();
-        if let Some(position) = self.cursor.position.filter(|_| state == ButtonState::Pressed && !pointer.is_grabbed())
+        if state == ButtonState::Pressed
+            && !pointer.is_grabbed()
+            && let Some(position) = self.cursor.position
         {
             self.focus_at(position);
             if let (true, Some(Owner::Window(id))) =

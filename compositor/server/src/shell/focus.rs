@@ -67,14 +67,18 @@ impl WaylandFocus for Focus {
 
 impl KeyboardTarget<State> for Focus {
     fn enter(&self, seat: &Seat<State>, state: &mut State, keys: Vec<KeysymHandle<'_>>, serial: Serial) {
-        self.x11.iter().for_each(|window| window.enter(seat, state, Vec::new(), serial));
+        if let Some(window) = &self.x11 {
+            window.enter(seat, state, Vec::new(), serial);
+        }
         if !self.is_told_by_smithay() {
             KeyboardTarget::enter(&self.surface, seat, state, keys, serial);
         }
     }
 
     fn leave(&self, seat: &Seat<State>, state: &mut State, serial: Serial) {
-        self.x11.iter().for_each(|window| window.leave(seat, state, serial));
+        if let Some(window) = &self.x11 {
+            window.leave(seat, state, serial);
+        }
         if !self.is_told_by_smithay() {
             KeyboardTarget::leave(&self.surface, seat, state, serial);
         }
@@ -152,7 +156,8 @@ impl State {
     pub fn dismiss_popups(&mut self) {
         let Some(mut grab) = self.shell.popup_grab.take() else { return };
         grab.ungrab(PopupUngrabStrategy::All);
-        let (keyboard, pointer) = (self.input.keyboard.clone(), self.input.pointer.clone());
+        let keyboard = self.input.keyboard.clone();
+        let pointer = self.input.pointer.clone();
         if keyboard.has_grab(grab.serial()) {
             keyboard.unset_grab(self);
         }

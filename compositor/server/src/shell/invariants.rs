@@ -11,7 +11,7 @@ use proptest::{
 use super::{
     Id, Rect,
     layout::{Layout, Mode, Screen, Traits},
-    tiles::MOST_STACKED,
+    tiles::MAX_STACKED,
 };
 
 /// The screens whose bits are set.
@@ -77,7 +77,7 @@ fn check(layout: &Layout, open: &BTreeSet<Id>) {
         let slots = layout.slots(&screen.name);
         let tiles: Vec<_> = slots.iter().filter(|slot| slot.mode == Mode::Tiled).map(|slot| slot.rect).collect();
         let area = |rect: &Rect| rect.size.w * rect.size.h;
-        assert!(tiles.len() <= 1 + MOST_STACKED);
+        assert!(tiles.len() <= 1 + MAX_STACKED);
         assert!(tiles.is_empty() || tiles.iter().map(area).sum::<i32>() == area(&screen.usable), "tiles leave no gap");
         for (index, tile) in tiles.iter().enumerate() {
             assert!(screen.usable.contains_rect(*tile) && !tiles[..index].iter().any(|other| other.overlaps(*tile)));

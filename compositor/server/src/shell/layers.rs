@@ -9,7 +9,7 @@ use smithay::{
     },
 };
 
-use super::{Rect, window::LONGEST_SIDE};
+use super::{Rect, window::MAX_SIDE};
 use crate::outputs::area_of;
 
 pub struct Layer {
@@ -56,14 +56,15 @@ struct Axis {
 
 impl Axis {
     fn both(state: &LayerSurfaceCachedState) -> [Self; 2] {
-        let (anchor, margin) = (state.anchor, state.margin);
+        let anchor = state.anchor;
+        let margin = state.margin;
         let axis = |(start, end): (Anchor, Anchor), (before, after): (i32, i32), asked: i32| {
             let anchored = (anchor.contains(start), anchor.contains(end));
-            let counted = |margin: i32, anchored| if anchored { margin.clamp(-LONGEST_SIDE, LONGEST_SIDE) } else { 0 };
+            let counted = |margin: i32, anchored| if anchored { margin.clamp(-MAX_SIDE, MAX_SIDE) } else { 0 };
             Self {
                 anchored,
                 margins: (counted(before, anchored.0), counted(after, anchored.1)),
-                asked: asked.clamp(0, LONGEST_SIDE),
+                asked: asked.clamp(0, MAX_SIDE),
             }
         };
         [
@@ -98,7 +99,8 @@ impl Axis {
 
 /// Configures and places an output's layers. Returns the room for windows.
 pub fn arrange(layers: &mut [Layer], output: &Output) -> Rect {
-    let (area, mut usable) = (area_of(output), area_of(output));
+    let area = area_of(output);
+    let mut usable = area_of(output);
     let mut own: Vec<_> = layers
         .iter_mut()
         .filter(|layer| layer.output == *output)
@@ -116,7 +118,7 @@ pub fn arrange(layers: &mut [Layer], output: &Output) -> Rect {
         let anchored = room.loc + Point::from((across.offset(room.size.w, given.w), down.offset(room.size.h, given.h)));
         layer.rect = Rect::new(layer.placed.unwrap_or(anchored), given);
         if let (ExclusiveZone::Exclusive(zone), true) = (state.exclusive_zone, layer.mapped) {
-            let zone = zone.min(LONGEST_SIDE as u32) as i32;
+            let zone = zone.min(MAX_SIDE as u32) as i32;
             match (across.is_at_an_edge(), down.is_at_an_edge()) {
                 (true, false) => across.reserve(zone, &mut usable.loc.x, &mut usable.size.w),
                 (false, true) => down.reserve(zone, &mut usable.loc.y, &mut usable.size.h),

@@ -146,9 +146,12 @@ impl Layout {
     pub(super) fn family(&self, id: Id) -> Vec<Id> {
         let mut children: HashMap<Id, Vec<Id>> = HashMap::new();
         for entry in &self.entries {
-            entry.traits.parent.into_iter().for_each(|parent| children.entry(parent).or_default().push(entry.id));
+            if let Some(parent) = entry.traits.parent {
+                children.entry(parent).or_default().push(entry.id);
+            }
         }
-        let (mut family, mut next) = (vec![id], 0);
+        let mut family = vec![id];
+        let mut next = 0;
         while let Some(parent) = family.get(next) {
             family.extend(children.remove(parent).unwrap_or_default());
             next += 1;
@@ -159,11 +162,14 @@ impl Layout {
     /// Gives a window its workspace's focus and puts it on top, under its own dialogs.
     pub(super) fn raise(&mut self, id: Id) {
         let Some(space) = self.entry(id).map(|entry| entry.space) else { return };
-        self.entry_mut(id).into_iter().for_each(|entry| entry.traits.minimised = false);
+        if let Some(entry) = self.entry_mut(id) {
+            entry.traits.minimised = false;
+        }
         let order: HashMap<Id, usize> = self.family(id).into_iter().zip(0..).collect();
         let mut entries = std::mem::take(&mut self.entries);
         entries.sort_by_cached_key(|entry| {
-            order.get(&entry.id).filter(|_| entry.id == id || self.mode(entry) == Mode::Floating)
+            let is_raised = entry.id == id || self.mode(entry) == Mode::Floating;
+            if is_raised { order.get(&entry.id) } else { None }
         });
         self.entries = entries;
         self.spaces.entry(space).and_modify(|space| space.focus = Some(id));
@@ -207,7 +213,9 @@ impl Layout {
             traits.parent =
                 traits.parent.filter(|&parent| self.entry(parent).is_some() && !self.family(id).contains(&parent));
         }
-        self.entry_mut(id).into_iter().for_each(|entry| entry.traits = traits);
+        if let Some(entry) = self.entry_mut(id) {
+            entry.traits = traits;
+        }
         if traits.fullscreen && !before.fullscreen || traits.maximised && !before.maximised {
             self.raise(id);
         }
@@ -228,7 +236,9 @@ impl Layout {
     pub fn swap(&mut self, one: Id, other: Id) {
         if let Some(ranks) = self.entry(one).zip(self.entry(other)).map(|(one, other)| [other.rank, one.rank]) {
             for (id, rank) in [one, other].into_iter().zip(ranks) {
-                self.entry_mut(id).into_iter().for_each(|entry| entry.rank = rank);
+                if let Some(entry) = self.entry_mut(id) {
+                    entry.rank = rank;
+                }
             }
         }
     }
@@ -246,11 +256,15 @@ impl Layout {
     /// Puts a floating window's corner at a point of the desktop.
     pub fn move_to(&mut self, id: Id, corner: Point<i32, Logical>) {
         let place = self.screen_of(id).map(|screen| corner - screen.area.loc);
-        self.entry_mut(id).into_iter().for_each(|entry| entry.place = place);
+        if let Some(entry) = self.entry_mut(id) {
+            entry.place = place;
+        }
     }
 
     pub fn resize(&mut self, id: Id, size: Size<i32, Logical>) {
-        self.entry_mut(id).into_iter().for_each(|entry| entry.wanted = Some(size));
+        if let Some(entry) = self.entry_mut(id) {
+            entry.wanted = Some(size);
+        }
     }
 
     /// The windows that show on a screen, topmost first.

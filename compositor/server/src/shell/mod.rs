@@ -20,7 +20,7 @@ use smithay::{
     reexports::wayland_server::protocol::wl_surface::WlSurface,
     utils::{Logical, Rectangle, Size},
 };
-pub use window::{LONGEST_SIDE, Role, Window, geometry_of, has_buffer};
+pub use window::{MAX_SIDE, Role, Window, geometry_of, has_buffer};
 
 use crate::{outputs::area_of, state::State};
 
@@ -85,11 +85,15 @@ impl Shell {
     pub fn map(&mut self, id: Id, size: Size<i32, Logical>) {
         let Some(window) = self.windows.get_mut(&id) else { return };
         self.layout.add(id, window.first_traits(), size);
-        window.last_corner.into_iter().for_each(|corner| self.layout.move_to(id, corner));
+        if let Some(corner) = window.last_corner {
+            self.layout.move_to(id, corner);
+        }
         if let Some(screen) = window.wished_screen.take() {
             self.layout.send_to_screen(id, &screen);
         }
-        (window.mapped, self.chosen_layer, self.stale) = (true, None, true);
+        window.mapped = true;
+        self.chosen_layer = None;
+        self.stale = true;
     }
 
     /// A window that unmaps starts over.
@@ -111,7 +115,8 @@ impl Shell {
         } else {
             change(&mut window.wishes);
         }
-        (window.owed, self.stale) = (true, true);
+        window.owed = true;
+        self.stale = true;
     }
 
     pub fn id_of(&self, surface: &WlSurface) -> Option<Id> {
@@ -139,7 +144,9 @@ impl Shell {
     pub fn foretell(&mut self, id: Id) {
         let Some(window) = self.windows.get_mut(&id) else { return };
         let mut layout = std::borrow::Cow::Borrowed(&self.layout);
-        window.wished_screen.iter().for_each(|screen| layout.to_mut().go_to_screen(screen));
+        if let Some(screen) = &window.wished_screen {
+            layout.to_mut().go_to_screen(screen);
+        }
         // With no output there is no place, but the client still waits for an answer.
         let nowhere = Slot { id, mode: Mode::Floating, rect: Rect::default(), size: None, bounds: Size::default() };
         window.tell(layout.preview(id, window.first_traits(), (1, 1).into()).unwrap_or(nowhere), true, false);
@@ -156,12 +163,16 @@ impl Shell {
                 (None, told) if window.mapped => {
                     let fresh =
                         window.owed.then(|| self.layout.preview(id, Traits::default(), Size::default())).flatten();
-                    fresh.or(told.map(|(slot, ..)| slot)).into_iter().for_each(|slot| window.tell(slot, false, false));
+                    if let Some(slot) = fresh.or(told.map(|(slot, ..)| slot)) {
+                        window.tell(slot, false, false);
+                    }
                 }
                 _ => {}
             }
         }
-        waiting.into_iter().for_each(|id| self.foretell(id));
+        for id in waiting {
+            self.foretell(id);
+        }
     }
 }
 
@@ -213,7 +224,6 @@ impl State {
     /// Dimming the black that a kiosk starts with would only make its first picture flash.
     fn hold_empty_kiosk(&mut self) {
         let is_empty = self.shell.layout.kiosk && self.shell.layout.focused().is_none();
-        let reason = is_empty.then(|| "the kiosk's app shows no window".to_owned());
-        self.halflight.host.screens.iter_mut().for_each(|screen| screen.held.clone_from(&reason));
+        self.halflight.block_dimming(is_empty.then_some("the kiosk's app shows no window"));
     }
 }

@@ -8,7 +8,7 @@ use super::{
 };
 
 /// The stack shows this many windows at most: those that had the focus last.
-pub(super) const MOST_STACKED: usize = 4;
+pub(super) const MAX_STACKED: usize = 4;
 /// This much of a floating window stays on its screen, so that it can be taken hold of.
 const HANDLE: i32 = 24;
 
@@ -40,7 +40,7 @@ pub(super) fn arrange(layout: &Layout, number: u32, screen: &Screen) -> Vec<Slot
     let main = with_mode(Mode::Tiled).min_by_key(|entry| entry.rank).map(|entry| entry.id);
     let mut ranks: Vec<_> = with_mode(Mode::Tiled)
         .filter(|entry| Some(entry.id) != main)
-        .take(MOST_STACKED)
+        .take(MAX_STACKED)
         .map(|entry| entry.rank)
         .collect();
     ranks.sort_unstable();

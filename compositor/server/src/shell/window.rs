@@ -21,9 +21,9 @@ use smithay::{
 use super::{Mode, Rect, Slot, Traits};
 
 /// A longer title or app id is cut, so that it fits in any client's message.
-const LONGEST_NAME: usize = 256;
+const MAX_NAME_CHARS: usize = 256;
 /// A larger size counts as this, so that sums of sizes cannot overflow.
-pub const LONGEST_SIDE: i32 = 1 << 15;
+pub const MAX_SIDE: i32 = 1 << 15;
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Role {
@@ -62,7 +62,7 @@ pub fn geometry_of(surface: &WlSurface) -> Rect {
     };
     let Rect { loc, size } =
         stated.and_then(|rect| rect.intersection(bbox_from_surface_tree(surface, (0, 0)))).unwrap_or_else(own);
-    Rect::new(loc, (size.w.clamp(1, LONGEST_SIDE), size.h.clamp(1, LONGEST_SIDE)).into())
+    Rect::new(loc, (size.w.clamp(1, MAX_SIDE), size.h.clamp(1, MAX_SIDE)).into())
 }
 
 impl Window {
@@ -96,7 +96,9 @@ impl Window {
             }),
             Role::X11(window) => Some([window.class(), window.title()]),
         };
-        names.unwrap_or_default().map(|name| name.chars().filter(|&letter| letter != '\0').take(LONGEST_NAME).collect())
+        names
+            .unwrap_or_default()
+            .map(|name| name.chars().filter(|&letter| letter != '\0').take(MAX_NAME_CHARS).collect())
     }
 
     /// Its least and its greatest size, with 0 for no limit.
@@ -129,14 +131,16 @@ impl Window {
     }
 
     pub fn tell(&mut self, slot: Slot, shows: bool, focused: bool) {
-        let (news, owed) = (Some((slot, shows, focused)), std::mem::take(&mut self.owed));
+        let news = Some((slot, shows, focused));
+        let owed = std::mem::take(&mut self.owed);
         if std::mem::replace(&mut self.told, news) == news && !owed {
             return;
         }
         match &self.role {
             Role::Xdg(toplevel) => {
                 toplevel.with_pending_state(|state| {
-                    (state.size, state.bounds) = (slot.size, Some(slot.bounds));
+                    state.size = slot.size;
+                    state.bounds = Some(slot.bounds);
                     // A tile needs no title bar, so its client is told that we decorate, and we draw none.
                     let own = self.decoration.unwrap_or(Decoration::ClientSide);
                     state.decoration_mode =

@@ -72,12 +72,17 @@ impl Layout {
         let family = self.family(id);
         self.entries.iter_mut().filter(|entry| family.contains(&entry.id)).for_each(|entry| entry.space = number);
         self.raise(id);
-        self.spaces.keys().copied().collect::<Vec<_>>().into_iter().for_each(|number| self.refocus(number));
+        let numbers: Vec<_> = self.spaces.keys().copied().collect();
+        for number in numbers {
+            self.refocus(number);
+        }
         self.prune();
     }
 
     pub fn send_to_screen(&mut self, id: Id, screen: &str) {
-        self.shown_on(screen).into_iter().for_each(|number| self.send(id, number));
+        if let Some(number) = self.shown_on(screen) {
+            self.send(id, number);
+        }
     }
 
     /// The workspaces of a screen that has gone move to another, and go back when it returns.

@@ -13,7 +13,7 @@ const WORST_MISFIT: f64 = 0.1;
 /// A gamma that is this near to the transfer curve stands for it.
 const GAMMA_SUFFICES: f64 = 0.01;
 /// Darker codes are mostly noise and leak.
-const LEAST_CODE: f64 = 24.0;
+const MIN_CODE: f64 = 24.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Reading {
@@ -91,7 +91,7 @@ fn as_curve(levels: &[[f64; 2]]) -> Option<Vec<[f64; 2]>> {
     let before = levels.iter().rfind(|each| each[0] > 0.0 && each[0] < 0.9 * last[0])?;
     let full = last[1] * last[0].powf(-(last[1] / before[1]).ln() / (last[0] / before[0]).ln());
     let least = levels.iter().map(|each| each[0]).find(|&level| level > 0.0)?;
-    let spacing = if levels.len() < LightCurve::MOST_POINTS { 0.999 } else { least.powf(1.0 / 30.0) };
+    let spacing = if levels.len() < LightCurve::MAX_POINTS { 0.999 } else { least.powf(1.0 / 30.0) };
     let mut points = vec![[1.0, 1.0]];
     for point in levels.iter().rev().map(|&[level, light]| [rounded(level), rounded(light / full)]) {
         let above = points[points.len() - 1];
@@ -105,7 +105,7 @@ fn as_curve(levels: &[[f64; 2]]) -> Option<Vec<[f64; 2]>> {
 
 /// The gamma, and the light that it gives white.
 fn gamma_of(opened: &[[f64; 2]]) -> Option<(f64, f64)> {
-    let points: Vec<_> = opened.iter().filter(|[code, light]| code * 255.0 >= LEAST_CODE && *light > 0.0).collect();
+    let points: Vec<_> = opened.iter().filter(|[code, light]| code * 255.0 >= MIN_CODE && *light > 0.0).collect();
     // Bright codes are measured best, and set how far the backlight can fall.
     let mean = |of: &dyn Fn(f64, f64) -> f64| {
         points.iter().map(|[code, light]| code * of(code.ln(), light.ln())).sum::<f64>()
@@ -159,7 +159,7 @@ pub fn into(layer: &mut Layer, table: &Table, source: &str) -> Result<Vec<String
     if let Some((gamma, white)) = gamma_of(&opened) {
         ensure!((1.0..=4.0).contains(&gamma), "the greys give a gamma of {gamma:.2}; they must be codes from 0 to 255");
         let strays = |[code, light]: &[f64; 2]| {
-            code * 255.0 >= LEAST_CODE && (light / (white * code.powf(gamma)) - 1.0).abs() > GAMMA_SUFFICES
+            code * 255.0 >= MIN_CODE && (light / (white * code.powf(gamma)) - 1.0).abs() > GAMMA_SUFFICES
         };
         let reaches_white = opened[opened.len() - 1][0] == 1.0;
         let panel = &mut layer.panel;

@@ -14,8 +14,8 @@ use halflight_engine::Picture;
 use video::Video;
 
 /// Frames with a longer side, or more pixels, are refused before they are decoded.
-const LONGEST_SIDE: u32 = 16_384;
-const MOST_PIXELS: u64 = 128_000_000;
+const MAX_SIDE: u32 = 16_384;
+const MAX_PIXELS: u64 = 128_000_000;
 
 pub enum Media {
     Picture(Picture),
@@ -66,9 +66,9 @@ fn first_bytes(path: &Path) -> Result<Vec<u8>> {
 fn check_size(width: u32, height: u32) -> Result<()> {
     ensure!(width > 0 && height > 0, "it has no pixels");
     ensure!(
-        width.max(height) <= LONGEST_SIDE && u64::from(width) * u64::from(height) <= MOST_PIXELS,
-        "{width}x{height} is over the limit of {LONGEST_SIDE} pixels a side and {} million in all",
-        MOST_PIXELS / 1_000_000
+        width.max(height) <= MAX_SIDE && u64::from(width) * u64::from(height) <= MAX_PIXELS,
+        "{width}x{height} is over the limit of {MAX_SIDE} pixels a side and {} million in all",
+        MAX_PIXELS / 1_000_000
     );
     Ok(())
 }

@@ -11,7 +11,7 @@ use html_escape::{encode_double_quoted_attribute, encode_text};
 use image::{DynamicImage, ImageFormat, RgbImage};
 
 /// A larger frame is scaled down, to keep the page small.
-const LONGEST_SIDE: u32 = 960;
+const MAX_SIDE: u32 = 960;
 const STYLE: &str = "body{font:16px/1.45 system-ui,sans-serif;color:#1c1c1c;background:#fff;max-width:1500px;margin:0 auto;padding:1rem 2rem 3rem}\
 h1{overflow-wrap:anywhere}h2{margin-top:2.2rem}figure{margin:0}figcaption{font-size:14px;color:#444}\
 img,svg{display:block;width:100%;height:auto}.frames,.charts{display:grid;gap:1rem}\
@@ -57,7 +57,7 @@ pub fn figure(picture: &Picture, caption: &str) -> Result<String> {
     let (width, height) = picture.size();
     let image = RgbImage::from_raw(width, height, picture.pixels().concat()).context("a frame has the wrong size")?;
     let (image, mut png) = (DynamicImage::from(image), Cursor::new(Vec::new()));
-    let image = if width.max(height) > LONGEST_SIDE { image.thumbnail(LONGEST_SIDE, LONGEST_SIDE) } else { image };
+    let image = if width.max(height) > MAX_SIDE { image.thumbnail(MAX_SIDE, MAX_SIDE) } else { image };
     image.write_to(&mut png, ImageFormat::Png)?;
     Ok(format!(
         "<figure><img alt=\"{}\" src=\"data:image/png;base64,{}\"><figcaption>{}</figcaption></figure>\n",

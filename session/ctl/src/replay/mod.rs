@@ -11,6 +11,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail, ensure};
+use halflight_controller::Choices;
 use halflight_engine::{CuePlayer, Engine, Level, LightPolicy, Panel, Picture, Plan, Quality, Rates, RefreshPolicy};
 use halflight_host::{lux_table, profile};
 use halflight_profiles::{Machine, Profile};
@@ -128,12 +129,13 @@ pub fn run(options: &Options) -> Result<()> {
             (panel.home_hz, panel.rates) =
                 (safe.iter().copied().reduce(f32::max).unwrap_or(panel.home_hz), Rates::Modes(safe));
         }
-        let mut player = Player::new(panel, level, policy);
-        player.engine.set_refresh_policy(options.refresh_policy);
-        player.engine.set_clip_percent(Duration::ZERO, options.clip);
-        // Under a plan the engine has only the rate to decide.
-        player.engine.set_dimming_allowed(Duration::ZERO, plan.is_none());
-        player
+        let mut choices = Choices::at_level(level);
+        choices.policy = policy;
+        choices.refresh_policy = options.refresh_policy;
+        choices.clip_percent = options.clip;
+        // Under a plan the controller has only the rate to decide.
+        choices.blocked_by = plan.as_ref().map(|_| "a plan has the light".into());
+        Player::new(panel, choices)
     };
 
     let outputs = [&options.log, &options.frames, &options.report];
@@ -155,11 +157,11 @@ pub fn run(options: &Options) -> Result<()> {
         Media::Picture(picture) => {
             let mut player = new_player(picture.size(), options.policy);
             let (plan, took) = player.settle(&picture);
-            recorder.record(&player.engine, took, &picture, &plan)?;
+            recorder.record(player.engine(), took, &picture, &plan)?;
             if profile.is_oled() {
                 let mut plain = new_player(picture.size(), LightPolicy::Plain);
                 let (plan, took) = plain.settle(&picture);
-                recorder.plain.add((&Outcome::of(&plain.engine, took, &picture, &plan)).into());
+                recorder.plain.add((&Outcome::of(plain.engine(), took, &picture, &plan)).into());
             }
         }
         Media::Video(video) => play(*video, options, plan.as_ref(), new_player, &mut recorder)?,
@@ -202,21 +204,21 @@ fn play(
         let (frame, now) = (frame?, time_of(recorder.tally.count));
         let (player, cue_player, plain) = players.get_or_insert_with(|| {
             let player = new_player(frame.size(), options.policy);
-            let cue_player = CuePlayer::new(player.engine.panel().gamma);
-            let plain = player.engine.panel().emission.map(|_| new_player(frame.size(), LightPolicy::Plain));
+            let cue_player = CuePlayer::new(player.engine().panel().gamma);
+            let plain = player.engine().panel().emission.map(|_| new_player(frame.size(), LightPolicy::Plain));
             (player, cue_player, plain)
         });
         let mut shown = player.show(now, time_of(1), &frame);
         if let Some(cues) = &mut cues {
             (shown.curve, shown.backlight) =
                 cue_player.play(cues.next().context("the video has more frames than the plan")?);
-            shown.curve = player.engine.panel().real_curve(shown.curve.clone(), shown.backlight);
+            shown.curve = player.engine().panel().real_curve(shown.curve.clone(), shown.backlight);
         }
         if let Some(plain) = plain {
             let plan = plain.show(now, time_of(1), &frame);
-            recorder.plain.add((&Outcome::of(&plain.engine, now, &frame, &plan)).into());
+            recorder.plain.add((&Outcome::of(plain.engine(), now, &frame, &plan)).into());
         }
-        recorder.record(&player.engine, now, &frame, &shown)?;
+        recorder.record(player.engine(), now, &frame, &shown)?;
         progress.step();
     }
     if cues.is_some_and(|mut cues| cues.next().is_some()) {

@@ -1,65 +1,90 @@
-//! Drives the engine as the compositor does, on a simulated panel and a simulated clock.
+//! Hosts a controller on a simulated panel and a simulated clock.
 
 use std::{sync::Arc, time::Duration};
 
-use halflight_engine::{Engine, Glance, Level, LightPolicy, Panel, Picture, Plan, Rect, Surface, SurfaceId};
+use halflight_controller::{Capabilities, Choices, CommitOutcome, Controller, SampleRequest, Scene};
+use halflight_engine::{Engine, Glance, Panel, Picture, Plan, Rect};
+use halflight_host::backlight::simulate;
 
-const WINDOW: SurfaceId = SurfaceId(1);
 /// The compositor redraws within this time of a frame that needs another plan, so a frame that
 /// lasts longer is mostly seen under that plan.
 const CORRECTION: Duration = Duration::from_millis(100);
 
 pub struct Player {
-    pub engine: Engine,
+    controller: Controller,
     shown: Option<Arc<Picture>>,
 }
 
 impl Player {
-    pub fn new(panel: Panel, level: Level, policy: LightPolicy) -> Self {
-        let (width, height) = panel.size;
-        let mut engine = Engine::new(panel, level);
-        engine.set_policy(Duration::ZERO, policy);
-        engine.set_surfaces(Duration::ZERO, &[Surface::new(WINDOW, Rect { x: 0, y: 0, width, height })]);
-        Self { engine, shown: None }
+    pub fn new(panel: Panel, choices: Choices) -> Self {
+        let mut capabilities = Capabilities::compositor();
+        capabilities.sees_windows = false;
+        capabilities.sees_input = false;
+        capabilities.write_time = Some(Duration::ZERO);
+        let mut controller = Controller::new(panel, capabilities);
+        controller.set_choices(Duration::ZERO, choices);
+        Self { controller, shown: None }
+    }
+
+    pub fn engine(&self) -> &Engine {
+        self.controller.engine()
     }
 
     /// Holds a picture until nothing is left to do. Gives the plan and the time that it took.
     pub fn settle(&mut self, picture: &Picture) -> (Plan, Duration) {
         let mut now = Duration::ZERO;
-        self.engine.handle_glance(now, Glance::of(picture));
-        while let Some(deadline) = self.engine.deadline() {
-            now = deadline;
-            look(&mut self.engine, now, picture);
-            self.engine.advance(now);
+        self.controller.request_sample();
+        while let Some(deadline) = self.controller.deadline() {
+            now = now.max(deadline);
+            self.sample(now, picture, None);
+            self.commit(now);
         }
-        (self.engine.plan().clone(), now)
+        (self.controller.drawn().clone(), now)
     }
 
     /// Shows a frame of a video, and gives the plan that it goes out with. As in the compositor,
     /// that plan is made before the frame has been sampled.
     pub fn show(&mut self, now: Duration, lasts: Duration, frame: &Arc<Picture>) -> Plan {
-        if let Some(shown) = &self.shown {
-            look(&mut self.engine, now, shown);
+        let before = self.shown.replace(frame.clone());
+        if let Some(before) = &before {
+            self.sample(now, before, None);
         }
-        let damage = self.shown.as_ref().map_or(frame.pixels().len() as u64, |shown| damaged_pixels(shown, frame));
-        self.engine.handle_damage(now, WINDOW, damage);
+        let pixels = before.map_or(frame.pixels().len() as u64, |before| damaged_pixels(&before, frame));
+        self.controller.handle_damage(now, Controller::WHOLE_OUTPUT, pixels);
 
-        let on_time = (lasts <= CORRECTION).then(|| self.engine.advance(now).clone());
-        if damage > 0 {
-            self.engine.handle_glance(now, Glance::of(frame));
-            self.shown = Some(frame.clone());
+        if lasts <= CORRECTION {
+            self.commit(now);
         }
-        on_time.unwrap_or_else(|| self.engine.advance(now).clone())
+        if pixels > 0 {
+            let (width, height) = frame.size();
+            // The log gives each frame's class, also where the controller has no use for it.
+            self.controller.request_sample();
+            self.sample(now, frame, Some(Rect { x: 0, y: 0, width, height }));
+        }
+        if lasts > CORRECTION {
+            self.commit(now);
+        }
+        self.controller.drawn().clone()
     }
-}
 
-/// Gives the engine whatever it wants to see of the picture on screen, beyond glances.
-fn look(engine: &mut Engine, now: Duration, picture: &Picture) {
-    if let Some(audit) = engine.take_audit(now) {
-        engine.handle_verdict(now, audit.run(picture));
+    fn commit(&mut self, now: Duration) {
+        self.controller.begin_commit(now, Scene::default());
+        self.controller.end_commit(now, CommitOutcome::Queued);
+        self.controller.handle_vblank(now);
+        simulate(&mut self.controller, now);
     }
-    let blocks: Vec<_> = engine.take_blocks(now).into_iter().map(|block| picture.crop(block)).collect();
-    engine.handle_blocks(&blocks);
+
+    fn sample(&mut self, now: Duration, picture: &Picture, damage: Option<Rect>) {
+        let SampleRequest { glance, blocks, audit, .. } = self.controller.poll_sample(now, damage);
+        if glance {
+            self.controller.handle_glance(now, Glance::of(picture));
+        }
+        if let Some(audit) = audit {
+            self.controller.handle_verdict(now, audit.run(picture));
+        }
+        let blocks: Vec<_> = blocks.into_iter().map(|block| picture.crop(block)).collect();
+        self.controller.handle_blocks(&blocks);
+    }
 }
 
 /// The area that a careful client would report: in each row, the span that differs.

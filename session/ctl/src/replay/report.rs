@@ -7,7 +7,7 @@ use super::tally::{Outcome, Tally};
 use crate::page::{self, chart::Chart};
 
 /// A longer video's frames are pooled, so that neither memory nor the page grows with it.
-const MOST_POINTS: usize = 1200;
+const MAX_POINTS: usize = 1200;
 /// The loss, in codes, that gets the map's strongest colour.
 const FULL_LOSS: f32 = 32.0;
 
@@ -57,7 +57,7 @@ impl Report {
             None => self.points.push(point),
         }
         self.frames += 1;
-        if self.frames == (MOST_POINTS as u64) << self.pooling {
+        if self.frames == (MAX_POINTS as u64) << self.pooling {
             let pool = |&[mut first, second]: &[Point; 2]| {
                 first.tally.count = 1;
                 first.absorb(&second);

@@ -7,6 +7,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
+use halflight_controller::{BacklightOrder as Order, BacklightReport as Report};
 use halflight_engine::Backlight;
 
 use super::{Device, journal::Journal};
@@ -15,25 +16,6 @@ use crate::places::Places;
 /// The service's recovery holds the lock for one write; a start waits that out.
 const CLAIM_TRIES: u32 = 25;
 const CLAIM_WAIT: Duration = Duration::from_millis(20);
-
-enum Order {
-    Write { step: u32, user_step: u32, delay: Duration },
-    Check,
-    Release,
-}
-
-/// What became of an order.
-#[derive(Debug, PartialEq, Eq)]
-pub enum Report {
-    /// The device took the write, in this time.
-    Taken(Duration),
-    /// The device stands where it stood.
-    Refused(String),
-    /// Another program has set this step. Any write that was ordered has been dropped.
-    Foreign(u32),
-    /// The device stands where it stood, as expected.
-    Unchanged,
-}
 
 /// Each order gets exactly one report, in order.
 pub struct Worker {
@@ -75,7 +57,8 @@ impl Worker {
         };
 
         let mut owner = Owner { places, device, journal, step, shown: step };
-        let ((orders, inbox), (outbox, reports)) = (mpsc::channel(), mpsc::channel());
+        let (orders, inbox) = mpsc::channel();
+        let (outbox, reports) = mpsc::channel();
         let work = move || {
             for order in inbox {
                 let _ = outbox.send(owner.carry_out(order));
@@ -86,23 +69,12 @@ impl Worker {
         Ok((Self { orders, reports }, backlight, step))
     }
 
-    /// The report comes when the light has followed, `delay` after the write.
-    pub fn write(&self, step: u32, user_step: u32, delay: Duration) {
-        let _ = self.orders.send(Order::Write { step, user_step, delay });
-    }
-
-    /// Looks for another program's write.
-    pub fn check(&self) {
-        let _ = self.orders.send(Order::Check);
-    }
-
-    /// Lets go of a device that stands at the user's brightness.
-    pub fn release(&self) {
-        let _ = self.orders.send(Order::Release);
+    pub fn send(&self, order: Order) {
+        let _ = self.orders.send(order);
     }
 
     pub fn report(&self, patience: Duration) -> Option<Report> {
-        self.reports.recv_timeout(patience).ok()
+        if patience.is_zero() { self.reports.try_recv().ok() } else { self.reports.recv_timeout(patience).ok() }
     }
 }
 
@@ -110,24 +82,25 @@ impl Owner {
     fn carry_out(&mut self, order: Order) -> Report {
         // Looking first means that we never overwrite a value whose event has not come yet.
         if let Some(step) = self.device.read().ok().filter(|&step| step != self.shown) {
-            (self.step, self.shown) = (step, step);
+            self.step = step;
+            self.shown = step;
             return Report::Foreign(step);
         }
         match order {
-            Order::Check => Report::Unchanged,
             Order::Release => {
                 if let Some(journal) = self.journal.take() {
                     journal.close();
                 }
                 Report::Unchanged
             }
-            Order::Write { step, user_step, delay } => {
-                self.write(step, user_step, delay).unwrap_or_else(|cause| Report::Refused(format!("{cause:#}")))
+            Order::Write { step, user_step } => {
+                self.write(step, user_step).unwrap_or_else(|cause| Report::Refused(format!("{cause:#}")))
             }
+            _ => Report::Unchanged,
         }
     }
 
-    fn write(&mut self, step: u32, user_step: u32, delay: Duration) -> Result<Report> {
+    fn write(&mut self, step: u32, user_step: u32) -> Result<Report> {
         // A write of the user's own step must go through even where no record can be kept.
         self.record(step, user_step).or_else(|cause| if step != user_step { Err(cause) } else { Ok(()) })?;
         if step == self.step {
@@ -135,7 +108,6 @@ impl Owner {
         }
         let start = Instant::now();
         let result = self.device.write(self.step, step);
-        thread::sleep(delay);
         let took = start.elapsed();
         match result {
             Ok(()) => (self.step, self.shown) = (step, step),

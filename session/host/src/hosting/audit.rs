@@ -3,49 +3,39 @@
 use std::{collections::BTreeMap, sync::mpsc, thread};
 
 use anyhow::{Context, Result};
-use calloop::{
-    LoopHandle,
-    channel::{self, Event},
-};
-use halflight_engine::{Audit, Picture};
-
-use super::{Host, insert};
-use crate::now;
+use calloop::channel::{self, Channel};
+use halflight_engine::Verdict;
 
 const NICENESS: i32 = 5;
 
-type Job = (Audit, Box<dyn FnOnce() -> Option<Picture> + Send>);
+type Job = Box<dyn FnOnce() -> Option<Verdict> + Send>;
 
+/// The thread ends when this is dropped.
 pub(super) struct Auditor(mpsc::Sender<(String, Job)>);
 
 impl Auditor {
-    pub fn new<D: 'static>(event_loop: &LoopHandle<'static, D>, host: fn(&mut D) -> &mut Host) -> Result<Self> {
-        let ((jobs, inbox), (outbox, verdicts)) = (mpsc::channel::<(String, Job)>(), channel::channel());
+    /// Each verdict comes with the name of its output.
+    pub fn start() -> Result<(Self, Channel<(String, Verdict)>)> {
+        let (jobs, inbox) = mpsc::channel::<(String, Job)>();
+        let (outbox, verdicts) = channel::channel();
         let work = move || {
             // On Linux this lowers the calling thread alone.
             let _ = rustix::process::nice(NICENESS);
             while let Ok(first) = inbox.recv() {
                 // Only each output's latest picture is still on screen.
-                for (name, (audit, unpack)) in BTreeMap::from_iter([first].into_iter().chain(inbox.try_iter())) {
-                    if let Some(picture) = unpack() {
-                        let _ = outbox.send((name, audit.run(&picture)));
+                let latest: BTreeMap<_, _> = [first].into_iter().chain(inbox.try_iter()).collect();
+                for (name, job) in latest {
+                    if let Some(verdict) = job() {
+                        let _ = outbox.send((name, verdict));
                     }
                 }
             }
         };
         thread::Builder::new().name("audit".into()).spawn(work).context("cannot start the audit's thread")?;
-        insert(event_loop, verdicts, move |event, (), data| {
-            if let Event::Msg((name, verdict)) = event
-                && let Some(screen) = host(data).screen(&name)
-            {
-                screen.dimmer.engine.handle_verdict(now(), verdict);
-                host(data).note_change();
-            }
-        })?;
-        Ok(Self(jobs))
+        Ok((Self(jobs), verdicts))
     }
 
-    pub fn submit(&self, name: &str, audit: Audit, unpack: Box<dyn FnOnce() -> Option<Picture> + Send>) {
-        let _ = self.0.send((name.into(), (audit, unpack)));
+    pub fn submit(&self, name: &str, job: Job) {
+        let _ = self.0.send((name.into(), job));
     }
 }

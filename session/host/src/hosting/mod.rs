@@ -1,239 +1,390 @@
-//! One engine for each output, with the settings, the backlights and the control socket around
-//! them. A compositor, or the service on another compositor, adds only the pixels.
+//! One controller for each output, with the settings, the backlights and the control socket
+//! around them. A compositor, or the service on another compositor, adds only the pixels.
 
 mod audit;
+mod model;
+mod output;
 mod remote;
-mod screen;
+mod status;
 
 use std::{
     path::{Path, PathBuf},
+    rc::Rc,
     time::Duration,
 };
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 use audit::Auditor;
-use calloop::{
-    EventSource, LoopHandle,
-    channel::{self, Event},
-    ping::Ping,
-};
-use halflight_engine::{Audit, Level, LightPolicy, Picture, RefreshPolicy};
+use calloop::{LoopHandle, channel::Event, ping::Ping};
+use halflight_controller::{Controller, Ramps, Seat};
+use halflight_engine::{Level, LightPolicy, RefreshPolicy, Verdict};
+use halflight_protocols::{BrightnessChange, SessionState, Status};
+pub use output::{DriverProperty, Monitor, Output, Window};
 use remote::Remote;
-pub use screen::{Monitor, Screen, Window};
 
 use crate::{
-    dir_watch,
+    dir_watch::{self, DirWatch},
     levels::Levels,
     lid,
-    logind::{self, Sleep},
+    logind::{Sleep, SleepWatch},
     now,
     places::Places,
     profile,
     settings::{Layers, Settings},
+    sources::{Sources, insert},
     uevent,
 };
 
-/// Adds a source to an event loop. The error is flattened, since calloop's is not `Send`.
-pub fn insert<D, S: EventSource + 'static>(
-    event_loop: &LoopHandle<'static, D>,
-    source: S,
-    callback: impl FnMut(S::Event, &mut S::Metadata, &mut D) -> S::Ret + 'static,
-) -> Result<()> {
-    let inserted = event_loop.insert_source(source, callback);
-    inserted.map(drop).map_err(|error| anyhow!("cannot add to the event loop: {error}"))
-}
+/// Finds the host in an event loop's data.
+pub type Access<D> = fn(&mut D) -> Option<&mut Host>;
 
-/// The reasons for which nobody is looking at our picture.
+/// Choices from the command line or `halflightctl`, which come before the settings.
 #[derive(Debug, Default, Clone, Copy)]
-pub struct Presence {
-    pub other_console: bool,
-    /// We have asked for another console, or are about to exit.
-    pub leaving: bool,
-    pub sleeping: bool,
-    pub lid_shut: bool,
+pub struct Overrides {
+    pub policy: Option<LightPolicy>,
+    pub refresh_policy: Option<RefreshPolicy>,
 }
 
 pub struct Host {
     // Fields are dropped in this order: the brightness is restored before the control socket's
     // closing tells the service that we have gone.
-    pub screens: Vec<Screen>,
+    outputs: Vec<Output>,
     remote: Remote,
     auditor: Auditor,
     backlight_reports: Ping,
-    presence: Presence,
-    pub places: Places,
+    sources: Sources,
+    file_watch: Option<DirWatch>,
+    sleep_watch: Option<SleepWatch>,
+
+    places: Places,
     layers: Layers,
-    pub settings: Settings,
-    /// The settings have been reloaded since this was last cleared.
-    pub reloaded: bool,
+    settings: Rc<Settings>,
     levels: Levels,
-    /// Choices from the command line or `halflightctl`, which come before the settings.
-    pub policy: Option<LightPolicy>,
-    pub refresh_policy: Option<RefreshPolicy>,
+    overrides: Overrides,
+    /// The compositor's own reason not to dim.
+    blocked_by: Option<String>,
+    seat: Seat,
+    sleeping: bool,
+    lid_shut: bool,
+    /// How often the user has changed the brightness through us.
+    user_corrections: u64,
+}
+
+fn with_host<D>(access: Access<D>, data: &mut D, act: impl FnOnce(&mut Host)) {
+    if let Some(host) = access(data) {
+        act(host);
+    }
 }
 
 impl Host {
-    /// Listens at `socket`. `host` finds the result in the event loop's data.
+    /// Listens at `socket`. All that it adds to the event loop goes when it is dropped.
     pub fn start<D: 'static>(
         event_loop: &LoopHandle<'static, D>,
-        host: fn(&mut D) -> &mut Self,
+        access: Access<D>,
         socket: &Path,
         config: Option<&Path>,
+        overrides: Overrides,
     ) -> Result<Self> {
         let layers = Layers::find(config);
         let settings = layers.load_at_start()?;
+        let remote = Remote::listen(socket)?;
         let (backlight_reports, reports) = calloop::ping::make_ping()?;
-        insert(event_loop, reports, move |(), (), data| {
-            host(data).screens.iter_mut().for_each(|screen| screen.dimmer.poll(now()));
-            host(data).note_change();
-        })?;
-        let profiles = profile::folders().into_iter().map(|folder| folder.join(dir_watch::ANY));
-        let watched: Vec<PathBuf> = layers.paths.iter().cloned().chain(profiles).collect();
-        if let Err(error) = dir_watch::watch(event_loop, watched, move |data| host(data).reload()) {
-            tracing::warn!("{error:#}");
-        }
+        let (auditor, verdicts) = Auditor::start()?;
+
+        let mut sources = Sources::new(event_loop);
+        sources.keep(remote.attach(event_loop, move |data| with_host(access, data, Self::serve_control))?);
+        sources.keep(insert(event_loop, reports, move |(), (), data| {
+            with_host(access, data, |host| host.drive_all(|_, _| {}));
+        })?);
+        sources.keep(insert(event_loop, verdicts, move |event, (), data| {
+            if let (Event::Msg((name, verdict)), Some(host)) = (event, access(data)) {
+                host.drive(&name, |controller, now| controller.handle_verdict(now, verdict));
+            }
+        })?);
+        let files = watched_files(&layers, &settings);
+        let file_watch = DirWatch::start_or_warn(event_loop, files, move |data| with_host(access, data, Self::reload));
         Ok(Self {
-            screens: Vec::new(),
-            remote: Remote::listen(socket, event_loop, host)?,
-            auditor: Auditor::new(event_loop, host)?,
+            outputs: Vec::new(),
+            remote,
+            auditor,
             backlight_reports,
-            presence: Presence::default(),
+            sources,
+            file_watch,
+            sleep_watch: None,
             places: Places::from_environment(),
             layers,
-            settings,
-            reloaded: false,
+            settings: Rc::new(settings),
             levels: Levels::default(),
-            policy: None,
-            refresh_policy: None,
+            overrides,
+            blocked_by: None,
+            seat: Seat::Active,
+            sleeping: false,
+            lid_shut: false,
+            user_corrections: 0,
         })
     }
 
     /// Follows backlights, drivers and sleep. None is needed for a picture, so a failure only warns.
-    pub fn watch_hardware<D: 'static>(&mut self, event_loop: &LoopHandle<'static, D>, host: fn(&mut D) -> &mut Self) {
-        let (sleeps, events) = channel::channel();
-        logind::watch_sleep(sleeps);
-        let results = [
-            uevent::watch(event_loop, "backlight", move |data| {
-                host(data).screens.iter_mut().for_each(|screen| screen.dimmer.check(now()));
-            }),
-            uevent::watch(event_loop, "drm", move |data| host(data).choices_changed()),
-            insert(event_loop, events, move |event, (), data| {
-                if let Event::Msg(sleep) = event {
-                    host(data).change_presence(|presence| presence.sleeping = matches!(sleep, Sleep::Soon(_)));
-                }
-            }),
-        ];
-        results.into_iter().filter_map(Result::err).for_each(|error| tracing::warn!("{error:#}"));
+    pub fn watch_hardware<D: 'static>(&mut self, event_loop: &LoopHandle<'static, D>, access: Access<D>) {
+        self.sources.keep_or_warn(uevent::watch(event_loop, "backlight", move |data| {
+            with_host(access, data, |host| host.drive_all(|controller, _| controller.handle_backlight_changed()));
+        }));
+        self.sources.keep_or_warn(uevent::watch(event_loop, "drm", move |data| {
+            with_host(access, data, Self::apply_all_choices);
+        }));
+        let (sleep_watch, sleeps) = SleepWatch::start();
+        self.sleep_watch = Some(sleep_watch);
+        self.sources.keep_or_warn(insert(event_loop, sleeps, move |event, (), data| {
+            if let (Event::Msg(sleep), Some(host)) = (event, access(data)) {
+                host.sleeping = matches!(sleep, Sleep::Soon(_));
+                host.follow_presence();
+            }
+        }));
     }
 
-    /// Asks the lid, for moments when no switch event has said.
-    pub fn read_lid(&mut self) {
-        let shut = lid::is_shut(&self.places);
-        self.change_presence(|presence| presence.lid_shut = shut);
+    /// Each reload gives a new value.
+    pub fn settings(&self) -> &Rc<Settings> {
+        &self.settings
     }
 
-    /// Pins a level for this run, as `--level` does.
-    pub fn pin(&mut self, level: Level) {
-        self.levels.pin = self.levels.pin.replaced(Some(level), false);
-        self.choices_changed();
+    /// The first is the one whose brightness the user means.
+    pub fn outputs(&self) -> &[Output] {
+        &self.outputs
+    }
+
+    pub fn output(&self, name: &str) -> Option<&Output> {
+        self.outputs.iter().find(|output| output.name() == name)
+    }
+
+    fn index_of(&self, name: &str) -> Option<usize> {
+        self.outputs.iter().position(|output| output.name() == name)
+    }
+
+    /// Lets `act` work an output's controller, and then carries out its orders for the backlight.
+    pub fn drive<T>(&mut self, name: &str, act: impl FnOnce(&mut Controller, Duration) -> T) -> Option<T> {
+        let index = self.index_of(name)?;
+        self.remote.note_change();
+        Some(self.outputs[index].drive(act))
+    }
+
+    /// [`Self::drive`] for every output.
+    pub fn drive_all(&mut self, mut act: impl FnMut(&mut Controller, Duration)) {
+        self.remote.note_change();
+        for output in &mut self.outputs {
+            output.drive(&mut act);
+        }
     }
 
     pub fn add(&mut self, monitor: Monitor) {
         self.remove(&monitor.name);
-        let mut screen = Screen::new(monitor, &self.places, &self.settings, &self.backlight_reports);
-        screen.load_profile(&self.places, &self.settings);
-        screen.profile.machine.edid.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", screen.name));
-        // The first output in `status` is the one whose brightness the user means.
-        let place =
-            if screen.dimmer.engine.backlight().is_some() && !screen.is_simulated() { 0 } else { self.screens.len() };
-        self.screens.insert(place, screen);
-        self.change_presence(|_| {});
+        let output = Output::new(monitor, &self.places, &self.settings, self.backlight_reports.clone());
+        if output.controller().engine().backlight().is_some() && !output.is_simulated() {
+            self.outputs.insert(0, output);
+        } else {
+            self.outputs.push(output);
+        }
+        self.follow_presence();
     }
 
     /// Restores the output's brightness, and forgets it.
     pub fn remove(&mut self, name: &str) {
         self.finish_snapshots(name, Err(anyhow!("{name} has gone")));
-        self.screens.retain(|screen| screen.name != name);
-        self.note_change();
-    }
-
-    pub fn screen(&mut self, name: &str) -> Option<&mut Screen> {
-        self.screens.iter_mut().find(|screen| screen.name == name)
-    }
-
-    fn reload(&mut self) {
-        if self.layers.reload(&mut self.settings) {
-            tracing::info!("the settings were reloaded");
-            self.reloaded = true;
-        }
-        self.screens.iter_mut().for_each(|screen| screen.load_profile(&self.places, &self.settings));
-        self.choices_changed();
-    }
-
-    /// Call after a change to the level, the settings or the driver.
-    pub fn choices_changed(&mut self) {
-        for index in 0..self.screens.len() {
-            self.screens[index].check_driver();
-            self.screens[index].dirty = true;
-            self.apply_choices(index);
-        }
-        self.note_change();
+        self.outputs.retain(|output| output.name() != name);
+        self.remote.note_change();
     }
 
     /// Gives the windows that show on an output, topmost first. Call it before each frame.
     pub fn set_windows(&mut self, name: &str, windows: Vec<Window>) {
-        if let Some(index) = self.screens.iter().position(|screen| screen.name == name) {
-            self.screens[index].windows = windows;
+        if let Some(index) = self.index_of(name) {
+            self.outputs[index].set_windows(windows);
             self.apply_choices(index);
         }
     }
 
-    /// Tells an engine what is visible, and what the user and the rules ask for.
-    fn apply_choices(&mut self, index: usize) {
-        let (time, settings, screen) = (now(), &self.settings, &mut self.screens[index]);
-        let apps: Vec<_> = screen.windows.iter().map(|window| window.app_id.as_str()).collect();
-        let (level, reason) = match screen.dimmer.is_probed() {
-            true => (Level::Off, "`halflightctl calibrate` is running".into()),
-            false => self.levels.choose(settings, settings.ruled_level(&screen.name, &apps)),
+    /// Gives a gamma control client's ramps for an output.
+    pub fn set_client_ramps(&mut self, name: &str, ramps: Option<Ramps>) {
+        if let Some(index) = self.index_of(name) {
+            self.outputs[index].set_client_ramps(ramps, &self.settings);
+        }
+    }
+
+    /// Pins a level for this run, as `--level` does.
+    pub fn pin(&mut self, level: Level) {
+        self.levels.pin = self.levels.pin.replaced(Some(level), false);
+        self.apply_all_choices();
+    }
+
+    /// Takes the session service's word.
+    pub fn set_session(&mut self, session: SessionState) {
+        if self.levels.session != session {
+            self.levels.pin = self.levels.pin.or_later(session.pin);
+            self.levels.session = session;
+            self.apply_all_choices();
+        }
+    }
+
+    /// Forbids dimming for this reason, or allows it again.
+    pub fn block_dimming(&mut self, reason: Option<&str>) {
+        if self.blocked_by.as_deref() != reason {
+            self.blocked_by = reason.map(String::from);
+            self.apply_all_choices();
+        }
+    }
+
+    /// Changes the user's brightness. An `automatic` change is no correction by the user.
+    pub fn change_brightness(&mut self, change: BrightnessChange, automatic: bool) -> Result<()> {
+        let output = self.outputs.first_mut().context("no display is connected")?;
+        let Some(backlight) = output.controller().engine().backlight() else {
+            bail!("there is no backlight to set: {}", output.no_backlight().unwrap_or_default());
         };
-        let surfaces: Vec<_> = screen.windows.iter().map(|window| self.remote.with_lent_hints(window)).collect();
-        let allowed = screen.barred().is_none();
-        let engine = &mut screen.dimmer.engine;
-        engine.set_surfaces(time, &surfaces);
-        engine.set_dimming_allowed(time, allowed);
-        engine.set_level(time, level);
-        engine.set_policy(time, self.policy.unwrap_or(settings.policy));
-        engine.set_clip_percent(time, settings.clip_percent.map(|percent| percent.0 as f32));
-        engine.set_refresh_policy(self.refresh_policy.unwrap_or(settings.refresh_policy));
-        engine.set_minimum_rate(settings.minimum_rate(&screen.name, &apps));
-        engine.set_ambient_lux(self.levels.session.ambient_lux);
-        screen.level_reason =
-            engine.holding_hint().map_or(reason, |hint| format!("a window is hinted as {}", hint.name()));
+        let step = change.apply(backlight.user_step, backlight.max_step);
+        output.drive(|controller, now| controller.set_user_step(now, step));
+        self.user_corrections += u64::from(!automatic);
+        self.remote.note_change();
+        Ok(())
     }
 
-    pub fn presence(&self) -> Presence {
-        self.presence
+    /// Leaving the seat restores the brightness before it returns.
+    pub fn set_seat(&mut self, seat: Seat) {
+        self.seat = seat;
+        self.follow_presence();
     }
 
-    /// Also call it after changing a screen's `powered`. Leaving restores the brightness first.
-    pub fn change_presence(&mut self, change: impl FnOnce(&mut Presence)) {
-        change(&mut self.presence);
-        self.screens.iter_mut().for_each(|screen| screen.follow(self.presence));
-        self.choices_changed();
+    pub fn seat(&self) -> Seat {
+        self.seat
     }
 
-    /// Runs an audit off the event loop, on the picture that `unpack` gives there.
-    pub fn audit(&self, name: &str, audit: Audit, unpack: impl FnOnce() -> Option<Picture> + Send + 'static) {
-        self.auditor.submit(name, audit, Box::new(unpack));
+    pub fn set_lid_shut(&mut self, shut: bool) {
+        self.lid_shut = shut;
+        self.follow_presence();
     }
 
-    /// The status may be different now.
-    pub fn note_change(&mut self) {
+    pub fn is_lid_shut(&self) -> bool {
+        self.lid_shut
+    }
+
+    /// Asks the lid, for moments when no switch event has said.
+    pub fn read_lid(&mut self) {
+        self.set_lid_shut(lid::is_shut(&self.places));
+    }
+
+    pub fn set_powered(&mut self, name: &str, powered: bool) {
+        if let Some(index) = self.index_of(name) {
+            self.outputs[index].set_powered(powered);
+            self.follow_presence();
+        }
+    }
+
+    /// Runs an audit off the event loop, and gives its verdict to the output's controller.
+    pub fn audit(&self, name: &str, job: impl FnOnce() -> Option<Verdict> + Send + 'static) {
+        self.auditor.submit(name, Box::new(job));
+    }
+
+    /// Does what has fallen due, and gives the time at which a controller or a client next has work.
+    pub fn catch_up(&mut self) -> Option<Duration> {
+        for output in &mut self.outputs {
+            output.drive(Controller::handle_timeout);
+        }
+        self.answer_clients();
+        let controllers = self.outputs.iter().filter_map(|output| output.controller().deadline());
+        controllers.chain(self.remote.deadline()).min()
+    }
+
+    pub fn status(&self) -> Status {
+        let mut status = Status::default();
+        (status.level, status.level_reason) = match self.outputs.first() {
+            Some(output) => (output.controller().engine().level(), self.level_reason(output)),
+            None => self.levels.choose(&self.settings, None),
+        };
+        status.policy = self.policy();
+        status.refresh_policy = self.refresh_policy();
+        status.pin = self.levels.pin;
+        status.inhibited = self.levels.is_inhibited();
+        status.ambient_lux = self.levels.session.ambient_lux;
+        for output in &self.outputs {
+            status.outputs.push(status::of_output(output, &self.settings, &self.level_reason(output), now()));
+        }
+        if let Some(first) = status.outputs.first_mut() {
+            first.user_corrections = self.user_corrections;
+        }
+        status
+    }
+
+    fn policy(&self) -> LightPolicy {
+        self.overrides.policy.unwrap_or(self.settings.policy)
+    }
+
+    fn refresh_policy(&self) -> RefreshPolicy {
+        self.overrides.refresh_policy.unwrap_or(self.settings.refresh_policy)
+    }
+
+    fn chosen_level(&self, output: &Output) -> (Level, String) {
+        self.levels.choose(&self.settings, self.settings.ruled_level(output.name(), &output.app_ids()))
+    }
+
+    fn level_reason(&self, output: &Output) -> String {
+        if output.controller().shows_test_pattern() {
+            "`halflightctl calibrate` is running".into()
+        } else if let Some(hint) = output.controller().engine().holding_hint() {
+            format!("a window is hinted as {}", hint.name())
+        } else {
+            self.chosen_level(output).1
+        }
+    }
+
+    fn reload(&mut self) {
+        let mut settings = Settings::clone(&self.settings);
+        if self.layers.reload(&mut settings) {
+            tracing::info!("the settings were reloaded");
+            self.settings = Rc::new(settings);
+            self.drive_all(Controller::retry);
+        }
+        if let Some(watch) = &self.file_watch {
+            watch.set_paths(watched_files(&self.layers, &self.settings));
+        }
+        for output in &mut self.outputs {
+            output.load_profile(&self.places, &self.settings);
+        }
+        self.apply_all_choices();
+    }
+
+    fn follow_presence(&mut self) {
+        for output in &mut self.outputs {
+            output.follow(self.seat, self.sleeping, self.lid_shut);
+        }
+        self.apply_all_choices();
+    }
+
+    /// Call after a change to the level, the settings or the driver.
+    fn apply_all_choices(&mut self) {
+        for index in 0..self.outputs.len() {
+            self.outputs[index].check_driver();
+            self.apply_choices(index);
+        }
         self.remote.note_change();
     }
 
-    /// When [`Self::answer_clients`] has work, if no event comes.
-    pub fn deadline(&self) -> Option<Duration> {
-        self.remote.deadline()
+    /// Tells a controller what is visible, and what the user and the rules ask for.
+    fn apply_choices(&mut self, index: usize) {
+        let output = &self.outputs[index];
+        let mut choices = output.choices(&self.settings, self.chosen_level(output).0);
+        choices.policy = self.policy();
+        choices.refresh_policy = self.refresh_policy();
+        choices.ambient_lux = self.levels.session.ambient_lux;
+        choices.blocked_by = choices.blocked_by.or_else(|| self.blocked_by.clone());
+        let windows: Vec<_> = output.windows().iter().map(|window| self.remote.with_lent_hints(window)).collect();
+        self.outputs[index].drive(|controller, now| {
+            controller.set_windows(now, &windows);
+            controller.set_choices(now, choices);
+        });
     }
+}
+
+/// The settings, the profiles, and every file that the settings name.
+fn watched_files(layers: &Layers, settings: &Settings) -> Vec<PathBuf> {
+    let mut paths = layers.paths.clone();
+    paths.extend(profile::folders().into_iter().map(|folder| folder.join(dir_watch::ANY)));
+    paths.extend(settings.output.values().filter_map(|rule| rule.profile.clone()));
+    paths.extend(settings.lux_table.clone());
+    paths
 }

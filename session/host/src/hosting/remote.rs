@@ -3,18 +3,19 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     fs::File,
-    io::Write,
+    io::{self, Write},
     os::unix::fs::OpenOptionsExt,
     path::{Path, PathBuf},
     time::Duration,
 };
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use calloop::LoopHandle;
+use calloop::{LoopHandle, RegistrationToken};
+use halflight_controller::{Controller, TestPattern};
 use halflight_engine::{Hints, Picture, Surface};
-use halflight_protocols::{Request, Response, SessionState, Snapshot, Status};
+use halflight_protocols::{Probe, Request, Response, SessionState, Snapshot, Status};
 
-use super::{Host, Screen, Window};
+use super::{Host, Window};
 use crate::{
     control::{ClientId, Control, Event},
     now,
@@ -26,234 +27,302 @@ const PUBLISH_INTERVAL: Duration = Duration::from_millis(200);
 /// What an answer waits for.
 #[derive(Clone, Copy, PartialEq)]
 enum Wait {
-    Looked,
+    Nothing,
+    /// Every output has been sampled, for a status.
+    Sampled,
+    /// The first output's backlight has been written.
     Written,
+    /// The first output shows what was asked for.
     Shown,
+    /// Every output is as at level `off`.
     Untouched,
+}
+
+/// Where an answer goes.
+enum Requester {
+    Socket(ClientId),
+    /// The program that holds the host.
+    Local(Box<dyn FnOnce(Response)>),
 }
 
 pub(super) struct Remote {
     control: Control,
     snapshot_path: PathBuf,
     service: Option<ClientId>,
-    prober: Option<ClientId>,
+    calibrator: Option<ClientId>,
     inhibitors: BTreeSet<ClientId>,
     /// Hints for the windows of a process that cannot give them itself.
     lent_hints: BTreeMap<ClientId, (u32, Hints)>,
-    waiting: Vec<(ClientId, Wait)>,
-    changed: bool,
+    waiting: Vec<(Requester, Wait)>,
+    /// Who waits for a picture, and of which output.
+    snapshots: Vec<(ClientId, String)>,
+    local_watcher: Option<Box<dyn Fn(Status)>>,
+    status_is_stale: bool,
     next_publish: Duration,
 }
 
 impl Remote {
-    pub fn listen<D: 'static>(
-        path: &Path,
-        event_loop: &LoopHandle<'static, D>,
-        host: fn(&mut D) -> &mut Host,
-    ) -> Result<Self> {
-        let control = Control::listen(path)?;
-        control.attach(event_loop, move |data| host(data).serve_control())?;
+    pub fn listen(path: &Path) -> Result<Self> {
         Ok(Self {
-            control,
+            control: Control::listen(path)?,
             snapshot_path: path.with_extension("snapshot"),
             service: None,
-            prober: None,
+            calibrator: None,
             inhibitors: BTreeSet::new(),
             lent_hints: BTreeMap::new(),
             waiting: Vec::new(),
-            changed: false,
+            snapshots: Vec::new(),
+            local_watcher: None,
+            status_is_stale: false,
             next_publish: Duration::ZERO,
         })
     }
 
+    pub fn attach<D>(
+        &self,
+        event_loop: &LoopHandle<'static, D>,
+        ready: impl Fn(&mut D) + 'static,
+    ) -> Result<RegistrationToken> {
+        self.control.attach(event_loop, ready)
+    }
+
+    fn has_watchers(&self) -> bool {
+        self.local_watcher.is_some() || self.control.has_watchers()
+    }
+
+    /// The status may be different now.
     pub fn note_change(&mut self) {
-        self.changed = self.changed || self.control.has_watchers();
+        if !self.status_is_stale {
+            self.status_is_stale = self.has_watchers();
+        }
     }
 
     pub fn deadline(&self) -> Option<Duration> {
-        self.changed.then_some(self.next_publish)
+        self.status_is_stale.then_some(self.next_publish)
     }
 
     pub fn with_lent_hints(&self, window: &Window) -> Surface {
         let mut surface = window.surface.clone();
-        let lent = self.lent_hints.values().filter(|(pid, _)| window.pid.is_none_or(|own| own == *pid));
-        lent.for_each(|(_, hints)| surface.hints.merge(hints));
+        for (pid, hints) in self.lent_hints.values() {
+            if window.pid.is_none_or(|own| own == *pid) {
+                surface.hints.merge(hints);
+            }
+        }
         surface
     }
-}
 
-impl Screen {
-    /// `None` while the answer must wait.
-    fn answer(&self, wait: Wait) -> Option<Result<(), &str>> {
-        let dimmer = &self.dimmer;
-        let untouched = dimmer.drawn().curve.is_identity() && dimmer.drawn().backlight == 1.0;
-        let on_panel = match wait {
-            Wait::Looked => return (!self.wants_look || !self.is_lit()).then_some(Ok(())),
-            Wait::Written => true,
-            Wait::Shown => !self.in_flight && dimmer.deadline(now()).is_none(),
-            Wait::Untouched => untouched && !self.in_flight,
-        };
-        match dimmer.refusal() {
-            Some(cause) if wait != Wait::Untouched || !untouched => Some(Err(cause)),
-            _ => (dimmer.is_settled() && (on_panel || !self.is_lit())).then_some(Ok(())),
+    fn reply(&mut self, requester: Requester, response: Response) {
+        match requester {
+            Requester::Socket(client) => self.control.reply(client, &response),
+            Requester::Local(reply) => reply(response),
         }
     }
 }
 
+fn failure(error: &anyhow::Error) -> Response {
+    Response::Error { message: format!("{error:#}") }
+}
+
+/// `None` while the answer must wait.
+fn outcome(controller: &Controller, wait: Wait) -> Option<Result<(), &str>> {
+    let is_untouched = controller.drawn().curve.is_identity() && controller.drawn().backlight == 1.0;
+    let is_on_panel = match wait {
+        Wait::Nothing => return Some(Ok(())),
+        Wait::Sampled => return (!controller.awaits_sample()).then_some(Ok(())),
+        Wait::Written => true,
+        Wait::Shown => !controller.is_committing() && controller.commit_due().is_none(),
+        Wait::Untouched => !controller.is_committing() && is_untouched,
+    };
+    if let Some(cause) = controller.write_refusal()
+        && !(wait == Wait::Untouched && is_untouched)
+    {
+        return Some(Err(cause));
+    }
+    let is_done = controller.is_written() && (is_on_panel || !controller.presence().is_lit());
+    is_done.then_some(Ok(()))
+}
+
 impl Host {
-    fn serve_control(&mut self) {
+    /// Carries out a request of the program that holds the host.
+    pub fn request(&mut self, request: Request, reply: impl FnOnce(Response) + 'static) {
+        let wait = self.carry_out(request);
+        self.answer_after(Requester::Local(Box::new(reply)), wait);
+    }
+
+    /// Has the program that holds the host hear the status, now and after each change.
+    pub fn watch(&mut self, hear: impl Fn(Status) + 'static) {
+        self.remote.local_watcher = Some(Box::new(hear));
+        self.remote.note_change();
+    }
+
+    pub(super) fn serve_control(&mut self) {
         for event in self.remote.control.turn() {
             match event {
+                Event::Request(client, Request::Snapshot) => self.begin_snapshot(client),
                 Event::Request(client, request) => {
-                    let failed = |error: anyhow::Error| Some(Response::Error { message: format!("{error:#}") });
-                    if let Some(response) = self.carry_out(client, request).unwrap_or_else(failed) {
-                        self.remote.control.reply(client, &response);
-                    }
+                    let wait = self.carry_out_for(client, request);
+                    self.answer_after(Requester::Socket(client), wait);
                 }
                 Event::Gone(client) => self.forget(client),
             }
         }
     }
 
+    fn answer_after(&mut self, requester: Requester, wait: Result<Wait>) {
+        self.apply_all_choices();
+        match wait {
+            Ok(Wait::Nothing) => self.remote.reply(requester, Response::Done),
+            Ok(wait) => self.remote.waiting.push((requester, wait)),
+            Err(error) => self.remote.reply(requester, failure(&error)),
+        }
+    }
+
+    /// Undoes all that lasted for as long as a client's connection.
     fn forget(&mut self, client: ClientId) {
-        let remote = &mut self.remote;
-        let was_service = remote.service.take_if(|service| *service == client).is_some();
-        if was_service {
-            self.levels.session = SessionState::default();
+        if self.remote.service == Some(client) {
+            self.remote.service = None;
+            self.set_session(SessionState::default());
         }
-        let was_prober = remote.prober.take_if(|prober| *prober == client).is_some();
-        if was_prober {
-            self.screens.iter_mut().for_each(|screen| screen.dimmer.end_probe());
+        if self.remote.calibrator == Some(client) {
+            self.remote.calibrator = None;
+            self.drive_all(|controller, now| controller.set_test_pattern(now, None));
         }
-        if remote.inhibitors.remove(&client) | remote.lent_hints.remove(&client).is_some() | was_service | was_prober {
-            self.levels.inhibited_here = !remote.inhibitors.is_empty();
-            self.choices_changed();
+        let had_inhibitor = self.remote.inhibitors.remove(&client);
+        let had_hints = self.remote.lent_hints.remove(&client).is_some();
+        if had_inhibitor || had_hints {
+            self.levels.inhibited_here = !self.remote.inhibitors.is_empty();
+            self.apply_all_choices();
         }
     }
 
-    /// The output whose brightness the user means.
-    pub fn main_screen(&mut self) -> Result<&mut Screen> {
-        self.screens.first_mut().context("no display is connected")
-    }
-
-    /// `None` means that the answer comes later.
-    fn carry_out(&mut self, client: ClientId, request: Request) -> Result<Option<Response>> {
-        let mut wait = None;
+    /// The requests that last for as long as a client's connection.
+    fn carry_out_for(&mut self, client: ClientId, request: Request) -> Result<Wait> {
         match request {
-            Request::Status | Request::Watch => {
-                // At level off no frame is sampled, so the classes are brought up to date on request.
-                for index in 0..self.screens.len() {
-                    let screen = &mut self.screens[index];
-                    screen.check_driver();
-                    screen.wants_look |= screen.unseen && !screen.dimmer.engine.wants_glances();
-                    screen.dirty |= screen.wants_look;
-                    self.apply_choices(index);
-                }
-                self.note_change();
-                self.remote.waiting.push((client, Wait::Looked));
-                return Ok(None);
-            }
-            Request::Snapshot => {
-                let screen = self.screens.iter_mut().find(|screen| screen.is_lit()).context("no display is on")?;
-                screen.snapshots.push(client);
-                screen.dirty = true;
-                return Ok(None);
-            }
-            Request::Level { level } => self.levels.pin = self.levels.pin.replaced(level, true),
-            Request::Policy { policy } => self.policy = Some(policy),
-            Request::RefreshPolicy { policy } => self.refresh_policy = Some(policy),
-            Request::Brightness { change, automatic } => {
-                let screen = self.main_screen()?;
-                if !screen.dimmer.change_brightness(now(), change, automatic) {
-                    bail!("there is no backlight to set: {}", screen.no_backlight().map_or("", String::as_str));
-                }
-                wait = Some(Wait::Written);
-            }
             Request::Inhibit => {
                 self.remote.inhibitors.insert(client);
-                self.screens.iter_mut().for_each(|screen| screen.dimmer.retry());
-                (self.levels.inhibited_here, wait) = (true, Some(Wait::Untouched));
+                self.levels.inhibited_here = true;
+                self.drive_all(|controller, _| controller.retry_writes());
+                return Ok(Wait::Untouched);
             }
             Request::Probe(probe) => {
-                ensure!(self.remote.prober.is_none_or(|prober| prober == client), "another calibration is running");
-                let screen = self.main_screen()?;
-                if let Some(cause) = screen.barred().or(screen.no_backlight()) {
-                    bail!("{} cannot be calibrated: {cause}", screen.name);
-                }
-                screen.dimmer.probe(probe)?;
-                (self.remote.prober, wait) = (Some(client), Some(Wait::Shown));
+                self.show_test_pattern(client, probe)?;
+                return Ok(Wait::Shown);
             }
-            Request::Hints { pid, hints } => drop(self.remote.lent_hints.insert(client, (pid, hints))),
+            Request::Hints { pid, hints } => {
+                self.remote.lent_hints.insert(client, (pid, hints));
+            }
             Request::Session(session) => {
-                self.levels.pin = self.levels.pin.or_later(session.pin);
-                (self.levels.session, self.remote.service) = (session, Some(client));
+                self.remote.service = Some(client);
+                self.set_session(session);
             }
+            request => return self.carry_out(request),
+        }
+        Ok(Wait::Nothing)
+    }
+
+    fn carry_out(&mut self, request: Request) -> Result<Wait> {
+        match request {
+            Request::Status | Request::Watch => {
+                self.drive_all(|controller, _| controller.request_sample());
+                return Ok(Wait::Sampled);
+            }
+            Request::Brightness { change, automatic } => {
+                self.change_brightness(change, automatic)?;
+                return Ok(Wait::Written);
+            }
+            Request::Level { level } => self.levels.pin = self.levels.pin.replaced(level, true),
+            Request::Policy { policy } => self.overrides.policy = Some(policy),
+            Request::RefreshPolicy { policy } => self.overrides.refresh_policy = Some(policy),
             _ => bail!("this Halflight does not know that request"),
         }
-        self.choices_changed();
-        self.remote.waiting.extend(wait.map(|wait| (client, wait)));
-        Ok(wait.is_none().then_some(Response::Done))
+        Ok(Wait::Nothing)
+    }
+
+    fn show_test_pattern(&mut self, client: ClientId, probe: Probe) -> Result<()> {
+        ensure!(self.remote.calibrator.is_none_or(|other| other == client), "another calibration is running");
+        let output = self.outputs.first_mut().context("no display is connected")?;
+        if let Some(cause) = output.controller().blocked_by().or(output.no_backlight()) {
+            bail!("{} cannot be calibrated: {cause}", output.name());
+        }
+        ensure!(!output.controller().is_paused(), "the panel is off, or another console has it");
+        let mut pattern = TestPattern::default();
+        pattern.step = probe.step;
+        pattern.grey = probe.grey;
+        pattern.refresh_hz = probe.refresh_hz;
+        output.drive(|controller, now| controller.set_test_pattern(now, Some(pattern)));
+        self.remote.calibrator = Some(client);
+        Ok(())
     }
 
     /// Sends the answers that were waiting for a panel, and the status to watchers.
-    pub fn answer_clients(&mut self) {
-        while let Some(dark) = self.screens.iter().find(|screen| screen.wants_snapshot() && !screen.is_lit()) {
-            self.finish_snapshots(&dark.name.clone(), Err(anyhow!("the display is off")));
-        }
-        for (client, wait) in std::mem::take(&mut self.remote.waiting) {
-            let concerned = if matches!(wait, Wait::Written | Wait::Shown) { 1 } else { usize::MAX };
-            let answers = self.screens.iter().take(concerned).map(|screen| screen.answer(wait));
-            match answers.collect::<Option<Result<(), _>>>() {
-                None => self.remote.waiting.push((client, wait)),
-                Some(Err(cause)) => self.remote.control.reply(client, &Response::Error { message: cause.into() }),
-                Some(Ok(())) if wait == Wait::Looked => {
-                    self.remote.control.reply(client, &Response::Status(self.status()))
-                }
-                Some(Ok(())) => self.remote.control.reply(client, &Response::Done),
+    pub(super) fn answer_clients(&mut self) {
+        for (_, name) in self.remote.snapshots.clone() {
+            if self.output(&name).is_some_and(|output| !output.controller().presence().is_lit()) {
+                self.finish_snapshots(&name, Err(anyhow!("the display is off")));
             }
         }
-
-        let time = now();
-        if self.remote.deadline().is_some_and(|due| due <= time) {
-            let status = self.status();
-            // A change rate runs down with no event to say so.
-            self.remote.changed =
-                self.remote.control.has_watchers() && status.outputs.iter().any(|output| output.change_rate > 0.0);
-            self.remote.next_publish = time + PUBLISH_INTERVAL;
-            self.remote.control.publish(status);
+        for (requester, wait) in std::mem::take(&mut self.remote.waiting) {
+            let concerned = if matches!(wait, Wait::Written | Wait::Shown) { 1 } else { usize::MAX };
+            let outcomes = self.outputs.iter().take(concerned).map(|output| outcome(output.controller(), wait));
+            match outcomes.collect::<Option<Result<(), _>>>() {
+                None => self.remote.waiting.push((requester, wait)),
+                Some(Err(cause)) => self.remote.reply(requester, Response::Error { message: cause.into() }),
+                Some(Ok(())) if wait == Wait::Sampled => self.remote.reply(requester, Response::Status(self.status())),
+                Some(Ok(())) => self.remote.reply(requester, Response::Done),
+            }
+        }
+        if self.remote.deadline().is_some_and(|due| due <= now()) {
+            self.publish();
         }
     }
 
-    fn status(&self) -> Status {
-        let (mut status, time) = (Status::default(), now());
-        (status.level, status.level_reason) = match self.screens.first() {
-            Some(screen) => (screen.dimmer.engine.level(), screen.level_reason.clone()),
-            None => self.levels.choose(&self.settings, None),
+    fn publish(&mut self) {
+        let status = self.status();
+        // A change rate runs down with no event to say so.
+        let is_changing = status.outputs.iter().any(|output| output.change_rate > 0.0);
+        self.remote.status_is_stale = is_changing && self.remote.has_watchers();
+        self.remote.next_publish = now() + PUBLISH_INTERVAL;
+        if self.remote.control.publish(status.clone())
+            && let Some(hear) = &self.remote.local_watcher
+        {
+            hear(status);
+        }
+    }
+
+    fn begin_snapshot(&mut self, client: ClientId) {
+        let Some(output) = self.outputs.iter_mut().find(|output| output.controller().presence().is_lit()) else {
+            return self.remote.control.reply(client, &failure(&anyhow!("no display is on")));
         };
-        status.policy = self.policy.unwrap_or(self.settings.policy);
-        status.refresh_policy = self.refresh_policy.unwrap_or(self.settings.refresh_policy);
-        (status.pin, status.inhibited) = (self.levels.pin, self.levels.is_inhibited());
-        status.ambient_lux = self.levels.session.ambient_lux;
-        status.outputs.extend(self.screens.iter().map(|screen| screen.status(time)));
-        status
+        output.drive(|controller, _| {
+            controller.request_sample();
+            controller.handle_redraw();
+        });
+        self.remote.snapshots.push((client, output.name().into()));
+    }
+
+    /// Whether anyone waits for [`Self::finish_snapshots`].
+    pub fn wants_snapshot(&self, name: &str) -> bool {
+        self.remote.snapshots.iter().any(|(_, wanted)| wanted == name)
     }
 
     /// Answers those who wait for an output's picture, without compensation and with it.
     pub fn finish_snapshots(&mut self, name: &str, frames: Result<[Picture; 2]>) {
+        let Some(controller) = self.output(name).map(|output| output.controller()) else { return };
         let path = self.remote.snapshot_path.clone();
-        let Some(screen) = self.screen(name) else { return };
-        let (backlight, gamma) = (screen.dimmer.drawn().backlight, screen.dimmer.engine.panel().gamma);
         let written = frames.and_then(|frames| {
-            let write = || {
-                let mut file = File::options().write(true).create(true).truncate(true).mode(0o600).open(&path)?;
-                frames.iter().try_for_each(|frame| file.write_all(frame.pixels().as_flattened()))
-            };
-            write().with_context(|| format!("cannot write {}", path.display()))?;
+            write_frames(&path, &frames).with_context(|| format!("cannot write {}", path.display()))?;
+            let backlight = controller.drawn().backlight;
+            let gamma = controller.engine().panel().gamma;
             Ok(Response::Snapshot(Snapshot { path, size: frames[0].size(), backlight, gamma }))
         });
-        let response = written.unwrap_or_else(|error| Response::Error { message: format!("{error:#}") });
-        std::mem::take(&mut screen.snapshots)
-            .into_iter()
-            .for_each(|client| self.remote.control.reply(client, &response));
+        let response = written.unwrap_or_else(|error| failure(&error));
+        for (client, _) in self.remote.snapshots.extract_if(.., |(_, wanted)| wanted == name) {
+            self.remote.control.reply(client, &response);
+        }
     }
+}
+
+fn write_frames(path: &Path, frames: &[Picture]) -> io::Result<()> {
+    let mut file = File::options().write(true).create(true).truncate(true).mode(0o600).open(path)?;
+    frames.iter().try_for_each(|frame| file.write_all(frame.pixels().as_flattened()))
 }

@@ -21,7 +21,8 @@ impl TryFrom<String> for Chord {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let (mut held, mut words) = ([false; 4], text.split('+').map(str::trim));
+        let mut held = [false; 4];
+        let mut words = text.split('+').map(str::trim);
         let name = words.next_back().unwrap_or_default().to_lowercase();
         for word in words {
             let index = MODIFIERS.iter().position(|modifier| modifier.eq_ignore_ascii_case(word));

@@ -12,7 +12,7 @@ use std::{
 
 use anyhow::{Context, Result, anyhow};
 pub use desktop::{Arrangement, Scale};
-pub use schema::{Compensation, OutputRule, Settings};
+pub use schema::{OutputRule, Settings};
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
@@ -32,7 +32,7 @@ impl Layers {
     /// The system's files, then `named` or else the user's.
     pub fn find(named: Option<&Path>) -> Self {
         let mut paths: Vec<_> = config_folders().iter().map(|folder| folder.join(FILE)).collect();
-        if let Some((users, named)) = paths.last_mut().zip(named) {
+        if let (Some(users), Some(named)) = (paths.last_mut(), named) {
             *users = named.into();
         }
         Self { paths, named: named.is_some() }
@@ -121,6 +121,8 @@ fn merge(layers: Vec<Table>) -> Result<Settings> {
         }
     }
     let mut merged = Table::new();
-    layers.into_iter().for_each(|layer| lay(&mut merged, layer));
+    for layer in layers {
+        lay(&mut merged, layer);
+    }
     Ok(merged.try_into()?)
 }

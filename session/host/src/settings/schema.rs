@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeMap, path::PathBuf, sync::LazyLock};
 
+use halflight_controller::Compensation;
 use halflight_engine::{Level, LightPolicy, RefreshPolicy};
 use serde::{Deserialize, Deserializer, de::Error};
 
@@ -100,17 +101,6 @@ pub struct EnergyModel {
     pub backlight_watts: Option<Within<0, 200>>,
     pub watts_per_hz: Option<Within<0, 1>>,
     pub joules_per_megapixel: Option<Within<0, 1>>,
-}
-
-/// What the curve goes through.
-#[derive(Debug, Default, Clone, Copy, PartialEq, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Compensation {
-    /// The gamma table under a fullscreen video or game, and otherwise the shader.
-    #[default]
-    Auto,
-    Shader,
-    GammaTable,
 }
 
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]

@@ -2,7 +2,7 @@
 
 use std::{fs, path::Path};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 const LARGEST: u64 = 1 << 20;
@@ -32,12 +32,8 @@ pub fn read_up_to(path: &Path, largest: u64) -> Result<String> {
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     // A comment in some old code page does no harm.
     let is_garbled = |line: &str| line.split('#').next().is_some_and(|code| code.contains(char::REPLACEMENT_CHARACTER));
-    let garbled = text.lines().position(is_garbled).filter(|_| damaged);
-    ensure!(
-        garbled.is_none(),
-        "line {} is not valid {}; save the file as UTF-8",
-        garbled.unwrap_or(0) + 1,
-        encoding.name()
-    );
+    if damaged && let Some(index) = text.lines().position(is_garbled) {
+        bail!("line {} is not valid {}; save the file as UTF-8", index + 1, encoding.name());
+    }
     Ok(text)
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use halflight_extension::mode_hz;
 use halflight_host::{backlight::is_built_in, places::Places, profile};
 use halflight_profiles::PanelFacts;
@@ -11,12 +11,14 @@ use smithay::{
     backend::{
         drm::DrmDeviceFd,
         session::{Session, libseat::LibSeatSession},
-        udev::{all_gpus, primary_gpu},
+        udev::{UdevBackend, all_gpus, primary_gpu},
     },
     output::{self, Output, PhysicalProperties},
     reexports::drm::control::{Device, Mode, ModeFlags, ModeTypeFlags, connector, crtc},
     utils::DeviceFd,
 };
+
+use smithay_drm_extras::drm_scanner::ConnectorScanner;
 
 pub fn has_card() -> bool {
     all_gpus("seat0").is_ok_and(|cards| !cards.is_empty())
@@ -27,21 +29,24 @@ pub fn name_of(connector: &connector::Info) -> String {
 }
 
 /// The card with the built-in panel, or else the first that has any display.
-pub fn choose(session: &mut LibSeatSession) -> Result<DrmDeviceFd> {
+pub fn choose(session: &mut LibSeatSession, udev: &UdevBackend) -> Result<DrmDeviceFd> {
     let seat = session.seat();
-    let mut cards = all_gpus(&seat).context("cannot list the graphics cards through udev")?;
+    let mut cards = udev.device_list().map(|(_, path)| path).collect::<Vec<_>>();
     let primary = primary_gpu(&seat).ok().flatten();
-    cards.sort_by_key(|card| Some(card) != primary.as_ref());
+    cards.sort_by_key(|&card| (Some(card) != primary.as_deref(), card));
 
-    let (mut external, mut failure) = (None, anyhow!("no display is connected to a graphics card on {seat}"));
+    let mut external = None;
+    let mut failure = anyhow!("no display is connected to a graphics card on {seat}");
     for card in cards {
-        match open(session, &card) {
+        match open(session, card) {
             Ok(fd) => {
-                let names: Vec<_> = connected(&fd).iter().map(name_of).collect();
+                let names: Vec<_> = connected(&mut ConnectorScanner::new(), &fd).iter().map(name_of).collect();
                 if names.iter().any(|name| is_built_in(name)) {
                     return Ok(fd);
                 }
-                external = external.or(names.first().map(|_| fd));
+                if external.is_none() && !names.is_empty() {
+                    external = Some(fd);
+                }
             }
             Err(error) => failure = error.context(format!("cannot use {}", card.display())),
         }
@@ -54,10 +59,12 @@ fn open(session: &mut LibSeatSession, card: &Path) -> Result<DrmDeviceFd> {
     Ok(DrmDeviceFd::new(DeviceFd::from(fd)))
 }
 
-pub fn connected(fd: &DrmDeviceFd) -> Vec<connector::Info> {
-    let handles = fd.resource_handles().map(|resources| resources.connectors().to_vec()).unwrap_or_default();
-    let all = handles.into_iter().filter_map(|handle| fd.get_connector(handle, true).ok());
-    all.filter(|info| info.state() == connector::State::Connected && !info.modes().is_empty()).collect()
+/// The connectors that have a display, in the card's order.
+pub fn connected(scanner: &mut ConnectorScanner, fd: &DrmDeviceFd) -> Vec<connector::Info> {
+    // The scanner keeps a connector that has gone altogether, as a dock's do, so the card's list decides.
+    let (Ok(_), Ok(resources)) = (scanner.scan(fd), fd.resource_handles()) else { return Vec::new() };
+    let present = resources.connectors().iter().filter_map(|handle| scanner.connectors().get(handle));
+    present.filter(|info| info.state() == connector::State::Connected && !info.modes().is_empty()).cloned().collect()
 }
 
 /// The CRTCs that can drive a connector. The one that already does comes first, which can spare a modeset.
@@ -91,11 +98,12 @@ pub fn output_for(connector: &connector::Info) -> Output {
     };
     let output = Output::new(name, properties);
     let modes = connector.modes();
-    modes
-        .iter()
-        .filter(|mode| !mode.flags().contains(ModeFlags::INTERLACE))
-        .for_each(|mode| output.add_mode(output_mode(mode)));
-    let preferred = modes.iter().find(|mode| mode.mode_type().contains(ModeTypeFlags::PREFERRED)).or(modes.first());
-    preferred.into_iter().for_each(|mode| output.set_preferred(output_mode(mode)));
+    for mode in modes.iter().filter(|mode| !mode.flags().contains(ModeFlags::INTERLACE)) {
+        output.add_mode(output_mode(mode));
+    }
+    let preferred = modes.iter().find(|mode| mode.mode_type().contains(ModeTypeFlags::PREFERRED));
+    if let Some(mode) = preferred.or(modes.first()) {
+        output.set_preferred(output_mode(mode));
+    }
     output
 }

@@ -4,8 +4,9 @@ mod card;
 mod pipe;
 
 use anyhow::{Context, Result, anyhow};
+use calloop::LoopHandle;
 pub use card::has_card;
-use halflight_host::{now, uevent};
+use halflight_host::{now, sources::insert};
 use pipe::Pipe;
 use smithay::{
     backend::{
@@ -15,6 +16,7 @@ use smithay::{
         libinput::{LibinputInputBackend, LibinputSessionInterface},
         renderer::gles::GlesRenderer,
         session::{Event as SessionEvent, Session, libseat::LibSeatSession},
+        udev::{UdevBackend, UdevEvent},
     },
     output::Output,
     reexports::{
@@ -24,50 +26,64 @@ use smithay::{
     },
 };
 
-use super::gles_renderer;
-use crate::state::{Loop, State, insert};
+use smithay_drm_extras::drm_scanner::ConnectorScanner;
+
+use super::{BackendEvent, BackendHandler, gles_renderer};
 
 pub struct Drm {
     pub pipes: Vec<Pipe>,
     pub renderer: GlesRenderer,
     gbm: GbmDevice<DrmDeviceFd>,
     device: DrmDevice,
+    scanner: ConnectorScanner,
     connected: Vec<(connector::Info, Output)>,
     libinput: Libinput,
     session: LibSeatSession,
 }
 
 impl Drm {
-    pub fn open(event_loop: &Loop) -> Result<Self> {
+    pub fn open<D: BackendHandler>(event_loop: &LoopHandle<'static, D>) -> Result<Self> {
         let (mut session, seat_events) = LibSeatSession::new()
             .map_err(|error| anyhow!("cannot get a seat ({error}); log in on a console, or use --backend headless"))?;
-        let fd = card::choose(&mut session)?;
+        let udev = UdevBackend::new(session.seat()).context("cannot list the graphics cards through udev")?;
+        let fd = card::choose(&mut session, &udev)?;
         let (device, flips) = DrmDevice::new(fd.clone(), true).context("cannot take over the graphics card")?;
         let gbm = GbmDevice::new(fd).context("cannot start GBM")?;
         let renderer = gles_renderer(gbm.clone())?;
 
         let mut libinput = Libinput::new_with_udev(LibinputSessionInterface::from(session.clone()));
         libinput.udev_assign_seat(&session.seat()).map_err(|()| anyhow!("libinput cannot use {}", session.seat()))?;
-        insert(event_loop, LibinputInputBackend::new(libinput.clone()), |event, (), state| match event {
-            InputEvent::DeviceAdded { device } => state.add_device(device),
-            InputEvent::DeviceRemoved { device } => state.input.devices.retain(|each| *each != device),
-            event => state.handle_input(event),
+        insert(event_loop, LibinputInputBackend::new(libinput.clone()), |event, (), handler| match event {
+            InputEvent::DeviceAdded { device } => handler.handle_backend_event(BackendEvent::DeviceAdded(device)),
+            InputEvent::DeviceRemoved { device } => handler.handle_backend_event(BackendEvent::DeviceRemoved(device)),
+            event => handler.handle_input_event(event),
         })?;
-        insert(event_loop, seat_events, |event, (), state| state.seat_changed(event))?;
-        insert(event_loop, flips, |event, metadata, state| match event {
-            DrmEvent::VBlank(crtc) => state.flipped(crtc, metadata.take()),
-            DrmEvent::Error(error) => state.ending = Some(Err(anyhow!("the graphics card has failed: {error}"))),
+        insert(event_loop, seat_events, |event, (), handler| follow_seat(handler, event))?;
+        insert(event_loop, flips, |event, metadata, handler| {
+            let event = match event {
+                DrmEvent::VBlank(crtc) => {
+                    handler.backend().drm().and_then(|drm| drm.finish_flip(crtc, metadata.take()))
+                }
+                DrmEvent::Error(error) => Some(BackendEvent::Failed(anyhow!("the graphics card has failed: {error}"))),
+            };
+            if let Some(event) = event {
+                handler.handle_backend_event(event);
+            }
         })?;
-        if let Err(error) = uevent::watch(event_loop, "drm", State::hot_plug) {
-            tracing::warn!("{error:#}; monitors that are plugged in later will not be seen");
-        }
-        Ok(Self { pipes: Vec::new(), renderer, gbm, device, connected: Vec::new(), libinput, session })
+        let card_id = device.device_id();
+        insert(event_loop, udev, move |event, (), handler| {
+            if matches!(event, UdevEvent::Changed { device_id } if device_id == card_id) {
+                handler.handle_backend_event(BackendEvent::Hotplug);
+            }
+        })?;
+        let scanner = ConnectorScanner::new();
+        Ok(Self { pipes: Vec::new(), renderer, gbm, device, scanner, connected: Vec::new(), libinput, session })
     }
 
     /// A connector that has the same modes as before keeps its output.
     pub fn outputs(&mut self) -> Vec<Output> {
         let before = std::mem::take(&mut self.connected);
-        for info in card::connected(self.device.device_fd()) {
+        for info in card::connected(&mut self.scanner, self.device.device_fd()) {
             let known = before.iter().find(|(old, _)| old.handle() == info.handle() && old.modes() == info.modes());
             let output = known.map_or_else(|| card::output_for(&info), |(_, output)| output.clone());
             self.connected.push((info, output));
@@ -95,49 +111,54 @@ impl Drm {
             tracing::warn!("cannot switch to console {number}: {error}");
         }
     }
-}
 
-impl State {
-    fn hot_plug(&mut self) {
-        if !self.halflight.host.presence().other_console
-            && let Err(error) = self.find_outputs()
-        {
-            tracing::warn!("{error:#}");
-        }
-    }
-
-    fn flipped(&mut self, crtc: crtc::Handle, metadata: Option<DrmEventMetadata>) {
-        let Some(drm) = self.backend.drm() else { return };
-        let Some(pipe) = drm.pipes.iter_mut().find(|pipe| pipe.compositor.crtc() == crtc) else { return };
+    fn finish_flip(&mut self, crtc: crtc::Handle, metadata: Option<DrmEventMetadata>) -> Option<BackendEvent> {
+        let pipe = self.pipes.iter_mut().find(|pipe| pipe.compositor.crtc() == crtc)?;
         if let Err(error) = pipe.compositor.frame_submitted() {
             tracing::warn!("cannot finish a frame: {error}");
         }
         let output = pipe.output.clone();
-        match metadata {
+        Some(match metadata {
             Some(DrmEventMetadata { time: DrmEventTime::Monotonic(time), sequence }) if !time.is_zero() => {
-                self.frame_shown(&output, time, sequence.into(), Kind::Vsync | Kind::HwClock | Kind::HwCompletion);
+                let flags = Kind::Vsync | Kind::HwClock | Kind::HwCompletion;
+                BackendEvent::Presented { output, time, sequence: sequence.into(), flags }
             }
-            _ => self.frame_shown(&output, now(), 0, Kind::Vsync),
-        }
+            _ => BackendEvent::Presented { output, time: now(), sequence: 0, flags: Kind::Vsync },
+        })
     }
 
-    fn seat_changed(&mut self, event: SessionEvent) {
-        let Some(drm) = self.backend.drm() else { return };
-        self.switching_until = None;
-        if matches!(event, SessionEvent::PauseSession) {
-            self.halflight.set_active(false);
-            drm.libinput.suspend();
-            return drm.device.pause();
-        }
-        if drm.libinput.resume().is_err() {
+    fn pause(&mut self) {
+        self.libinput.suspend();
+        self.device.pause();
+    }
+
+    fn resume(&mut self) {
+        if self.libinput.resume().is_err() {
             tracing::warn!("libinput did not come back after a console switch");
         }
-        if let Err(error) = drm.device.activate(false) {
+        if let Err(error) = self.device.activate(false) {
             tracing::warn!("the graphics card did not come back after a console switch: {error}");
         }
         // A flip that was under way when we left will never be announced.
-        drm.pipes.iter_mut().for_each(|pipe| drop(pipe.compositor.frame_submitted()));
-        self.halflight.set_active(true);
-        self.hot_plug();
+        for pipe in &mut self.pipes {
+            let _ = pipe.compositor.frame_submitted();
+        }
+    }
+}
+
+fn follow_seat(handler: &mut impl BackendHandler, event: SessionEvent) {
+    match event {
+        SessionEvent::PauseSession => {
+            handler.handle_backend_event(BackendEvent::SeatPaused);
+            if let Some(drm) = handler.backend().drm() {
+                drm.pause();
+            }
+        }
+        SessionEvent::ActivateSession => {
+            if let Some(drm) = handler.backend().drm() {
+                drm.resume();
+            }
+            handler.handle_backend_event(BackendEvent::SeatResumed);
+        }
     }
 }

@@ -1,0 +1,79 @@
+//! What a host can do for one output.
+
+use std::time::Duration;
+
+/// What a host can do for one output. Its rates can change, so they are given apart, as
+/// [`crate::RateSupport`].
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Capabilities {
+    /// It can draw frames through a curve, with dither and a gain on luma.
+    pub shader: bool,
+    /// Its access to the output's gamma table.
+    pub gamma_table: TableAccess,
+    /// It knows each window and its damage. Otherwise the output counts as one window.
+    pub sees_windows: bool,
+    /// It hears of the pointer and of touch.
+    pub sees_input: bool,
+    /// How it reads the picture.
+    pub capture: Capture,
+    /// For a host that may miss a vblank: a commit has reached the panel after this long.
+    pub commit_timeout: Option<Duration>,
+    /// The time that a backlight write takes, where that is known. Otherwise it is measured.
+    pub write_time: Option<Duration>,
+}
+
+/// A host's access to an output's gamma table.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TableAccess {
+    /// There is no table to use.
+    Absent,
+    /// The table is the host's own.
+    Owned,
+    /// Other programs may hold it, so it must be claimed; see [`crate::Controller::poll_table`].
+    Shared,
+}
+
+/// How a host reads the picture.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Capture {
+    /// It has each frame as it draws it.
+    WithFrame,
+    /// It asks another program for copies; see [`crate::Controller::poll_capture`].
+    Copies {
+        /// The least time between two copies.
+        min_interval: Duration,
+        /// The same, for each million pixels of the output.
+        interval_per_megapixel: Duration,
+    },
+}
+
+impl Capabilities {
+    /// Those of a compositor that draws the output itself and has no gamma table.
+    pub fn compositor() -> Self {
+        Self {
+            shader: true,
+            gamma_table: TableAccess::Absent,
+            sees_windows: true,
+            sees_input: true,
+            capture: Capture::WithFrame,
+            commit_timeout: None,
+            write_time: None,
+        }
+    }
+
+    /// Those of another compositor's client, which has only copies and a shared gamma table.
+    pub fn client(capture: Capture) -> Self {
+        Self {
+            shader: false,
+            gamma_table: TableAccess::Shared,
+            sees_windows: false,
+            sees_input: false,
+            capture,
+            commit_timeout: Some(Duration::from_millis(300)),
+            write_time: None,
+        }
+    }
+}

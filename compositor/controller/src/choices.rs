@@ -1,0 +1,69 @@
+//! What the user, the settings and the panel's profile ask of one output.
+
+use std::time::Duration;
+
+use halflight_engine::{Level, LightPolicy, RefreshPolicy};
+use serde::Deserialize;
+
+/// What the user, the settings and the panel's profile ask of one output.
+#[derive(Debug, Default, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Choices {
+    /// The quality budget.
+    pub level: Level,
+    /// How backlight and curve are chosen.
+    pub policy: LightPolicy,
+    /// For the `clip` policy: the percentage of pixels that may clip, in place of the level's.
+    pub clip_percent: Option<f32>,
+    /// For the `contrast` policy: the light in the room.
+    pub ambient_lux: Option<f32>,
+    /// What the curve goes through, where the host has both a shader and a gamma table.
+    pub compensation: Compensation,
+    /// Why the output must not be dimmed, if it must not. Its rate still adapts.
+    pub blocked_by: Option<String>,
+    /// The time from the end of a backlight write to its light.
+    pub backlight_lag: Duration,
+    /// How the rate is chosen.
+    pub refresh_policy: RefreshPolicy,
+    /// The rate stays at or above this, in Hz.
+    pub minimum_hz: f32,
+    /// The only rates that may be used besides the home rate; `None` allows all.
+    pub safe_hz: Option<Vec<f32>>,
+    /// Whether adaptive sync may lower the rate; `None` where nobody has said.
+    pub adaptive_sync: Option<bool>,
+    /// A [`crate::RateSwitch::Unknown`] switch is known not to blank the panel.
+    pub seamless: bool,
+}
+
+impl Choices {
+    /// The defaults, at this level.
+    pub fn at_level(level: Level) -> Self {
+        Self { level, ..Self::default() }
+    }
+}
+
+/// What the curve goes through.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Compensation {
+    /// The gamma table under a fullscreen video or game, and otherwise the shader.
+    #[default]
+    Auto,
+    /// Always the shader.
+    Shader,
+    /// The gamma table, whenever it can carry the curve.
+    GammaTable,
+}
+
+/// What a calibration wants on the panel. What it leaves out is as at level `off`.
+#[derive(Debug, Default, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct TestPattern {
+    /// The backlight's step.
+    pub step: Option<u32>,
+    /// The code that every pixel is to have, which may have a fraction.
+    pub grey: Option<f32>,
+    /// The refresh rate.
+    pub refresh_hz: Option<f32>,
+}

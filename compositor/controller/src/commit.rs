@@ -1,0 +1,51 @@
+//! What a host sends to the panel for one refresh.
+
+use halflight_engine::Curve;
+
+use crate::Rate;
+
+/// What a host knows of the picture that it is about to draw.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Scene {
+    /// One surface is all that shows, but for the cursor, and it can be sampled as it is.
+    pub fullscreen_surface: bool,
+    /// The output is being lit afresh, and takes no gamma table until it has had a frame.
+    pub needs_modeset: bool,
+}
+
+/// What to send to the panel for one refresh. A gamma table takes a refresh of its own.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Commit {
+    /// Load these curves for red, green and blue into the gamma table, and draw nothing.
+    Table([Curve; 3]),
+    /// Show a frame. A host that draws nothing itself has only its rate and `forced` to heed.
+    Frame(Frame),
+}
+
+/// How to show a frame.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Frame {
+    /// The curves for red, green and blue that the shader applies.
+    pub curves: [Curve; 3],
+    /// The scene must be composited offscreen first, for the shader or for a sample.
+    pub offscreen: bool,
+    /// The rate that goes out with it.
+    pub rate: Rate,
+    /// It must reach the panel even if no pixel has changed.
+    pub forced: bool,
+    /// Something other than the curve may look different from the last frame.
+    pub redraws: bool,
+}
+
+/// What became of a [`Commit`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum CommitOutcome {
+    /// It is on its way, and [`crate::Controller::handle_vblank`] will follow.
+    Queued,
+    /// The panel already shows it, so nothing was sent.
+    Unchanged,
+    /// It could not be sent. Another is due a little later.
+    Failed,
+}

@@ -1,0 +1,131 @@
+//! When the picture is sampled, and what comes back.
+
+use std::time::Duration;
+
+use halflight_engine::{Audit, Glance, Level, Picture, Rates, Rect, Verdict};
+
+use super::Controller;
+use crate::{Capture, CaptureOrder, Seat, TableReport};
+
+/// What to read of the picture, before compensation.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct SampleRequest {
+    /// Take a sparse sample, for [`Controller::handle_glance`].
+    pub glance: bool,
+    /// Read these parts, for [`Controller::handle_blocks`].
+    pub blocks: Vec<Rect>,
+    /// Run this on the whole picture, off the event loop, for [`Controller::handle_verdict`].
+    pub audit: Option<Audit>,
+}
+
+/// Whether the picture on the panel has been sampled.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sampled {
+    Yes,
+    No,
+    /// Not yet, and `status` waits for it.
+    Requested,
+}
+
+impl Controller {
+    /// What to read of the picture now. Call it once for each frame or copy, with the bounds of
+    /// what has changed since the last call.
+    pub fn poll_sample(&mut self, now: Duration, damage: Option<Rect>) -> SampleRequest {
+        let glance = if self.sampled == Sampled::Requested || self.engine.needs_glance() {
+            true
+        } else if self.engine.wants_glances() {
+            damage.is_some_and(|damage| !self.engine.skips_glance(now, damage))
+        } else {
+            self.sampled = Sampled::No;
+            false
+        };
+        let audit = self.engine.take_audit(now);
+        if audit.is_some() {
+            tracing::debug!("checking every pixel");
+        }
+        SampleRequest { glance, blocks: self.engine.take_blocks(now), audit }
+    }
+
+    /// Gives the sample that was asked for.
+    pub fn handle_glance(&mut self, now: Duration, glance: Glance) {
+        self.sampled = Sampled::Yes;
+        self.engine.handle_glance(now, glance);
+    }
+
+    /// The sample that was asked for could not be read.
+    pub fn handle_glance_failed(&mut self) {
+        tracing::debug!("with no view of the picture the bound cannot be kept, so the light is restored");
+        self.sampled = Sampled::No;
+        self.engine.restore();
+    }
+
+    /// Gives the blocks that were asked for, in their order.
+    pub fn handle_blocks(&mut self, blocks: &[Picture]) {
+        self.engine.handle_blocks(blocks);
+    }
+
+    /// Gives the result of an audit.
+    pub fn handle_verdict(&mut self, now: Duration, verdict: Verdict) {
+        tracing::debug!("every pixel has been checked: {verdict:?}");
+        self.engine.handle_verdict(now, verdict);
+    }
+
+    /// Asks for one sample where the engine takes none, so that the classes are up to date.
+    pub fn request_sample(&mut self) {
+        let can_sample = self.presence.is_lit() && self.copies.failure().is_none();
+        let is_current = self.sampled == Sampled::Yes && self.capabilities.capture == Capture::WithFrame;
+        if can_sample && !is_current && !self.engine.wants_glances() {
+            self.sampled = Sampled::Requested;
+            self.needs_redraw = true;
+        }
+    }
+
+    /// Whether [`Self::request_sample`] has yet to be served.
+    pub fn awaits_sample(&self) -> bool {
+        self.sampled == Sampled::Requested
+    }
+
+    /// What to do about copies of the screen, on a host with [`Capture::Copies`].
+    pub fn poll_capture(&mut self, now: Duration) -> Option<CaptureOrder> {
+        if self.capabilities.capture == Capture::WithFrame {
+            return None;
+        }
+        let adapts_rate = self.engine.level() != Level::Off && self.engine.panel().rates != Rates::Fixed;
+        let awaits_recovery = self.copies.failure().is_some() && self.would_dim();
+        let has_a_use = self.engine.wants_glances() || adapts_rate || awaits_recovery || self.awaits_sample();
+        self.copies.poll(now, has_a_use && self.presence.is_lit() && self.presence.seat == Seat::Active)
+    }
+
+    /// A copy has come, in which this many pixels are new. Returns the damage to give to
+    /// [`Self::poll_sample`].
+    pub fn handle_copy(&mut self, now: Duration, changed_pixels: u64) -> Option<Rect> {
+        let Capture::Copies { min_interval, interval_per_megapixel } = self.capabilities.capture else { return None };
+        let whole = self.whole_rect();
+        let pixels = u64::from(whole.width) * u64::from(whole.height);
+        let interval = min_interval.max(interval_per_megapixel.mul_f64(pixels as f64 / 1e6));
+        let was_blind = self.copies.failure().is_some();
+        let keeps_changing = self.copies.handle_copy(now, changed_pixels > 0, interval);
+        if was_blind {
+            // A display that was off has lost its table, through nobody's fault.
+            self.table.forget_refusal();
+            self.handle_table_report(now, TableReport::Overwritten);
+        }
+        // Copies are too few to show a cadence or the pointer, so any lasting change keeps the top rate.
+        if keeps_changing {
+            self.engine.handle_input(now);
+        }
+        if changed_pixels == 0 {
+            return None;
+        }
+        self.engine.handle_damage(now, Self::WHOLE_OUTPUT, changed_pixels.min(pixels));
+        Some(whole)
+    }
+
+    /// A copy has failed, for this reason. Nothing is dimmed until one succeeds.
+    pub fn handle_copy_failed(&mut self, now: Duration, cause: String) {
+        self.sampled = Sampled::No;
+        self.copies.handle_failure(now, cause);
+        self.apply_choices(now);
+    }
+}

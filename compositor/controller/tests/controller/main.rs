@@ -1,0 +1,20 @@
+//! The controller through its public interface, on simulated hardware and a simulated clock.
+
+mod faults;
+mod machine;
+mod pictures;
+mod rules;
+mod sim;
+
+use std::time::Duration;
+
+fn ms(milliseconds: u64) -> Duration {
+    Duration::from_millis(milliseconds)
+}
+
+#[test]
+fn a_controller_can_move_to_an_outputs_thread() {
+    let controller = sim::Sim::new(machine::Machine::default()).controller;
+    let moved = std::thread::spawn(move || controller.engine().panel().size);
+    assert_eq!(moved.join().unwrap(), pictures::SIZE);
+}

@@ -1,0 +1,459 @@
+//! A host that does as its controller says, on a panel that records what it showed.
+
+use std::{rc::Rc, time::Duration};
+
+use halflight_controller::{
+    BacklightOrder, BacklightReport, CaptureOrder, Choices, Commit, CommitOutcome, Controller, Presence, Rate, Scene,
+    Seat, TableOrder, TableReport,
+    engine::{Curve, Glance, Level, Picture, Quality, Rect, Surface, Verdict},
+};
+
+use crate::{
+    machine::{HostKind, Machine},
+    ms,
+    pictures::{SIZE, grey},
+};
+
+const WHOLE: Rect = Rect { x: 0, y: 0, width: SIZE.0, height: SIZE.1 };
+const AUDIT_TIME: Duration = Duration::from_millis(20);
+/// From asking for a frame to its vblank, at the least.
+const RENDER_TIME: Duration = Duration::from_millis(2);
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Event {
+    Frame,
+    Table,
+    Write,
+    ForeignWrite,
+}
+
+/// The panel just after an event.
+#[derive(Debug, Clone)]
+pub struct Moment {
+    pub time: Duration,
+    pub event: Event,
+    pub picture: Rc<Picture>,
+    /// Shader and table together, for green.
+    pub curve: Curve,
+    pub step: u32,
+    /// The share of the backlight's full light.
+    pub backlight: f64,
+    pub rate: Rate,
+}
+
+impl Moment {
+    /// The light of a code, as a share of white at the full backlight.
+    pub fn light_of(&self, code: u8) -> f64 {
+        self.backlight * (f64::from(self.curve.entries()[usize::from(code)]) / 256.0 / 255.0).powf(2.2)
+    }
+
+    pub fn is_within(&self, level: Level, user_light: f64) -> bool {
+        let share = (self.backlight / user_light) as f32;
+        let quality = Quality::measure(&self.picture, &self.curve.apply(&self.picture), share, 2.2);
+        level.budget().is_none_or(|budget| quality.within(&budget))
+    }
+}
+
+/// What waits for the next vblank.
+#[derive(Default)]
+struct Queued {
+    frame: Option<(Rc<Picture>, Curve, Rate)>,
+    table: Option<Curve>,
+    glance: Option<Glance>,
+    /// The controller waits for this vblank.
+    is_awaited: bool,
+}
+
+#[derive(Default)]
+pub struct Faults {
+    pub refuses_writes: bool,
+    /// This many of the coming changes of rate are refused.
+    pub refused_rates: u32,
+    pub failed_commits: u32,
+    pub table_is_taken: bool,
+    pub copies_fail: bool,
+}
+
+/// How much work the host has been given.
+#[derive(Debug, Default, Clone, Copy, PartialEq)]
+pub struct Work {
+    pub glances: u32,
+    pub offscreen_passes: u32,
+    pub copies: u32,
+}
+
+pub struct Sim {
+    pub controller: Controller,
+    pub machine: Machine,
+    pub faults: Faults,
+    pub work: Work,
+    pub now: Duration,
+    pub trace: Vec<Moment>,
+    /// The user's step, as the host has recorded it for a crash.
+    pub record: Option<u32>,
+    choices: Choices,
+
+    content: Rc<Picture>,
+    content_is_new: bool,
+    panel: Moment,
+    shader: Curve,
+    table: Curve,
+    last_vblank: Duration,
+    queued: Option<(Duration, Queued)>,
+    /// The step that the host last saw on the device.
+    known_step: u32,
+    order: Option<(Duration, BacklightOrder)>,
+    verdict: Option<(Duration, Verdict)>,
+    mirror: Option<Rc<Picture>>,
+    is_copying: bool,
+}
+
+impl Sim {
+    /// It starts at level `off`, on a black screen.
+    pub fn new(machine: Machine) -> Self {
+        let mut controller = Controller::new(machine.panel(), machine.capabilities());
+        controller.set_rate_support(machine.rates.clone());
+        controller.set_windows(Duration::ZERO, &[Surface::new(Controller::WHOLE_OUTPUT, WHOLE)]);
+        let step = machine.backlight.user_step;
+        let content = Rc::new(grey(0));
+        let panel = Moment {
+            time: Duration::ZERO,
+            event: Event::Frame,
+            picture: content.clone(),
+            curve: Curve::identity(),
+            step,
+            backlight: machine.light_at(step),
+            rate: Rate::of_mode(machine.rates.home_hz),
+        };
+        Self {
+            controller,
+            machine,
+            faults: Faults::default(),
+            work: Work::default(),
+            now: Duration::ZERO,
+            trace: vec![panel.clone()],
+            record: None,
+            choices: Choices::at_level(Level::Off),
+            content,
+            content_is_new: true,
+            panel,
+            shader: Curve::identity(),
+            table: Curve::identity(),
+            last_vblank: Duration::ZERO,
+            queued: None,
+            known_step: step,
+            order: None,
+            verdict: None,
+            mirror: None,
+            is_copying: false,
+        }
+    }
+
+    /// One that has settled on `picture` at level `balanced`.
+    pub fn dimmed(machine: Machine, picture: Picture) -> Self {
+        let mut sim = Self::new(machine);
+        sim.show(picture);
+        sim.pass(ms(100));
+        sim.choose(|choices| choices.level = Level::Balanced);
+        sim.settle();
+        sim
+    }
+
+    pub fn panel(&self) -> &Moment {
+        &self.panel
+    }
+
+    pub fn level(&self) -> Level {
+        self.choices.level
+    }
+
+    pub fn user_step(&self) -> u32 {
+        self.controller.engine().backlight().unwrap().user_step
+    }
+
+    pub fn is_within_budget(&self) -> bool {
+        self.panel.is_within(self.level(), self.machine.light_at(self.user_step()))
+    }
+
+    /// Starts the trace afresh, from the panel as it is.
+    pub fn mark(&mut self) {
+        self.trace = vec![Moment { time: self.now, event: Event::Frame, ..self.panel.clone() }];
+    }
+
+    pub fn count(&self, event: Event) -> usize {
+        self.trace[1..].iter().filter(|moment| moment.event == event).count()
+    }
+
+    pub fn choose(&mut self, change: impl FnOnce(&mut Choices)) {
+        change(&mut self.choices);
+        self.controller.set_choices(self.now, self.choices.clone());
+    }
+
+    pub fn show(&mut self, picture: Picture) {
+        let changed = picture.pixels().iter().zip(self.content.pixels()).filter(|(new, old)| new != old).count();
+        self.content = Rc::new(picture);
+        self.content_is_new = true;
+        if self.machine.host == HostKind::Compositor {
+            self.controller.handle_damage(self.now, Controller::WHOLE_OUTPUT, changed as u64);
+        }
+    }
+
+    /// Another program writes the backlight, and the kernel announces it.
+    pub fn write_foreign(&mut self, step: u32) {
+        self.set_step(step, Event::ForeignWrite);
+        self.controller.handle_backlight_changed();
+    }
+
+    /// As a host does, it waits for any restore.
+    pub fn change_presence(&mut self, change: impl FnOnce(&mut Presence)) {
+        let mut presence = self.controller.presence();
+        change(&mut presence);
+        if presence.seat != Seat::Active && self.machine.host == HostKind::Compositor {
+            self.table = Curve::identity();
+        }
+        if !presence.is_lit() {
+            self.queued = None;
+        }
+        self.controller.set_presence(self.now, presence);
+        self.serve_backlight();
+        while self.controller.is_restoring() {
+            self.now = self.now.max(self.order.expect("a restore must have an order under way").0);
+            self.serve_backlight();
+        }
+    }
+
+    pub fn pass(&mut self, time: Duration) {
+        let end = self.now + time;
+        self.run_until(end);
+        self.now = end;
+    }
+
+    /// Runs until nothing is left to do.
+    #[track_caller]
+    pub fn settle(&mut self) {
+        assert!(self.run_until(self.now + Duration::from_secs(120)), "it must come to rest: {:#?}", self.controller);
+    }
+
+    /// Returns whether it came to rest.
+    fn run_until(&mut self, end: Duration) -> bool {
+        let mut turns_at_this_time = 0;
+        loop {
+            self.turn();
+            let timers = [
+                self.controller.deadline(),
+                self.queued.as_ref().map(|(at, _)| *at),
+                self.order.map(|(at, _)| at),
+                self.verdict.as_ref().map(|(at, _)| *at),
+            ];
+            let Some(next) = timers.into_iter().flatten().min() else { return true };
+            if next > end {
+                return false;
+            }
+            turns_at_this_time = if next > self.now { 0 } else { turns_at_this_time + 1 };
+            assert!(turns_at_this_time < 100, "it spins: {:#?}", self.controller);
+            self.now = self.now.max(next);
+        }
+    }
+
+    fn turn(&mut self) {
+        let now = self.now;
+        if let Some((_, queued)) = self.queued.take_if(|(at, _)| *at <= now) {
+            self.vblank(queued);
+        }
+        if let Some((_, verdict)) = self.verdict.take_if(|(at, _)| *at <= now) {
+            self.controller.handle_verdict(now, verdict);
+        }
+        self.controller.handle_timeout(now);
+        self.serve_backlight();
+        if self.machine.host == HostKind::Client {
+            self.serve_as_client();
+        }
+        if self.controller.commit_due().is_some_and(|due| due <= now) {
+            self.commit();
+        }
+        self.serve_backlight();
+    }
+
+    fn queue(&mut self) -> &mut Queued {
+        let period = Duration::from_secs_f32(self.panel.rate.hz.recip());
+        let periods = (self.now + RENDER_TIME - self.last_vblank).div_duration_f64(period).ceil();
+        let at = self.last_vblank + period.mul_f64(periods);
+        &mut self.queued.get_or_insert_with(|| (at, Queued::default())).1
+    }
+
+    fn commit(&mut self) {
+        let commit = self.controller.begin_commit(self.now, Scene::default());
+        if self.faults.failed_commits > 0 {
+            self.faults.failed_commits -= 1;
+            return self.controller.end_commit(self.now, CommitOutcome::Failed);
+        }
+        let frame = match commit {
+            Commit::Table([_, green, _]) => {
+                self.queue().table = Some(green);
+                self.queue().is_awaited = true;
+                return self.controller.end_commit(self.now, CommitOutcome::Queued);
+            }
+            Commit::Frame(frame) => frame,
+        };
+        let mut rate = frame.rate;
+        if rate != self.panel.rate && self.faults.refused_rates > 0 {
+            self.faults.refused_rates -= 1;
+            rate = self.panel.rate;
+            self.controller.handle_rate_refused(self.now, rate);
+        }
+        let [_, shader, _] = frame.curves;
+        let mut glance = None;
+        let mut is_new = frame.forced || rate != self.panel.rate || shader != self.shader;
+        if self.machine.host == HostKind::Compositor {
+            let damage = std::mem::take(&mut self.content_is_new).then_some(WHOLE);
+            self.work.offscreen_passes += u32::from(frame.offscreen);
+            glance = self.sample(self.content.clone(), damage);
+            is_new |= damage.is_some();
+        }
+        if is_new {
+            self.queue().frame = Some((self.content.clone(), shader, rate));
+            self.queue().glance = glance;
+            self.queue().is_awaited = true;
+            return self.controller.end_commit(self.now, CommitOutcome::Queued);
+        }
+        self.controller.end_commit(self.now, CommitOutcome::Unchanged);
+        if let Some(glance) = glance {
+            self.controller.handle_glance(self.now, glance);
+        }
+    }
+
+    fn sample(&mut self, picture: Rc<Picture>, damage: Option<Rect>) -> Option<Glance> {
+        let request = self.controller.poll_sample(self.now, damage);
+        if let Some(audit) = request.audit {
+            self.verdict = Some((self.now + AUDIT_TIME, audit.run(&picture)));
+        }
+        self.work.glances += u32::from(request.glance);
+        request.glance.then(|| Glance::of(&picture))
+    }
+
+    fn vblank(&mut self, queued: Queued) {
+        self.last_vblank = self.now;
+        let event = if queued.table.is_some() { Event::Table } else { Event::Frame };
+        if let Some(table) = queued.table {
+            self.table = table;
+        }
+        if let Some((picture, shader, rate)) = queued.frame {
+            self.panel.picture = picture;
+            self.panel.rate = rate;
+            self.shader = shader;
+        }
+        let table = self.table.entries().map(|entry| f32::from(entry) / 256.0);
+        self.panel.curve = self.shader.map(|code| {
+            let below = (code as usize).min(254);
+            table[below] + (code - below as f32) * (table[below + 1] - table[below])
+        });
+        self.note(event);
+        if queued.is_awaited {
+            self.controller.handle_vblank(self.now);
+            self.serve_backlight();
+        }
+        if let Some(glance) = queued.glance {
+            self.controller.handle_glance(self.now, glance);
+        }
+    }
+
+    /// The other compositor draws by itself, and gives copies and its table.
+    fn serve_as_client(&mut self) {
+        if self.controller.presence().is_lit() && std::mem::take(&mut self.content_is_new) {
+            let rate = self.queue().frame.as_ref().map(|(.., rate)| *rate).unwrap_or(self.panel.rate);
+            self.queue().frame = Some((self.content.clone(), Curve::identity(), rate));
+        }
+        match self.controller.poll_table(self.now) {
+            Some(TableOrder::Claim) => {
+                let report = if self.faults.table_is_taken { TableReport::Lost } else { TableReport::Granted };
+                self.controller.handle_table_report(self.now, report);
+            }
+            Some(TableOrder::Release) => self.queue().table = Some(Curve::identity()),
+            None => {}
+        }
+        match self.controller.poll_capture(self.now) {
+            Some(CaptureOrder::Start) => self.is_copying = true,
+            Some(CaptureOrder::Cancel) => self.is_copying = false,
+            Some(CaptureOrder::Stop) => (self.is_copying, self.mirror) = (false, None),
+            None => {}
+        }
+        let damage = self.finish_copy();
+        match self.mirror.clone() {
+            Some(mirror) => {
+                if let Some(glance) = self.sample(mirror, damage) {
+                    self.controller.handle_glance(self.now, glance);
+                }
+            }
+            None => drop(self.controller.poll_sample(self.now, None)),
+        }
+    }
+
+    fn finish_copy(&mut self) -> Option<Rect> {
+        let shown = self.panel.picture.clone();
+        if !self.is_copying || self.mirror.as_ref() == Some(&shown) && !self.faults.copies_fail {
+            return None;
+        }
+        self.is_copying = false;
+        self.work.copies += 1;
+        if self.faults.copies_fail {
+            self.mirror = None;
+            self.controller.handle_copy_failed(self.now, "it is off".into());
+            return None;
+        }
+        let changed = match self.mirror.replace(shown.clone()) {
+            Some(old) => old.pixels().iter().zip(shown.pixels()).filter(|(old, new)| old != new).count(),
+            None => shown.pixels().len(),
+        };
+        self.controller.handle_copy(self.now, changed as u64)
+    }
+
+    fn serve_backlight(&mut self) {
+        let now = self.now;
+        if let Some((_, order)) = self.order.take_if(|(at, _)| *at <= now) {
+            let report = self.carry_out(order);
+            self.controller.handle_backlight_report(now, report);
+        }
+        if let Some(order) = self.controller.poll_backlight(now) {
+            assert!(self.order.is_none(), "one order at a time");
+            let is_write = matches!(order, BacklightOrder::Write { step, .. } if step != self.panel.step);
+            self.order = Some((now + if is_write { self.machine.write_time } else { Duration::ZERO }, order));
+        }
+    }
+
+    fn carry_out(&mut self, order: BacklightOrder) -> BacklightReport {
+        if self.known_step != self.panel.step {
+            self.known_step = self.panel.step;
+            return BacklightReport::Foreign(self.panel.step);
+        }
+        match order {
+            BacklightOrder::Write { step, user_step } => {
+                self.record = Some(user_step);
+                if step == self.panel.step {
+                    return BacklightReport::Unchanged;
+                }
+                if self.faults.refuses_writes {
+                    return BacklightReport::Refused("the device refused".into());
+                }
+                self.known_step = step;
+                self.set_step(step, Event::Write);
+                self.controller.handle_backlight_changed();
+                return BacklightReport::Taken(self.machine.write_time);
+            }
+            BacklightOrder::Release => self.record = None,
+            _ => {}
+        }
+        BacklightReport::Unchanged
+    }
+
+    fn set_step(&mut self, step: u32, event: Event) {
+        self.panel.step = step;
+        self.panel.backlight = self.machine.light_at(step);
+        self.note(event);
+    }
+
+    fn note(&mut self, event: Event) {
+        self.panel.time = self.now;
+        self.panel.event = event;
+        self.trace.push(self.panel.clone());
+    }
+}

@@ -1,0 +1,258 @@
+//! One output's controller, with the backlight, the profile and the settings that feed it.
+
+use std::{path::PathBuf, time::Duration};
+
+use anyhow::{Context, Result, bail};
+use calloop::ping::Ping;
+use halflight_controller::{Capabilities, Choices, Controller, PanelPower, Presence, Ramps, Seat};
+use halflight_engine::{Level, Panel, Rect, Surface, SurfaceId};
+use halflight_profiles::{Machine, Profile};
+
+use super::model::panel_model;
+use crate::{
+    backlight::{Device, Driver, driver_dimming, is_built_in},
+    now,
+    places::Places,
+    profile,
+    settings::Settings,
+};
+
+/// Gives the connector's property that has the driver's own dimming on, if one does.
+pub type DriverProperty = Box<dyn Fn() -> Option<&'static str>>;
+
+/// An output, as a backend found it.
+pub struct Monitor {
+    pub name: String,
+    pub size: (u32, u32),
+    pub home_hz: f32,
+    pub is_simulated: bool,
+    pub capabilities: Capabilities,
+    pub driver_property: Option<DriverProperty>,
+}
+
+/// Something visible that belongs to one client.
+#[derive(Debug, Clone)]
+pub struct Window {
+    pub surface: Surface,
+    pub app_id: String,
+    /// `None` where the window stands for all clients.
+    pub pid: Option<u32>,
+}
+
+/// Where an output's panel is.
+enum Hardware {
+    Simulated,
+    /// With the connector's folder in sysfs, which a nested or a remote compositor's outputs lack.
+    Real {
+        connector: Option<PathBuf>,
+    },
+}
+
+pub struct Output {
+    name: String,
+    controller: Controller,
+    driver: Driver,
+    hardware: Hardware,
+    profile: Profile,
+    /// Why the output has no backlight of ours, if it has none.
+    no_backlight: Option<String>,
+    driver_property: Option<DriverProperty>,
+    /// How to turn the driver's own dimming off, while it is on.
+    driver_dimming: Option<String>,
+    /// A gamma control client's, which come before the settings' night light.
+    client_ramps: Option<Ramps>,
+    windows: Vec<Window>,
+    is_powered: bool,
+}
+
+impl Output {
+    pub(super) fn new(monitor: Monitor, places: &Places, settings: &Settings, reports: Ping) -> Self {
+        let (width, height) = monitor.size;
+        let mut capabilities = monitor.capabilities;
+        let mut no_backlight = None;
+        let (hardware, (driver, controller)) = if monitor.is_simulated {
+            capabilities.write_time = Some(Duration::ZERO);
+            (Hardware::Simulated, (Driver::Simulated, Controller::new(Panel::simulated(width, height), capabilities)))
+        } else {
+            let connector = profile::connector_named(places, &monitor.name);
+            let panel = Panel::new(width, height, monitor.home_hz);
+            let device = find_backlight(&monitor.name, connector.as_ref(), places, settings);
+            let started = device
+                .and_then(|device| Driver::start(places, device, panel.clone(), capabilities, move || reports.ping()));
+            let started = started.unwrap_or_else(|cause| {
+                no_backlight = Some(format!("{cause:#}"));
+                (Driver::Simulated, Controller::new(panel, capabilities))
+            });
+            (Hardware::Real { connector }, started)
+        };
+        let mut output = Self {
+            name: monitor.name,
+            controller,
+            driver,
+            hardware,
+            profile: Profile::new(Machine::default(), Vec::new()),
+            no_backlight,
+            driver_property: monitor.driver_property,
+            driver_dimming: None,
+            client_ramps: None,
+            windows: Vec::new(),
+            is_powered: true,
+        };
+        if !capabilities.sees_windows {
+            let surface = Surface::new(Controller::WHOLE_OUTPUT, Rect { x: 0, y: 0, width, height });
+            output.windows.push(Window { surface, app_id: String::new(), pid: None });
+        }
+        output.load_profile(places, settings);
+        for warning in &output.profile.machine.edid.warnings {
+            tracing::warn!("{}: {warning}", output.name);
+        }
+        output
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn controller(&self) -> &Controller {
+        &self.controller
+    }
+
+    /// Lets `act` work the controller, and then carries out its orders for the backlight.
+    pub(super) fn drive<T>(&mut self, act: impl FnOnce(&mut Controller, Duration) -> T) -> T {
+        let _span = tracing::debug_span!("output", name = self.name).entered();
+        let result = act(&mut self.controller, now());
+        self.driver.serve(&mut self.controller);
+        result
+    }
+
+    pub fn is_simulated(&self) -> bool {
+        matches!(self.hardware, Hardware::Simulated)
+    }
+
+    pub(super) fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    pub(super) fn no_backlight(&self) -> Option<&str> {
+        self.no_backlight.as_deref()
+    }
+
+    /// The windows that show, topmost first.
+    pub fn windows(&self) -> &[Window] {
+        &self.windows
+    }
+
+    pub fn shows(&self, window: SurfaceId) -> bool {
+        self.windows.iter().any(|each| each.surface.id == window)
+    }
+
+    pub(super) fn set_windows(&mut self, windows: Vec<Window>) {
+        self.windows = windows;
+    }
+
+    pub(super) fn app_ids(&self) -> Vec<&str> {
+        self.windows.iter().map(|window| window.app_id.as_str()).collect()
+    }
+
+    fn connector(&self) -> Option<&PathBuf> {
+        match &self.hardware {
+            Hardware::Real { connector } => connector.as_ref(),
+            Hardware::Simulated => None,
+        }
+    }
+
+    pub(super) fn load_profile(&mut self, places: &Places, settings: &Settings) {
+        let rule = settings.output(&self.name);
+        self.profile = match &self.hardware {
+            Hardware::Real { connector } => profile::of_output(places, settings, &self.name, connector.as_deref()),
+            Hardware::Simulated => profile::find(Machine::default(), true, rule.profile.as_deref()),
+        };
+        let mut model = panel_model(self.controller.engine(), &self.profile, settings);
+        // An external monitor is not on our battery, and `none` asks that pixels be left alone.
+        let is_ours = (self.is_simulated() || is_built_in(&self.name)) && rule.backlight.as_deref() != Some("none");
+        if !is_ours {
+            model.emission = None;
+        }
+        self.drive(|controller, now| controller.set_model(now, &model));
+        self.apply_ramps(settings);
+    }
+
+    pub(super) fn set_client_ramps(&mut self, ramps: Option<Ramps>, settings: &Settings) {
+        self.client_ramps = ramps;
+        self.apply_ramps(settings);
+    }
+
+    fn apply_ramps(&mut self, settings: &Settings) {
+        let gamma = self.controller.engine().panel().gamma;
+        let night_light = settings.night_light_kelvin.map(|kelvin| Ramps::of_temperature(kelvin.0, gamma));
+        self.controller.set_ramps(self.client_ramps.clone().or(night_light));
+    }
+
+    /// Two dimmers that each trust the other to do nothing would together break the bound.
+    pub(super) fn check_driver(&mut self) {
+        let file = self.connector().and_then(|connector| driver_dimming(connector));
+        let property = self.driver_property.as_ref().and_then(|read| read());
+        let cure = match (file, property) {
+            (Some(file), _) => Some(format!("write 0 to {}, or boot with amdgpu.abmlevel=0", file.display())),
+            (None, Some(name)) => Some(format!("set the connector's `{name}` property to off")),
+            (None, None) => None,
+        };
+        self.driver_dimming =
+            cure.map(|cure| format!("the driver's own dimming is on, and the two must not stack; {cure}"));
+    }
+
+    /// What the settings, the profile and the driver ask of this output at `level`.
+    pub(super) fn choices(&self, settings: &Settings, level: Level) -> Choices {
+        let rule = settings.output(&self.name);
+        let values = &self.profile.values;
+        let mut choices = Choices::at_level(level);
+        choices.clip_percent = settings.clip_percent.map(|percent| percent.0 as f32);
+        choices.compensation = settings.compensation;
+        choices.blocked_by = self.driver_dimming.clone();
+        choices.minimum_hz = settings.minimum_rate(&self.name, &self.app_ids());
+        choices.safe_hz = values.refresh.safe_rates.as_ref().map(|all| all.iter().map(|&hz| hz as f32).collect());
+        choices.adaptive_sync = rule.adaptive_sync.or(values.refresh.adaptive_sync);
+        choices.seamless = rule.seamless.or(values.refresh.seamless) == Some(true);
+        if !self.is_simulated() {
+            choices.backlight_lag = Duration::from_secs_f64(values.backlight.delay_ms.unwrap_or(0.0) / 1000.0);
+        }
+        choices
+    }
+
+    pub(super) fn set_powered(&mut self, powered: bool) {
+        self.is_powered = powered;
+    }
+
+    pub(super) fn follow(&mut self, seat: Seat, sleeping: bool, lid_shut: bool) {
+        let mut presence = Presence::default();
+        presence.seat = seat;
+        presence.sleeping = sleeping;
+        // A shut lid hides only the built-in panel.
+        if lid_shut && is_built_in(&self.name) {
+            presence.panel = PanelPower::LidShut;
+        } else if !self.is_powered {
+            presence.panel = PanelPower::Off;
+        }
+        self.drive(|controller, now| controller.set_presence(now, presence));
+    }
+}
+
+impl Drop for Output {
+    /// However the host ends, by a panic too, the user's brightness is left behind.
+    fn drop(&mut self) {
+        self.driver.hand_back(&mut self.controller);
+    }
+}
+
+/// The error says, for `status`, why the output has no backlight of ours.
+fn find_backlight(name: &str, connector: Option<&PathBuf>, places: &Places, settings: &Settings) -> Result<Device> {
+    let device = match settings.output(name).backlight.as_deref() {
+        Some("none") => bail!("the settings give this output no backlight"),
+        Some(device) => Device::open(places, device).context("the settings name a backlight that cannot be used")?,
+        None if !is_built_in(name) => bail!("this is an external monitor, and its backlight is its own"),
+        None => Device::find(places, connector.map(AsRef::as_ref))
+            .context("the kernel offers no backlight for this panel")?,
+    };
+    tracing::info!("{name} has the backlight {}, of {} steps", device.name, device.max_step);
+    Ok(device)
+}

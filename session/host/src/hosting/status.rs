@@ -1,0 +1,146 @@
+//! An output's status, with what is being saved or why nothing is, in plain words.
+
+use std::time::Duration;
+
+use halflight_controller::{Controller, PanelPower};
+use halflight_engine::{Level, Limit, Rates, RefreshPolicy};
+use halflight_protocols::{OutputStatus, SurfaceStatus};
+
+use super::{Output, Window};
+use crate::settings::Settings;
+
+/// Where no profile or setting gives it. It is a round guess, like the engine's own power model.
+const ASSUMED_WATTS_PER_HZ: f64 = 0.005;
+
+/// Rounds a figure, so that JSON shows no digits that mean nothing.
+fn rounded(value: f32, decimals: i32) -> f64 {
+    (f64::from(value) * 10f64.powi(decimals)).round() / 10f64.powi(decimals)
+}
+
+pub(super) fn of_output(output: &Output, settings: &Settings, level_reason: &str, now: Duration) -> OutputStatus {
+    let controller = output.controller();
+    let engine = controller.engine();
+    let drawn = controller.drawn();
+    let home_hz = engine.panel().home_hz;
+
+    let mut status = OutputStatus::default();
+    status.name = output.name().into();
+    status.level = engine.level();
+    status.simulated = output.is_simulated();
+    status.paused = controller.is_paused();
+    status.user_brightness = 1.0;
+    if let Some(backlight) = engine.backlight() {
+        status.has_backlight = true;
+        status.user_brightness = f64::from(backlight.user_step) / f64::from(backlight.max_step);
+        status.backlight_steps = backlight.max_step;
+    }
+    status.backlight = rounded(drawn.backlight, 4);
+    status.pixel_power = engine.pixel_power().map(|(_, saved)| rounded(1.0 - saved, 4));
+    status.compensating = !drawn.curve.is_identity();
+    if status.compensating {
+        status.compensation = Some(if controller.uses_table() { "gamma-table" } else { "shader" }.into());
+    }
+    status.refresh_rates = match &engine.panel().rates {
+        Rates::Modes(rates) => rates.iter().map(|&hz| rounded(hz, 2)).collect(),
+        &Rates::AdaptiveFrom(least) => vec![rounded(home_hz, 2), rounded(least, 2)],
+        _ => vec![rounded(home_hz, 2)],
+    };
+    status.refresh_hz = rounded(drawn.refresh_hz, 2);
+    status.home_refresh_hz = rounded(home_hz, 2);
+    status.change_rate = rounded(engine.change_rate(now), 1);
+    status.class = engine.class();
+    status.reason = reason(output, level_reason);
+    if !controller.is_paused() && !controller.shows_test_pattern() {
+        status.saving_watts = rounded(saving_watts(output, settings) as f32, 3);
+    }
+    status.surfaces = output.windows().iter().map(|window| of_window(controller, window, now)).collect();
+    status
+}
+
+fn of_window(controller: &Controller, window: &Window, now: Duration) -> SurfaceStatus {
+    let engine = controller.engine();
+    let id = window.surface.id;
+    let mut status = SurfaceStatus::default();
+    status.app_id = window.app_id.clone();
+    status.class = engine.surface_class(id);
+    status.change_rate = rounded(engine.surface_change_rate(now, id), 1);
+    status.hint = engine.surface_hint(id).map(|hint| hint.name().into());
+    status
+}
+
+fn saving_watts(output: &Output, settings: &Settings) -> f64 {
+    let engine = output.controller().engine();
+    let drawn = output.controller().drawn();
+    let user_light = engine.backlight().map_or(1.0, |backlight| backlight.light_at(backlight.user_step));
+    let saved_share = match engine.pixel_power() {
+        Some((power, saved)) => power * saved,
+        None => 1.0 - drawn.backlight,
+    };
+    let light_watts = f64::from(engine.panel().power.backlight_watts * saved_share) * user_light;
+
+    let configured = settings.energy.watts_per_hz.map(|watts| watts.0);
+    let watts_per_hz = configured.or(output.profile().values.power.watts_per_hz).unwrap_or(ASSUMED_WATTS_PER_HZ);
+    light_watts + watts_per_hz * f64::from(engine.panel().home_hz - drawn.refresh_hz)
+}
+
+fn reason(output: &Output, level_reason: &str) -> String {
+    let controller = output.controller();
+    match controller.presence().panel {
+        PanelPower::LidShut => "paused: the lid is shut".into(),
+        PanelPower::Off => "paused: the display is off".into(),
+        _ if controller.is_paused() => {
+            "paused: another console has the screen, or the machine is going to sleep".into()
+        }
+        _ if controller.engine().level() == Level::Off => format!("nothing is saved at level off ({level_reason})"),
+        _ => format!("{}; {}", light_reason(output), rate_reason(controller)),
+    }
+}
+
+fn light_reason(output: &Output) -> String {
+    let controller = output.controller();
+    let engine = controller.engine();
+    let is_oled = engine.panel().emission.is_some();
+    let saved = 100.0 * engine.pixel_power().map_or(1.0 - controller.drawn().backlight, |(_, saved)| saved);
+    let what = if is_oled { "OLED pixels' power" } else { "backlight" };
+    let state = if saved > 0.0 { format!("{what} {saved:.0}% lower") } else { format!("{what} not lowered") };
+
+    let no_backlight = if is_oled { None } else { output.no_backlight() };
+    if let Some(obstacle) = no_backlight.or(controller.blocked_by()).or(controller.write_refusal()) {
+        return format!("{state}: {obstacle}");
+    }
+    let level = engine.level();
+    let is_guessed = !is_oled && engine.backlight().is_some_and(|backlight| backlight.is_guessed());
+    let cause = match engine.limit() {
+        Limit::NoPicture => "no frame has been looked at yet".into(),
+        Limit::Coarse => "its steps are large enough to show, so it waits for a change of scene".into(),
+        Limit::Falling => "it is falling slowly, so that it does not show".into(),
+        Limit::Floor if saved == 0.0 => "the brightness is already near the least that the panel gives".into(),
+        Limit::Floor if is_guessed => {
+            "the driver does not call it linear, so it falls by a fifth at most until it is calibrated".into()
+        }
+        Limit::Floor => "that is the lowest allowed".into(),
+        Limit::NoNetSaving => "compensating this much motion would cost more power than dimming saves".into(),
+        Limit::Method => format!("the {} policy asks for no less; it keeps no quality budget", engine.policy()),
+        Limit::Budget if saved < 10.0 => format!("the picture is too bright to give more at level {level}"),
+        Limit::Budget => format!("as far as level {level} allows for this picture"),
+        _ => "this output has no backlight that Halflight can set".into(),
+    };
+    format!("{state}: {cause}")
+}
+
+fn rate_reason(controller: &Controller) -> String {
+    let hz = controller.drawn().refresh_hz;
+    let panel = controller.engine().panel();
+    if hz < panel.home_hz && matches!(panel.rates, Rates::AdaptiveFrom(_)) {
+        return format!("refresh lowered to about {hz:.0} Hz by adaptive sync");
+    }
+    if let Some(obstacle) = controller.rate_obstacle() {
+        return format!("refresh left at {hz:.0} Hz: {obstacle}");
+    }
+    match controller.engine().refresh_policy() {
+        _ if hz < panel.home_hz => format!("refresh lowered to {hz:.0} Hz"),
+        RefreshPolicy::Fixed => format!("refresh left at {hz:.0} Hz: the refresh policy is fixed"),
+        RefreshPolicy::ImageArea => format!("refresh at {hz:.0} Hz: much of the screen is picture"),
+        _ => format!("refresh at {hz:.0} Hz: input, motion, a game or a minimum rate needs it"),
+    }
+}

@@ -1,0 +1,340 @@
+//! The service's state, and what it does after each event.
+
+mod desktops;
+mod requests;
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use anyhow::Result;
+use calloop::{
+    LoopHandle,
+    channel::{self, Sender},
+};
+use desktops::Hosting;
+use halflight_engine::{Level, LightPolicy};
+use halflight_host::{
+    backlight::Device,
+    control::{ClientId, Control},
+    dir_watch::DirWatch,
+    levels::Levels,
+    now,
+    places::Places,
+    settings::{Layers, Settings},
+    signals,
+    sources::insert,
+    state_file, uevent,
+};
+use halflight_protocols::{
+    BrightnessChange, OutputStatus, Pin, Request, Response, SessionState, Status, runtime_dir, service_socket,
+};
+pub use requests::Answer;
+use sd_notify::NotifyState;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    auto_brightness::{AutoBrightness, Correction},
+    bus::Bus,
+    energy::Meter,
+    link::{Link, Source, Statuses},
+    power::{Power, PowerNews},
+    rescue::Rescue,
+    sensor::Sensor,
+    wlroots::{self, Found},
+};
+
+/// The energy total is stored this often while it grows, and so at most this much of it is lost.
+const STORE_INTERVAL: Duration = Duration::from_secs(300);
+
+/// What the service's threads tell it.
+pub enum Event {
+    Power(PowerNews),
+    Lux(f32),
+    Status(Source, Box<Status>),
+    CompositorGone(PathBuf),
+    Desktop(Found),
+    /// The session bus has our name, or cannot be had.
+    BusSettled,
+    /// Who holds an inhibitor on the bus, if anyone does.
+    Inhibitor(Option<String>),
+    Request(Request, Answer),
+    Answered(ClientId, Response),
+}
+
+/// The state file.
+#[derive(Default, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+struct Stored {
+    saved_watt_hours: f64,
+    pin: Pin,
+    corrections: Vec<Correction>,
+}
+
+pub struct Service {
+    is_ending: bool,
+    event_loop: LoopHandle<'static, Self>,
+    events: Sender<Event>,
+    _file_watches: Vec<DirWatch>,
+    places: Places,
+    settings: Settings,
+    levels: Levels,
+    control: Control,
+    socket_inhibitors: BTreeSet<ClientId>,
+    links: BTreeMap<PathBuf, Link>,
+    hosting: Hosting,
+    statuses: Statuses,
+    auto: AutoBrightness,
+    config: Option<PathBuf>,
+    layers: Layers,
+    runtime_dir: PathBuf,
+    bus: Bus,
+    bus_inhibitor: Option<String>,
+    power: Power,
+    sensor: Option<Sensor>,
+    lux: Option<f32>,
+    meter: Meter,
+    rescue: Rescue,
+    stored: Stored,
+    stored_at: Duration,
+}
+
+fn state_path(places: &Places) -> PathBuf {
+    places.state.join("session.toml")
+}
+
+impl Service {
+    pub fn start(level: Option<Level>, config: Option<&Path>, event_loop: &LoopHandle<'static, Self>) -> Result<Self> {
+        signals::watch(event_loop, signals::ENDING, |service| service.is_ending = true)?;
+        let places = Places::from_environment();
+        let layers = Layers::find(config);
+        let runtime_dir = runtime_dir()?;
+        let settings = layers.load_at_start()?;
+        let control = Control::listen(&service_socket(&runtime_dir))?;
+        control.attach(event_loop, Self::serve_control)?;
+
+        let (events, inbox) = channel::channel();
+        insert(event_loop, inbox, |event, (), service| {
+            if let channel::Event::Msg(event) = event {
+                service.handle(event);
+            }
+        })?;
+        let display_socket = wlroots::display().map(|(_, path)| path);
+        let file_watches = [
+            DirWatch::start_or_warn(event_loop, vec![runtime_dir.join("halflight-")], Self::find_compositors),
+            DirWatch::start_or_warn(event_loop, layers.paths.clone(), Self::reload),
+            DirWatch::start_or_warn(event_loop, display_socket.into_iter().collect(), Self::find_desktop),
+        ];
+        let read_supplies = |service: &mut Self| service.power.read_sysfs(&service.places, now());
+        if let Err(error) = uevent::watch(event_loop, "power_supply", read_supplies) {
+            tracing::warn!("{error:#}");
+        }
+
+        let stored: Stored = state_file::load(&state_path(&places)).unwrap_or_default();
+        // A pin from when the clock ran ahead must not outrank the ones to come.
+        let mut pin = Pin { at: stored.pin.at.min(Pin::default().replaced(None, false).at), ..stored.pin };
+        if level.is_some() {
+            pin = pin.replaced(level, false);
+        }
+        let mut service = Self {
+            is_ending: false,
+            event_loop: event_loop.clone(),
+            _file_watches: file_watches.into_iter().flatten().collect(),
+            levels: Levels { pin, ..Levels::default() },
+            socket_inhibitors: BTreeSet::new(),
+            links: BTreeMap::new(),
+            auto: AutoBrightness::new(stored.corrections.clone()),
+            bus: Bus::start(events.clone()),
+            bus_inhibitor: None,
+            hosting: Hosting::Idle,
+            statuses: Statuses::default(),
+            config: config.map(Path::to_owned),
+            power: Power::start(&places, &events),
+            sensor: None,
+            lux: None,
+            meter: Meter::new(stored.saved_watt_hours, now()),
+            rescue: Rescue::default(),
+            stored_at: now(),
+            stored,
+            events,
+            places,
+            settings,
+            control,
+            layers,
+            runtime_dir,
+        };
+        service.rescue.begin(now());
+        service.rescue.run(&service.places, now());
+        service.find_compositors();
+        service.find_desktop();
+        Ok(service)
+    }
+
+    pub fn is_ending(&self) -> bool {
+        self.is_ending
+    }
+
+    fn reload(&mut self) {
+        if self.layers.reload(&mut self.settings) {
+            tracing::info!("the settings were reloaded");
+        }
+    }
+
+    fn handle(&mut self, event: Event) {
+        match event {
+            Event::Power(news) => self.power.hear(news),
+            Event::Lux(lux) if self.sensor.is_some() => self.lux = Some(lux),
+            Event::Lux(_) => {}
+            Event::Status(source, status) => self.handle_status(source, *status),
+            Event::CompositorGone(path) => self.handle_compositor_gone(path),
+            Event::Desktop(found) => self.handle_desktop(found),
+            Event::BusSettled => drop(sd_notify::notify(&[NotifyState::Ready])),
+            Event::Inhibitor(who) => self.bus_inhibitor = who,
+            Event::Request(request, answer) => self.carry_out(request, answer),
+            Event::Answered(client, response) => self.control.reply(client, &response),
+        }
+    }
+
+    fn handle_status(&mut self, source: Source, status: Status) {
+        if source == Source::Hosted && self.host().is_none() {
+            return;
+        }
+        // A compositor's own `--level` is its own affair.
+        if status.pin.lasting {
+            self.levels.pin = self.levels.pin.or_later(status.pin);
+        }
+        let count = |status: &Status| status.outputs.iter().map(|output| output.user_corrections).sum::<u64>();
+        let corrections = count(&status);
+        let brightness = status.outputs.iter().find(|output| output.has_backlight).map(|output| output.user_brightness);
+        let before = self.statuses.update(source, status);
+        if let (Some(before), Some(brightness)) = (before, brightness)
+            && count(&before) != corrections
+        {
+            tracing::debug!("the user corrected the brightness to {brightness}");
+            self.auto.correct(brightness);
+        }
+    }
+
+    /// The main Halflight's status or, with none, what we know ourselves.
+    fn status(&self) -> Status {
+        let mut status = self.statuses.main().map_or_else(|| self.own_status(), |(_, status)| status.clone());
+        status.energy_estimate = Some(self.meter.estimate(now()));
+        status
+    }
+
+    fn own_status(&self) -> Status {
+        let mut status = Status::default();
+        (status.level, status.level_reason) = self.levels.choose(&self.settings, None);
+        status.policy = self.settings.policy;
+        status.refresh_policy = self.settings.refresh_policy;
+        status.pin = self.levels.pin;
+        status.inhibited = self.levels.is_inhibited();
+        status.ambient_lux = self.lux;
+
+        let mut output = OutputStatus::default();
+        output.name = "display".into();
+        output.level = status.level;
+        output.backlight = 1.0;
+        output.user_brightness = 1.0;
+        output.reason = "nothing is saved: no Halflight compositor is running".into();
+        if let Some(device) = Device::find(&self.places, None) {
+            if let Ok(step) = device.read() {
+                output.has_backlight = true;
+                output.user_brightness = f64::from(step) / f64::from(device.max_step);
+            }
+            output.name = device.name;
+        }
+        status.outputs.push(output);
+        status
+    }
+
+    /// Brings everything that follows from the state up to date. Returns how long to sleep.
+    pub fn catch_up(&mut self) -> Option<Duration> {
+        let time = now();
+        self.power.run(&self.places, time);
+        self.follow_light(time);
+        self.update_session();
+        let host_deadline = self.run_host();
+        self.rescue.run(&self.places, time);
+        self.meter.update(time, self.statuses.outputs());
+        self.store(time >= self.stored_at + STORE_INTERVAL);
+
+        let mut status = self.status();
+        self.bus.publish(&status, self.power.on_battery());
+        if self.control.has_watchers() {
+            // The total grows all the time, which is no news.
+            status.energy_estimate = None;
+            self.control.publish(status);
+        }
+        let deadlines = [host_deadline, self.rescue.deadline(), self.power.deadline(), self.auto.deadline()];
+        deadlines.into_iter().flatten().min().map(|deadline| deadline.saturating_sub(now()))
+    }
+
+    fn update_session(&mut self) {
+        let (level, cause) = self.power.level(&self.settings);
+        let mut session = SessionState::default();
+        session.level = Some(level);
+        session.cause = cause;
+        session.pin = self.levels.pin;
+        session.ambient_lux = self.lux;
+        session.inhibitor = self.bus_inhibitor.clone();
+        if !self.socket_inhibitors.is_empty() {
+            session.inhibitor.get_or_insert_with(|| "halflightctl".into());
+        }
+        if session != self.levels.session {
+            tracing::debug!("the session is now {session:?}");
+        }
+        for link in self.links.values_mut() {
+            link.tell(&session);
+        }
+        if let Some(host) = self.host() {
+            host.set_session(session.clone());
+        }
+        self.levels.session = session;
+    }
+
+    /// Reads the sensor only while automatic brightness, or the `contrast` policy, has a lit panel to act on.
+    fn follow_light(&mut self, time: Duration) {
+        let automatic = self.settings.brightness.automatic;
+        let for_policy =
+            self.statuses.all().any(|status| status.policy == LightPolicy::Contrast && status.level != Level::Off);
+        let outputs = if automatic || for_policy { self.status().outputs } else { Vec::new() };
+        let Some(output) = outputs.iter().find(|output| output.has_backlight && !output.paused) else {
+            self.sensor = None;
+            self.lux = None;
+            return self.auto.rest();
+        };
+        self.sensor.get_or_insert_with(|| Sensor::start(self.places.clone(), self.events.clone()));
+        // Colour work needs the light to hold still too.
+        let lux = if automatic && !self.levels.is_inhibited() { self.lux } else { None };
+        if let Some(brightness) = self.auto.advance(time, lux, output.user_brightness) {
+            self.carry_out(
+                Request::Brightness { change: BrightnessChange::To(brightness), automatic: true },
+                Answer::Nobody,
+            );
+        }
+    }
+
+    /// Writes the state file if the user's choices have changed, or with `energy_too` anything.
+    fn store(&mut self, energy_too: bool) {
+        let pin = if self.levels.pin.lasting { self.levels.pin } else { self.stored.pin };
+        let changed = pin != self.stored.pin || self.auto.corrections() != self.stored.corrections;
+        let saved_watt_hours = self.meter.real_watt_hours(now());
+        if changed || energy_too && saved_watt_hours != self.stored.saved_watt_hours {
+            self.stored = Stored { saved_watt_hours, pin, corrections: self.auto.corrections().to_vec() };
+            self.stored_at = now();
+            if let Err(error) = state_file::store(&state_path(&self.places), &self.stored) {
+                tracing::warn!("{error:#}");
+            }
+        }
+    }
+
+    pub fn finish(&mut self) {
+        self.stop_hosting();
+        self.store(true);
+        // At logout the compositor may be killed in the same instant.
+        self.rescue.run(&self.places, now());
+    }
+}

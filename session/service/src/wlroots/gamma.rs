@@ -1,0 +1,84 @@
+//! An output's gamma table, through wlr-gamma-control. Only one client can hold it.
+
+use std::{
+    fs::File,
+    io,
+    os::{fd::AsFd, unix::fs::FileExt},
+};
+
+use halflight_controller::{TableReport, table_entries};
+use halflight_engine::Curve;
+use rustix::fs::{MemfdFlags, memfd_create};
+use wayland_client::protocol::wl_output::WlOutput;
+use wayland_protocols_wlr::gamma_control::v1::client::zwlr_gamma_control_v1::{Event, ZwlrGammaControlV1};
+
+use super::wayland::Globals;
+
+const MAX_ENTRIES: u32 = 1 << 20;
+
+#[derive(Default)]
+pub struct Gamma {
+    control: Option<ZwlrGammaControlV1>,
+    /// `Some` once the table is ours.
+    size: Option<usize>,
+    report: Option<TableReport>,
+}
+
+impl Gamma {
+    pub fn take_report(&mut self) -> Option<TableReport> {
+        self.report.take()
+    }
+
+    pub(super) fn claim(&mut self, globals: &Globals, output: &WlOutput, id: u32) {
+        self.release();
+        self.control = Some(globals.gamma.get_gamma_control(output, &globals.queue, id));
+        globals.display.sync(&globals.queue, id);
+    }
+
+    pub fn release(&mut self) {
+        if let Some(control) = self.control.take() {
+            control.destroy();
+        }
+        self.size = None;
+    }
+
+    pub fn handle_event(&mut self, control: &ZwlrGammaControlV1, event: &Event) {
+        if self.control.as_ref() != Some(control) {
+            return;
+        }
+        if let Event::GammaSize { size: size @ 2..=MAX_ENTRIES } = *event {
+            self.size = Some(size as usize);
+            self.report = Some(TableReport::Granted);
+            return;
+        }
+        self.report = Some(if self.size.is_some() { TableReport::Lost } else { TableReport::Refused });
+        self.release();
+    }
+
+    /// The compositor has dealt with our claim. Before 0.17, wlroots gives no answer for a table
+    /// that is taken, and takes it from its holder too.
+    pub fn handle_sync(&mut self) {
+        if self.control.is_some() && self.size.is_none() {
+            self.release();
+            self.report = Some(TableReport::Lost);
+        }
+    }
+
+    pub fn set(&self, curves: &[Curve; 3]) -> io::Result<()> {
+        let (Some(control), Some(size)) = (&self.control, self.size) else {
+            return Err(io::Error::other("the table is not ours"));
+        };
+        let entries = curves.iter().flat_map(|curve| table_entries(curve, size));
+        let bytes: Vec<u8> = entries.flat_map(u16::to_ne_bytes).collect();
+        let file = File::from(memfd_create("halflight-gamma", MemfdFlags::CLOEXEC)?);
+        file.write_all_at(&bytes, 0)?;
+        control.set_gamma(file.as_fd());
+        Ok(())
+    }
+}
+
+impl Drop for Gamma {
+    fn drop(&mut self) {
+        self.release();
+    }
+}

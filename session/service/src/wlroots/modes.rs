@@ -1,0 +1,287 @@
+//! Changes an output's rate through wlr-output-management.
+
+use std::{collections::BTreeMap, fs, path::PathBuf, time::Duration};
+
+use halflight_controller::{CommitOutcome, Controller, Rate, RateSupport, RateSwitch};
+use halflight_protocols::runtime_dir;
+use wayland_client::{Connection, Dispatch, QueueHandle, delegate_noop, event_created_child, globals::GlobalList};
+use wayland_protocols_wlr::output_management::v1::client::{
+    zwlr_output_configuration_head_v1::ZwlrOutputConfigurationHeadV1,
+    zwlr_output_configuration_v1::{self as configuration, ZwlrOutputConfigurationV1},
+    zwlr_output_head_v1::{self as head, ZwlrOutputHeadV1},
+    zwlr_output_manager_v1::{self as manager, ZwlrOutputManagerV1},
+    zwlr_output_mode_v1::{self as mode, ZwlrOutputModeV1},
+};
+
+use super::{Desktop, wayland::Globals};
+
+struct Mode {
+    object: ZwlrOutputModeV1,
+    size: (i32, i32),
+    millihertz: i32,
+}
+
+struct Head {
+    object: ZwlrOutputHeadV1,
+    name: String,
+    enabled: bool,
+    modes: Vec<Mode>,
+    current: Option<ZwlrOutputModeV1>,
+}
+
+impl Head {
+    fn current(&self) -> Option<&Mode> {
+        self.modes.iter().find(|mode| Some(&mode.object) == self.current.as_ref())
+    }
+
+    fn alike(&self) -> impl Iterator<Item = &Mode> {
+        self.modes.iter().filter(|mode| self.current().is_some_and(|current| current.size == mode.size))
+    }
+}
+
+/// Tells our changes of rate from the user's, in mHz. It is kept in a file, so that after a kill a
+/// lowered rate is not taken for the user's.
+#[derive(Clone, Copy)]
+struct RateRecord {
+    home: i32,
+    leaving: i32,
+    asked: i32,
+}
+
+impl RateRecord {
+    fn path(name: &str) -> Option<PathBuf> {
+        Some(runtime_dir().ok()?.join(format!("halflight.rate-{}", name.replace('/', "-"))))
+    }
+
+    fn load(name: &str) -> Option<Self> {
+        let [home, leaving, asked] = serde_json::from_slice(&fs::read(Self::path(name)?).ok()?).ok()?;
+        Some(Self { home, leaving, asked })
+    }
+
+    fn store(self, name: &str) {
+        if let Some(path) = Self::path(name)
+            && let Err(error) = fs::write(&path, format!("{:?}", [self.home, self.leaving, self.asked]))
+        {
+            tracing::debug!("cannot write {}: {error}", path.display());
+        }
+    }
+
+    /// The record once the output has `current`. A rate that is not ours is the user's new choice.
+    fn updated(known: Option<Self>, current: i32) -> Self {
+        match known {
+            Some(known) if known.asked == current => Self { leaving: current, ..known },
+            Some(known) if known.leaving == current => known,
+            _ => Self { home: current, leaving: current, asked: current },
+        }
+    }
+}
+
+/// A change of one output's rate.
+struct Change {
+    name: String,
+    /// The serial that it was based on, which holds again if it fails.
+    serial: u32,
+    answer: Answer,
+}
+
+#[derive(PartialEq)]
+enum Answer {
+    Awaited,
+    Applied,
+    /// The outputs changed meanwhile, so it was not tried.
+    Outdated,
+    Refused,
+}
+
+pub struct Modes {
+    manager: Option<ZwlrOutputManagerV1>,
+    /// `None` while the heads are being described, or a change is under way.
+    serial: Option<u32>,
+    heads: Vec<Head>,
+    records: BTreeMap<String, RateRecord>,
+    change: Option<Change>,
+}
+
+fn hz(millihertz: i32) -> f32 {
+    millihertz as f32 / 1000.0
+}
+
+impl Modes {
+    pub(super) fn new(list: &GlobalList, globals: &Globals) -> Self {
+        let manager = list.bind(&globals.queue, 1..=1, ()).ok();
+        Self { manager, serial: None, heads: Vec::new(), records: BTreeMap::new(), change: None }
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.change.is_some()
+    }
+
+    /// The head of this name, and its rate in mHz.
+    fn head(&self, name: &str) -> Option<(&Head, i32)> {
+        let head = self.heads.iter().find(|head| head.name == name)?;
+        Some((head, head.current()?.millihertz)).filter(|&(_, millihertz)| millihertz > 0)
+    }
+
+    /// Tells an output's controller what rates there are, and what became of a change.
+    /// `shown_hz` is the rate that `wl_output` gives.
+    pub fn report(&mut self, name: &str, shown_hz: f32, controller: &mut Controller, now: Duration) {
+        let is_awaited = self.change.as_ref().is_some_and(|change| change.answer == Answer::Awaited);
+        if is_awaited || self.manager.is_some() && self.serial.is_none() {
+            return;
+        }
+        let finished = self.change.take_if(|change| change.name == name);
+        let Some((head, current)) = self.head(name) else {
+            controller.set_rate_support(RateSupport::fixed(shown_hz));
+            return controller.handle_rate_observed(Rate::of_mode(shown_hz));
+        };
+        let known = self.records.get(name).copied().or_else(|| RateRecord::load(name));
+        let record = RateRecord::updated(known, current);
+        let mut lower: Vec<_> = head.alike().map(|mode| mode.millihertz).filter(|&rate| rate < record.home).collect();
+        lower.sort_unstable();
+        lower.dedup();
+        let mut support = RateSupport::fixed(hz(record.home));
+        support.modes = lower.into_iter().map(|rate| (hz(rate), RateSwitch::Unknown)).collect();
+        self.records.insert(name.into(), record);
+
+        controller.set_rate_support(support);
+        if finished.as_ref().is_some_and(|change| change.answer == Answer::Refused) {
+            controller.handle_rate_refused(now, Rate::of_mode(hz(current)));
+        }
+        controller.handle_rate_observed(Rate::of_mode(hz(current)));
+        if finished.is_some() {
+            controller.handle_vblank(now);
+        }
+    }
+
+    /// Asks for the mode that is nearest to `wanted_hz`.
+    pub(super) fn set(&mut self, name: &str, wanted_hz: f32, globals: &Globals) -> CommitOutcome {
+        let Some((head, current)) = self.head(name) else { return CommitOutcome::Unchanged };
+        let nearest = head.alike().min_by_key(|mode| mode.millihertz.abs_diff((wanted_hz * 1000.0).round() as i32));
+        let Some(wanted) = nearest.filter(|mode| mode.millihertz != current) else { return CommitOutcome::Unchanged };
+        let (Some(manager), Some(serial), Some(known), None) =
+            (&self.manager, self.serial, self.records.get(name), &self.change)
+        else {
+            return CommitOutcome::Failed;
+        };
+        let record = RateRecord { home: known.home, leaving: current, asked: wanted.millihertz };
+        record.store(name);
+        let configuration = manager.create_configuration(serial, &globals.queue, ());
+        for each in &self.heads {
+            if !each.enabled {
+                configuration.disable_head(&each.object);
+                continue;
+            }
+            let configured = configuration.enable_head(&each.object, &globals.queue, ());
+            if each.name == name {
+                configured.set_mode(&wanted.object);
+            }
+        }
+        configuration.apply();
+        self.records.insert(name.into(), record);
+        self.serial = None;
+        self.change = Some(Change { name: name.into(), serial, answer: Answer::Awaited });
+        CommitOutcome::Queued
+    }
+
+    fn handle_answer(&mut self, answer: Answer) {
+        let Some(change) = &mut self.change else { return };
+        if answer == Answer::Refused {
+            // Nothing has changed, so no new serial will come.
+            self.serial.get_or_insert(change.serial);
+        }
+        change.answer = answer;
+    }
+
+    /// An output has gone, and so will never hear the answer to its change.
+    pub fn forget(&mut self, name: &str) {
+        self.change.take_if(|change| change.name == name);
+    }
+}
+
+impl Dispatch<ZwlrOutputManagerV1, ()> for Desktop {
+    fn event(
+        desktop: &mut Self,
+        _: &ZwlrOutputManagerV1,
+        event: manager::Event,
+        (): &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        match event {
+            manager::Event::Head { head } => desktop.modes.heads.push(Head {
+                object: head,
+                name: String::new(),
+                enabled: false,
+                modes: Vec::new(),
+                current: None,
+            }),
+            manager::Event::Done { serial } => desktop.modes.serial = Some(serial),
+            _ => desktop.modes.manager = None,
+        }
+    }
+
+    event_created_child!(Desktop, ZwlrOutputManagerV1, [manager::EVT_HEAD_OPCODE => (ZwlrOutputHeadV1, ())]);
+}
+
+impl Dispatch<ZwlrOutputHeadV1, ()> for Desktop {
+    fn event(
+        desktop: &mut Self,
+        object: &ZwlrOutputHeadV1,
+        event: head::Event,
+        (): &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        let Some(head) = desktop.modes.heads.iter_mut().find(|head| head.object == *object) else { return };
+        match event {
+            head::Event::Name { name } => head.name = name,
+            head::Event::Enabled { enabled } => head.enabled = enabled != 0,
+            head::Event::Mode { mode } => head.modes.push(Mode { object: mode, size: (0, 0), millihertz: 0 }),
+            head::Event::CurrentMode { mode } => head.current = Some(mode),
+            head::Event::Finished => desktop.modes.heads.retain(|head| head.object != *object),
+            _ => {}
+        }
+    }
+
+    event_created_child!(Desktop, ZwlrOutputHeadV1, [head::EVT_MODE_OPCODE => (ZwlrOutputModeV1, ())]);
+}
+
+impl Dispatch<ZwlrOutputModeV1, ()> for Desktop {
+    fn event(
+        desktop: &mut Self,
+        object: &ZwlrOutputModeV1,
+        event: mode::Event,
+        (): &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        for head in &mut desktop.modes.heads {
+            match (head.modes.iter_mut().find(|mode| mode.object == *object), &event) {
+                (Some(mode), &mode::Event::Size { width, height }) => mode.size = (width, height),
+                (Some(mode), &mode::Event::Refresh { refresh }) => mode.millihertz = refresh,
+                (Some(_), mode::Event::Finished) => head.modes.retain(|mode| mode.object != *object),
+                _ => {}
+            }
+        }
+    }
+}
+
+impl Dispatch<ZwlrOutputConfigurationV1, ()> for Desktop {
+    fn event(
+        desktop: &mut Self,
+        change: &ZwlrOutputConfigurationV1,
+        event: configuration::Event,
+        (): &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        desktop.modes.handle_answer(match event {
+            configuration::Event::Succeeded => Answer::Applied,
+            configuration::Event::Cancelled => Answer::Outdated,
+            _ => Answer::Refused,
+        });
+        change.destroy();
+    }
+}
+
+delegate_noop!(Desktop: ZwlrOutputConfigurationHeadV1);

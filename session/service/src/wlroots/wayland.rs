@@ -1,0 +1,146 @@
+//! The compositor's globals, and the routing of its events to outputs.
+
+use anyhow::Result;
+use wayland_client::{
+    Connection, Dispatch, QueueHandle, WEnum, delegate_noop,
+    globals::{GlobalList, GlobalListContents},
+    protocol::{
+        wl_buffer::WlBuffer,
+        wl_callback::{self, WlCallback},
+        wl_display::WlDisplay,
+        wl_output::{self, WlOutput},
+        wl_registry::{self, WlRegistry},
+        wl_shm::WlShm,
+        wl_shm_pool::WlShmPool,
+    },
+};
+use wayland_protocols_wlr::{
+    gamma_control::v1::client::{
+        zwlr_gamma_control_manager_v1::ZwlrGammaControlManagerV1,
+        zwlr_gamma_control_v1::{self, ZwlrGammaControlV1},
+    },
+    screencopy::v1::client::{
+        zwlr_screencopy_frame_v1::{self, ZwlrScreencopyFrameV1},
+        zwlr_screencopy_manager_v1::ZwlrScreencopyManagerV1,
+    },
+};
+
+use super::{Desktop, output::Output};
+
+pub(super) struct Globals {
+    pub queue: QueueHandle<Desktop>,
+    pub display: WlDisplay,
+    pub shm: WlShm,
+    pub gamma: ZwlrGammaControlManagerV1,
+    pub capture: ZwlrScreencopyManagerV1,
+    /// Damage is counted for each manager, so copies that only mark a frame have their own.
+    pub marker: ZwlrScreencopyManagerV1,
+}
+
+impl Globals {
+    pub fn new(list: &GlobalList, display: WlDisplay, queue: QueueHandle<Desktop>) -> Result<Self> {
+        Ok(Self {
+            shm: list.bind(&queue, 1..=1, ())?,
+            gamma: list.bind(&queue, 1..=1, ())?,
+            capture: list.bind(&queue, 2..=2, ())?,
+            marker: list.bind(&queue, 2..=2, ())?,
+            display,
+            queue,
+        })
+    }
+}
+
+impl Desktop {
+    pub fn global_added(&mut self, registry: &WlRegistry, id: u32, interface: &str) {
+        if interface == "wl_output" && self.outputs.iter().all(|output| output.id() != id) {
+            self.outputs.push(Output::new(id, registry.bind(id, 4, &self.globals.queue, id)));
+        }
+    }
+}
+
+impl Dispatch<WlRegistry, GlobalListContents> for Desktop {
+    fn event(
+        desktop: &mut Self,
+        registry: &WlRegistry,
+        event: wl_registry::Event,
+        _: &GlobalListContents,
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        match event {
+            wl_registry::Event::Global { name, interface, version: 4.. } => {
+                desktop.global_added(registry, name, &interface)
+            }
+            wl_registry::Event::GlobalRemove { name } => {
+                for output in desktop.outputs.extract_if(.., |output| output.id() == name) {
+                    desktop.unplugged.push(output.name.clone());
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Each of these objects carries the id of its output's global.
+macro_rules! route {
+    ($interface:ty, $handle:expr) => {
+        impl Dispatch<$interface, u32> for Desktop {
+            fn event(
+                desktop: &mut Self,
+                object: &$interface,
+                event: <$interface as wayland_client::Proxy>::Event,
+                id: &u32,
+                _: &Connection,
+                _: &QueueHandle<Self>,
+            ) {
+                if let Some(output) = desktop.outputs.iter_mut().find(|output| output.id() == *id) {
+                    $handle(output, object, event, &desktop.globals);
+                }
+            }
+        }
+    };
+}
+
+fn describe(output: &mut Output, _: &WlOutput, event: wl_output::Event, _: &Globals) {
+    match event {
+        wl_output::Event::Name { name } => output.name = name,
+        wl_output::Event::Mode { flags: WEnum::Value(flags), width, height, refresh }
+            if flags.contains(wl_output::Mode::Current) =>
+        {
+            output.mode = Some((
+                (width.max(1) as u32, height.max(1) as u32),
+                if refresh > 0 { refresh as f32 / 1000.0 } else { 60.0 },
+            ));
+        }
+        _ => {}
+    }
+}
+
+fn copied(
+    output: &mut Output,
+    frame: &ZwlrScreencopyFrameV1,
+    event: zwlr_screencopy_frame_v1::Event,
+    globals: &Globals,
+) {
+    output.picture.handle_event(frame, &event, globals);
+    output.marker.handle_event(frame, &event, globals);
+}
+
+fn gamma_event(output: &mut Output, control: &ZwlrGammaControlV1, event: zwlr_gamma_control_v1::Event, _: &Globals) {
+    output.gamma.handle_event(control, &event);
+}
+
+fn synced(output: &mut Output, _: &WlCallback, _: wl_callback::Event, _: &Globals) {
+    output.gamma.handle_sync();
+}
+
+route!(WlOutput, describe);
+route!(ZwlrScreencopyFrameV1, copied);
+route!(ZwlrGammaControlV1, gamma_event);
+route!(WlCallback, synced);
+
+delegate_noop!(Desktop: ignore WlBuffer);
+delegate_noop!(Desktop: ignore WlShm);
+delegate_noop!(Desktop: WlShmPool);
+delegate_noop!(Desktop: ZwlrGammaControlManagerV1);
+delegate_noop!(Desktop: ZwlrScreencopyManagerV1);
