@@ -29,7 +29,7 @@ impl Levels {
                 (Level::Off, format!("inhibited by {:?}", session.inhibitor.as_deref().unwrap_or("halflightctl")))
             }
             (Some(pinned), ..) => (pinned, "pinned; `halflightctl level auto` lifts the pin".into()),
-            // A rule says how to save, not that there is any need to.
+            // On mains the level is off, whatever a rule says.
             (_, Some(Level::Off), _) => (Level::Off, session.cause.clone()),
             (.., Some((level, name))) => (level, format!("set by the rule for {name}")),
             (_, Some(level), _) => (level, session.cause.clone()),
