@@ -59,7 +59,7 @@ macro_rules! section {
 
 section! {
     /// Patterns that must all match, in which `*` stands for any text. Case does not matter.
-    Match { edid: String, name: String, dmi: String, driver: String }
+    Match { edid: String, name: String, dmi: String, driver: String, backlight_type: String, backlight_scale: String }
 }
 
 section! {
@@ -76,11 +76,26 @@ section! {
     }
 }
 
+/// What a driver does with a backlight's steps.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Response {
+    /// It maps them onto the duty in proportion.
+    Linear,
+    /// It maps them through a curve of its own, and reports the duty in `actual_brightness`.
+    ReportsDuty,
+}
+
 section! {
     /// The backlight.
     BacklightSection {
         source: String,
         curve: Vec<[f64; 2]> = "curve",
+        response: Response,
+        offset: f64 = "within::<_, 0, 500>",
+        max_offset: f64 = "within::<_, 0, 500>",
+        real_steps: u32,
         floor: f64 = "within::<_, 0, 1000>",
         delay_ms: f64 = "within::<_, 0, 500_000>",
         fastest_ramp_percent: f64 = "within::<_, 100, 1_000_000>"
@@ -89,7 +104,7 @@ section! {
 
 section! {
     /// The refresh rate.
-    RefreshSection { source: String, safe_rates: Vec<f64>, adaptive_sync: bool, seamless: bool }
+    RefreshSection { source: String, safe_rates: Vec<f64>, adaptive_sync: bool, seamless: bool, self_refresh: bool, needs_plain_flip: bool }
 }
 
 section! {
@@ -139,5 +154,7 @@ impl Match {
             && fits(&self.name, &machine.edid.name.value)
             && fits(&self.dmi, &machine.dmi)
             && fits(&self.driver, &machine.driver)
+            && fits(&self.backlight_type, &machine.backlight_type)
+            && fits(&self.backlight_scale, &machine.backlight_scale)
     }
 }

@@ -7,7 +7,7 @@ mod layer;
 mod pasted;
 mod profile;
 
-pub use layer::{BacklightSection, Layer, Match, PanelSection, PowerSection, RefreshSection};
+pub use layer::{BacklightSection, Layer, Match, PanelSection, PowerSection, RefreshSection, Response};
 pub use profile::{Machine, Profile, built_in};
 use serde::{Deserialize, Serialize};
 

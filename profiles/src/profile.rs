@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use halflight_engine::{Panel, Transfer};
+use halflight_engine::{Backlight, LightCurve, Panel, Transfer};
 use toml::{Table, Value};
 
-use crate::{Kind, Layer, PanelFacts, layer::light_curve};
+use crate::{BacklightSection, Kind, Layer, PanelFacts, Response, layer::light_curve};
 
 macro_rules! built_in {
     ($folder:literal: $($name:literal),+) => {
@@ -14,7 +14,7 @@ macro_rules! built_in {
 }
 
 const GENERIC: &[(&str, &str)] = built_in!("generic": "generic-lcd", "generic-oled");
-const MATCHED: &[(&str, &str)] = built_in!("matched": "intel-i915", "intel-xe");
+const MATCHED: &[(&str, &str)] = built_in!("matched": "amdgpu", "amdgpu-backlight", "amdgpu-backlight-curve", "intel-i915", "intel-xe", "steam-deck-oled-3003", "steam-deck-oled-3004");
 const EXAMPLES: &[(&str, &str)] = built_in!("examples": "galaxy-tab-2", "htc-magic", "ipaq-3860", "nexus-one");
 /// Outside this, an EDID's gamma is more likely a slip than a fact.
 const LIKELY_GAMMAS: std::ops::RangeInclusive<f64> = 1.8..=2.8;
@@ -38,9 +38,17 @@ pub struct Machine {
     pub dmi: String,
     /// The kernel's graphics driver, such as `amdgpu`.
     pub driver: String,
+    /// The backlight's `type` in sysfs: `raw`, `platform` or `firmware`.
+    pub backlight_type: String,
+    /// Its `scale` in sysfs: `linear`, `non-linear` or `unknown`.
+    pub backlight_scale: String,
+    /// Its curve by the device tree, as in a profile's `backlight.curve`.
+    pub backlight_curve: Option<Vec<[f64; 2]>>,
+    /// The kind that the connector's `panel_type` gives.
+    pub panel_type: Option<Kind>,
 }
 
-/// All that is known of a panel: the generic profile, its EDID, the built-in profiles that match,
+/// All that is known of a panel: the generic profile, its EDID, the kernel's word, the built-in profiles that match,
 /// and the user's, each over the last.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -60,7 +68,13 @@ impl Profile {
         edid.panel.gamma = machine.edid.gamma.value.filter(|gamma| LIKELY_GAMMAS.contains(gamma));
         edid.panel.kind = Some(machine.edid.kind.value).filter(|&kind| kind != Kind::Unknown);
         let matched = parsed(MATCHED).filter(|(_, layer)| layer.matches.covers(&machine));
-        let layers: Vec<_> = [("EDID".into(), edid)].into_iter().chain(matched).chain(chosen).collect();
+        let mut kernel = Layer::default();
+        kernel.panel.source = Some("the connector's `panel_type`".into());
+        kernel.panel.kind = machine.panel_type;
+        kernel.backlight.source = Some("the device tree".into());
+        kernel.backlight.curve = machine.backlight_curve.clone();
+        let layers: Vec<_> =
+            [("EDID".into(), edid), ("kernel".into(), kernel)].into_iter().chain(matched).chain(chosen).collect();
         let is_oled = layers.iter().rev().find_map(|(_, layer)| layer.panel.kind) == Some(Kind::Oled);
 
         let (mut merged, mut facts) = (Table::from_iter([("version".into(), 1.into())]), BTreeMap::new());
@@ -114,10 +128,26 @@ impl Profile {
         }
         panel.emission = power.channels.filter(|_| self.is_oled()).map(|all| all.map(|each| each as f32));
         if let Some(device) = &mut panel.backlight {
-            device.curve = backlight.curve.as_deref().and_then(light_curve);
-            device.fastest_fall = backlight.fastest_ramp_percent.map(|percent| percent as f32 / 100.0);
-            set(&mut device.floor, backlight.floor);
+            apply_backlight(backlight, device);
         }
         panel
     }
+}
+
+fn apply_backlight(section: &BacklightSection, device: &mut Backlight) {
+    device.fastest_fall = section.fastest_ramp_percent.map(|percent| percent as f32 / 100.0);
+    device.floor = section.floor.map_or(device.floor, |floor| floor as f32);
+    device.curve = section.curve.as_deref().and_then(light_curve);
+    // A curve is of the light itself, so it leaves no offset and nothing to learn.
+    if device.curve.is_some() {
+        return;
+    }
+    match section.response {
+        Some(Response::Linear) => device.curve = LightCurve::new(&[[0.5, 0.5], [1.0, 1.0]]),
+        Some(Response::ReportsDuty) => device.reports_duty = true,
+        None => {}
+    }
+    device.offset = section.offset.unwrap_or(0.0) as f32;
+    device.max_offset = section.max_offset.unwrap_or(0.0) as f32;
+    device.real_steps = section.real_steps;
 }

@@ -1,7 +1,7 @@
 //! Profiles: their layers, their matching, and the panel that they make.
 
-use halflight_engine::Panel;
-use halflight_profiles::{Layer, Machine, Profile, built_in};
+use halflight_engine::{Backlight, BacklightScale, Panel};
+use halflight_profiles::{Kind, Layer, Machine, Profile, Response, built_in};
 
 fn layer(text: &str) -> Layer {
     toml::from_str(&format!("version = 1\n{text}")).unwrap()
@@ -22,8 +22,9 @@ fn every_shipped_file_is_built_in_and_gives_each_figure_a_source() {
 fn later_layers_win_key_by_key_and_the_kind_picks_the_generic_one() {
     let mut machine = Machine::default();
     (machine.driver, machine.dmi) = ("i915".into(), "LENOVO 21CB ThinkPad X1".into());
-    assert_eq!(Profile::new(machine.clone(), Vec::new()).values.refresh.adaptive_sync, Some(false));
-    assert_eq!(Profile::new(Machine::default(), Vec::new()).values.refresh.adaptive_sync, None);
+    (machine.backlight_type, machine.backlight_scale) = ("raw".into(), "unknown".into());
+    assert_eq!(Profile::new(machine.clone(), Vec::new()).values.backlight.response, Some(Response::Linear));
+    assert_eq!(Profile::new(Machine::default(), Vec::new()).values.backlight.response, None);
     assert!(layer("[match]\ndmi = '*thinkpad*'\ndriver = 'i915'").matches.covers(&machine));
     assert!(!layer("[match]\ndmi = '*thinkpad*'\nedid = 'AUO*'").matches.covers(&machine));
 
@@ -50,5 +51,36 @@ fn unsound_figures_are_refused() {
     ];
     for (text, cause) in faults {
         assert!(toml::from_str::<Layer>(text).unwrap_err().message().contains(cause), "{text}");
+    }
+}
+
+#[test]
+fn a_driver_tells_the_curve_only_of_its_own_backlight() {
+    let model = |driver: &str, kind: &str, scale: &str| {
+        let mut machine = Machine::default();
+        (machine.driver, machine.backlight_type, machine.backlight_scale) = (driver.into(), kind.into(), scale.into());
+        let mut panel = Panel::new(64, 64, 60.0);
+        panel.backlight = Some(Backlight::new(255, 204, BacklightScale::Unknown));
+        let backlight = Profile::new(machine, Vec::new()).apply(panel).backlight.unwrap();
+        (backlight.is_guessed(), backlight.reports_duty, backlight.offset)
+    };
+    assert_eq!(model("xe", "raw", "unknown"), (false, false, 0.02));
+    assert_eq!(model("amdgpu", "raw", "unknown"), (false, false, 0.047));
+    assert_eq!(model("amdgpu", "raw", "non-linear"), (false, true, 0.047));
+    assert_eq!(model("i915", "firmware", "unknown"), (true, false, 0.0));
+    assert_eq!(model("nouveau", "raw", "unknown"), (true, false, 0.0));
+}
+
+#[test]
+fn an_oled_is_known_by_its_product_or_by_the_kernels_word() {
+    for (id, panel_type, is_oled) in [
+        ("VLV3003", None, true),
+        ("VLV3004", None, true),
+        ("VLV3001", None, false),
+        ("AUO1234", Some(Kind::Oled), true),
+    ] {
+        let mut machine = Machine::default();
+        (machine.edid.id.value, machine.panel_type) = (id.into(), panel_type);
+        assert_eq!(Profile::new(machine, Vec::new()).is_oled(), is_oled, "{id}");
     }
 }

@@ -115,6 +115,8 @@ pub struct SessionState {
     pub level: Option<Level>,
     /// The power source in plain words, such as "on mains".
     pub cause: String,
+    /// Whether the machine runs on its battery.
+    pub on_battery: bool,
     /// The latest pin that the service knows.
     pub pin: Pin,
     /// Who holds the level at `off`, if anyone does.

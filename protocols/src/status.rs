@@ -56,6 +56,8 @@ pub struct OutputStatus {
     pub backlight_steps: u32,
     /// How often the user has changed the brightness through Halflight.
     pub user_corrections: u64,
+    /// Whether another program, such as an idle daemon, may be keeping the screen dim.
+    pub lowered_by_another: bool,
     /// Whether the panel and its backlight are only simulated.
     pub simulated: bool,
     /// Whether the panel is off, another console has the screen, or the machine is going to sleep.

@@ -26,6 +26,7 @@ fn start(contender: &str) -> Running {
         "weston" => desk.launch(&format!("env -u WAYLAND_DISPLAY weston --backend=drm-backend.so --shell=kiosk-shell.so --tty=2 --continue-without-input --socket={DISPLAY}")),
         "sway" | "sway+service" => laptop::sway(&mut desk),
         "off" | "balanced" => desk.compositor(&["--level", contender]),
+        "plain" => desk.compositor(&["--policy", "plain", "--refresh-policy", "fixed"]),
         "fixed-rate" => desk.compositor(&["--refresh-policy", "fixed"]),
         route => {
             desk.configure(&format!("compensation = {route:?}"));
@@ -128,7 +129,7 @@ pub fn caret() {
 }
 
 pub fn mixed() {
-    for contender in ["weston", "balanced"] {
+    for contender in ["weston", "off", "plain", "balanced"] {
         let (_processes, desk) = start(contender);
         let (page, code) = (white_page(size()), terminal(size()));
         let mut window = desk.window("app", &page);
@@ -151,12 +152,8 @@ pub fn mixed() {
                 sleep(*seconds);
             }
         });
-        let held: f64 = trace.0.windows(2).map(|pair| pair[0].backlight * (pair[1].seconds - pair[0].seconds)).sum();
-        let (backlight, hz) = (held / (trace.last().seconds - trace.0[0].seconds), trace.refresh_hz());
-        let watts = f64::from(laptop::get("backlight_mw")) / 1e3 * backlight
-            + f64::from(laptop::get("microwatts_per_hz")) / 1e6 * hz;
-        println!(
-            "mixed use, {contender}: mean backlight {backlight:.3}, mean rate {hz:.1} Hz, {watts:.2} W by the virtual panel's model"
-        );
+        let backlight = trace.mean(|moment| moment.backlight);
+        let (hz, self_refresh, watts) = (trace.refresh_hz(), trace.self_refresh(), trace.watts());
+        println!("{contender:10} backlight {backlight:.3}, {hz:.1} Hz, self-refresh {self_refresh:.2}, {watts:.2} W");
     }
 }

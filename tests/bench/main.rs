@@ -51,11 +51,17 @@ fn main() -> ExitCode {
         "cost" if is_guest() => laptop::cost(rest),
         "caret" if is_guest() => laptop::caret(),
         "mixed" if is_guest() => laptop::mixed(),
-        "cost" | "mixed" => on_laptop("320x180"),
+        "cost" => on_laptop("320x180"),
+        "mixed" => {
+            for machine in if rest.is_empty() { &["ideal", "intel", "amd"] } else { &words[1..] } {
+                println!("mixed use on {machine}, by the virtual panel's model:");
+                assert!(boot(part, &["--machine", machine], &[part]).status().unwrap().success());
+            }
+        }
         "caret" => ["320x180", "960x540"].into_iter().for_each(on_laptop),
         _ => {
             eprintln!(
-                "usage: halflight-bench engine [PICTURE...] | cost [CONTENDER...] | caret | mixed | memory [MINUTES]"
+                "usage: halflight-bench engine [PICTURE...] | cost [CONTENDER...] | caret | mixed [MACHINE...] | memory [MINUTES]"
             );
             return ExitCode::from(2);
         }

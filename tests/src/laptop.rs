@@ -114,6 +114,11 @@ pub fn step() -> u32 {
     Trace::read_section("").step()
 }
 
+/// The share of its full light that the backlight really gives.
+pub fn light() -> f64 {
+    Trace::read_section("").last().backlight
+}
+
 /// The step that sysfs shows.
 pub fn shown_step() -> u32 {
     fs::read_to_string(BACKLIGHT).unwrap().trim().parse().unwrap()

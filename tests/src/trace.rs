@@ -14,6 +14,7 @@ pub struct Moment {
     pub passed: f64,
     /// The share of the backlight's full light.
     pub backlight: f64,
+    pub self_refreshing: bool,
 }
 
 impl Moment {
@@ -41,17 +42,19 @@ impl Trace {
         let mut so_far = SO_FAR.lock().unwrap();
         let (file, moments) =
             so_far.get_or_insert_with(|| (File::open("/proc/vpanel/trace").unwrap(), vec![Moment::default()]));
-        let [cubic, gamma, steps] =
-            ["cubic_percent", "gamma_hundredths", "max_brightness"].map(|name| f64::from(crate::laptop::get(name)));
-        let light_at = |position: f64| position + cubic / 100.0 * (position.powi(3) - position);
+        let gamma = f64::from(crate::laptop::get("gamma_hundredths"));
         let (mut text, linear) = (String::new(), std::array::from_fn(|code| (code as f64 / 255.0).powf(gamma / 100.0)));
         while file.read_to_string(&mut text).unwrap() > 0 && !text.ends_with('\n') {}
         for line in text.lines() {
             let mut words = line.splitn(3, ' ');
             let (time, event, detail) = (words.next().unwrap(), words.next().unwrap(), words.next().unwrap_or(""));
-            let Moment { mut step, mut passed, .. } = *moments.last().unwrap();
+            let Moment { mut step, mut passed, mut backlight, mut self_refreshing, .. } = *moments.last().unwrap();
             match event {
-                "backlight" => step = detail.split(' ').next().unwrap().parse().unwrap(),
+                "backlight" => {
+                    step = detail.split(' ').next().unwrap().parse().unwrap();
+                    backlight = detail.rsplit(' ').next().unwrap().parse::<f64>().unwrap() / 1e6;
+                }
+                "psr" => self_refreshing = detail == "1",
                 "frame" => passed = transmittance(detail, &linear),
                 "off" => passed = 0.0,
                 _ => {}
@@ -63,7 +66,8 @@ impl Trace {
                 detail,
                 step,
                 passed,
-                backlight: light_at(f64::from(step) / steps),
+                backlight,
+                self_refreshing,
             });
         }
         let start =
@@ -89,6 +93,25 @@ impl Trace {
 
     pub fn refresh_hz(&self) -> f64 {
         self.count("refresh") as f64 / (self.last().seconds - self.0[0].seconds)
+    }
+
+    /// The mean over time.
+    pub fn mean(&self, value: impl Fn(&Moment) -> f64) -> f64 {
+        let sum: f64 = self.0.windows(2).map(|pair| value(&pair[0]) * (pair[1].seconds - pair[0].seconds)).sum();
+        sum / (self.last().seconds - self.0[0].seconds)
+    }
+
+    pub fn self_refresh(&self) -> f64 {
+        self.mean(|moment| f64::from(u8::from(moment.self_refreshing)))
+    }
+
+    /// The display's draw, by the virtual panel's model.
+    pub fn watts(&self) -> f64 {
+        let [backlight, link, refresh] =
+            ["backlight_mw", "link_mw", "microwatts_per_hz"].map(|name| f64::from(crate::laptop::get(name)));
+        let scans = self.events("refresh").filter(|moment| !moment.self_refreshing).count() as f64;
+        let steady = backlight * self.mean(|moment| moment.backlight) + link * (1.0 - self.self_refresh());
+        steady / 1e3 + refresh / 1e6 * scans / (self.last().seconds - self.0[0].seconds)
     }
 
     /// The largest relative change of light from one event to the next.

@@ -29,8 +29,15 @@ pub struct Choices {
     pub minimum_hz: f32,
     /// The only rates that may be used besides the home rate; `None` allows all.
     pub safe_hz: Option<Vec<f32>>,
-    /// Whether adaptive sync may lower the rate; `None` where nobody has said.
-    pub adaptive_sync: Option<bool>,
+    /// The rate stays at or below this, as far as the panel reaches. Level `off` ignores it.
+    pub maximum_hz: Option<f32>,
+    /// The output is held at its highest rate that is not above this, at any level, even if the
+    /// panel must blank to reach that rate and to leave it.
+    pub fixed_hz: Option<f32>,
+    /// When adaptive sync may lower the rate.
+    pub adaptive_sync: AdaptiveSync,
+    /// The driver keeps self-refresh off after a gamma table or a backlight write, until a plain flip.
+    pub needs_plain_flip: bool,
     /// A [`crate::RateSwitch::Unknown`] switch is known not to blank the panel.
     pub seamless: bool,
 }
@@ -40,6 +47,20 @@ impl Choices {
     pub fn at_level(level: Level) -> Self {
         Self { level, ..Self::default() }
     }
+}
+
+/// When adaptive sync may lower the rate of a panel that has no seamless modes. It turns
+/// self-refresh off, which on a still screen costs more than any lower rate saves.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AdaptiveSync {
+    /// Never.
+    Never,
+    /// While a window that is hinted as a game is moving.
+    #[default]
+    ForGames,
+    /// For any content.
+    Always,
 }
 
 /// What the curve goes through.

@@ -33,6 +33,8 @@ pub struct Frame {
     pub offscreen: bool,
     /// The rate that goes out with it.
     pub rate: Rate,
+    /// The user has asked for this rate, or for the one before it, at the price of a blank.
+    pub may_blank: bool,
     /// It must reach the panel even if no pixel has changed.
     pub forced: bool,
     /// Something other than the curve may look different from the last frame.

@@ -49,6 +49,8 @@ mod choices;
 mod commit;
 mod compensation;
 mod controller;
+mod flip;
+mod other_writers;
 mod presence;
 mod ramps;
 mod rate;
@@ -57,7 +59,7 @@ mod writer;
 
 pub use capabilities::{Capabilities, Capture, TableAccess};
 pub use capture::CaptureOrder;
-pub use choices::{Choices, Compensation, TestPattern};
+pub use choices::{AdaptiveSync, Choices, Compensation, TestPattern};
 pub use commit::{Commit, CommitOutcome, Frame, Scene};
 pub use controller::{Controller, SampleRequest};
 pub use halflight_engine as engine;

@@ -36,6 +36,16 @@ pub enum BacklightReport {
     Refused(String),
     /// Another program has set this step.
     Foreign(u32),
+    /// Another user's Halflight has left the device dimmed. The order has been dropped.
+    LeftDimmed {
+        /// The step that the device holds.
+        step: u32,
+        /// The brightness that it was dimmed from.
+        user_step: u32,
+    },
+    /// The user's step could not be recorded, for this reason, so the device was not dimmed. A write
+    /// of the user's own step is carried out all the same.
+    Unrecorded(String),
 }
 
 /// A device's step, and the user's step behind it.
@@ -181,7 +191,7 @@ impl Writer {
                 }
             }
             BacklightReport::Taken(_) | BacklightReport::Unchanged => self.held = expected,
-            BacklightReport::Refused(cause) => {
+            BacklightReport::Refused(cause) | BacklightReport::Unrecorded(cause) => {
                 if !self.has_warned {
                     tracing::warn!("{cause}");
                 }
@@ -189,7 +199,7 @@ impl Writer {
                 self.write_time = None;
                 self.refusal = Some(cause.clone());
             }
-            BacklightReport::Foreign(step) => self.held.step = *step,
+            BacklightReport::Foreign(step) | BacklightReport::LeftDimmed { step, .. } => self.held.step = *step,
         }
     }
 

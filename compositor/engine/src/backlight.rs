@@ -76,38 +76,90 @@ pub struct Backlight {
     pub floor: f32,
     /// The fastest fall that the user cannot see, as a share of the light a second.
     pub fastest_fall: Option<f32>,
+    /// The share of the full light that step 0 usually gives. The curve lies above it.
+    pub offset: f32,
+    /// The most that the offset may be. If this is above zero, the budget is kept for any offset
+    /// from none to this.
+    pub max_offset: f32,
+    /// The driver reports the duty after each write; see [`crate::Engine::handle_duty_reading`].
+    /// That is used where there is no `curve`.
+    pub reports_duty: bool,
+    /// About how many of the steps differ in light, where that is far fewer than all.
+    pub real_steps: Option<u32>,
 }
 
 impl Backlight {
     /// The least share of the user's light that dimming leaves.
-    const MIN_SHARE: f32 = 0.25;
+    pub(crate) const MIN_SHARE: f32 = 0.25;
+    /// The exponent of the steepest plausible curve. That of CIE 1931 lightness is under 2.6.
+    pub(crate) const STEEPEST: f64 = 3.0;
 
     /// A device that stands at the user's step.
     pub fn new(max_step: u32, user_step: u32, scale: BacklightScale) -> Self {
         let max_step = max_step.max(1);
-        Self { max_step, user_step: user_step.min(max_step), scale, curve: None, floor: 0.0, fastest_fall: None }
+        Self {
+            max_step,
+            user_step: user_step.min(max_step),
+            scale,
+            curve: None,
+            floor: 0.0,
+            fastest_fall: None,
+            offset: 0.0,
+            max_offset: 0.0,
+            reports_duty: false,
+            real_steps: None,
+        }
     }
 
-    /// Whether the light of each step is only a guess.
+    /// Whether the light of each step is only a guess. Such a backlight gets no compensation, and
+    /// is dimmed only as far as keeps the budget on the steepest plausible curve.
     pub fn is_guessed(&self) -> bool {
-        self.curve.is_none() && self.scale != BacklightScale::Linear
+        self.curve.is_none() && !self.reports_duty && self.scale != BacklightScale::Linear
     }
 
     /// The lowest step that dimming may reach: a quarter of the user's light, the device's floor
     /// and, where the curve is a guess, four fifths of the user's steps.
     pub fn floor_step(&self) -> u32 {
         let cautious = if self.is_guessed() { self.user_step - self.user_step / 5 } else { 0 };
-        let steady = self.max_step.div_ceil(20).max((self.floor * self.max_step as f32).round() as u32);
-        self.step_for(Self::MIN_SHARE).max(steady).max(cautious).min(self.user_step)
+        let with_no_offset = Self { offset: 0.0, ..*self };
+        with_no_offset.step_for(Self::MIN_SHARE).max(self.steady_step()).max(cautious)
     }
 
-    fn exponent(&self) -> f64 {
+    /// The lowest step at which the light is steady, or the user's if that is lower.
+    pub(crate) fn steady_step(&self) -> u32 {
+        self.max_step.div_ceil(20).max((self.floor * self.max_step as f32).round() as u32).min(self.user_step)
+    }
+
+    /// The plausible model in which the light falls fastest.
+    pub(crate) fn steepest(&self) -> Self {
+        let power = || LightCurve::new(&[[0.5, 0.5f32.powf(Self::STEEPEST as f32)], [1.0, 1.0]]);
+        Self { offset: 0.0, curve: if self.is_guessed() { power() } else { self.curve }, ..*self }
+    }
+
+    pub(crate) fn exponent(&self) -> f64 {
         if self.scale == BacklightScale::NonLinear { 2.2 } else { 1.0 }
+    }
+
+    fn duty_at_position(&self, position: f64) -> f64 {
+        self.curve.as_ref().map_or_else(|| position.powf(self.exponent()), |curve| curve.light_at(position))
+    }
+
+    /// The light of `step` above the offset, as a share of the most that there is above it.
+    pub(crate) fn duty_at(&self, step: u32) -> f64 {
+        self.duty_at_position(f64::from(step) / f64::from(self.max_step))
+    }
+
+    pub(crate) fn user_duty(&self) -> f64 {
+        self.duty_at(self.user_step)
+    }
+
+    pub(crate) fn light_of_duty(&self, duty: f64) -> f64 {
+        f64::from(self.offset) + (1.0 - f64::from(self.offset)) * duty
     }
 
     /// The share of the full light at a share of the range.
     pub(crate) fn light_at_position(&self, position: f64) -> f64 {
-        self.curve.as_ref().map_or_else(|| position.powf(self.exponent()), |curve| curve.light_at(position))
+        self.light_of_duty(self.duty_at_position(position))
     }
 
     /// The share of the full light that `step` gives.
@@ -117,8 +169,9 @@ impl Backlight {
 
     /// The step, with its fraction, that gives a share of the full light.
     pub(crate) fn exact_step(&self, light: f64) -> f64 {
-        let modelled = || light.powf(self.exponent().recip());
-        f64::from(self.max_step) * self.curve.as_ref().map_or_else(modelled, |curve| curve.follow(1, light))
+        let duty = ((light - f64::from(self.offset)) / (1.0 - f64::from(self.offset))).max(0.0);
+        let modelled = || duty.powf(self.exponent().recip());
+        f64::from(self.max_step) * self.curve.as_ref().map_or_else(modelled, |curve| curve.follow(1, duty))
     }
 
     /// The user's light, as a share of the most that the device gives.

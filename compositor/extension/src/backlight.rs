@@ -2,9 +2,10 @@
 
 use halflight_controller::{Capabilities, Controller};
 use halflight_host::{
-    backlight::{Device, Driver},
+    backlight::{self, Driver},
     places::Places,
     profile,
+    settings::OutputRule,
 };
 use halflight_profiles::Profile;
 
@@ -33,11 +34,12 @@ impl SysfsBacklight {
     ) -> Result<(Self, Controller), Error> {
         let places = Places::from_environment();
         let folder = profile::connector_named(&places, connector);
-        let device = Device::find(&places, folder.as_deref())
-            .ok_or_else(|| Error::Start(format!("the kernel offers no backlight for {connector}")))?;
-        let (driver, mut controller) = Driver::start(&places, device, panel, capabilities, wake)
-            .map_err(|error| Error::Start(format!("{error:#}")))?;
-        let profile = Profile::new(profile::machine(&places, connector, folder.as_deref()), Vec::new());
+        let rule = OutputRule::default();
+        let mut controller = Controller::new(panel, capabilities);
+        let driver = backlight::choose(&places, &rule, connector, folder.as_deref())
+            .and_then(|(device, twin)| Driver::start(&places, device, twin, &mut controller, wake))
+            .map_err(|error| Error::Start(format!("{connector}: {error:#}")))?;
+        let profile = Profile::new(profile::machine(&places, &rule, connector, folder.as_deref()), Vec::new());
         let model = profile.apply(controller.engine().panel().clone());
         controller.set_model(crate::now(), &model);
         Ok((Self(driver), controller))

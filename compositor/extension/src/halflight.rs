@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, ffi::OsString, path::PathBuf, rc::Rc, time::Dur
 use halflight_controller::{CommitOutcome, Controller, Ramps, Seat};
 use halflight_engine::{Level, LightPolicy, RefreshPolicy};
 use halflight_host::{
-    hosting::{DriverProperty, Host, Monitor, Overrides},
+    hosting::{Host, Monitor, Overrides},
     settings::Settings,
 };
 use halflight_protocols::{
@@ -24,7 +24,10 @@ use smithay::{
     },
 };
 
-use crate::{Error, Frame, LendGles, OutputRenderer, Visible, kms, now, pipeline::Scene, snapshot::Snapshot, surfaces};
+use crate::{
+    Error, Frame, LendGles, OutputRenderer, Visible, driver_dimming::AbmProperty, now, pipeline::Scene,
+    snapshot::Snapshot, surfaces,
+};
 
 /// The compositor's state implements this, and names itself in [`crate::delegate_halflight`].
 pub trait HalflightHandler: GlobalDispatch<HalflightHintsManagerV1, ()> + Sized + 'static {
@@ -130,7 +133,7 @@ impl Halflight {
             home_hz: mode.refresh as f32 / 1000.0,
             is_simulated: surface.is_none(),
             capabilities: renderer.capabilities(),
-            driver_property: surface.map(|surface| Box::new(kms::driver_dimming(surface)) as DriverProperty),
+            driver_property: surface.and_then(AbmProperty::of).map(|property| Box::new(property) as _),
         });
         self.outputs.insert(output.name(), OutputState { renderer, scale: 1.0 });
         Ok(())
@@ -164,7 +167,7 @@ impl Halflight {
         }
     }
 
-    /// The user moved the pointer, scrolled or touched the screen.
+    /// The user moved the pointer, scrolled or touched the screen. Typing needs no call.
     pub fn input(&mut self) {
         self.host.drive_all(Controller::handle_input);
     }
@@ -241,6 +244,14 @@ impl Halflight {
     /// what each code becomes, from 0 to 65,535. Halflight owns the CRTC's gamma table.
     pub fn set_ramps(&mut self, output: &Output, ramps: Option<[[u16; 256]; 3]>) {
         self.host.set_client_ramps(&output.name(), ramps.map(Ramps));
+    }
+
+    /// The least time between an app's frames on an output, where a `maximum_rate` rule sets one.
+    /// Hold its frame callbacks back by that.
+    pub fn frame_interval(&self, output: &Output, app_id: &str) -> Option<Duration> {
+        let maximum_hz = self.host.settings().maximum_rate(&output.name(), app_id)?;
+        let is_saving = self.controller(output)?.engine().level() != Level::Off;
+        is_saving.then(|| Duration::from_secs_f32(maximum_hz.recip()))
     }
 
     /// An output's controller, to read.

@@ -1,4 +1,4 @@
-//! What a real output has besides its pixels: a rate, a gamma table, and a driver that may dim.
+//! What a real output has besides its pixels: a rate and a gamma table.
 
 use halflight_controller::{Controller, Rate, TableReport};
 use halflight_engine::Curve;
@@ -20,7 +20,7 @@ pub(crate) struct Kms {
     rate: Option<(ModeSwitch, Mode)>,
 }
 
-fn connector_of(surface: &DrmSurface) -> Option<connector::Handle> {
+pub(crate) fn connector_of(surface: &DrmSurface) -> Option<connector::Handle> {
     surface.pending_connectors().into_iter().next()
 }
 
@@ -75,34 +75,13 @@ impl Kms {
         controller: &mut Controller,
         surface: &DrmSurface,
         rate: Rate,
+        may_blank: bool,
     ) -> Result<bool, DrmError> {
         let Some((switch, _)) = &mut self.rate else { return Ok(false) };
-        let staged = switch.stage(surface, rate)?;
+        let staged = switch.stage(surface, rate, may_blank)?;
         if let Staged::Refused { kept } = staged {
             controller.handle_rate_refused(now(), kept);
         }
         Ok(staged == Staged::Change)
-    }
-}
-
-/// A function that gives the connector's property that has the driver's own dimming on, if one does.
-pub(crate) fn driver_dimming(surface: &DrmSurface) -> impl Fn() -> Option<&'static str> + use<> {
-    let device = surface.device_fd().clone();
-    let connector = connector_of(surface);
-    let properties = connector.and_then(|connector| device.get_properties(connector).ok()).into_iter().flatten();
-    let known = properties.filter_map(|(handle, _)| device.get_property(handle).ok()).find_map(|info| {
-        let names = ["adaptive backlight modulation", "abm level"];
-        Some((names.into_iter().find(|name| info.name().to_bytes() == name.as_bytes())?, info))
-    });
-    move || {
-        let (name, info) = known.as_ref()?;
-        let (_, value) =
-            device.get_properties(connector?).ok()?.into_iter().find(|(handle, _)| *handle == info.handle())?;
-        // The enum's `sysfs` defers to the file, which is read on its own.
-        let on = match info.value_type().convert_value(value).as_enum() {
-            Some(choice) => !matches!(choice.name().to_bytes(), b"off" | b"sysfs"),
-            None => value != 0,
-        };
-        on.then_some(*name)
     }
 }

@@ -12,6 +12,7 @@
 
 mod backlight;
 mod compensate;
+mod driver_dimming;
 mod element;
 mod error;
 mod gamma;

@@ -198,7 +198,7 @@ impl OutputRenderer {
 
         let mut forced = plan.forced;
         if let (Some(kms), Some(surface)) = (&mut self.kms, surface) {
-            forced |= kms.stage_rate(controller, surface, plan.rate)?;
+            forced |= kms.stage_rate(controller, surface, plan.rate, plan.may_blank)?;
         }
         let elements = match compensated {
             Some(whole) => vec![FrameElement::Compensated(whole)],

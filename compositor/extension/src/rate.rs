@@ -12,6 +12,9 @@ use smithay::{
 /// The least rate assumed of adaptive sync where the EDID gives none.
 const USUAL_MIN_HZ: f32 = 48.0;
 
+/// Rates that are worth making a mode for: multiples of those of film and video, and common limits for games.
+const STRETCHED_HZ: [f32; 7] = [40.0, 45.0, 48.0, 50.0, 60.0, 72.0, 90.0];
+
 /// A mode's exact rate.
 pub fn mode_hz(mode: &Mode) -> f32 {
     let pixels = f64::from(mode.hsync().2) * f64::from(mode.vsync().2);
@@ -29,6 +32,19 @@ fn siblings(home: Mode, modes: &[Mode]) -> Vec<Mode> {
         }
     }
     kept
+}
+
+/// `home` with a longer front porch, which is how adaptive sync too reaches a lower rate.
+fn stretched(home: Mode, hz: f32) -> Option<Mode> {
+    let mut timing = drm_ffi::drm_mode_modeinfo::from(home);
+    let lines = (f32::from(timing.vtotal) * mode_hz(&home) / hz).round() as u32;
+    let added = u16::try_from(lines).ok()?.checked_sub(timing.vtotal)?;
+    timing.vsync_start += added;
+    timing.vsync_end += added;
+    timing.vtotal += added;
+    timing.vrefresh = hz.round() as u32;
+    timing.type_ = drm_ffi::DRM_MODE_TYPE_USERDEF;
+    Some(timing.into())
 }
 
 pub(crate) fn find_property(
@@ -55,6 +71,8 @@ pub(crate) enum Staged {
 struct AdaptiveSync {
     property: property::Handle,
     min_hz: f32,
+    /// The EDID gives `min_hz`.
+    range_is_stated: bool,
     /// It is on for us, and not by the compositor's own choice.
     is_ours: bool,
 }
@@ -81,7 +99,12 @@ impl AdaptiveSync {
         let edid = find_property(surface, connector, "EDID").and_then(|(_, blob)| surface.get_property_blob(blob).ok());
         let range = edid.and_then(|edid| PanelFacts::from_edid(&edid).range.value);
         let min_hz = range.map_or(USUAL_MIN_HZ, |(min_hz, _)| min_hz as f32);
-        (min_hz < mode_hz(&surface.pending_mode())).then_some(Self { property, min_hz, is_ours: false })
+        (min_hz < mode_hz(&surface.pending_mode())).then_some(Self {
+            property,
+            min_hz,
+            range_is_stated: range.is_some(),
+            is_ours: false,
+        })
     }
 }
 
@@ -101,7 +124,25 @@ impl ModeSwitch {
             let how = if switch.is_seamless(surface, &mode) { RateSwitch::Seamless } else { RateSwitch::Blanks };
             switch.others.push((mode, how));
         }
+        switch.add_stretched_modes(surface);
         switch
+    }
+
+    /// Inside the range of adaptive sync, a driver may take rates that the panel does not list.
+    fn add_stretched_modes(&mut self, surface: &DrmSurface) {
+        let Some(adaptive) = self.adaptive_sync.as_ref().filter(|adaptive| adaptive.range_is_stated) else { return };
+        let range = adaptive.min_hz..mode_hz(&self.home) - 1.0;
+        for hz in STRETCHED_HZ.into_iter().filter(|hz| range.contains(hz)) {
+            let is_near = |mode: &Mode| (mode_hz(mode) - hz).abs() < 1.0;
+            let is_offered = self.others.iter().any(|(mode, how)| is_near(mode) && *how == RateSwitch::Seamless);
+            if !is_offered
+                && let Some(mode) = stretched(self.home, hz)
+                && self.is_seamless(surface, &mode)
+            {
+                self.others.retain(|(listed, _)| !is_near(listed));
+                self.others.push((mode, RateSwitch::Seamless));
+            }
+        }
     }
 
     pub fn support(&self) -> RateSupport {
@@ -112,7 +153,7 @@ impl ModeSwitch {
     }
 
     /// Stages `rate` for the next commit.
-    pub fn stage(&mut self, surface: &DrmSurface, rate: Rate) -> Result<Staged, DrmError> {
+    pub fn stage(&mut self, surface: &DrmSurface, rate: Rate, may_blank: bool) -> Result<Staged, DrmError> {
         let refused = Staged::Refused { kept: Rate::of_mode(mode_hz(&surface.pending_mode())) };
         // With a commit pending the output is being lit afresh, and anything will do.
         let is_dark = surface.commit_pending();
@@ -120,7 +161,7 @@ impl ModeSwitch {
 
         let mode = if rate.adaptive_sync { self.home } else { self.nearest_mode(rate.hz) };
         if mode != surface.pending_mode() {
-            if !is_dark && !self.is_seamless(surface, &mode) {
+            if !is_dark && !may_blank && !self.is_seamless(surface, &mode) {
                 return Ok(refused);
             }
             surface.use_mode(mode)?;

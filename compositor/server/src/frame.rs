@@ -30,6 +30,9 @@ use crate::{
     state::State,
 };
 
+/// A paced client is released at a vblank that comes this much before its time.
+const PACING_SLACK: Duration = Duration::from_millis(1);
+
 /// A commit on its way to the panel.
 pub struct Flight {
     /// `None` for a commit of the gamma table alone.
@@ -149,7 +152,8 @@ impl State {
                 head.shows_lock = locked;
                 // The panel already shows what the clients committed; answer at its own pace.
                 if frame.redraws {
-                    head.callbacks_due.get_or_insert(time + period(frame.refresh_hz));
+                    let due = time + period(frame.refresh_hz);
+                    head.callbacks_due = Some(head.callbacks_due.map_or(due, |other| other.min(due)));
                 }
                 feedback.presented::<_, Monotonic>(time, refresh, 0, Kind::empty());
             }
@@ -197,13 +201,39 @@ impl State {
         self.halflight.presented(self.backend.renderer(), output);
     }
 
+    /// The surfaces on an output, but for those that a maximum rate holds back.
+    fn surfaces_due(&mut self, output: &Output, time: Duration) -> Vec<WlSurface> {
+        let interval_of = |piece: &Piece| self.halflight.frame_interval(output, &self.visible(output, piece)?.app_id);
+        let pieces: Vec<_> =
+            self.pieces(output).into_iter().map(|piece| (interval_of(&piece), piece.surface)).collect();
+        let Some(head) = self.head(&output.name()) else { return Vec::new() };
+        let before = std::mem::take(&mut head.paced);
+        let mut due = Vec::new();
+        for (interval, surface) in pieces {
+            let Some(interval) = interval else {
+                due.push(surface);
+                continue;
+            };
+            let next = before.get(&surface).copied().unwrap_or_default();
+            if next > time + PACING_SLACK {
+                head.callbacks_due = Some(head.callbacks_due.map_or(next, |other| other.min(next)));
+                head.paced.insert(surface, next);
+            } else {
+                // Counting from when it was due keeps the mean rate, however the refreshes fall.
+                head.paced.insert(surface.clone(), next.max(time.saturating_sub(interval / 2)) + interval);
+                due.push(surface);
+            }
+        }
+        due
+    }
+
     /// Tells the clients on an output that they may draw again, and those that have yet to draw.
-    fn release_clients(&self, output: &Output, time: Duration) {
+    fn release_clients(&mut self, output: &Output, time: Duration) {
+        let shown = self.surfaces_due(output, time);
         let windows = self.shell.windows.values().filter(|window| !window.mapped).filter_map(Window::surface);
         let layers =
             self.shell.layers.iter().filter(|layer| !layer.mapped).map(|layer| layer.surface.wl_surface().clone());
-        let shown = self.pieces(output).into_iter().map(|piece| piece.surface);
-        for surface in shown.chain(windows).chain(layers).chain(self.cursor.surfaces(output).cloned()) {
+        for surface in shown.into_iter().chain(windows).chain(layers).chain(self.cursor.surfaces(output).cloned()) {
             send_frames_surface_tree(&surface, output, time, None, |_, _| Some(output.clone()));
         }
     }

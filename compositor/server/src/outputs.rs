@@ -1,6 +1,9 @@
 //! The connected outputs: which are on, in what mode, and where.
 
-use std::{collections::HashSet, time::Duration};
+use std::{
+    collections::{HashMap, HashSet},
+    time::Duration,
+};
 
 use anyhow::Result;
 use halflight_host::{backlight::is_built_in, settings::OutputRule};
@@ -14,7 +17,7 @@ use smithay::{
 };
 
 use crate::{
-    backend::Backend,
+    backend::{Backend, Mounting},
     frame::Flight,
     shell::Rect,
     state::{State, insert},
@@ -47,12 +50,13 @@ impl Wish {
             }
             found
         });
+        let mounted = output.user_data().get::<Mounting>().map_or(Transform::Normal, |mounting| mounting.0);
         let turns = [Transform::Normal, Transform::_90, Transform::_180, Transform::_270];
         Self {
             enabled: rule.enabled.unwrap_or(true),
             mode: chosen.unwrap_or(usual),
             position: rule.position.map(|[x, y]| (i32::from(x), i32::from(y)).into()),
-            transform: turns[usize::from(rule.rotation.0) % 4],
+            transform: rule.rotation.map_or(mounted, |rotation| turns[usize::from(rotation.0) % 4]),
             scale: rule.scale.map_or(1.0, |scale| scale.0),
         }
     }
@@ -71,6 +75,8 @@ pub struct Head {
     pub flight: Option<Flight>,
     /// When to release clients whose commit made no frame.
     pub callbacks_due: Option<Duration>,
+    /// For each window that a maximum rate paces: when it may next draw.
+    pub paced: HashMap<WlSurface, Duration>,
     /// The surfaces that have been told that they are on this output.
     pub entered: HashSet<WlSurface>,
     /// The frame on the panel was drawn while the session was locked.
@@ -89,6 +95,7 @@ impl Head {
             lit: true,
             flight: None,
             callbacks_due: None,
+            paced: HashMap::new(),
             entered: HashSet::new(),
             shows_lock: false,
             failing: false,

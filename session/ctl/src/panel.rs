@@ -7,7 +7,12 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
-use halflight_host::{places::Places, profile, settings::Layers};
+use halflight_host::{
+    backlight::{Device, learned},
+    places::Places,
+    profile,
+    settings::Layers,
+};
 use halflight_profiles::{Machine, PanelFacts, Profile};
 use serde_json::{Map, Value, json};
 
@@ -40,6 +45,15 @@ fn profile_of(options: &Options) -> Result<Profile> {
     Ok(profile::find(machine, false, None))
 }
 
+/// How many different lights the backlight has reported, if it has reported any.
+fn learned_steps() -> Option<usize> {
+    let places = Places::from_environment();
+    let device = Device::find(&places, profile::connectors(&places).first().map(AsRef::as_ref))?;
+    let mut readings = learned::load(&places, &device);
+    readings.dedup_by_key(|(_, duty)| *duty);
+    Some(readings.len()).filter(|&count| count > 0)
+}
+
 pub fn run(options: &Options) -> Result<()> {
     let profile = profile_of(options)?;
     let facts = &profile.machine.edid;
@@ -63,7 +77,12 @@ pub fn run(options: &Options) -> Result<()> {
     ];
     let others = profile.facts.iter().filter(|(key, _)| !["panel.kind", "panel.gamma"].contains(&key.as_str()));
     let others = others.map(|(key, (value, source))| (key.as_str(), json!(value), source.as_str()));
-    let rows: Vec<_> = rows.into_iter().chain(others).collect();
+    let mut rows: Vec<_> = rows.into_iter().chain(others).collect();
+    if options.edid.is_none()
+        && let Some(count) = learned_steps()
+    {
+        rows.push(("backlight.learned_steps", json!(count), "read from actual_brightness while dimming"));
+    }
     let mut out = io::stdout().lock();
     if options.json {
         let sources: Map<_, _> = rows.iter().map(|(key, _, source)| (key.to_string(), json!(source))).collect();

@@ -20,6 +20,11 @@ impl Levels {
         self.inhibited_here || self.session.inhibitor.is_some()
     }
 
+    /// Whether the pin or the power source calls for any saving, whatever inhibits it for now.
+    pub fn calls_for_saving(&self, settings: &Settings) -> bool {
+        self.pin.level.or(self.session.level).unwrap_or(settings.level) != Level::Off
+    }
+
     /// The level and the reason for it, where `rule` is the level that the settings give to an
     /// output or to the apps on it, with that rule's name.
     pub fn choose(&self, settings: &Settings, rule: Option<(Level, String)>) -> (Level, String) {

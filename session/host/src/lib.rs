@@ -5,8 +5,10 @@
 #![doc(hidden)]
 
 pub mod backlight;
+pub mod connector;
 pub mod control;
 pub mod dir_watch;
+pub mod driver_dimming;
 pub mod hosting;
 pub mod levels;
 pub mod lid;
@@ -15,6 +17,7 @@ pub mod logind;
 pub mod lux_table;
 pub mod manual;
 pub mod places;
+pub mod power_supply;
 pub mod profile;
 pub mod settings;
 pub mod signals;

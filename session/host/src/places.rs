@@ -48,6 +48,16 @@ impl Places {
         }
     }
 
+    /// The folder that holds sysfs: `/`, or a stand-in's parent.
+    pub fn root(&self) -> &Path {
+        self.sysfs.parent().unwrap_or(Path::new("/"))
+    }
+
+    /// A folder that every user can write, and that a reboot empties.
+    pub fn shared(&self) -> PathBuf {
+        self.root().join("dev/shm")
+    }
+
     /// The entries of a folder in sysfs, in order of name.
     pub fn devices(&self, folder: &str) -> Vec<PathBuf> {
         let entries = self.sysfs.join(folder).read_dir().into_iter().flatten().flatten();

@@ -6,12 +6,13 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail};
-use halflight_profiles::{Layer, Machine, PanelFacts, Profile, built_in};
+use halflight_profiles::{Kind, Layer, Machine, PanelFacts, Profile, built_in};
 
 use crate::{
-    backlight::is_built_in,
+    backlight::{self, is_built_in},
+    connector,
     places::{Places, attribute, attribute_is, config_folders},
-    settings::{Settings, read_as},
+    settings::{OutputRule, Settings, read_as},
 };
 
 /// The folders that hold profiles, the user's last.
@@ -63,8 +64,13 @@ pub fn connector_named(places: &Places, name: &str) -> Option<PathBuf> {
 
 /// What the display called `name` can be matched by. `connector` is its folder in sysfs, where that
 /// was found. The computer counts only for its own panel.
-pub fn machine(places: &Places, name: &str, connector: Option<&Path>) -> Machine {
+pub fn machine(places: &Places, rule: &OutputRule, name: &str, connector: Option<&Path>) -> Machine {
     let mut machine = Machine::default();
+    if let Ok((device, _)) = backlight::choose(places, rule, name, connector) {
+        machine.backlight_type = device.attribute("type");
+        machine.backlight_scale = device.attribute("scale");
+        machine.backlight_curve = device.device_tree_curve();
+    }
     if let Some(connector) = connector
         && let Ok(edid) = fs::read(connector.join("edid"))
         && !edid.is_empty()
@@ -82,6 +88,12 @@ pub fn machine(places: &Places, name: &str, connector: Option<&Path>) -> Machine
     {
         machine.driver = driver.file_name().unwrap_or_default().to_string_lossy().into();
     }
+    let panel_type = connector.and_then(|connector| connector::enum_property_at(places, connector, "panel_type"));
+    machine.panel_type = match panel_type.as_deref() {
+        Some("OLED") => Some(Kind::Oled),
+        Some("LCD") => Some(Kind::Lcd),
+        _ => None,
+    };
     machine
 }
 
@@ -98,7 +110,8 @@ pub fn find(machine: Machine, built_in: bool, named: Option<&Path>) -> Profile {
 
 /// The profile of the display called `name`, whose folder in sysfs may not have been found.
 pub fn of_output(places: &Places, settings: &Settings, name: &str, connector: Option<&Path>) -> Profile {
-    find(machine(places, name, connector), is_built_in(name), settings.output(name).profile.as_deref())
+    let rule = settings.output(name);
+    find(machine(places, rule, name, connector), is_built_in(name), rule.profile.as_deref())
 }
 
 /// The profile of the display at `connector`.

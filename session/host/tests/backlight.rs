@@ -5,7 +5,8 @@ use std::{fs, os::unix::fs::symlink, path::PathBuf, sync::mpsc, time::Duration};
 use halflight_controller::{BacklightOrder, BacklightReport, Capabilities, Choices, CommitOutcome, Controller, Scene};
 use halflight_engine::{Glance, Level, Panel, Picture};
 use halflight_host::{
-    backlight::{Device, Driver, Recovery, Worker, driver_dimming, recover},
+    backlight::{Device, Driver, Recovery, Worker, choose, recover},
+    driver_dimming,
     places::Places,
 };
 
@@ -62,9 +63,9 @@ impl Machine {
 
     /// Dims to 500, and dies without a word.
     fn crash_while_dimmed(&self) {
-        let (worker, ..) = Worker::start(self.places.clone(), self.device(), || ()).unwrap();
+        let (worker, ..) = Worker::start(self.places.clone(), self.device(), None, || ()).unwrap();
         worker.send(BacklightOrder::Write { step: 500, user_step: 800 });
-        assert!(matches!(worker.report(PATIENCE), Some(BacklightReport::Taken(_))));
+        assert!(matches!(worker.answer(PATIENCE).unwrap().report, BacklightReport::Taken(_)));
         assert_eq!(recover(&self.places, &mut self.device()).unwrap(), Recovery::InUse);
         drop(worker);
         let lock = fs::File::open(self.places.runtime.join("halflight.backlight-panel.lock")).unwrap();
@@ -79,9 +80,9 @@ impl Machine {
     fn dim(&self) -> (Driver, Controller) {
         let (wake, woken) = mpsc::channel();
         let wake = move || wake.send(()).unwrap_or(());
-        let (driver, mut controller) =
-            Driver::start(&self.places, self.device(), Panel::new(64, 64, 60.0), Capabilities::compositor(), wake)
-                .unwrap();
+        let mut controller = Controller::new(Panel::new(64, 64, 60.0), Capabilities::compositor());
+        let (device, twin) = choose(&self.places, &Default::default(), "eDP-1", Some(&self.connector())).unwrap();
+        let driver = Driver::start(&self.places, device, twin, &mut controller, wake).unwrap();
         let picture = Picture::from_fn(64, 64, |_, _| [40; 3]);
         let mut now = halflight_host::now();
         controller.set_choices(now, Choices::at_level(Level::Saver));
@@ -190,7 +191,7 @@ fn amdgpus_own_dimming_is_found() {
     fs::create_dir(file.parent().unwrap()).unwrap();
     for (strength, found) in [("0\n", None), ("3\n", Some(file.clone()))] {
         fs::write(&file, strength).unwrap();
-        assert_eq!(driver_dimming(&machine.connector()), found);
+        assert_eq!(driver_dimming::active_file(&machine.connector()), found);
     }
 }
 
@@ -204,4 +205,73 @@ fn a_panel_whose_connector_is_not_in_sysfs_keeps_its_name_and_its_rules() {
     let settings = toml::from_str(&format!("[output.eDP-1]\nprofile = {profile:?}")).unwrap();
     let found = halflight_host::profile::of_output(&machine.places, &settings, "eDP-1", None);
     assert_eq!((found.values.panel.gamma, found.machine.dmi.as_str()), (Some(2.5), "Maker"));
+}
+
+#[test]
+fn the_program_that_turns_amdgpus_dimming_on_is_named_with_its_setting() {
+    let machine = Machine::new();
+    let cure = || driver_dimming::cure(&machine.places, "the/file".as_ref());
+    assert!(cure().contains("write 0 to the/file"));
+    let signs = [
+        ("proc/7/comm", "power-profiles-\n", "configure-action amdgpu_panel_power --disable"),
+        ("proc/8/comm", "tuned\n", "panel_power_savings=0 under [video]"),
+        ("run/tlp/run.conf", "", "AMDGPU_ABM_LEVEL_ON_BAT=0"),
+    ];
+    for (file, content, setting) in signs {
+        let path = machine.places.root().join(file);
+        fs::create_dir_all(path.parent().unwrap()).and(fs::write(path, content)).unwrap();
+        assert!(cure().contains(setting), "{}", cure());
+    }
+}
+
+#[test]
+fn the_device_tree_gives_the_curve() {
+    let machine = Machine::new();
+    machine.add("panel", "raw", "devices/pwm");
+    let node = machine.places.sysfs.join("devices/pwm/of_node");
+    fs::create_dir(&node).unwrap();
+    let light_at = |position| {
+        let points = machine.device().device_tree_curve().unwrap();
+        let points: Vec<_> = points.iter().map(|point| point.map(|share| share as f32)).collect();
+        halflight_engine::LightCurve::new(&points).unwrap().light_at(position)
+    };
+    assert_eq!(machine.device().device_tree_curve(), None);
+    fs::write(node.join("compatible"), "pwm-backlight\0").unwrap();
+    assert!((light_at(0.5) - 0.184).abs() < 0.001, "CIE 1931 lightness 50");
+
+    let levels = |levels: &[u32]| levels.iter().flat_map(|level| level.to_be_bytes()).collect::<Vec<_>>();
+    fs::write(node.join("brightness-levels"), levels(&[0, 0, 10, 40, 100, 200])).unwrap();
+    for (position, light) in [(0.5, 0.125), (0.7, 0.35), (0.9, 0.75)] {
+        assert!((light_at(position) / light - 1.0).abs() < 0.01, "{position}: {}", light_at(position));
+    }
+    fs::write(node.join("brightness-levels"), levels(&[255, 128, 1])).unwrap();
+    assert_eq!(machine.device().device_tree_curve(), None, "a table that falls tells nothing");
+}
+
+#[test]
+fn two_devices_that_may_drive_the_panel_are_dimmed_and_restored_alike() {
+    let machine = Machine::with_panel("unknown");
+    machine.set("brightness", "400");
+    machine.add("firmware", "firmware", "devices/ec");
+    let twin = || Device::open(&machine.places, "panel").unwrap().read().unwrap();
+    let (driver, mut controller) = machine.dim();
+    assert_eq!((machine.step(), twin(), controller.drawn().curve.is_identity()), (640, 320, true));
+    driver.hand_back(&mut controller);
+    assert_eq!((machine.step(), twin()), (800, 400));
+}
+
+#[test]
+fn a_value_that_another_user_left_dimmed_is_not_taken_for_the_users() {
+    let machine = Machine::with_panel("linear");
+    fs::create_dir_all(machine.places.shared()).unwrap();
+    let user_step_by = |note: [u32; 3]| {
+        let line = format!("{:10} {:10} {:10}\n", note[0], note[1], note[2]);
+        fs::write(machine.places.shared().join("halflight.backlight-panel.4242"), line).unwrap();
+        machine.set("brightness", "100");
+        Worker::start(machine.places.clone(), machine.device(), None, || ()).unwrap().1.backlight.user_step
+    };
+    assert_eq!(user_step_by([102, 100, 300]), 300);
+    for unfounded in [[204, 200, 300], [102, 100, 50], [102, 100, 1000]] {
+        assert_eq!(user_step_by(unfounded), 100, "{unfounded:?}");
+    }
 }

@@ -153,13 +153,16 @@ fn the_drivers_own_dimming_is_never_stacked_on() {
 
 #[test]
 fn an_external_monitor_gets_no_compensation_unless_a_setting_names_its_backlight() {
-    on_laptop(&["--set", "external=1"], || {
+    on_laptop(&["--set", "external=1", "--blanking", "--vrr", "48"], || {
         let (desk, picture) = (Desk::default(), terminal(SIZE));
         let mut compositor = desk.compositor(&["--level", "saver"]);
-        let _window = desk.window("terminal", &picture);
+        let mut window = desk.window("terminal", &picture);
         assert_eq!((settle(), difference(&laptop::frame(), &picture)), (USER_STEP, 0));
         assert!(desk.output().reason.contains("external monitor"));
         assert!(desk.ctl_error(&["brightness", "50%"]).contains("external monitor"));
+        window.order("content game");
+        window.say("play 30");
+        assert_eq!(watch("a game", 3.0).count("vrr"), 0, "adaptive sync was not asked for");
 
         // A setting overrides the choice of device.
         compositor.end(Signal::TERM);

@@ -5,6 +5,7 @@ mod clock;
 mod hints;
 mod input;
 mod light;
+mod machines;
 mod panel;
 mod rate;
 mod recovery;

@@ -81,9 +81,10 @@ fn a_rate_that_needs_a_blank_is_never_tried() {
 }
 
 #[test]
-fn adaptive_sync_stands_in_and_holds_before_it_falls() {
+fn adaptive_sync_that_is_asked_for_stands_in_and_holds_before_it_falls() {
     on_laptop(&["--blanking", "--vrr", "48"], || {
         let (desk, mut mouse) = (Desk::default(), Device::mouse());
+        desk.configure("[output.eDP-1]\nadaptive_sync = true");
         let _compositor = desk.compositor(&[]);
         let all = record("all", || {
             let _window = desk.window("viewer", &photo(SIZE, 3));

@@ -2,11 +2,20 @@
 
 use std::time::Duration;
 
+use halflight_engine::Backlight;
+
 use super::{CommitState, Controller};
-use crate::{BacklightOrder, BacklightReport, Seat, presence::BacklightDuty, writer::Steps};
+use crate::{
+    BacklightOrder, BacklightReport, Seat,
+    other_writers::{Meaning, Occasion, OtherWriters},
+    presence::BacklightDuty,
+    writer::{Steps, Writer},
+};
 
 /// The second is for another program's write that the first one runs into.
 const RESTORE_WRITES: u8 = 2;
+/// The wait before dimming is tried again, after the user's brightness could not be recorded.
+const RECORD_RETRY: Duration = Duration::from_secs(60);
 
 /// What is being done with the backlight.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -25,12 +34,25 @@ pub(super) enum Custody {
 }
 
 impl Controller {
-    /// The device was found at `step`, which is not the user's, as after a crash. The user's
-    /// brightness is put back.
-    pub fn handle_left_dimmed(&mut self, step: u32) {
-        let user_step = self.writer.held().user_step;
-        tracing::debug!("the backlight was left at {step}, and the user's step is {user_step}");
-        self.writer.adopt(Steps { step, user_step });
+    /// Changes the backlight, as when a device comes or goes. It is given with the user's step, and
+    /// with the step that it stands at: a lower one if it was left dimmed, which is then undone.
+    /// No order for the last device may be under way.
+    pub fn set_backlight(&mut self, now: Duration, device: Option<(Backlight, u32)>) {
+        tracing::debug!("the backlight is now {device:?}");
+        self.engine.set_backlight(now, device.map(|(backlight, _)| backlight));
+        self.writer = Writer::new(self.wanted_steps(), self.capabilities.write_time);
+        if let Some((Backlight { user_step, .. }, step)) = device
+            && step != user_step
+        {
+            self.writer.adopt(Steps { step, user_step });
+        }
+        self.other_writers = OtherWriters::default();
+        self.occasion = Occasion::WhileActive;
+        self.custody = Custody::Dimming;
+        if self.presence.backlight_duty() != BacklightDuty::Dim {
+            self.take_up_duty(self.presence.backlight_duty());
+        }
+        self.apply_choices(now);
     }
 
     /// The user chose a brightness, in the device's steps.
@@ -38,12 +60,30 @@ impl Controller {
         tracing::debug!("the user chose step {step}");
         self.engine.set_user_step(now, step);
         self.writer.forget_refusal();
+        self.other_writers.note_user_choice();
+        self.apply_choices(now);
+    }
+
+    /// The charger has come or gone, or the power profile has changed. Power tools answer that
+    /// with an absolute brightness.
+    pub fn handle_power_change(&mut self, now: Duration) {
+        if let Some(value) = self.other_writers.note_power_change(now) {
+            tracing::debug!("the write of {value} turns out to be a power tool's");
+            self.adopt(now, Steps { step: value, user_step: value });
+        }
+        self.apply_choices(now);
     }
 
     /// Forgets a refused write, so that the device is tried again at once.
     pub fn retry_writes(&mut self) {
         self.writer.forget_refusal();
         self.engine.retry_writes();
+    }
+
+    /// The driver reports this duty at `step`; see [`halflight_engine::Engine::handle_duty_reading`].
+    /// Give it before the report of the order that it came with.
+    pub fn handle_duty_reading(&mut self, step: u32, duty: f32) {
+        self.engine.handle_duty_reading(step, duty);
     }
 
     /// The kernel has announced a write to a backlight, which may be our own.
@@ -78,27 +118,68 @@ impl Controller {
         self.writer.handle_report(now, &report, self.choices.backlight_lag);
         match report {
             BacklightReport::Unchanged => {}
-            BacklightReport::Taken(_) => self.engine.handle_write_taken(),
-            BacklightReport::Refused(_) if self.test_pattern.is_some() => self.set_test_pattern(now, None),
+            BacklightReport::Taken(_) => {
+                self.owe_flip(now);
+                self.other_writers.note_own_write(now, before);
+                self.engine.handle_write_taken();
+            }
+            BacklightReport::Refused(_) | BacklightReport::Unrecorded(_) if self.test_pattern.is_some() => {
+                self.set_test_pattern(now, None);
+            }
             BacklightReport::Refused(_) => {
                 self.engine.handle_write_refused(now, before.step, before.user_step);
                 self.writer.follow_refusal(self.wanted_steps());
             }
+            BacklightReport::Unrecorded(cause) => {
+                self.record_failure = Some((cause, now + RECORD_RETRY));
+                self.engine.restore();
+                self.apply_choices(now);
+            }
             // The pattern's step is written again, and the user's brightness stays what it was.
-            BacklightReport::Foreign(_) if self.test_pattern.is_some() => {}
-            BacklightReport::Foreign(step) => {
-                self.engine.handle_foreign_write(now, before.step, step);
-                self.writer.adopt(self.wanted_steps());
-                tracing::debug!("another program wrote {step} over {before:?}, which gives {:?}", self.writer.held());
+            BacklightReport::Foreign(_) | BacklightReport::LeftDimmed { .. } if self.test_pattern.is_some() => {}
+            BacklightReport::Foreign(value) => self.handle_foreign_write(now, before, value),
+            BacklightReport::LeftDimmed { step, user_step } => {
+                self.engine.adopt_steps(now, user_step, user_step);
+                self.writer.adopt(Steps { step, user_step });
             }
         }
         match self.custody {
             Custody::Releasing => self.custody = Custody::HandedBack,
             Custody::Resuming if was_read => {
                 self.custody = Custody::Dimming;
+                self.occasion = Occasion::WhileActive;
                 self.engine.retry_writes();
             }
             _ => {}
+        }
+    }
+
+    fn handle_foreign_write(&mut self, now: Duration, before: Steps, value: u32) {
+        let max_step = self.engine.backlight().map_or(value, |backlight| backlight.max_step);
+        let value = value.min(max_step);
+        let occasion = if self.custody == Custody::Resuming { self.occasion } else { Occasion::WhileActive };
+        let meaning = self.other_writers.interpret(now, occasion, before, value, max_step);
+        tracing::debug!("another program wrote {value} over {before:?}, which is taken for {meaning:?}");
+        self.owe_flip(now);
+        match meaning {
+            Meaning::FirmwareReset => self.engine.restore(),
+            Meaning::Absolute => self.adopt(now, Steps { step: value, user_step: value }),
+            Meaning::Restore { user_step } | Meaning::Step { user_step } => {
+                self.adopt(now, Steps { step: value, user_step });
+            }
+        }
+        self.apply_choices(now);
+    }
+
+    fn adopt(&mut self, now: Duration, steps: Steps) {
+        self.engine.adopt_steps(now, steps.step, steps.user_step);
+        self.writer.adopt(self.wanted_steps());
+    }
+
+    /// Says who has the device while we do not. If another session has had it, that counts.
+    pub(super) fn note_absence(&mut self, occasion: Occasion) {
+        if self.occasion != Occasion::OnReturn {
+            self.occasion = occasion;
         }
     }
 
@@ -133,6 +214,11 @@ impl Controller {
         tracing::debug!("the backlight: {:?}", self.custody);
     }
 
+    /// Whether the curve must wait for the write's result.
+    pub(super) fn writes_first(&self) -> bool {
+        !self.writer.is_quick() || !self.engine.knows_planned_light()
+    }
+
     fn is_write_due(&self) -> bool {
         let (wanted, held) = (self.wanted_steps(), self.writer.held());
         if !self.writer.needs_write(wanted) {
@@ -145,7 +231,7 @@ impl Controller {
         let curve_is_shown = self.shown.backlight_step == Some(wanted.step);
         // The keys must work even when nothing can be drawn.
         let user_waits = wanted.user_step != held.user_step && matches!(self.commit, CommitState::Failed { .. });
-        wanted.step == held.step || !self.writer.is_quick() || curve_is_shown || user_waits
+        wanted.step == held.step || self.writes_first() || curve_is_shown || user_waits
     }
 
     fn restore(&mut self, now: Duration, writes_left: u8) -> Option<BacklightOrder> {

@@ -7,7 +7,7 @@ use halflight_engine::{Curve, Rates};
 use super::{Controller, Custody, Sampled};
 use crate::{
     Capture, Commit, CommitOutcome, Compensation, Frame, Rate, Scene, Seat, TableReport,
-    compensation::CompensationPath, ramps::tinted,
+    compensation::CompensationPath, flip::PlainFlip, ramps::tinted,
 };
 
 const RETRY: Duration = Duration::from_millis(250);
@@ -54,18 +54,26 @@ impl Controller {
         if self.needs_redraw || table_has_turn || self.stale_table().is_some() {
             return AT_ONCE;
         }
-        [self.rate.deadline(self.wanted_rate()), self.light_deadline()].into_iter().flatten().min()
+        [self.rate.deadline(self.wanted_rate()), self.light_deadline(), self.flip.deadline()]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     /// Plans what goes out with the next refresh. [`Self::end_commit`] must follow.
     pub fn begin_commit(&mut self, now: Duration, scene: Scene) -> Commit {
         self.writer.handle_timeout(now);
+        // Nothing wakes for this, so it is tried again only when something is drawn anyway.
+        if self.record_failure.take_if(|(_, retry_at)| *retry_at <= now).is_some() {
+            self.apply_choices(now);
+        }
         self.choose_path(now, scene);
         let turn = std::mem::replace(&mut self.turn, Turn::Frame);
         let table_has_turn =
             self.table.is_ours() && !scene.needs_modeset && (turn == Turn::Table || !self.needs_redraw);
         if table_has_turn && let Some(curves) = self.plan_table(now) {
             self.table.load(curves.clone());
+            self.owe_flip(now);
             self.commit = CommitState::Begun(Turn::Table);
             return Commit::Table(curves);
         }
@@ -83,6 +91,9 @@ impl Controller {
         }
         match outcome {
             CommitOutcome::Queued => {
+                if was_frame && !self.rate.is_changing() {
+                    self.flip = PlainFlip::NotOwed;
+                }
                 let timeout = self.capabilities.commit_timeout.map(|timeout| now + timeout);
                 self.commit = CommitState::InFlight { timeout };
             }
@@ -112,6 +123,12 @@ impl Controller {
     /// Ends the waits that have run out. Call it at [`Self::deadline`].
     pub fn handle_timeout(&mut self, now: Duration) {
         self.writer.handle_timeout(now);
+        if self.other_writers.handle_timeout(now) {
+            self.apply_choices(now);
+        }
+        if self.game_until.take_if(|until| *until <= now).is_some() {
+            self.offer_rates();
+        }
         if self.commit_timeout().is_some_and(|timeout| timeout <= now) {
             tracing::debug!("no vblank came, so the commit counts as shown");
             self.finish_commit();
@@ -121,7 +138,14 @@ impl Controller {
     /// When to call [`Self::handle_timeout`] and poll for work, if no event comes first. It is
     /// `None` once a still picture has settled.
     pub fn deadline(&self) -> Option<Duration> {
-        let timers = [self.commit_timeout(), self.writer.deadline(), self.table.deadline(), self.copies.deadline()];
+        let timers = [
+            self.commit_timeout(),
+            self.writer.deadline(),
+            self.table.deadline(),
+            self.copies.deadline(),
+            self.game_until,
+            self.other_writers.deadline(),
+        ];
         timers.into_iter().chain([self.commit_due()]).flatten().min()
     }
 
@@ -220,10 +244,20 @@ impl Controller {
         }
 
         let before = self.rate.current();
+        let may_blank = self.rate.may_blank(&self.choices, self.wanted_rate());
         let rate = self.rate.next(now, self.wanted_rate());
         self.drawn.refresh_hz = rate.hz;
         if rate != before && self.capabilities.capture != Capture::WithFrame {
             self.copies.handle_new_mode(now);
+        }
+
+        let flip_is_due = self.flip.deadline().is_some_and(|due| due <= now);
+        if flip_is_due {
+            tracing::debug!("a plain flip lets the panel refresh itself again");
+            self.flip = PlainFlip::NotOwed;
+        }
+        if rate != before {
+            self.owe_flip(now);
         }
 
         // Ramps go in the table wherever there is one.
@@ -235,15 +269,16 @@ impl Controller {
             offscreen: samples_composite || !curves.iter().all(Curve::is_identity),
             curves,
             rate,
-            forced: scene.needs_modeset,
+            may_blank,
+            forced: scene.needs_modeset || flip_is_due,
             redraws: std::mem::take(&mut self.needs_redraw),
         }
     }
 
     /// Lets the engine make its next move, and takes its curve if the backlight can match it.
     ///
-    /// A quick device is written at the vblank of the commit that carries the curve. Any other is
-    /// written first, and the curve follows once the write has been taken.
+    /// A quick device is written at the vblank of the commit that carries the curve. Any other,
+    /// and a step whose light is not yet known, is written first, and the curve follows once the write has been taken.
     fn plan_light(&mut self, now: Duration) {
         let write_is_behind = self.writer.is_behind(now);
         let last_move_is_done =
@@ -254,7 +289,7 @@ impl Controller {
             self.engine.advance_rate(now);
         }
 
-        let needs_write_first = !self.writer.is_quick() && self.wanted_steps() != self.writer.held();
+        let needs_write_first = self.writes_first() && self.wanted_steps() != self.writer.held();
         if !write_is_behind && !needs_write_first {
             self.take_plan();
         }

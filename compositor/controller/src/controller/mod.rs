@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use backlight::Custody;
 use commits::{CommitState, Turn};
-use halflight_engine::{Curve, Engine, Level, Panel, Plan, Rates, Rect, Surface, SurfaceId};
+use halflight_engine::{ContentHint, Curve, Engine, Level, Panel, Plan, Rates, Rect, Surface, SurfaceId};
 pub use samples::SampleRequest;
 use samples::Sampled;
 
@@ -17,11 +17,18 @@ use crate::{
     Capabilities, Choices, Presence, Ramps, Rate, RateSupport, Seat, TableAccess, TableOrder, TableReport, TestPattern,
     capture::CopyTimer,
     compensation::{CompensationPath, FilmDetector},
+    flip::PlainFlip,
+    other_writers::{Occasion, OtherWriters},
     presence::BacklightDuty,
-    rate::RateControl,
+    rate::{Offer, RateControl},
     table::Table,
     writer::{Steps, Writer},
 };
+
+/// A game that makes this many changes a second is being played.
+const GAME_CHANGE_RATE: f32 = 8.0;
+/// It counts as such through a stall of this length, so that adaptive sync does not come and go.
+const GAME_HOLD: Duration = Duration::from_millis(1500);
 
 /// Drives one output. The [crate] documentation shows how to host it.
 #[derive(Debug)]
@@ -47,12 +54,20 @@ pub struct Controller {
     film: FilmDetector,
     table: Table,
     rate: RateControl,
+    /// Until when a game counts as moving.
+    game_until: Option<Duration>,
+    flip: PlainFlip,
 
     sampled: Sampled,
     copies: CopyTimer,
 
     custody: Custody,
     writer: Writer,
+    other_writers: OtherWriters,
+    /// What a write that is found next has happened during.
+    occasion: Occasion,
+    /// Why the user's brightness could not be recorded, and when to try again.
+    record_failure: Option<(String, Duration)>,
 }
 
 impl Controller {
@@ -80,10 +95,15 @@ impl Controller {
             film: FilmDetector::default(),
             table: Table::new(capabilities.gamma_table),
             rate,
+            game_until: None,
+            flip: PlainFlip::NotOwed,
             sampled: Sampled::No,
             copies: CopyTimer::default(),
             custody: Custody::Dimming,
             writer: Writer::new(Steps { step: user_step, user_step }, capabilities.write_time),
+            other_writers: OtherWriters::default(),
+            occasion: Occasion::WhileActive,
+            record_failure: None,
             engine,
         };
         controller.set_windows(Duration::ZERO, &[]);
@@ -137,14 +157,20 @@ impl Controller {
 
     /// Gives the visible windows, topmost first. From a host that sees none, only hints count.
     pub fn set_windows(&mut self, now: Duration, windows: &[Surface]) {
+        let level = self.engine.level();
         if self.capabilities.sees_windows {
-            return self.engine.set_surfaces(now, windows);
+            self.engine.set_surfaces(now, windows);
+        } else {
+            let mut whole = Surface::new(Self::WHOLE_OUTPUT, self.whole_rect());
+            for window in windows {
+                whole.hints.merge(&window.hints);
+            }
+            self.engine.set_surfaces(now, &[whole]);
         }
-        let mut whole = Surface::new(Self::WHOLE_OUTPUT, self.whole_rect());
-        for window in windows {
-            whole.hints.merge(&window.hints);
+        if self.engine.level() != level {
+            tracing::debug!("a hint makes the level {}", self.engine.level());
+            self.offer_rates();
         }
-        self.engine.set_surfaces(now, &[whole]);
     }
 
     /// Says whether anyone can see the output. Where that calls for the user's brightness, the
@@ -171,6 +197,11 @@ impl Controller {
         if before.backlight_duty() != presence.backlight_duty() {
             self.take_up_duty(presence.backlight_duty());
         }
+        if presence.seat == Seat::Away && !presence.sleeping {
+            self.note_absence(Occasion::OnReturn);
+        } else if presence.sleeping {
+            self.note_absence(Occasion::OnWaking);
+        }
         self.apply_choices(now);
     }
 
@@ -191,6 +222,7 @@ impl Controller {
     /// Forgets every refusal, so that the backlight, the gamma table and the rate are tried again.
     pub fn retry(&mut self, now: Duration) {
         self.retry_writes();
+        self.record_failure = None;
         self.table.forget_refusal();
         self.rate.forget_refusals();
         self.apply_choices(now);
@@ -199,6 +231,13 @@ impl Controller {
     /// A visible window has committed, and redrew this many of the output's pixels.
     pub fn handle_damage(&mut self, now: Duration, window: SurfaceId, pixels: u64) {
         self.engine.handle_damage(now, window, pixels);
+        let is_game = self.engine.surface_hint(window) == Some(ContentHint::Game);
+        if is_game && self.engine.surface_change_rate(now, window) >= GAME_CHANGE_RATE {
+            let was_moving = self.game_until.replace(now + GAME_HOLD).is_some();
+            if !was_moving {
+                self.offer_rates();
+            }
+        }
         self.needs_redraw = true;
     }
 
@@ -210,6 +249,7 @@ impl Controller {
     /// The user moved the pointer, scrolled or touched the screen.
     pub fn handle_input(&mut self, now: Duration) {
         self.engine.handle_input(now);
+        self.other_writers.note_input(now);
     }
 
     /// The rate of the latest frame was refused, and the output has `kept`.
@@ -228,6 +268,9 @@ impl Controller {
     /// What to do about a shared gamma table, if anything.
     pub fn poll_table(&mut self, now: Duration) -> Option<TableOrder> {
         let order = self.table.poll(now, self.wants_table())?;
+        if order == TableOrder::Release {
+            self.owe_flip(now);
+        }
         self.apply_choices(now);
         Some(order)
     }
@@ -260,7 +303,7 @@ impl Controller {
             plan.backlight = (backlight.light_at(step) / backlight.light_at(backlight.user_step.max(1))) as f32;
         }
         plan.curve = Curve::identity().map(|code| pattern.grey.unwrap_or(code));
-        plan.refresh_hz = pattern.refresh_hz.map_or(self.rate.home().hz, |hz| self.nearest_rate(hz));
+        plan.refresh_hz = pattern.refresh_hz.map_or(self.engine.panel().home_hz, |hz| self.nearest_rate(hz));
         plan
     }
 
@@ -288,7 +331,9 @@ impl Controller {
     }
 
     fn find_host_obstacle(&self) -> Option<String> {
-        if let Some(cause) = self.copies.failure() {
+        if let Some((cause, _)) = &self.record_failure {
+            Some(cause.clone())
+        } else if let Some(cause) = self.copies.failure() {
             Some(format!("the compositor gives no picture: {cause}"))
         } else if self.capabilities.shader {
             None
@@ -308,7 +353,10 @@ impl Controller {
         if let Some(cause) = &obstacle
             && obstacle != self.host_obstacle
         {
-            tracing::warn!("nothing is dimmed: {cause}");
+            // A refusal has been logged already.
+            if self.record_failure.is_none() {
+                tracing::warn!("nothing is dimmed: {cause}");
+            }
             // The curve may have gone already, so the light cannot wait for a ramp.
             self.engine.restore();
         }
@@ -326,13 +374,26 @@ impl Controller {
         self.offer_rates();
     }
 
+    fn rate_offer(&self) -> Offer {
+        self.rate.offer(
+            &self.choices,
+            self.engine.level() != Level::Off || self.test_pattern.is_some(),
+            self.game_until.is_some(),
+        )
+    }
+
     fn offer_rates(&mut self) {
-        let rates = self.rate.offer(&self.choices).unwrap_or(Rates::Fixed);
-        let home_hz = self.rate.home().hz;
+        let Offer { rates, top_hz, .. } = self.rate_offer();
         let panel = self.engine.panel();
-        if panel.rates != rates || panel.home_hz != home_hz {
-            tracing::debug!("the engine may use {rates:?}, from a home rate of {home_hz} Hz");
-            self.engine.set_rates(rates, home_hz);
+        if panel.rates != rates || panel.home_hz != top_hz {
+            tracing::debug!("the engine may use {rates:?}, up to {top_hz} Hz");
+            self.engine.set_rates(rates, top_hz);
+        }
+    }
+
+    fn owe_flip(&mut self, now: Duration) {
+        if self.choices.needs_plain_flip {
+            self.flip = PlainFlip::after_change(now);
         }
     }
 }

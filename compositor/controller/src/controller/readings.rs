@@ -38,7 +38,17 @@ impl Controller {
 
     /// Why the output must not be dimmed, if it must not.
     pub fn blocked_by(&self) -> Option<&str> {
-        self.choices.blocked_by.as_deref().or(self.host_obstacle.as_deref())
+        let backlight = self.engine.backlight();
+        let is_held = self.other_writers.holds_value()
+            && backlight.is_some_and(|backlight| self.writer.held().step == backlight.user_step);
+        let held = is_held.then_some("another program has just lowered the brightness, and may put it back");
+        self.choices.blocked_by.as_deref().or(self.host_obstacle.as_deref()).or(held)
+    }
+
+    /// Whether another program, such as an idle daemon, may be keeping the screen dim. Automatic
+    /// brightness must leave it so.
+    pub fn is_lowered_by_another(&self) -> bool {
+        self.other_writers.is_lowered()
     }
 
     /// Why the last write to the backlight failed, if it did.
@@ -48,7 +58,12 @@ impl Controller {
 
     /// Why the rate cannot change, if it cannot.
     pub fn rate_obstacle(&self) -> Option<&'static str> {
-        self.rate.offer(&self.choices).err()
+        self.rate_offer().obstacle
+    }
+
+    /// The rate of the mode that the user chose, in Hz.
+    pub fn home_hz(&self) -> f32 {
+        self.rate.home().hz
     }
 
     /// Whether the backlight is being left alone, for the [`Self::presence`].

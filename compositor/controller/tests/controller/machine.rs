@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use halflight_controller::{
     Capabilities, Capture, RateSupport, RateSwitch, TableAccess,
-    engine::{Backlight, BacklightScale, Panel},
+    engine::{Backlight, BacklightScale, LightCurve, Panel},
 };
 
 use crate::{ms, pictures::SIZE};
@@ -24,6 +24,12 @@ pub struct Machine {
     pub backlight: Backlight,
     pub write_time: Duration,
     pub rates: RateSupport,
+    /// The true light of step 0.
+    pub offset: f64,
+    /// The true duty is (1 − c)·x + c·x³ of the position x.
+    pub cubic: f64,
+    /// How many of the steps truly differ, where not all do.
+    pub real_steps: Option<u32>,
 }
 
 impl Default for Machine {
@@ -31,13 +37,52 @@ impl Default for Machine {
         let mut rates = RateSupport::fixed(120.0);
         rates.modes = vec![(60.0, RateSwitch::Seamless), (48.0, RateSwitch::Seamless)];
         let backlight = Backlight::new(1000, 800, BacklightScale::Linear);
-        Self { host: HostKind::Compositor, backlight, write_time: Duration::from_micros(100), rates }
+        Self {
+            host: HostKind::Compositor,
+            backlight,
+            write_time: Duration::from_micros(100),
+            rates,
+            offset: 0.0,
+            cubic: 0.0,
+            real_steps: None,
+        }
     }
 }
 
 impl Machine {
     pub fn client() -> Self {
         Self { host: HostKind::Client, ..Self::default() }
+    }
+
+    /// Linear above an offset, as its built-in profile has it.
+    pub fn intel() -> Self {
+        let mut backlight = Backlight::new(19_200, 15_360, BacklightScale::Unknown);
+        backlight.curve = LightCurve::new(&[[0.5, 0.5], [1.0, 1.0]]);
+        backlight.offset = 0.02;
+        backlight.max_offset = 0.16;
+        Self { backlight, offset: 6.0 / 255.0, ..Self::default() }
+    }
+
+    /// The same with 255 steps, and with adaptive sync in place of seamless modes.
+    pub fn amd() -> Self {
+        let mut machine = Self { offset: 12.0 / 255.0, ..Self::intel() };
+        (machine.backlight.max_step, machine.backlight.user_step, machine.backlight.offset) = (255, 204, 0.047);
+        machine.rates.modes = vec![(60.0, RateSwitch::Blanks), (48.0, RateSwitch::Blanks)];
+        machine.rates.adaptive_from_hz = Some(48.0);
+        machine
+    }
+
+    /// With the firmware's curve, and a duty that can be read back.
+    pub fn amd_new() -> Self {
+        let mut backlight = Backlight::new(65_535, 52_428, BacklightScale::NonLinear);
+        (backlight.offset, backlight.max_offset) = (0.047, 0.16);
+        (backlight.reports_duty, backlight.real_steps) = (true, Some(101));
+        Self { backlight, cubic: 0.7, real_steps: Some(101), ..Self::amd() }
+    }
+
+    /// A firmware device on a curve that nothing tells.
+    pub fn unknown() -> Self {
+        Self { backlight: Backlight::new(255, 204, BacklightScale::Unknown), cubic: 0.7, ..Self::intel() }
     }
 
     pub fn any(random: &mut fastrand::Rng) -> Self {
@@ -66,8 +111,17 @@ impl Machine {
         panel
     }
 
+    pub fn duty_at(&self, step: u32) -> f64 {
+        let mut position = f64::from(step) / f64::from(self.backlight.max_step);
+        if let Some(count) = self.real_steps {
+            let real_step = u64::from(step) * u64::from(count - 1) / u64::from(self.backlight.max_step);
+            position = real_step as f64 / f64::from(count - 1);
+        }
+        (1.0 - self.cubic) * position + self.cubic * position.powi(3)
+    }
+
     /// The share of the full light that a step really gives.
     pub fn light_at(&self, step: u32) -> f64 {
-        f64::from(step) / f64::from(self.backlight.max_step)
+        self.offset + (1.0 - self.offset) * self.duty_at(step)
     }
 }

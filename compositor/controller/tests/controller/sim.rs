@@ -3,9 +3,9 @@
 use std::{rc::Rc, time::Duration};
 
 use halflight_controller::{
-    BacklightOrder, BacklightReport, CaptureOrder, Choices, Commit, CommitOutcome, Controller, Presence, Rate, Scene,
-    Seat, TableOrder, TableReport,
-    engine::{Curve, Glance, Level, Picture, Quality, Rect, Surface, Verdict},
+    BacklightOrder, BacklightReport, CaptureOrder, Choices, Commit, CommitOutcome, Controller, Presence, Rate,
+    RateSwitch, Scene, Seat, TableOrder, TableReport,
+    engine::{ContentHint, Curve, Glance, Level, Picture, Quality, Rect, Surface, Verdict},
 };
 
 use crate::{
@@ -72,6 +72,7 @@ pub struct Faults {
     pub failed_commits: u32,
     pub table_is_taken: bool,
     pub copies_fail: bool,
+    pub disk_is_full: bool,
 }
 
 /// How much work the host has been given.
@@ -91,7 +92,10 @@ pub struct Sim {
     pub trace: Vec<Moment>,
     /// The user's step, as the host has recorded it for a crash.
     pub record: Option<u32>,
+    pub blanks: u32,
     choices: Choices,
+    /// The step at which another user's Halflight has left the device, and that user's step.
+    left_by_another: Option<(u32, u32)>,
 
     content: Rc<Picture>,
     content_is_new: bool,
@@ -108,12 +112,19 @@ pub struct Sim {
     is_copying: bool,
 }
 
+fn new_controller(machine: &Machine) -> Controller {
+    let mut controller = Controller::new(machine.panel(), machine.capabilities());
+    controller.set_rate_support(machine.rates.clone());
+    controller.set_windows(Duration::ZERO, &[Surface::new(Controller::WHOLE_OUTPUT, WHOLE)]);
+    let step = machine.backlight.user_step;
+    controller.handle_duty_reading(step, machine.duty_at(step) as f32);
+    controller
+}
+
 impl Sim {
     /// It starts at level `off`, on a black screen.
     pub fn new(machine: Machine) -> Self {
-        let mut controller = Controller::new(machine.panel(), machine.capabilities());
-        controller.set_rate_support(machine.rates.clone());
-        controller.set_windows(Duration::ZERO, &[Surface::new(Controller::WHOLE_OUTPUT, WHOLE)]);
+        let controller = new_controller(&machine);
         let step = machine.backlight.user_step;
         let content = Rc::new(grey(0));
         let panel = Moment {
@@ -133,6 +144,8 @@ impl Sim {
             now: Duration::ZERO,
             trace: vec![panel.clone()],
             record: None,
+            blanks: 0,
+            left_by_another: None,
             choices: Choices::at_level(Level::Off),
             content,
             content_is_new: true,
@@ -184,6 +197,13 @@ impl Sim {
         self.trace[1..].iter().filter(|moment| moment.event == event).count()
     }
 
+    /// The latest writes to the backlight, for a failure's message.
+    pub fn writes(&self) -> Vec<(Duration, Event, u32)> {
+        let writes = self.trace.iter().filter(|moment| matches!(moment.event, Event::Write | Event::ForeignWrite));
+        let all: Vec<_> = writes.map(|moment| (moment.time, moment.event, moment.step)).collect();
+        all[all.len().saturating_sub(12)..].to_vec()
+    }
+
     pub fn choose(&mut self, change: impl FnOnce(&mut Choices)) {
         change(&mut self.choices);
         self.controller.set_choices(self.now, self.choices.clone());
@@ -202,6 +222,33 @@ impl Sim {
     pub fn write_foreign(&mut self, step: u32) {
         self.set_step(step, Event::ForeignWrite);
         self.controller.handle_backlight_changed();
+    }
+
+    pub fn leave_dimmed_by_another(&mut self, step: u32, user_step: u32) {
+        self.left_by_another = Some((step, user_step));
+        self.write_foreign(step);
+    }
+
+    pub fn hint(&mut self, content: Option<ContentHint>) {
+        let mut window = Surface::new(Controller::WHOLE_OUTPUT, WHOLE);
+        window.hints.content = content;
+        self.controller.set_windows(self.now, &[window]);
+    }
+
+    pub fn read_duty(&mut self) {
+        self.controller.handle_duty_reading(self.panel.step, self.machine.duty_at(self.panel.step) as f32);
+    }
+
+    /// Nothing survives but the device and the record.
+    pub fn kill_and_restart(&mut self) {
+        let mut backlight = self.machine.backlight;
+        backlight.user_step = self.record.unwrap_or(self.panel.step);
+        self.controller = new_controller(&self.machine);
+        self.controller.set_backlight(self.now, Some((backlight, self.panel.step)));
+        self.controller.handle_table_report(self.now, TableReport::Overwritten);
+        self.controller.set_choices(self.now, self.choices.clone());
+        (self.order, self.verdict, self.queued, self.known_step) = (None, None, None, self.panel.step);
+        self.pass(ms(100));
     }
 
     /// As a host does, it waits for any restore.
@@ -231,7 +278,7 @@ impl Sim {
     /// Runs until nothing is left to do.
     #[track_caller]
     pub fn settle(&mut self) {
-        assert!(self.run_until(self.now + Duration::from_secs(120)), "it must come to rest: {:#?}", self.controller);
+        assert!(self.run_until(self.now + Duration::from_secs(120)), "it must come to rest: {:?}", self.controller);
     }
 
     /// Returns whether it came to rest.
@@ -250,7 +297,7 @@ impl Sim {
                 return false;
             }
             turns_at_this_time = if next > self.now { 0 } else { turns_at_this_time + 1 };
-            assert!(turns_at_this_time < 100, "it spins: {:#?}", self.controller);
+            assert!(turns_at_this_time < 100, "it spins: {:?}", self.controller);
             self.now = self.now.max(next);
         }
     }
@@ -300,6 +347,15 @@ impl Sim {
             self.faults.refused_rates -= 1;
             rate = self.panel.rate;
             self.controller.handle_rate_refused(self.now, rate);
+        }
+        let blanks = |hz: f32| self.machine.rates.modes.contains(&(hz, RateSwitch::Blanks));
+        if !rate.adaptive_sync
+            && !self.panel.rate.adaptive_sync
+            && rate != self.panel.rate
+            && (blanks(rate.hz) || blanks(self.panel.rate.hz))
+        {
+            assert!(frame.may_blank, "a blank that nobody asked for");
+            self.blanks += 1;
         }
         let [_, shader, _] = frame.curves;
         let mut glance = None;
@@ -411,6 +467,7 @@ impl Sim {
         let now = self.now;
         if let Some((_, order)) = self.order.take_if(|(at, _)| *at <= now) {
             let report = self.carry_out(order);
+            self.read_duty();
             self.controller.handle_backlight_report(now, report);
         }
         if let Some(order) = self.controller.poll_backlight(now) {
@@ -423,11 +480,21 @@ impl Sim {
     fn carry_out(&mut self, order: BacklightOrder) -> BacklightReport {
         if self.known_step != self.panel.step {
             self.known_step = self.panel.step;
-            return BacklightReport::Foreign(self.panel.step);
+            return match self.left_by_another.take() {
+                Some((step, user_step)) if step == self.panel.step => BacklightReport::LeftDimmed { step, user_step },
+                _ => BacklightReport::Foreign(self.panel.step),
+            };
         }
         match order {
             BacklightOrder::Write { step, user_step } => {
-                self.record = Some(user_step);
+                if self.faults.disk_is_full && self.record != Some(user_step) {
+                    self.record = None;
+                    if step != user_step {
+                        return BacklightReport::Unrecorded("the disk is full".into());
+                    }
+                } else {
+                    self.record = Some(user_step);
+                }
                 if step == self.panel.step {
                     return BacklightReport::Unchanged;
                 }

@@ -9,7 +9,7 @@ use crate::{
     RefreshPolicy, Surface, SurfaceId, Verdict,
     blink::Blink,
     classify::Tracker,
-    light::{Content, Context, Light},
+    light::{Content, Context, Light, Readings},
     motion::Motion,
     published::image_area::{Monitor, rate_for},
     refresh::Cadence,
@@ -49,6 +49,7 @@ pub struct Engine {
     light: Option<Light>,
     /// On an OLED panel this dims, and `light` only keeps the user's brightness.
     pixels: Option<Light>,
+    readings: Arc<Readings>,
     cadence: Cadence,
     surfaces: Vec<Surface>,
     motions: BTreeMap<SurfaceId, Motion>,
@@ -85,6 +86,7 @@ impl Engine {
             },
             light,
             pixels,
+            readings: Arc::default(),
             cadence: Cadence::new(panel.rates.clone(), panel.home_hz),
             surfaces: Vec::new(),
             motions: BTreeMap::new(),
@@ -134,22 +136,22 @@ impl Engine {
     pub fn set_model(&mut self, now: Duration, model: &Panel) {
         let Panel { size, home_hz, ref rates, .. } = *self.panel;
         let backlight = self.backlight().map(|old| {
-            let Backlight { curve, floor, fastest_fall, .. } = model.backlight.unwrap_or(old);
-            Backlight { curve, floor, fastest_fall, ..old }
+            let Backlight { max_step, user_step, scale, .. } = old;
+            Backlight { max_step, user_step, scale, ..model.backlight.unwrap_or(old) }
         });
         let old = Panel { backlight: self.backlight(), ..(*self.panel).clone() };
         let new = Panel { size, home_hz, rates: rates.clone(), backlight, ..model.clone() };
         if new == old {
             return;
         }
-        if (new.gamma, &new.transfer, new.emission, new.backlight)
-            != (old.gamma, &old.transfer, old.emission, old.backlight)
-        {
-            (self.light, self.pixels) = lights(&new);
-        }
+        let same_light = (new.gamma, &new.transfer, new.emission, new.backlight)
+            == (old.gamma, &old.transfer, old.emission, old.backlight);
         self.panel = Arc::new(new);
-        self.pass_needs_on();
-        self.aim_afresh(now);
+        if same_light {
+            self.aim_afresh(now)
+        } else {
+            self.restart_lights(now)
+        }
         self.update_plan();
     }
 
@@ -327,9 +329,48 @@ impl Engine {
     }
 
     /// Another program moved the device from step `before` to step `after`. Its value stays, and
-    /// the user's brightness is rescaled to match.
+    /// the user's brightness is rescaled to match. A host that knows more of who wrote it, as
+    /// `halflight-controller` does, calls [`Self::adopt_steps`] instead.
     pub fn handle_foreign_write(&mut self, now: Duration, before: u32, after: u32) {
         self.with_light(now, |light, at| light.handle_foreign_write(at.now, before, after));
+    }
+
+    /// The device stands at `step` by another program's doing, and the host has worked out that the
+    /// user's brightness is `user_step`. The value stays for a second at least.
+    pub fn adopt_steps(&mut self, now: Duration, step: u32, user_step: u32) {
+        self.with_light(now, |light, at| light.adopt(at.now, step, user_step));
+    }
+
+    /// Changes the device, as when one comes or goes. Dimming starts from its user's step.
+    pub fn set_backlight(&mut self, now: Duration, backlight: Option<Backlight>) {
+        Arc::make_mut(&mut self.panel).backlight = backlight;
+        self.readings = Arc::default();
+        self.restart_lights(now);
+    }
+
+    fn restart_lights(&mut self, now: Duration) {
+        (self.light, self.pixels) = lights(&self.panel);
+        self.pass_readings_on();
+        self.pass_needs_on();
+        self.aim_afresh(now);
+        self.update_plan();
+    }
+
+    /// The driver reports this duty, as a share of the full one, with the device at `step`. On a
+    /// backlight that [`Backlight::reports_duty`], give one for every step that it stands at, and
+    /// at the start those that were stored.
+    pub fn handle_duty_reading(&mut self, step: u32, duty: f32) {
+        if (0.0..=1.0).contains(&duty) && !self.readings.has(step, duty) {
+            Arc::make_mut(&mut self.readings).insert(step, duty);
+            self.pass_readings_on();
+            self.update_plan();
+        }
+    }
+
+    fn pass_readings_on(&mut self) {
+        if let Some(light) = &mut self.light {
+            light.set_readings(self.readings.clone());
+        }
     }
 
     /// The device took the plan's step.

@@ -38,6 +38,16 @@ impl Engine {
         self.light.as_ref().map(Light::backlight)
     }
 
+    /// Each step whose duty is known from [`Self::handle_duty_reading`], lowest first.
+    pub fn duty_readings(&self) -> impl Iterator<Item = (u32, f32)> {
+        self.readings.iter()
+    }
+
+    /// Whether the light of the plan's step is known. If not, the plan's curve changes with its reading.
+    pub fn knows_planned_light(&self) -> bool {
+        self.light.as_ref().is_none_or(Light::knows_step)
+    }
+
     /// The visible surfaces, topmost first.
     pub fn surfaces(&self) -> &[Surface] {
         &self.surfaces

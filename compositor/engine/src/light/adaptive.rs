@@ -100,6 +100,13 @@ pub(super) struct Situation<'a> {
 }
 
 impl Situation<'_> {
+    fn search<'a>(&self, summary: &'a Summary, allowance: Allowance) -> Search<'a> {
+        let gamma = self.panel.gamma;
+        let least_scale = self.ramp.device.min_share().powf(gamma.recip());
+        let headroom = HEADROOM * self.motion();
+        Search { summary, allowance, least_scale, headroom, doubt: self.ramp.device.doubt(), gamma }
+    }
+
     fn is_moving(&self) -> bool {
         self.change_rate >= MOVING
     }
@@ -181,7 +188,7 @@ impl Adaptive {
 
     fn estimate(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>) {
         if let Some(audited) = &self.audited {
-            if self.target_load(at.budget, summary) <= audited.load.max(1.0) {
+            if self.target_load(at, summary) <= audited.load.max(1.0) {
                 return;
             }
             self.audited = None;
@@ -191,20 +198,18 @@ impl Adaptive {
             self.kept = Kept { share: self.target.share, until: at.now + SURPRISE_HOLD };
         }
 
-        let allowance = self.allowance(at);
+        let search = at.search(summary, self.allowance(at));
         let (share, scale) = (at.ramp.share(), at.ramp.scale_at(at.ramp.step));
         let dither = if self.target.shape == Shape::PLAIN { 0.0 } else { scale };
-        self.pressed = summary.load(&at.ramp.sent.map(|sent| sent * scale), dither, &allowance, 1.0) > 1.0;
+        self.pressed = search.load(&at.ramp.sent.map(|sent| sent * scale), scale, dither, 1.0) > 1.0;
         let new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
         if !self.pressed && cut.is_none() && at.now < self.next_search {
             self.target.share = self.target.share.min(share);
             return;
         }
 
-        let least_scale = at.ramp.scale_at(at.ramp.backlight.floor_step());
         let in_use =
             Some(self.target.shape).filter(|&shape| !new_scene && self.needed.is_some() && shape != Shape::CLIPPED);
-        let search = Search { summary, allowance, least_scale, headroom: HEADROOM * at.motion() };
         let plain_shape = Shape::plain_for(at.panel);
         let plain = search.lowest(&plain_shape, 1.0).powf(self.gamma);
         self.plain_need = plain;
@@ -216,7 +221,7 @@ impl Adaptive {
             .map(|(shape, scale)| (shape, scale.powf(self.gamma)));
         let (shape, needed) = compensated
             .filter(|(_, needed)| {
-                at.panel.emission.is_some() || at.panel.pays(&at.ramp.backlight, plain - needed, cost)
+                at.panel.emission.is_some() || at.panel.pays(&at.ramp.device.backlight, plain - needed, cost)
             })
             .unwrap_or((plain_shape, plain));
         self.next_search = at.now + FALL_INTERVAL;
@@ -244,9 +249,10 @@ impl Adaptive {
         }
     }
 
-    fn target_load(&self, budget: &Quality, summary: &Summary) -> f32 {
-        let seen = self.target.shape.seen(self.target.share.powf(self.gamma.recip()));
-        summary.load(&seen, 0.0, &Allowance::new(budget, self.gamma), f32::INFINITY)
+    fn target_load(&self, at: &Situation, summary: &Summary) -> f32 {
+        let scale = self.target.share.powf(self.gamma.recip());
+        let search = at.search(summary, Allowance::new(at.budget, self.gamma));
+        search.load(&self.target.shape.seen(scale), scale, 0.0, f32::INFINITY)
     }
 
     pub fn take_audit(&mut self, at: &Situation) -> Option<Audit> {
@@ -255,7 +261,7 @@ impl Adaptive {
         Some(Audit {
             scene: self.scene,
             budget: *at.budget,
-            backlight: at.ramp.backlight,
+            device: at.ramp.device.clone(),
             panel: at.panel.clone(),
             dithers: at.dithers,
             content: at.content,
@@ -273,7 +279,7 @@ impl Adaptive {
         }
         self.target = verdict.target;
         self.pressed = self.target.share > at.ramp.share();
-        let load = self.summary.as_ref().map_or(1.0, |summary| self.target_load(at.budget, summary));
+        let load = self.summary.as_ref().map_or(1.0, |summary| self.target_load(at, summary));
         self.audited = Some(Audited { load: load * 1.01, same_scene: true, at_floor: verdict.at_floor });
     }
 

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use super::{
-    Target,
+    Doubt, Target,
+    device::Device,
     search::Search,
     shape::Shape,
     shown,
     summary::{Allowance, Summary},
 };
-use crate::{Backlight, Panel, Picture, Quality, picture::TILE};
+use crate::{Backlight, BacklightScale, Panel, Picture, Quality, picture::TILE};
 
 /// The reserves tried in turn, until the exact measures agree with the estimate.
 const RESERVES: [f32; 5] = [0.004, 0.02, 0.06, 0.15, 0.35];
@@ -24,7 +25,7 @@ const REFINEMENTS: u32 = 6;
 pub struct Audit {
     pub(super) scene: u64,
     pub(super) budget: Quality,
-    pub(super) backlight: Backlight,
+    pub(super) device: Device,
     pub(super) panel: Arc<Panel>,
     pub(super) dithers: bool,
     pub(super) content: super::Content,
@@ -46,10 +47,11 @@ impl Audit {
     pub fn run(self, frame: &Picture) -> Verdict {
         let summary = Summary::of(frame, TILE);
         let allowance = self.content.protect(Allowance::new(&self.budget, self.panel.gamma));
-        let least_scale = self.backlight.share_at(self.backlight.floor_step()).powf(self.panel.gamma.recip());
-        let search = |allowance| Search { summary: &summary, allowance, least_scale, headroom: 0.0 };
-        let step_at =
-            |scale: f32| self.backlight.step_for(scale.powf(self.panel.gamma)).max(self.backlight.floor_step());
+        let gamma = self.panel.gamma;
+        let doubt = self.device.doubt();
+        let least_scale = self.device.min_share().powf(gamma.recip());
+        let search = |allowance| Search { summary: &summary, allowance, least_scale, headroom: 0.0, doubt, gamma };
+        let step_at = |scale: f32| self.grid().step_for(scale.powf(gamma));
 
         let searched = RESERVES
             .iter()
@@ -70,16 +72,26 @@ impl Audit {
         Verdict {
             scene: self.scene,
             target,
-            at_floor: self.backlight.step_for(target.share) <= self.backlight.floor_step() + 1,
+            at_floor: self.grid().step_for(target.share) <= self.grid().floor_step() + 1,
         }
+    }
+
+    /// The steps whose light is tried. A device that is still being read has too few known ones,
+    /// so a fine linear one stands in for it.
+    fn grid(&self) -> Device {
+        if !self.device.is_read() {
+            return self.device.clone();
+        }
+        let mut fine = Backlight::new(1000, 1000, BacklightScale::Linear);
+        fine.floor = self.device.min_share();
+        Device::new(fine)
     }
 
     /// Bisects between `least` and the best target so far.
     fn refine(&self, frame: &Picture, shape: Shape, mut least: u32, mut best: Target) -> Target {
-        let first =
-            self.backlight.step_for(best.share * 0.999).min(self.backlight.step_for(best.share).saturating_sub(1));
+        let first = self.grid().step_for(best.share * 0.999).min(self.grid().step_for(best.share).saturating_sub(1));
         for attempt in 0..REFINEMENTS {
-            let most = self.backlight.step_for(best.share);
+            let most = self.grid().step_for(best.share);
             let step = if attempt == 0 { first } else { (least + most) / 2 };
             if !(least..most).contains(&step) {
                 break;
@@ -95,7 +107,7 @@ impl Audit {
     /// The target with this shape and step, if it is inside the budget. Pictures get dither and
     /// simple UI whole codes, unless only the other passes.
     fn passing(&self, frame: &Picture, shape: Shape, step: u32) -> Option<Target> {
-        let share = self.backlight.share_at(step);
+        let share = self.grid().share_at(step);
         let roundings: &[bool] = match (self.dithers, self.content.pictures) {
             (false, _) => &[true],
             (true, true) => &[false, true],
@@ -105,7 +117,10 @@ impl Audit {
             let scale = share.powf(self.panel.gamma.recip());
             let (curve, backlight) = shown(&self.panel, &shape.sent(scale, target.whole), share);
             let sent = curve.apply(frame);
-            self.budget.is_surely_kept(frame, &self.panel.ideal_picture(&sent, backlight), backlight, self.panel.gamma)
+            let ideal = self.panel.ideal_picture(&sent, backlight);
+            let doubt = self.device.doubt();
+            let shares = if doubt == Doubt::None { &[backlight][..] } else { &doubt.shares(backlight)[..] };
+            shares.iter().all(|&share| self.budget.is_surely_kept(frame, &ideal, share, self.panel.gamma))
         })
     }
 }

@@ -5,6 +5,7 @@ mod audit;
 mod brace;
 mod colours;
 mod darken;
+mod device;
 mod foreign;
 mod lanes;
 mod ramp;
@@ -18,6 +19,7 @@ use std::{sync::Arc, time::Duration};
 use adaptive::{Adaptive, Situation};
 pub use audit::{Audit, Verdict};
 use brace::Brace;
+pub(crate) use device::{Doubt, Readings};
 use foreign::Foreign;
 pub(crate) use ramp::{FALL_INTERVAL, Pace, Ramp};
 pub(crate) use search::Search;
@@ -181,6 +183,20 @@ impl Light {
         light
     }
 
+    /// Takes new readings. The curve follows what they say of the present step.
+    pub fn set_readings(&mut self, readings: Arc<Readings>) {
+        let step = self.ramp.step;
+        let scale = self.ramp.scale_at(step);
+        self.ramp.device.readings = readings;
+        if self.ramp.scale_at(step) != scale {
+            self.ramp.slew_from(scale, step, &self.aim(), Pace::Full);
+        }
+    }
+
+    pub fn knows_step(&self) -> bool {
+        self.ramp.device.knows(self.ramp.step)
+    }
+
     pub fn set_needs(&mut self, needs: Vec<Need>) {
         self.brace.needs = needs;
     }
@@ -191,7 +207,7 @@ impl Light {
     }
 
     pub fn backlight(&self) -> Backlight {
-        self.ramp.backlight
+        self.ramp.device.backlight
     }
 
     pub fn step(&self) -> u32 {
@@ -208,7 +224,7 @@ impl Light {
         let Some(method) = self.method.as_ref().filter(|_| share < 1.0) else {
             return shown(panel, &self.ramp.sent, share);
         };
-        let reached = self.step() == self.wanted_step() && self.step() > self.backlight().floor_step();
+        let reached = self.step() == self.wanted_step() && self.step() > self.ramp.device.floor_step();
         (method.curve(share, reached, self.gamma), share)
     }
 
@@ -217,7 +233,7 @@ impl Light {
             now: at.now,
             budget: &at.level.budget()?,
             panel: &at.panel,
-            compensates: self.choice != LightPolicy::Plain,
+            compensates: self.choice != LightPolicy::Plain && !self.backlight().is_guessed(),
             content: at.content,
             change_rate: at.change_rate,
             ramp: &self.ramp,
@@ -231,7 +247,7 @@ impl Light {
         self.policy.reset();
         if self.method.take().is_some() {
             // A published method's curve is not one that the ramp can take over.
-            self.ramp.snap(self.ramp.backlight.user_step, &Target::UNTOUCHED);
+            self.ramp.snap(self.ramp.device.backlight.user_step, &Target::UNTOUCHED);
         }
         (self.jump, self.last_cut, self.stand_in, self.brace.light) = (None, None, None, None);
         self.retry();
@@ -242,7 +258,7 @@ impl Light {
         let applies = at.level != Level::Off && at.panel.emission.is_none();
         self.method = self.method.take().or_else(|| published::method(self.choice).filter(|_| applies));
         if let Some(method) = &mut self.method {
-            return method.observe(&at.scene(self.ramp.backlight), glance);
+            return method.observe(&at.scene(self.ramp.device.backlight), glance);
         }
         self.with_policy(at, |policy, at| policy.observe(at, glance, cut));
         if let Some(cut) = cut {
@@ -278,19 +294,28 @@ impl Light {
         let share = self.ramp.share();
         self.foreign.forget();
         self.move_user(now, user_step);
-        let step = self.ramp.backlight.step_for(share).max(self.ramp.backlight.floor_step());
+        // Dimming is measured from the user's light, so a step that has no reading gets one first.
+        let device = &self.ramp.device;
+        let user_step = device.backlight.user_step;
+        let step = if device.knows(user_step) { device.step_for(share) } else { user_step };
         self.ramp.snap(step, &self.policy.target);
         self.retry();
     }
 
     pub fn handle_foreign_write(&mut self, now: Duration, before: u32, after: u32) {
-        let after = after.min(self.ramp.backlight.max_step);
-        let user_step = self.foreign.user_step(now, &self.ramp.backlight, before, after);
+        let after = after.min(self.ramp.device.backlight.max_step);
+        let user_step = self.foreign.user_step(now, &self.ramp.device.backlight, before, after);
+        self.adopt(now, after, user_step);
+    }
+
+    pub fn adopt(&mut self, now: Duration, step: u32, user_step: u32) {
+        let after = step.min(self.ramp.device.backlight.max_step);
+        let user_step = user_step.max(after);
         self.move_user(now, user_step);
-        let floor = self.ramp.backlight.floor_step();
+        let floor = self.ramp.device.floor_step();
         if after < floor {
             // Under the floor the program's value stands as it is, with nothing to compensate.
-            self.ramp.backlight.user_step = after;
+            self.ramp.device.backlight.user_step = after;
         }
         self.ramp.snap(after, &self.policy.target);
         // Rounding alone must not move the value that the other program chose.
@@ -301,14 +326,14 @@ impl Light {
     }
 
     fn move_user(&mut self, now: Duration, user_step: u32) {
-        let backlight = &mut self.ramp.backlight;
+        let backlight = &mut self.ramp.device.backlight;
         backlight.user_step = user_step.min(backlight.max_step);
         self.stand_in = None;
         self.policy.handle_new_floor(now);
     }
 
     pub fn handle_refusal(&mut self, now: Duration, held_step: u32, held_user_step: u32) {
-        let backlight = &mut self.ramp.backlight;
+        let backlight = &mut self.ramp.device.backlight;
         let held_step = held_step.min(backlight.max_step);
         backlight.user_step = held_user_step.clamp(held_step, backlight.max_step);
         self.stand_in = None;
@@ -324,7 +349,7 @@ impl Light {
     /// Goes to the user's brightness at once.
     pub fn restore(&mut self) {
         self.forget_picture();
-        self.ramp.snap(self.ramp.backlight.user_step, &Target::UNTOUCHED);
+        self.ramp.snap(self.ramp.device.backlight.user_step, &Target::UNTOUCHED);
     }
 
     /// The policy's target or, ahead of a need, enough light and then no compensation.
@@ -353,7 +378,7 @@ impl Light {
         match &mut self.method {
             // The papers have their own limits on speed, or none.
             Some(method) => {
-                self.policy.target.share = method.advance(&at.scene(self.ramp.backlight));
+                self.policy.target.share = method.advance(&at.scene(self.ramp.device.backlight));
                 self.ramp.snap(if at.now < self.retry_at { before } else { self.wanted_step() }, &Target::UNTOUCHED);
             }
             None => self.advance_ramp(at),
@@ -421,7 +446,7 @@ impl Light {
     }
 
     pub fn limit(&self) -> Limit {
-        let floor = self.ramp.backlight.floor_step();
+        let floor = self.ramp.device.floor_step();
         match self.wanted_step() {
             _ if self.refusals > 0 => Limit::Refused,
             _ if self.method.as_ref().is_some_and(|method| method.declines()) => Limit::NoNetSaving,

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use super::Target;
-use crate::{Backlight, BacklightScale, curve::Table};
+use super::{Target, device::Device};
+use crate::{Backlight, curve::Table};
 
-/// The most that the backlight, or the light of any code, may move at once.
-const VISIBLE_STEP: f64 = 0.02;
+/// The most that one real step of a device may move the light, outside a cut.
+const VISIBLE_STEP: f64 = 0.0345;
 /// The step that is taken where the device is fine enough. The rest is left for dither.
 pub(super) const STEP: f64 = 0.018;
 /// How fast the curve changes under moving content that is inside the budget.
@@ -31,7 +31,7 @@ pub(crate) enum Pace {
 
 #[derive(Debug, Clone)]
 pub(crate) struct Ramp {
-    pub backlight: Backlight,
+    pub device: Device,
     pub step: u32,
     pub sent: Table,
     gamma: f32,
@@ -44,20 +44,27 @@ pub(crate) struct Ramp {
 impl Ramp {
     pub fn new(backlight: Backlight, gamma: f32) -> Self {
         let sent = Target::UNTOUCHED.shape.sent(1.0, false);
-        Self { backlight, step: backlight.user_step, sent, gamma, ceiling: 255.0, next_fall: Duration::ZERO }
+        Self {
+            device: Device::new(backlight),
+            step: backlight.user_step,
+            sent,
+            gamma,
+            ceiling: 255.0,
+            next_fall: Duration::ZERO,
+        }
     }
 
     pub fn share(&self) -> f32 {
-        self.backlight.share_at(self.step)
+        self.device.share_at(self.step)
     }
 
     /// The factor by which the backlight at `step` scales every code.
     pub fn scale_at(&self, step: u32) -> f32 {
-        self.backlight.share_at(step).powf(self.gamma.recip())
+        self.device.share_at(step).powf(self.gamma.recip())
     }
 
     pub fn step_of(&self, target: &Target) -> u32 {
-        self.backlight.step_for(target.share).max(self.backlight.floor_step())
+        self.device.step_for(target.share)
     }
 
     pub fn curve_reached(&self, target: &Target) -> bool {
@@ -72,21 +79,13 @@ impl Ramp {
 
     /// The furthest step toward `wanted` that does not show: the present one on a coarse device.
     pub fn unseen_step(&self, wanted: u32) -> u32 {
-        // An unknown scale may be perceptual, so it gets the steps that would suit one.
-        let mut cautious = self.backlight;
-        if cautious.scale == BacklightScale::Unknown {
-            cautious.scale = BacklightScale::NonLinear;
+        let furthest = self.device.furthest_step(self.step, wanted, STEP);
+        let next = self.device.next_step(self.step, wanted);
+        if furthest.abs_diff(self.step) >= next.abs_diff(self.step) {
+            return furthest;
         }
-        let moved = |factor: f64| cautious.exact_step(cautious.light_at(self.step) * factor);
-        let single_is_unseen =
-            |lower: u32| self.backlight.light_at(lower) / self.backlight.light_at(lower + 1) > 1.0 - VISIBLE_STEP;
-        if wanted > self.step && single_is_unseen(self.step) {
-            (moved((1.0 - STEP).recip()) as u32).clamp(self.step + 1, wanted)
-        } else if wanted < self.step && single_is_unseen(self.step - 1) {
-            (moved(1.0 - STEP).ceil() as u32).clamp(wanted, self.step - 1)
-        } else {
-            self.step
-        }
+        let is_unseen = self.device.worst_fall(self.step.max(next), self.step.min(next)) <= VISIBLE_STEP;
+        if is_unseen { next } else { self.step }
     }
 
     /// Makes one frame's move.
@@ -98,24 +97,30 @@ impl Ramp {
             Pace::Jump => (wanted, true),
             Pace::JumpUp if wanted >= self.step => (wanted, true),
             Pace::JumpUp => (self.step, true),
-            Pace::Forced if rising && unseen == self.step => (wanted, false),
+            Pace::Forced if rising && unseen == self.step => (self.device.next_step(self.step, wanted), false),
             _ if rising || may_fall => (unseen, false),
             _ => (self.step, false),
         };
         if next < self.step {
             let unseen = |fall: f32| Duration::try_from_secs_f32(STEP as f32 / fall).ok();
-            self.next_fall = now + self.backlight.fastest_fall.and_then(unseen).unwrap_or_default().max(FALL_INTERVAL);
+            self.next_fall =
+                now + self.device.backlight.fastest_fall.and_then(unseen).unwrap_or_default().max(FALL_INTERVAL);
         }
         if jump { self.snap(next, target) } else { self.slew(next, target, pace) }
     }
 
     /// Puts the backlight at `next`, and moves the curve as far toward its place as does not show.
     pub fn slew(&mut self, next: u32, target: &Target, pace: Pace) {
+        self.slew_from(self.scale_at(self.step), next, target, pace);
+    }
+
+    /// As [`Self::slew`], for a curve that was made for a backlight that scales every code by `scale`.
+    pub fn slew_from(&mut self, scale: f32, next: u32, target: &Target, pace: Pace) {
         // Backlight and frame reach the panel at slightly different moments, so the sent code is
         // limited on its own as well as together with the backlight.
         let limit = |step: f64| (1.0 + step).powf(f64::from(self.gamma).recip()) as f32;
         let (alone, together) = (limit(STEP), limit(if pace == Pace::Gentle { GENTLE_STEP } else { STEP }));
-        let exact = self.scale_at(self.step) / self.scale_at(next);
+        let exact = scale / self.scale_at(next);
         let least = (exact / together).max(alone.recip()).min(exact);
         let most = (exact * together).min(alone).max(exact);
         let goal = target.shape.sent(self.scale_at(next), target.whole);

@@ -1,10 +1,11 @@
 //! The search for the lowest backlight, and the shape, that fit an allowance.
 
 use super::{
+    Doubt,
     shape::Shape,
     summary::{Allowance, Summary},
 };
-use crate::Panel;
+use crate::{Panel, curve::Table};
 
 /// Bisection ends at this difference in code scale, about 0.1% of light.
 const PRECISION: f32 = 0.0005;
@@ -19,6 +20,8 @@ pub(crate) struct Search<'a> {
     pub least_scale: f32,
     /// Codes kept free above the brightest one seen.
     pub headroom: f32,
+    pub doubt: Doubt,
+    pub gamma: f32,
 }
 
 impl Search<'_> {
@@ -53,7 +56,22 @@ impl Search<'_> {
         // Only a darkening can stretch contrast, which would show as bands.
         let banded =
             shape.darkening.is_some() && seen.windows(2).any(|pair| (pair[1] - pair[0]) * self.allowance.detail > 1.0);
-        !banded && self.summary.load(&seen, dither, &self.allowance, 1.0) <= 1.0
+        !banded && self.load(&seen, scale, dither, 1.0) <= 1.0
+    }
+
+    /// [`Summary::load`] on the worst plausible backlight, where the modelled one has `scale`.
+    pub(super) fn load(&self, seen: &Table, scale: f32, dither: f32, enough: f32) -> f32 {
+        if self.doubt == Doubt::None {
+            return self.summary.load(seen, dither, &self.allowance, enough);
+        }
+        let gains = self.doubt.shares(scale.powf(self.gamma)).map(|share| share.powf(self.gamma.recip()) / scale);
+        let [darkest, brightest] = gains.map(|gain| seen.map(|code| code * gain));
+        // Too much light costs only PSNR, and a load is cut short once that is past the limit.
+        let too_bright = self.summary.load(&brightest, dither, &self.allowance, -1.0);
+        if too_bright > enough {
+            return too_bright;
+        }
+        too_bright.max(self.summary.load(&darkest, dither, &self.allowance, enough))
     }
 
     /// The lowest scale at which `shape` fits, given one at which it does.

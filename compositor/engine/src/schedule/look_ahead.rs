@@ -7,7 +7,7 @@
 use super::{Cue, CuePlayer, FLOOR, FULL, Tone, backlight};
 use crate::{
     Glance, Picture, Quality,
-    light::{Allowance, FALL_INTERVAL, Search, Shape, Summary},
+    light::{Allowance, Doubt, FALL_INTERVAL, Search, Shape, Summary},
 };
 
 const RESERVE: f32 = 0.04;
@@ -72,7 +72,14 @@ impl LookAhead {
         let summary = &Summary::of(&glance.samples, glance.layout.group() as usize);
         let least_scale = backlight().share_at(FLOOR).powf(self.gamma.recip());
         let allowance = Allowance::new(&self.budget, self.gamma);
-        let search = |reserve| Search { summary, allowance: allowance.less(reserve), least_scale, headroom: HEADROOM };
+        let search = |reserve| Search {
+            summary,
+            allowance: allowance.less(reserve),
+            least_scale,
+            headroom: HEADROOM,
+            doubt: Doubt::None,
+            gamma: self.gamma,
+        };
         let in_use = self.needs.last().filter(|_| !cut).and_then(|need| Shape::unpack(need.shape));
         let chosen = Shape::unpack(search(SHAPE_RESERVE).run(in_use).0.pack()).unwrap_or(Shape::PLAIN);
         let scale = search(RESERVE).lowest(&chosen, 1.0);

@@ -18,7 +18,7 @@ use smithay::{
     },
     output::{Mode, Output, PhysicalProperties, Subpixel},
     reexports::{input::Device, wayland_protocols::wp::presentation_time::server::wp_presentation_feedback::Kind},
-    utils::{Physical, Size},
+    utils::{Physical, Size, Transform},
 };
 
 use crate::{
@@ -40,6 +40,9 @@ pub trait BackendHandler: 'static {
     fn handle_input_event<B: InputBackend>(&mut self, event: InputEvent<B>);
     fn handle_backend_event(&mut self, event: BackendEvent);
 }
+
+/// In an output's user data: the transform that makes its picture upright, as the panel is mounted.
+pub struct Mounting(pub Transform);
 
 pub enum BackendEvent {
     DeviceAdded(Device),

@@ -68,6 +68,6 @@ impl State {
             }
             _ => return,
         }
-        self.note_activity();
+        self.note_motion();
     }
 }

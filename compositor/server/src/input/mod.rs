@@ -109,9 +109,14 @@ impl State {
         self.settle();
     }
 
+    /// The user moves the pointer, scrolls or touches, all of which need the top rate.
+    pub fn note_motion(&mut self) {
+        self.halflight.input();
+        self.note_activity();
+    }
+
     /// The user is there.
     pub fn note_activity(&mut self) {
-        self.halflight.input();
         self.protocols.idle.notify_activity(&self.input.seat);
     }
 

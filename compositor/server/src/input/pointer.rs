@@ -167,7 +167,7 @@ impl State {
     }
 
     pub fn point_to(&mut self, to: Point<f64, Logical>, time: u32) {
-        self.note_activity();
+        self.note_motion();
         let Some(location) = self.constrained(self.on_screen(to)) else {
             return self.input.pointer.clone().frame(self);
         };
@@ -199,7 +199,7 @@ impl State {
     }
 
     pub fn button(&mut self, button: u32, state: ButtonState, time: u32) {
-        self.note_activity();
+        self.note_motion();
         let pointer = self.input.pointer.clone();
         if state == ButtonState::Pressed
             && !pointer.is_grabbed()
@@ -230,7 +230,7 @@ impl State {
     }
 
     pub fn scroll(&mut self, frame: AxisFrame) {
-        self.note_activity();
+        self.note_motion();
         let pointer = self.input.pointer.clone();
         pointer.axis(self, frame);
         pointer.frame(self);

@@ -19,7 +19,7 @@ pub(super) struct Finger {
 
 impl State {
     pub fn touch_down(&mut self, slot: TouchSlot, location: Point<f64, Logical>, time: u32) {
-        self.note_activity();
+        self.note_motion();
         self.redraw_cursor();
         self.cursor.position = None;
         let target = self.target_at(location);
@@ -43,7 +43,7 @@ impl State {
     }
 
     pub fn touch_motion(&mut self, slot: TouchSlot, location: Point<f64, Logical>, time: u32) {
-        self.note_activity();
+        self.note_motion();
         self.input.fingers.iter_mut().filter(|finger| finger.slot == slot).for_each(|finger| finger.at = location);
         if !self.drag_to(Grip::Finger(slot), location) {
             self.input.touch.clone().motion(self, self.target_at(location), &MotionEvent { slot, location, time });

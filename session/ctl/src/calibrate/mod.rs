@@ -89,9 +89,9 @@ struct Target {
 impl Target {
     fn open(output: Option<&Path>) -> Result<Self> {
         let places = Places::from_environment();
-        let machine = profile::connectors(&places)
-            .first()
-            .map(|connector| profile::machine(&places, profile::output_name(connector), Some(connector)));
+        let machine = profile::connectors(&places).first().map(|connector| {
+            profile::machine(&places, &Default::default(), profile::output_name(connector), Some(connector))
+        });
         let id = machine.unwrap_or_default().edid.id.value;
         let path = match (output, profile::folders().pop()) {
             (Some(path), _) => path.into(),

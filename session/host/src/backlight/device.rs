@@ -9,9 +9,11 @@ use std::{
 use anyhow::{Context, Result, anyhow, bail};
 use halflight_engine::BacklightScale;
 
+use super::device_tree;
 use crate::{
     logind,
     places::{Places, attribute},
+    settings::OutputRule,
 };
 
 pub struct Device {
@@ -27,10 +29,26 @@ pub fn is_built_in(connector: &str) -> bool {
     ["eDP-", "LVDS-", "DSI-", "DPI-"].iter().any(|kind| connector.starts_with(kind))
 }
 
-/// The file that has amdgpu's own dimming on, if it is. `connector` is its folder in sysfs.
-pub fn driver_dimming(connector: &Path) -> Option<PathBuf> {
-    let name = "amdgpu/panel_power_savings";
-    attribute::<u32>(connector, name).filter(|&strength| strength > 0).map(|_| connector.join(name))
+/// The backlight of the output called `name`, and a twin that may drive the same panel. The error
+/// says, for `status`, why it has none of ours.
+pub fn choose(
+    places: &Places,
+    rule: &OutputRule,
+    name: &str,
+    connector: Option<&Path>,
+) -> Result<(Device, Option<Device>)> {
+    match rule.backlight.as_deref() {
+        Some("none") => bail!("the settings give this output no backlight"),
+        Some(named) => {
+            Ok((Device::open(places, named).context("the settings name a backlight that cannot be used")?, None))
+        }
+        None if !is_built_in(name) => bail!("this is an external monitor, and its backlight is its own"),
+        None => {
+            let device = Device::find(places, connector).context("the kernel offers no backlight for this panel")?;
+            let twin = device.find_twin(places, connector);
+            Ok((device, twin))
+        }
+    }
 }
 
 /// Lower is better; `None` for a device that belongs to another connector.
@@ -56,11 +74,45 @@ impl Device {
     /// The backlight of a built-in panel: firmware, then platform, then raw, and of the raw ones
     /// the connector's own, then its GPU's. `connector` is its folder in sysfs, where known.
     pub fn find(places: &Places, connector: Option<&Path>) -> Option<Self> {
-        let ranked = places
-            .devices("class/backlight")
-            .into_iter()
-            .filter_map(|path| Some((rank(&path, connector)?, Self::open(places, path.file_name()?.to_str()?).ok()?)));
-        ranked.min_by_key(|(rank, _)| *rank).map(|(_, device)| device)
+        Self::ranked(places, connector).into_iter().next().map(|(_, device)| device)
+    }
+
+    /// The best first.
+    fn ranked(places: &Places, connector: Option<&Path>) -> Vec<(u32, Self)> {
+        let open =
+            |path: PathBuf| Some((rank(&path, connector)?, Self::open(places, path.file_name()?.to_str()?).ok()?));
+        let mut devices: Vec<_> = places.devices("class/backlight").into_iter().filter_map(open).collect();
+        devices.sort_by_key(|(rank, _)| *rank);
+        devices
+    }
+
+    /// The GPU's own device for the panel, beside this one of the firmware's or the platform's. One
+    /// with coarser steps is left out, since they would show.
+    fn find_twin(&self, places: &Places, connector: Option<&Path>) -> Option<Self> {
+        if self.attribute("type") == "raw" {
+            return None;
+        }
+        let (_, raw) = Self::ranked(places, connector).into_iter().find(|(rank, _)| (2..=3).contains(rank))?;
+        (raw.max_step >= self.max_step).then_some(raw)
+    }
+
+    /// One of its attributes in sysfs, or nothing.
+    pub fn attribute(&self, name: &str) -> String {
+        attribute(&self.path, name).unwrap_or_default()
+    }
+
+    /// Its curve, where the device tree gives it.
+    pub fn device_tree_curve(&self) -> Option<Vec<[f64; 2]>> {
+        device_tree::curve(&self.path, self.max_step)
+    }
+
+    /// `actual_brightness` as a share of the range, on a device that has a curve of its own. Only a
+    /// profile says whether that is the duty. Elsewhere it is never read, since it may be slow.
+    pub fn read_duty(&self) -> Option<f32> {
+        if self.scale != BacklightScale::NonLinear || self.is_blanked() {
+            return None;
+        }
+        Some(attribute::<u32>(&self.path, "actual_brightness")? as f32 / self.max_step as f32)
     }
 
     pub fn open(places: &Places, name: &str) -> Result<Self> {
@@ -75,8 +127,8 @@ impl Device {
         Ok(Self { name: name.into(), max_step, scale, path, logind: logind::Brightness::default() })
     }
 
-    /// The step last asked for. `actual_brightness` is never read: on many drivers it is on
-    /// another scale, and following it would chase our own writes.
+    /// The step last asked for. On many drivers `actual_brightness` is on another scale, and
+    /// following it would chase our own writes.
     pub fn read(&self) -> Result<u32> {
         attribute(&self.path, "brightness").with_context(|| format!("cannot read {}/brightness", self.path.display()))
     }

@@ -3,10 +3,9 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use halflight_controller::{BacklightOrder, BacklightReport, Capabilities, Controller, Seat};
-use halflight_engine::Panel;
+use halflight_controller::{BacklightOrder, BacklightReport, Controller, Seat};
 
-use super::{Device, Worker};
+use super::{Device, Worker, worker::Answer};
 use crate::{now, places::Places};
 
 /// The longest wait for a report before sleep, a console switch or exit.
@@ -19,41 +18,53 @@ pub enum Driver {
 }
 
 impl Driver {
-    /// Takes charge of `device`, and makes the controller of the panel that it lights. `wake` is
-    /// called from another thread whenever [`Self::serve`] has a report to take.
+    /// Takes charge of `device`, and of a `twin` that may drive the same panel, and gives the
+    /// backlight to `controller`. `wake` is called from another thread whenever [`Self::serve`] has
+    /// a report to take.
     pub fn start(
         places: &Places,
         device: Device,
-        mut panel: Panel,
-        capabilities: Capabilities,
+        twin: Option<Device>,
+        controller: &mut Controller,
         wake: impl Fn() + Send + 'static,
-    ) -> Result<(Self, Controller)> {
-        let (worker, backlight, step) = Worker::start(places.clone(), device, wake)?;
-        panel.backlight = Some(backlight);
-        let mut controller = Controller::new(panel, capabilities);
-        if step != backlight.user_step {
-            tracing::info!("the backlight was left at {step}; restoring the user's {}", backlight.user_step);
-            controller.handle_left_dimmed(step);
+    ) -> Result<Self> {
+        let (worker, found) = Worker::start(places.clone(), device, twin, wake)?;
+        if found.step != found.backlight.user_step {
+            tracing::info!(
+                "the backlight was left at {}; restoring the user's {}",
+                found.step,
+                found.backlight.user_step
+            );
         }
-        Ok((Self::Device(worker), controller))
+        controller.set_backlight(now(), Some((found.backlight, found.step)));
+        for (step, duty) in found.readings {
+            controller.handle_duty_reading(step, duty);
+        }
+        Ok(Self::Device(worker))
     }
 
     /// Call after every event. It blocks only while the user's brightness is being put back.
     pub fn serve(&self, controller: &mut Controller) {
-        match self {
-            Self::Simulated => simulate(controller, now()),
-            Self::Device(worker) => loop {
-                if let Some(order) = controller.poll_backlight(now()) {
-                    worker.send(order);
-                }
-                let patience = if controller.is_restoring() { PATIENCE } else { Duration::ZERO };
-                let Some(report) = worker.report(patience) else { return };
-                controller.handle_backlight_report(now(), report);
-            },
+        let Self::Device(worker) = self else { return simulate(controller, now()) };
+        loop {
+            if let Some(order) = controller.poll_backlight(now()) {
+                worker.send(order);
+            }
+            let patience = if controller.is_restoring() { PATIENCE } else { Duration::ZERO };
+            let Some(Answer { report, reading }) = worker.answer(patience) else { return };
+            let learns = controller.engine().backlight().is_some_and(|backlight| backlight.reports_duty);
+            if let Some(reading @ (step, duty)) = reading
+                && learns
+                && controller.engine().duty_readings().all(|known| known != reading)
+            {
+                controller.handle_duty_reading(step, duty);
+                worker.store(controller.engine().duty_readings().collect());
+            }
+            controller.handle_backlight_report(now(), report);
         }
     }
 
-    /// Puts the user's brightness back for good.
+    /// Puts the user's brightness back, as before an exit.
     pub fn hand_back(&self, controller: &mut Controller) {
         let mut presence = controller.presence();
         if presence.seat == Seat::Active {

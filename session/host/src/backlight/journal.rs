@@ -7,14 +7,16 @@
 
 use std::{
     fs::{self, File, TryLockError},
-    os::unix::fs::FileExt,
     path::PathBuf,
 };
 
 use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
 
-use super::Device;
+use super::{
+    Device,
+    seat_note::{self, Note, SeatNote},
+};
 use crate::{lid, places::Places, state_file};
 
 #[derive(Serialize, Deserialize, PartialEq)]
@@ -26,6 +28,7 @@ struct Entry {
 /// The right to dim one device.
 pub(super) struct Journal {
     lock: File,
+    seat_note: Option<SeatNote>,
     path: PathBuf,
     entry: Option<Entry>,
 }
@@ -61,31 +64,29 @@ impl Journal {
             Ok(()) => {}
         }
         let path = journal_path(places, &device.name);
-        Ok(Some(Self { entry: state_file::load(&path), lock, path }))
+        Ok(Some(Self { entry: state_file::load(&path), lock, seat_note: SeatNote::create(places, device), path }))
     }
 
     /// Call before moving the device from `before` to `after`.
     pub fn record(&mut self, device: &Device, user_step: u32, before: u32, after: u32) -> Result<()> {
         let entry = Entry { user_step, max_step: device.max_step };
         // With no journal yet, a value at the user's own step needs none.
-        if self.entry.as_ref().map_or(after != user_step || before < user_step, |old| *old != entry) {
-            state_file::store(&self.path, &entry).context("the brightness cannot be kept safe, so it is not dimmed")?;
-            self.entry = Some(entry);
+        let is_stale = self.entry.as_ref().map_or(after != user_step || before < user_step, |old| *old != entry);
+        let mut stored = Ok(());
+        if is_stale {
+            stored = state_file::store(&self.path, &entry);
+            self.entry = stored.is_ok().then_some(entry);
         }
-        self.note([before, after, user_step])
-    }
-
-    /// One write of a fixed length, which a kill cannot tear.
-    fn note(&self, [before, after, user_step]: [u32; 3]) -> Result<()> {
-        let line = format!("{before:10} {after:10} {user_step:10}\n");
-        self.lock.write_all_at(line.as_bytes(), 0).context("cannot write to the backlight's lock file")
-    }
-
-    fn noted(&self) -> Option<[u32; 3]> {
-        let mut line = [0; 33];
-        self.lock.read_exact_at(&mut line, 0).ok()?;
-        let steps = str::from_utf8(&line).ok()?.split_whitespace().map(|step| step.parse().ok());
-        steps.collect::<Option<Vec<u32>>>()?.try_into().ok()
+        if stored.is_err() {
+            // The old brightness must not come back after a crash. The note has the new one.
+            let _ = fs::remove_file(&self.path);
+        }
+        let note = Note { before, after, user_step };
+        if let Some(seat_note) = &self.seat_note {
+            seat_note.write(note);
+        }
+        note.write_to(&self.lock).context("cannot write to the backlight's lock file")?;
+        stored.context("the brightness cannot be kept safe, so it is not dimmed")
     }
 
     /// The user's step, if the device at `step` was left dimmed.
@@ -94,11 +95,9 @@ impl Journal {
         let rescaled =
             |entry: &Entry| u64::from(entry.user_step) * u64::from(device.max_step) / u64::from(entry.max_step.max(1));
         let journalled = self.entry.as_ref().map(|entry| rescaled(entry).min(u64::from(device.max_step)) as u32);
-        match self.noted() {
+        match Note::read_from(&self.lock) {
             // The note stands in for a journal that was damaged.
-            Some([before, after, user_step]) => {
-                [before, after].contains(&step).then(|| journalled.unwrap_or(user_step))
-            }
+            Some(note) => note.explains(step).then(|| journalled.unwrap_or(note.user_step)),
             // After a reboot the value is whatever was saved at shutdown.
             None => journalled.filter(|&user_step| step < user_step),
         }
@@ -109,6 +108,9 @@ impl Journal {
     pub fn close(self) {
         let _ = fs::remove_file(&self.path);
         let _ = self.lock.set_len(0);
+        if let Some(seat_note) = self.seat_note {
+            seat_note.remove();
+        }
     }
 }
 
@@ -116,7 +118,9 @@ impl Journal {
 pub fn recover(places: &Places, device: &mut Device) -> Result<Recovery> {
     let Some(mut journal) = Journal::claim(places, device)? else { return Ok(Recovery::InUse) };
     let step = device.read()?;
-    let Some(user_step) = journal.due(device, step) else {
+    // Another user's Halflight may be dimming it right now, and the value is then no business of ours.
+    let is_anothers = seat_note::left_by_another(places, device, step).is_some();
+    let Some(user_step) = (if is_anothers { None } else { journal.due(device, step) }) else {
         journal.close();
         return Ok(Recovery::Clean);
     };

@@ -1,129 +1,121 @@
 //! A thread that does all of a backlight's I/O, so that a slow device delays no frame.
 
 use std::{
-    sync::mpsc,
+    sync::mpsc::{self, RecvTimeoutError},
     thread,
-    time::{Duration, Instant},
+    time::Duration,
 };
 
 use anyhow::{Context, Result};
-use halflight_controller::{BacklightOrder as Order, BacklightReport as Report};
+use halflight_controller::{BacklightOrder, BacklightReport};
 use halflight_engine::Backlight;
 
-use super::{Device, journal::Journal};
+use super::{Device, claim::Claim, learned, twin::Twin};
 use crate::places::Places;
 
-/// The service's recovery holds the lock for one write; a start waits that out.
-const CLAIM_TRIES: u32 = 25;
-const CLAIM_WAIT: Duration = Duration::from_millis(20);
+/// Readings are stored once no order has come for this long, which is after a ramp.
+const STORE_AFTER: Duration = Duration::from_millis(500);
 
-/// Each order gets exactly one report, in order.
-pub struct Worker {
-    orders: mpsc::Sender<Order>,
-    reports: mpsc::Receiver<Report>,
+/// A step, and the share of the full duty that the driver reports there.
+pub type Reading = (u32, f32);
+
+enum Message {
+    Order(BacklightOrder),
+    Store(Vec<Reading>),
 }
 
-struct Owner {
-    places: Places,
-    device: Device,
-    journal: Option<Journal>,
-    /// The step that the device holds.
-    step: u32,
-    /// The step that sysfs shows, which differs after a refusal that could not be undone.
-    shown: u32,
+/// What became of an order.
+#[derive(Debug)]
+pub struct Answer {
+    pub report: BacklightReport,
+    pub reading: Option<Reading>,
+}
+
+/// What a device was like when it was taken over.
+pub struct Found {
+    /// With the user's step.
+    pub backlight: Backlight,
+    /// The step that it stands at: a lower one after a crash.
+    pub step: u32,
+    /// Those that were stored, and then the present one.
+    pub readings: Vec<Reading>,
+}
+
+/// Each order gets exactly one answer, in order.
+pub struct Worker {
+    messages: mpsc::Sender<Message>,
+    answers: mpsc::Receiver<Answer>,
 }
 
 impl Worker {
-    /// Takes charge of `device`, and calls `wake` whenever there is a report. Also gives the
-    /// backlight with the user's step, and the step that it stands at: a lower one after a crash.
-    pub fn start(places: Places, device: Device, wake: impl Fn() + Send + 'static) -> Result<(Self, Backlight, u32)> {
-        let claim = |_| {
-            Journal::claim(&places, &device).transpose().or_else(|| {
-                thread::sleep(CLAIM_WAIT);
-                None
-            })
-        };
-        let journal = (0..CLAIM_TRIES).find_map(claim).and_then(Result::ok);
-        let step = device.read()?;
-        let user_step = journal.as_ref().and_then(|journal| journal.due(&device, step)).unwrap_or(step);
-        let backlight = Backlight::new(device.max_step, user_step, device.scale);
-        // With nothing due, an old journal is void, and the lock is not needed until we dim.
-        let journal = match journal {
-            Some(journal) if user_step == step => {
-                journal.close();
-                None
-            }
-            journal => journal,
-        };
+    /// Takes charge of `device`, and of a `twin` that may drive the same panel. Calls `wake`
+    /// whenever there is an answer.
+    pub fn start(
+        places: Places,
+        device: Device,
+        twin: Option<Device>,
+        wake: impl Fn() + Send + 'static,
+    ) -> Result<(Self, Found)> {
+        let mut readings = learned::load(&places, &device);
+        let (claim, user_step) = Claim::take(places.clone(), device)?;
+        readings.extend(claim.reading());
+        let backlight = Backlight::new(claim.device().max_step, user_step, claim.device().scale);
+        let found = Found { backlight, step: claim.step(), readings };
+        let twin = twin.and_then(|twin| Twin::take(places.clone(), twin, backlight));
 
-        let mut owner = Owner { places, device, journal, step, shown: step };
-        let (orders, inbox) = mpsc::channel();
-        let (outbox, reports) = mpsc::channel();
-        let work = move || {
-            for order in inbox {
-                let _ = outbox.send(owner.carry_out(order));
-                wake();
-            }
+        let (messages, inbox) = mpsc::channel();
+        let (outbox, answers) = mpsc::channel();
+        let answer = move |answer| {
+            let _ = outbox.send(answer);
+            wake();
         };
+        let work = move || serve(&places, claim, twin, &inbox, answer);
         thread::Builder::new().name("backlight".into()).spawn(work).context("cannot start the backlight's thread")?;
-        Ok((Self { orders, reports }, backlight, step))
+        Ok((Self { messages, answers }, found))
     }
 
-    pub fn send(&self, order: Order) {
-        let _ = self.orders.send(order);
+    pub fn send(&self, order: BacklightOrder) {
+        let _ = self.messages.send(Message::Order(order));
     }
 
-    pub fn report(&self, patience: Duration) -> Option<Report> {
-        if patience.is_zero() { self.reports.try_recv().ok() } else { self.reports.recv_timeout(patience).ok() }
+    /// Keeps what has been learned of the device for the next start.
+    pub fn store(&self, readings: Vec<Reading>) {
+        let _ = self.messages.send(Message::Store(readings));
+    }
+
+    pub fn answer(&self, patience: Duration) -> Option<Answer> {
+        if patience.is_zero() { self.answers.try_recv().ok() } else { self.answers.recv_timeout(patience).ok() }
     }
 }
 
-impl Owner {
-    fn carry_out(&mut self, order: Order) -> Report {
-        // Looking first means that we never overwrite a value whose event has not come yet.
-        if let Some(step) = self.device.read().ok().filter(|&step| step != self.shown) {
-            self.step = step;
-            self.shown = step;
-            return Report::Foreign(step);
-        }
-        match order {
-            Order::Release => {
-                if let Some(journal) = self.journal.take() {
-                    journal.close();
-                }
-                Report::Unchanged
-            }
-            Order::Write { step, user_step } => {
-                self.write(step, user_step).unwrap_or_else(|cause| Report::Refused(format!("{cause:#}")))
-            }
-            _ => Report::Unchanged,
-        }
-    }
-
-    fn write(&mut self, step: u32, user_step: u32) -> Result<Report> {
-        // A write of the user's own step must go through even where no record can be kept.
-        self.record(step, user_step).or_else(|cause| if step != user_step { Err(cause) } else { Ok(()) })?;
-        if step == self.step {
-            return Ok(Report::Unchanged);
-        }
-        let start = Instant::now();
-        let result = self.device.write(self.step, step);
-        let took = start.elapsed();
-        match result {
-            Ok(()) => (self.step, self.shown) = (step, step),
-            Err(_) => self.shown = self.device.read().unwrap_or(self.shown),
-        }
-        result.map(|()| Report::Taken(took))
-    }
-
-    fn record(&mut self, step: u32, user_step: u32) -> Result<()> {
-        let journal = match &mut self.journal {
-            Some(journal) => journal,
-            empty => {
-                let journal = Journal::claim(&self.places, &self.device)?;
-                empty.insert(journal.with_context(|| format!("another Halflight is dimming {}", self.device.name))?)
-            }
+fn serve(
+    places: &Places,
+    mut claim: Claim,
+    mut twin: Option<Twin>,
+    inbox: &mpsc::Receiver<Message>,
+    answer: impl Fn(Answer),
+) {
+    let mut unstored: Option<Vec<Reading>> = None;
+    loop {
+        let message = match unstored {
+            Some(_) => inbox.recv_timeout(STORE_AFTER),
+            None => inbox.recv().map_err(RecvTimeoutError::from),
         };
-        journal.record(&self.device, user_step, self.step, step)
+        let is_last = matches!(message, Ok(Message::Order(BacklightOrder::Release)) | Err(_));
+        if is_last && let Some(readings) = unstored.take() {
+            learned::store(places, claim.device(), readings);
+        }
+        match message {
+            Ok(Message::Order(order)) => {
+                let report = claim.carry_out(order);
+                if let Some(twin) = &mut twin {
+                    twin.follow(order, &report);
+                }
+                answer(Answer { report, reading: claim.reading() });
+            }
+            Ok(Message::Store(readings)) => unstored = Some(readings),
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => return,
+        }
     }
 }

@@ -19,7 +19,7 @@ use calloop::{LoopHandle, channel::Event, ping::Ping};
 use halflight_controller::{Controller, Ramps, Seat};
 use halflight_engine::{Level, LightPolicy, RefreshPolicy, Verdict};
 use halflight_protocols::{BrightnessChange, SessionState, Status};
-pub use output::{DriverProperty, Monitor, Output, Window};
+pub use output::{Monitor, Output, Window};
 use remote::Remote;
 
 use crate::{
@@ -29,7 +29,7 @@ use crate::{
     logind::{Sleep, SleepWatch},
     now,
     places::Places,
-    profile,
+    power_supply, profile,
     settings::{Layers, Settings},
     sources::{Sources, insert},
     uevent,
@@ -66,6 +66,8 @@ pub struct Host {
     seat: Seat,
     sleeping: bool,
     lid_shut: bool,
+    /// How many chargers were online when they were last read.
+    chargers: usize,
     /// How often the user has changed the brightness through us.
     user_corrections: u64,
 }
@@ -120,6 +122,7 @@ impl Host {
             seat: Seat::Active,
             sleeping: false,
             lid_shut: false,
+            chargers: 0,
             user_corrections: 0,
         })
     }
@@ -127,7 +130,11 @@ impl Host {
     /// Follows backlights, drivers and sleep. None is needed for a picture, so a failure only warns.
     pub fn watch_hardware<D: 'static>(&mut self, event_loop: &LoopHandle<'static, D>, access: Access<D>) {
         self.sources.keep_or_warn(uevent::watch(event_loop, "backlight", move |data| {
-            with_host(access, data, |host| host.drive_all(|controller, _| controller.handle_backlight_changed()));
+            with_host(access, data, Self::follow_backlights);
+        }));
+        self.chargers = power_supply::chargers_online(&self.places);
+        self.sources.keep_or_warn(uevent::watch(event_loop, "power_supply", move |data| {
+            with_host(access, data, Self::follow_chargers);
         }));
         self.sources.keep_or_warn(uevent::watch(event_loop, "drm", move |data| {
             with_host(access, data, Self::apply_all_choices);
@@ -178,12 +185,38 @@ impl Host {
     pub fn add(&mut self, monitor: Monitor) {
         self.remove(&monitor.name);
         let output = Output::new(monitor, &self.places, &self.settings, self.backlight_reports.clone());
-        if output.controller().engine().backlight().is_some() && !output.is_simulated() {
-            self.outputs.insert(0, output);
-        } else {
-            self.outputs.push(output);
-        }
+        self.outputs.push(output);
+        self.put_main_output_first();
         self.follow_presence();
+    }
+
+    fn put_main_output_first(&mut self) {
+        self.outputs.sort_by_key(|output| output.is_simulated() || output.controller().engine().backlight().is_none());
+    }
+
+    /// A backlight has been written, or has come or gone.
+    fn follow_backlights(&mut self) {
+        let mut has_changed = false;
+        for output in &mut self.outputs {
+            if output.find_backlight(&self.places, &self.settings) {
+                output.load_profile(&self.places, &self.settings);
+                has_changed = true;
+            }
+        }
+        if has_changed {
+            self.put_main_output_first();
+            self.apply_all_choices();
+        }
+        self.drive_all(|controller, _| controller.handle_backlight_changed());
+    }
+
+    fn follow_chargers(&mut self) {
+        let chargers = power_supply::chargers_online(&self.places);
+        if std::mem::replace(&mut self.chargers, chargers) != chargers {
+            self.drive_all(Controller::handle_power_change);
+        }
+        // Power tools turn the driver's dimming on and off with the charger.
+        self.apply_all_choices();
     }
 
     /// Restores the output's brightness, and forgets it.
@@ -217,6 +250,10 @@ impl Host {
     /// Takes the session service's word.
     pub fn set_session(&mut self, session: SessionState) {
         if self.levels.session != session {
+            let was_known = self.levels.session.level.is_some() && session.level.is_some();
+            if was_known && self.levels.session.cause != session.cause {
+                self.drive_all(Controller::handle_power_change);
+            }
             self.levels.pin = self.levels.pin.or_later(session.pin);
             self.levels.session = session;
             self.apply_all_choices();
@@ -237,6 +274,9 @@ impl Host {
         let Some(backlight) = output.controller().engine().backlight() else {
             bail!("there is no backlight to set: {}", output.no_backlight().unwrap_or_default());
         };
+        if automatic && output.controller().is_lowered_by_another() {
+            return Ok(());
+        }
         let step = change.apply(backlight.user_step, backlight.max_step);
         output.drive(|controller, now| controller.set_user_step(now, step));
         self.user_corrections += u64::from(!automatic);
@@ -284,6 +324,11 @@ impl Host {
     pub fn catch_up(&mut self) -> Option<Duration> {
         for output in &mut self.outputs {
             output.drive(Controller::handle_timeout);
+        }
+        // The driver gets its dimming back only once ours has ramped away.
+        let is_saving = self.levels.calls_for_saving(&self.settings);
+        if self.outputs.iter_mut().any(|output| output.follow_saving(is_saving)) {
+            self.apply_all_choices();
         }
         self.answer_clients();
         let controllers = self.outputs.iter().filter_map(|output| output.controller().deadline());
@@ -343,8 +388,10 @@ impl Host {
             watch.set_paths(watched_files(&self.layers, &self.settings));
         }
         for output in &mut self.outputs {
+            output.find_backlight(&self.places, &self.settings);
             output.load_profile(&self.places, &self.settings);
         }
+        self.put_main_output_first();
         self.apply_all_choices();
     }
 
@@ -358,7 +405,8 @@ impl Host {
     /// Call after a change to the level, the settings or the driver.
     fn apply_all_choices(&mut self) {
         for index in 0..self.outputs.len() {
-            self.outputs[index].check_driver();
+            self.outputs[index].follow_saving(self.levels.calls_for_saving(&self.settings));
+            self.outputs[index].check_driver(&self.places);
             self.apply_choices(index);
         }
         self.remote.note_change();
@@ -367,7 +415,7 @@ impl Host {
     /// Tells a controller what is visible, and what the user and the rules ask for.
     fn apply_choices(&mut self, index: usize) {
         let output = &self.outputs[index];
-        let mut choices = output.choices(&self.settings, self.chosen_level(output).0);
+        let mut choices = output.choices(&self.settings, self.chosen_level(output).0, self.levels.session.on_battery);
         choices.policy = self.policy();
         choices.refresh_policy = self.refresh_policy();
         choices.ambient_lux = self.levels.session.ambient_lux;

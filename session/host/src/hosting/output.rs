@@ -2,23 +2,20 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use anyhow::{Context, Result, bail};
 use calloop::ping::Ping;
-use halflight_controller::{Capabilities, Choices, Controller, PanelPower, Presence, Ramps, Seat};
+use halflight_controller::{AdaptiveSync, Capabilities, Choices, Controller, PanelPower, Presence, Ramps, Seat};
 use halflight_engine::{Level, Panel, Rect, Surface, SurfaceId};
 use halflight_profiles::{Machine, Profile};
 
 use super::model::panel_model;
 use crate::{
-    backlight::{Device, Driver, driver_dimming, is_built_in},
+    backlight::{self, Driver, is_built_in},
+    driver_dimming::{self, DimmingProperty},
     now,
     places::Places,
     profile,
     settings::Settings,
 };
-
-/// Gives the connector's property that has the driver's own dimming on, if one does.
-pub type DriverProperty = Box<dyn Fn() -> Option<&'static str>>;
 
 /// An output, as a backend found it.
 pub struct Monitor {
@@ -27,7 +24,7 @@ pub struct Monitor {
     pub home_hz: f32,
     pub is_simulated: bool,
     pub capabilities: Capabilities,
-    pub driver_property: Option<DriverProperty>,
+    pub driver_property: Option<Box<dyn DimmingProperty>>,
 }
 
 /// Something visible that belongs to one client.
@@ -54,9 +51,11 @@ pub struct Output {
     driver: Driver,
     hardware: Hardware,
     profile: Profile,
-    /// Why the output has no backlight of ours, if it has none.
-    no_backlight: Option<String>,
-    driver_property: Option<DriverProperty>,
+    /// The names of its backlight and of any twin, or why it has none of ours.
+    devices: Result<Vec<String>, String>,
+    backlight_reports: Ping,
+    driver_property: Option<Box<dyn DimmingProperty>>,
+    has_taken_over: bool,
     /// How to turn the driver's own dimming off, while it is on.
     driver_dimming: Option<String>,
     /// A gamma control client's, which come before the settings' night light.
@@ -69,30 +68,23 @@ impl Output {
     pub(super) fn new(monitor: Monitor, places: &Places, settings: &Settings, reports: Ping) -> Self {
         let (width, height) = monitor.size;
         let mut capabilities = monitor.capabilities;
-        let mut no_backlight = None;
-        let (hardware, (driver, controller)) = if monitor.is_simulated {
+        let (hardware, panel) = if monitor.is_simulated {
             capabilities.write_time = Some(Duration::ZERO);
-            (Hardware::Simulated, (Driver::Simulated, Controller::new(Panel::simulated(width, height), capabilities)))
+            (Hardware::Simulated, Panel::simulated(width, height))
         } else {
             let connector = profile::connector_named(places, &monitor.name);
-            let panel = Panel::new(width, height, monitor.home_hz);
-            let device = find_backlight(&monitor.name, connector.as_ref(), places, settings);
-            let started = device
-                .and_then(|device| Driver::start(places, device, panel.clone(), capabilities, move || reports.ping()));
-            let started = started.unwrap_or_else(|cause| {
-                no_backlight = Some(format!("{cause:#}"));
-                (Driver::Simulated, Controller::new(panel, capabilities))
-            });
-            (Hardware::Real { connector }, started)
+            (Hardware::Real { connector }, Panel::new(width, height, monitor.home_hz))
         };
         let mut output = Self {
             name: monitor.name,
-            controller,
-            driver,
+            controller: Controller::new(panel, capabilities),
+            driver: Driver::Simulated,
             hardware,
             profile: Profile::new(Machine::default(), Vec::new()),
-            no_backlight,
+            devices: Ok(Vec::new()),
+            backlight_reports: reports,
             driver_property: monitor.driver_property,
+            has_taken_over: false,
             driver_dimming: None,
             client_ramps: None,
             windows: Vec::new(),
@@ -102,6 +94,7 @@ impl Output {
             let surface = Surface::new(Controller::WHOLE_OUTPUT, Rect { x: 0, y: 0, width, height });
             output.windows.push(Window { surface, app_id: String::new(), pid: None });
         }
+        output.find_backlight(places, settings);
         output.load_profile(places, settings);
         for warning in &output.profile.machine.edid.warnings {
             tracing::warn!("{}: {warning}", output.name);
@@ -134,7 +127,7 @@ impl Output {
     }
 
     pub(super) fn no_backlight(&self) -> Option<&str> {
-        self.no_backlight.as_deref()
+        self.devices.as_ref().err().map(String::as_str)
     }
 
     /// The windows that show, topmost first.
@@ -159,6 +152,34 @@ impl Output {
             Hardware::Real { connector } => connector.as_ref(),
             Hardware::Simulated => None,
         }
+    }
+
+    /// Takes up the backlight that is the right one now, if that is another. Returns whether it was.
+    pub(super) fn find_backlight(&mut self, places: &Places, settings: &Settings) -> bool {
+        let Hardware::Real { connector } = &self.hardware else { return false };
+        let chosen = backlight::choose(places, settings.output(&self.name), &self.name, connector.as_deref());
+        let devices = match &chosen {
+            Ok((device, twin)) => Ok([device].into_iter().chain(twin).map(|device| device.name.clone()).collect()),
+            Err(cause) => Err(format!("{cause:#}")),
+        };
+        if devices == self.devices {
+            return false;
+        }
+        let presence = self.controller.presence();
+        self.driver.hand_back(&mut self.controller);
+        self.driver = Driver::Simulated;
+        self.controller.set_backlight(now(), None);
+        self.controller.set_presence(now(), presence);
+        self.devices = devices;
+        if let Ok((device, twin)) = chosen {
+            tracing::info!("{} has the backlight {}, of {} steps", self.name, device.name, device.max_step);
+            let reports = self.backlight_reports.clone();
+            match Driver::start(places, device, twin, &mut self.controller, move || reports.ping()) {
+                Ok(driver) => self.driver = driver,
+                Err(cause) => self.devices = Err(format!("{cause:#}")),
+            }
+        }
+        true
     }
 
     pub(super) fn load_profile(&mut self, places: &Places, settings: &Settings) {
@@ -188,21 +209,41 @@ impl Output {
         self.controller.set_ramps(self.client_ramps.clone().or(night_light));
     }
 
+    /// Keeps the driver's own dimming off while we work, where the connector lets us. Returns
+    /// whether that has changed.
+    pub(super) fn follow_saving(&mut self, is_saving: bool) -> bool {
+        let is_dimmed = self.controller.drawn().backlight < 1.0;
+        let has_device = self.controller.engine().backlight().is_some();
+        let works = has_device && self.controller.presence().seat == Seat::Active && (is_saving || is_dimmed);
+        let Some(property) = &mut self.driver_property else { return false };
+        if std::mem::replace(&mut self.has_taken_over, works) == works {
+            return false;
+        }
+        if works {
+            property.take_over()
+        } else {
+            property.hand_back()
+        }
+        true
+    }
+
     /// Two dimmers that each trust the other to do nothing would together break the bound.
-    pub(super) fn check_driver(&mut self) {
-        let file = self.connector().and_then(|connector| driver_dimming(connector));
-        let property = self.driver_property.as_ref().and_then(|read| read());
+    pub(super) fn check_driver(&mut self, places: &Places) {
+        let file = self.connector().and_then(|connector| driver_dimming::active_file(connector));
+        let property = self.driver_property.as_ref().and_then(|property| property.active());
         let cure = match (file, property) {
-            (Some(file), _) => Some(format!("write 0 to {}, or boot with amdgpu.abmlevel=0", file.display())),
-            (None, Some(name)) => Some(format!("set the connector's `{name}` property to off")),
             (None, None) => None,
+            // Finding the program takes a look at every process, so it is done once.
+            _ if self.driver_dimming.is_some() => return,
+            (Some(file), _) => Some(driver_dimming::cure(places, &file)),
+            (None, Some(name)) => Some(format!("set the connector's `{name}` property to off")),
         };
         self.driver_dimming =
             cure.map(|cure| format!("the driver's own dimming is on, and the two must not stack; {cure}"));
     }
 
     /// What the settings, the profile and the driver ask of this output at `level`.
-    pub(super) fn choices(&self, settings: &Settings, level: Level) -> Choices {
+    pub(super) fn choices(&self, settings: &Settings, level: Level, on_battery: bool) -> Choices {
         let rule = settings.output(&self.name);
         let values = &self.profile.values;
         let mut choices = Choices::at_level(level);
@@ -211,12 +252,27 @@ impl Output {
         choices.blocked_by = self.driver_dimming.clone();
         choices.minimum_hz = settings.minimum_rate(&self.name, &self.app_ids());
         choices.safe_hz = values.refresh.safe_rates.as_ref().map(|all| all.iter().map(|&hz| hz as f32).collect());
-        choices.adaptive_sync = rule.adaptive_sync.or(values.refresh.adaptive_sync);
+        choices.maximum_hz = self.maximum_hz(settings);
+        if on_battery {
+            choices.fixed_hz = rule.battery_rate.map(|hz| hz.0 as f32);
+        }
+        choices.adaptive_sync = match rule.adaptive_sync.or(values.refresh.adaptive_sync) {
+            Some(true) => AdaptiveSync::Always,
+            None if is_built_in(&self.name) => AdaptiveSync::ForGames,
+            Some(false) | None => AdaptiveSync::Never,
+        };
+        choices.needs_plain_flip = values.refresh.needs_plain_flip == Some(true);
         choices.seamless = rule.seamless.or(values.refresh.seamless) == Some(true);
         if !self.is_simulated() {
             choices.backlight_lag = Duration::from_secs_f64(values.backlight.delay_ms.unwrap_or(0.0) / 1000.0);
         }
         choices
+    }
+
+    /// The lowest maximum among the rules for this output and the apps on it.
+    fn maximum_hz(&self, settings: &Settings) -> Option<f32> {
+        let apps = self.app_ids().into_iter().chain([""]);
+        apps.filter_map(|app| settings.maximum_rate(&self.name, app)).reduce(f32::min)
     }
 
     pub(super) fn set_powered(&mut self, powered: bool) {
@@ -242,17 +298,4 @@ impl Drop for Output {
     fn drop(&mut self) {
         self.driver.hand_back(&mut self.controller);
     }
-}
-
-/// The error says, for `status`, why the output has no backlight of ours.
-fn find_backlight(name: &str, connector: Option<&PathBuf>, places: &Places, settings: &Settings) -> Result<Device> {
-    let device = match settings.output(name).backlight.as_deref() {
-        Some("none") => bail!("the settings give this output no backlight"),
-        Some(device) => Device::open(places, device).context("the settings name a backlight that cannot be used")?,
-        None if !is_built_in(name) => bail!("this is an external monitor, and its backlight is its own"),
-        None => Device::find(places, connector.map(AsRef::as_ref))
-            .context("the kernel offers no backlight for this panel")?,
-    };
-    tracing::info!("{name} has the backlight {}, of {} steps", device.name, device.max_step);
-    Ok(device)
 }

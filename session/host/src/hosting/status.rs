@@ -12,6 +12,9 @@ use crate::settings::Settings;
 /// Where no profile or setting gives it. It is a round guess, like the engine's own power model.
 const ASSUMED_WATTS_PER_HZ: f64 = 0.005;
 
+/// The refreshes after a change before self-refresh begins again. It is the least that i915 waits.
+const SCANS_AFTER_A_CHANGE: f32 = 6.0;
+
 /// Rounds a figure, so that JSON shows no digits that mean nothing.
 fn rounded(value: f32, decimals: i32) -> f64 {
     (f64::from(value) * 10f64.powi(decimals)).round() / 10f64.powi(decimals)
@@ -21,13 +24,14 @@ pub(super) fn of_output(output: &Output, settings: &Settings, level_reason: &str
     let controller = output.controller();
     let engine = controller.engine();
     let drawn = controller.drawn();
-    let home_hz = engine.panel().home_hz;
+    let home_hz = controller.home_hz();
 
     let mut status = OutputStatus::default();
     status.name = output.name().into();
     status.level = engine.level();
     status.simulated = output.is_simulated();
     status.paused = controller.is_paused();
+    status.lowered_by_another = controller.is_lowered_by_another();
     status.user_brightness = 1.0;
     if let Some(backlight) = engine.backlight() {
         status.has_backlight = true;
@@ -51,7 +55,7 @@ pub(super) fn of_output(output: &Output, settings: &Settings, level_reason: &str
     status.class = engine.class();
     status.reason = reason(output, level_reason);
     if !controller.is_paused() && !controller.shows_test_pattern() {
-        status.saving_watts = rounded(saving_watts(output, settings) as f32, 3);
+        status.saving_watts = rounded(saving_watts(output, settings, now) as f32, 3);
     }
     status.surfaces = output.windows().iter().map(|window| of_window(controller, window, now)).collect();
     status
@@ -68,7 +72,7 @@ fn of_window(controller: &Controller, window: &Window, now: Duration) -> Surface
     status
 }
 
-fn saving_watts(output: &Output, settings: &Settings) -> f64 {
+fn saving_watts(output: &Output, settings: &Settings, now: Duration) -> f64 {
     let engine = output.controller().engine();
     let drawn = output.controller().drawn();
     let user_light = engine.backlight().map_or(1.0, |backlight| backlight.light_at(backlight.user_step));
@@ -80,7 +84,13 @@ fn saving_watts(output: &Output, settings: &Settings) -> f64 {
 
     let configured = settings.energy.watts_per_hz.map(|watts| watts.0);
     let watts_per_hz = configured.or(output.profile().values.power.watts_per_hz).unwrap_or(ASSUMED_WATTS_PER_HZ);
-    light_watts + watts_per_hz * f64::from(engine.panel().home_hz - drawn.refresh_hz)
+    // A panel that refreshes itself is scanned out only for a few refreshes after each change.
+    let mut scanned_hz = SCANS_AFTER_A_CHANGE * engine.change_rate(now);
+    if output.profile().values.refresh.self_refresh == Some(false) {
+        scanned_hz = f32::INFINITY;
+    }
+    let saved_hz = output.controller().home_hz().min(scanned_hz) - drawn.refresh_hz.min(scanned_hz);
+    light_watts + watts_per_hz * f64::from(saved_hz)
 }
 
 fn reason(output: &Output, level_reason: &str) -> String {
@@ -115,8 +125,8 @@ fn light_reason(output: &Output) -> String {
         Limit::Coarse => "its steps are large enough to show, so it waits for a change of scene".into(),
         Limit::Falling => "it is falling slowly, so that it does not show".into(),
         Limit::Floor if saved == 0.0 => "the brightness is already near the least that the panel gives".into(),
-        Limit::Floor if is_guessed => {
-            "the driver does not call it linear, so it falls by a fifth at most until it is calibrated".into()
+        Limit::Floor | Limit::Budget if is_guessed => {
+            "nothing tells its curve, so it gets no compensation and falls only as far as any curve allows".into()
         }
         Limit::Floor => "that is the lowest allowed".into(),
         Limit::NoNetSaving => "compensating this much motion would cost more power than dimming saves".into(),
@@ -138,9 +148,9 @@ fn rate_reason(controller: &Controller) -> String {
         return format!("refresh left at {hz:.0} Hz: {obstacle}");
     }
     match controller.engine().refresh_policy() {
-        _ if hz < panel.home_hz => format!("refresh lowered to {hz:.0} Hz"),
+        _ if hz < controller.home_hz() => format!("refresh lowered to {hz:.0} Hz"),
         RefreshPolicy::Fixed => format!("refresh left at {hz:.0} Hz: the refresh policy is fixed"),
         RefreshPolicy::ImageArea => format!("refresh at {hz:.0} Hz: much of the screen is picture"),
-        _ => format!("refresh at {hz:.0} Hz: input, motion, a game or a minimum rate needs it"),
+        _ => format!("refresh at {hz:.0} Hz: the pointer, motion, a game or a minimum rate needs it"),
     }
 }

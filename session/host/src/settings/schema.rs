@@ -108,6 +108,9 @@ pub struct EnergyModel {
 pub struct OutputRule {
     pub level: Option<Level>,
     pub minimum_rate: Within<0, 1000>,
+    pub maximum_rate: Option<Within<1, 1000>>,
+    /// A fixed rate on battery, for which the panel may blank.
+    pub battery_rate: Option<Within<1, 1000>>,
     /// A name under `/sys/class/backlight`, or `none`.
     pub backlight: Option<String>,
     pub adaptive_sync: Option<bool>,
@@ -117,7 +120,8 @@ pub struct OutputRule {
     pub enabled: Option<bool>,
     pub mode: Option<ModeChoice>,
     pub position: Option<[i16; 2]>,
-    pub rotation: Rotation,
+    /// When absent, the connector's `panel orientation` decides.
+    pub rotation: Option<Rotation>,
     pub scale: Option<Scale>,
 }
 
@@ -126,6 +130,7 @@ pub struct OutputRule {
 pub struct AppRule {
     pub level: Option<Level>,
     pub minimum_rate: Within<0, 1000>,
+    pub maximum_rate: Option<Within<1, 1000>>,
 }
 
 impl Settings {
@@ -143,6 +148,12 @@ impl Settings {
             .filter_map(of_app)
             .min()
             .or_else(|| Some((self.output.get(output)?.level?, format!("output {output}"))))
+    }
+
+    /// The highest rate at which an app on an output may draw, in Hz.
+    pub fn maximum_rate(&self, output: &str, app: &str) -> Option<f32> {
+        let limits = [self.output(output).maximum_rate, self.app.get(app).and_then(|rule| rule.maximum_rate)];
+        limits.into_iter().flatten().map(|limit| limit.0 as f32).reduce(f32::min)
     }
 
     /// The highest minimum rate among the rules for an output and these apps, in Hz.

@@ -277,6 +277,7 @@ impl Service {
         let mut session = SessionState::default();
         session.level = Some(level);
         session.cause = cause;
+        session.on_battery = self.power.on_battery();
         session.pin = self.levels.pin;
         session.ambient_lux = self.lux;
         session.inhibitor = self.bus_inhibitor.clone();
@@ -307,8 +308,8 @@ impl Service {
             return self.auto.rest();
         };
         self.sensor.get_or_insert_with(|| Sensor::start(self.places.clone(), self.events.clone()));
-        // Colour work needs the light to hold still too.
-        let lux = if automatic && !self.levels.is_inhibited() { self.lux } else { None };
+        // Colour work needs the light to hold still too, and so does an idle daemon.
+        let lux = if automatic && !self.levels.is_inhibited() && !output.lowered_by_another { self.lux } else { None };
         if let Some(brightness) = self.auto.advance(time, lux, output.user_brightness) {
             self.carry_out(
                 Request::Brightness { change: BrightnessChange::To(brightness), automatic: true },

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Result, anyhow};
 use halflight_extension::mode_hz;
-use halflight_host::{backlight::is_built_in, places::Places, profile};
+use halflight_host::{backlight::is_built_in, connector::enum_property, places::Places, profile};
 use halflight_profiles::PanelFacts;
 use rustix::fs::OFlags;
 use smithay::{
@@ -15,10 +15,12 @@ use smithay::{
     },
     output::{self, Output, PhysicalProperties},
     reexports::drm::control::{Device, Mode, ModeFlags, ModeTypeFlags, connector, crtc},
-    utils::DeviceFd,
+    utils::{DeviceFd, Transform},
 };
 
 use smithay_drm_extras::drm_scanner::ConnectorScanner;
+
+use crate::backend::Mounting;
 
 pub fn has_card() -> bool {
     all_gpus("seat0").is_ok_and(|cards| !cards.is_empty())
@@ -85,7 +87,7 @@ pub fn output_mode(mode: &Mode) -> output::Mode {
     }
 }
 
-pub fn output_for(connector: &connector::Info) -> Output {
+pub fn output_for(fd: &DrmDeviceFd, connector: &connector::Info) -> Output {
     let name = name_of(connector);
     let edid = profile::connector_named(&Places::from_environment(), &name)
         .and_then(|folder| std::fs::read(folder.join("edid")).ok());
@@ -97,6 +99,13 @@ pub fn output_for(connector: &connector::Info) -> Output {
         model: facts.name.value,
     };
     let output = Output::new(name, properties);
+    let mounting = match enum_property(fd, connector.handle(), "panel orientation").as_deref() {
+        Some("Left Side Up") => Transform::_90,
+        Some("Upside Down") => Transform::_180,
+        Some("Right Side Up") => Transform::_270,
+        _ => Transform::Normal,
+    };
+    output.user_data().insert_if_missing_threadsafe(|| Mounting(mounting));
     let modes = connector.modes();
     for mode in modes.iter().filter(|mode| !mode.flags().contains(ModeFlags::INTERLACE)) {
         output.add_mode(output_mode(mode));

@@ -85,7 +85,8 @@ impl Drm {
         let before = std::mem::take(&mut self.connected);
         for info in card::connected(&mut self.scanner, self.device.device_fd()) {
             let known = before.iter().find(|(old, _)| old.handle() == info.handle() && old.modes() == info.modes());
-            let output = known.map_or_else(|| card::output_for(&info), |(_, output)| output.clone());
+            let output =
+                known.map_or_else(|| card::output_for(self.device.device_fd(), &info), |(_, output)| output.clone());
             self.connected.push((info, output));
         }
         self.connected.iter().map(|(_, output)| output.clone()).collect()
