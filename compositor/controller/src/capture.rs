@@ -60,10 +60,16 @@ impl CopyTimer {
     }
 
     /// A copy has come. Returns whether the screen keeps changing.
-    pub fn handle_copy(&mut self, now: Duration, changed: bool, min_interval: Duration) -> bool {
-        let is_in_a_run = self.copied_at.is_some_and(|at| now < at + min_interval.mul_f64(IN_MOTION + 1.0));
-        let interval = if is_in_a_run { min_interval.mul_f64(IN_MOTION) } else { min_interval };
-        self.state = State::Resting { until: now + interval };
+    pub fn handle_copy(
+        &mut self,
+        now: Duration,
+        changed: bool,
+        usual_interval: Duration,
+        max_interval: Duration,
+    ) -> bool {
+        let is_in_a_run = self.copied_at.is_some_and(|at| now < at + usual_interval.mul_f64(IN_MOTION + 1.0));
+        let interval = if is_in_a_run { usual_interval.mul_f64(IN_MOTION) } else { usual_interval };
+        self.state = State::Resting { until: now + interval.min(max_interval) };
         self.copied_at = Some(now);
         self.failure = None;
         if !changed {

@@ -43,6 +43,7 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod agility;
 mod capabilities;
 mod capture;
 mod choices;

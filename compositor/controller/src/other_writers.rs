@@ -200,12 +200,26 @@ impl OtherWriters {
 
     fn follow_run(&mut self, now: Duration, held: Steps, value: u32) {
         let rises = value > held.step;
-        let going_on = self.run.take().filter(|run| run.rises == rises && now < run.last_write + RUN_GAP);
-        let run = self.run.insert(going_on.unwrap_or_else(|| {
-            let earlier = self.left.drain(..).rev().filter(|(at, _)| *at + READ_TO_WRITE > now);
-            Run { from: held, earlier: earlier.map(|(_, steps)| steps).collect(), rises, last_write: now }
-        }));
+        let run = match self.run.take() {
+            Some(run) if run.rises == rises && now < run.last_write + RUN_GAP => run,
+            before => {
+                let left = self.left.drain(..).rev().filter(|(at, _)| *at + READ_TO_WRITE > now);
+                let mut earlier: Vec<_> = left.map(|(_, steps)| steps).collect();
+                // A fade seems to turn where a write of ours has got ahead of it.
+                let mut from = held;
+                if let Some(before) = before.filter(|before| now < before.last_write + FADE_GAP) {
+                    from = before.earlier.iter().copied().find(|steps| steps.step == held.step).unwrap_or(held);
+                    earlier.extend([before.from].into_iter().chain(before.earlier));
+                    earlier.truncate(MAX_SAVED);
+                }
+                Run { from, earlier, rises, last_write: now }
+            }
+        };
+        let run = self.run.insert(run);
         if now > run.last_write + FADE_GAP {
+            if run.from.step == held.step {
+                run.from = held;
+            }
             run.earlier.insert(0, held);
             run.earlier.truncate(MAX_SAVED);
         }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 /// A write that takes longer than this can miss the refresh that it was meant for.
 const QUICK: Duration = Duration::from_millis(10);
+const RECENT_WRITES: usize = 5;
 
 /// What to do with the backlight. Each order gets one [`BacklightReport`], and until then no other
 /// order comes. A host first reads the device: if another program has written it, the order is
@@ -80,6 +81,8 @@ pub(crate) struct Writer {
     read_is_due: bool,
     /// From the start of the last write to its light; `None` until one has been taken.
     write_time: Option<Duration>,
+    /// The same for the last few writes, the latest last.
+    recent_write_times: Vec<Duration>,
     refusal: Option<String>,
     /// A refusal has been logged, and no write has been taken since.
     has_warned: bool,
@@ -93,6 +96,7 @@ impl Writer {
             record_is_stale: false,
             read_is_due: false,
             write_time,
+            recent_write_times: write_time.into_iter().collect(),
             refusal: None,
             has_warned: false,
         }
@@ -133,6 +137,25 @@ impl Writer {
     /// Whether a write at a vblank has its light within that refresh.
     pub fn is_quick(&self) -> bool {
         self.write_time.is_some_and(|time| time <= QUICK)
+    }
+
+    /// The median of the last few writes, so that one late write does not count.
+    pub fn usual_write_time(&self) -> Duration {
+        let mut times = self.recent_write_times.clone();
+        times.sort_unstable();
+        times.get(times.len() / 2).copied().unwrap_or_default()
+    }
+
+    pub fn is_usually_quick(&self) -> bool {
+        !self.recent_write_times.is_empty() && self.usual_write_time() <= QUICK
+    }
+
+    fn note_write_time(&mut self, time: Duration) {
+        self.write_time = Some(time);
+        if self.recent_write_times.len() == RECENT_WRITES {
+            self.recent_write_times.remove(0);
+        }
+        self.recent_write_times.push(time);
     }
 
     /// Whether a write is under way that a frame drawn now could overtake.
@@ -183,7 +206,7 @@ impl Writer {
         match report {
             BacklightReport::Taken(took) if was_write => {
                 self.held = expected;
-                self.write_time = Some(*took + lag);
+                self.note_write_time(*took + lag);
                 self.refusal = None;
                 self.has_warned = false;
                 if !lag.is_zero() {

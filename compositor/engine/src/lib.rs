@@ -22,6 +22,7 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod agility;
 mod backlight;
 #[cfg(feature = "bench")]
 #[doc(hidden)]
@@ -44,6 +45,7 @@ mod schedule;
 mod surface;
 mod transfer;
 
+pub use agility::Agility;
 pub use backlight::{Backlight, BacklightScale, LightCurve};
 pub use classify::{Class, Classification};
 pub use curve::Curve;

@@ -68,9 +68,10 @@ impl Controller {
             self.apply_choices(now);
         }
         self.choose_path(now, scene);
+        self.pass_agility_on();
         let turn = std::mem::replace(&mut self.turn, Turn::Frame);
-        let table_has_turn =
-            self.table.is_ours() && !scene.needs_modeset && (turn == Turn::Table || !self.needs_redraw);
+        let frame_goes_first = scene.needs_modeset || self.rate_must_rise(now);
+        let table_has_turn = self.table.is_ours() && !frame_goes_first && (turn == Turn::Table || !self.needs_redraw);
         if table_has_turn && let Some(curves) = self.plan_table(now) {
             self.table.load(curves.clone());
             self.owe_flip(now);
@@ -194,6 +195,16 @@ impl Controller {
             return self.rate.home();
         }
         Rate { hz, adaptive_sync: matches!(panel.rates, Rates::AdaptiveFrom(_)) && hz < panel.home_hz }
+    }
+
+    /// Only a frame can bring the rate that makes the table's moves come quickly.
+    fn rate_must_rise(&mut self, now: Duration) -> bool {
+        if self.path != CompensationPath::Table || !self.capabilities.shader {
+            return false;
+        }
+        self.engine.advance_rate(now);
+        let wanted = self.wanted_rate();
+        wanted.hz > self.rate.current().hz && self.rate.deadline(wanted).is_some_and(|due| due <= now)
     }
 
     fn choose_path(&mut self, now: Duration, scene: Scene) {

@@ -1,6 +1,7 @@
 //! The owner of one output's state, and the events that set it up.
 
 mod backlight;
+mod climb;
 mod commits;
 mod readings;
 mod samples;
@@ -39,6 +40,7 @@ pub struct Controller {
     presence: Presence,
     /// Why the host's own means do not allow dimming, if they do not.
     host_obstacle: Option<String>,
+    is_winding_down: bool,
     /// What a calibration has asked for, in place of the engine's plan.
     test_pattern: Option<Plan>,
     ramps: Option<Ramps>,
@@ -84,6 +86,7 @@ impl Controller {
             choices: Choices::at_level(Level::Off),
             presence: Presence::default(),
             host_obstacle: None,
+            is_winding_down: false,
             test_pattern: None,
             ramps: None,
             commit: CommitState::Idle,
@@ -362,7 +365,7 @@ impl Controller {
         }
         self.host_obstacle = obstacle;
 
-        let allowed = self.blocked_by().is_none();
+        let allowed = self.blocked_by().is_none() && !self.is_winding_down;
         let Choices { level, policy, clip_percent, refresh_policy, minimum_hz, ambient_lux, .. } = self.choices;
         self.engine.set_dimming_allowed(now, allowed);
         self.engine.set_level(now, if self.test_pattern.is_some() { Level::Off } else { level });

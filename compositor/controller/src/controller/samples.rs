@@ -105,7 +105,7 @@ impl Controller {
         let pixels = u64::from(whole.width) * u64::from(whole.height);
         let interval = min_interval.max(interval_per_megapixel.mul_f64(pixels as f64 / 1e6));
         let was_blind = self.copies.failure().is_some();
-        let keeps_changing = self.copies.handle_copy(now, changed_pixels > 0, interval);
+        let keeps_changing = self.copies.handle_copy(now, changed_pixels > 0, interval, self.max_copy_interval());
         if was_blind {
             // A display that was off has lost its table, through nobody's fault.
             self.table.forget_refusal();

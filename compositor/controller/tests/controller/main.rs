@@ -4,6 +4,7 @@ mod brightness;
 mod drivers;
 mod faults;
 mod machine;
+mod motion;
 mod pictures;
 mod rules;
 mod sim;

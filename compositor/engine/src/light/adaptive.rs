@@ -6,11 +6,14 @@
 use std::{sync::Arc, time::Duration};
 
 use super::{
-    Audit, Content, MOVING, Target, Verdict, darken,
+    Audit, Content, Holds, MOVING, Target, Verdict, darken,
+    hold::Hold,
+    keep::Kept,
+    lasting::Lasting,
     ramp::{FALL_INTERVAL, Ramp},
-    search::Search,
+    search::{MAX_SCALE, Search, max_held_scale},
     shape::Shape,
-    summary::{Allowance, Summary},
+    summary::{Allowance, LIT_CODE, Summary},
 };
 use crate::{Glance, Panel, Quality, blink::SCENE_PIXELS, curve::Table, glance::Cut};
 
@@ -21,37 +24,21 @@ const MOVING_RESERVE: f32 = 0.10;
 const FULL_MOTION: f32 = 8.0;
 /// Codes kept free above the brightest one sampled, in motion.
 const HEADROOM: f32 = 12.0;
-/// After a rise, the backlight waits this long before it falls.
-const HOLD: Duration = Duration::from_millis(400);
-/// The same for a surface that is hinted as video, with the least fall that is worth a write.
-const STEADY_HOLD: Duration = Duration::from_millis(1500);
-const STEADY_DEAD_BAND: f32 = 0.03;
-/// Subtitles and notifications come back. When an unchanged scene suddenly needs [`SURPRISE`]
-/// times the light, that light is kept for this long after it was last needed.
-const SURPRISE_HOLD: Duration = Duration::from_secs(8);
-const SURPRISE: f32 = 1.25;
-/// A need within this factor of the light that is kept counts as the same need.
-const NEARLY: f32 = 0.95;
-/// A fall smaller than this is not worth a write.
+/// A fall smaller than this is not worth a write; the second is for a surface hinted as video.
 const DEAD_BAND: f32 = 0.012;
+const STEADY_DEAD_BAND: f32 = 0.03;
+/// A still screen whose mean moves by this many codes at once shows another window.
+const OTHER_WINDOW_CODES: f32 = 20.0;
+/// While the light climbs, this share of what was lit before keeps its light, to within this
+/// factor. Less than the last share of the screen is too little to be seen to move.
+const STEADY_SHARE: f32 = 0.97;
+const STEADY_PLAY: f32 = 1.012;
+const MIN_LIT_SHARE: f32 = 0.02;
 /// A new scene is audited after resting this long.
 const REST: Duration = Duration::from_millis(300);
 /// The least time between audits with no cut between them, and the quiet that a small change
 /// waits for. It is longer than a caret's blink and a clock's tick, which so cost no audit.
 const AUDIT_SPACING: Duration = Duration::from_secs(2);
-
-/// A share of light that is kept for a while.
-#[derive(Debug, Default)]
-struct Kept {
-    share: f32,
-    until: Duration,
-}
-
-impl Kept {
-    fn at(&self, now: Duration) -> f32 {
-        if now < self.until { self.share } else { 0.0 }
-    }
-}
 
 /// What an audit established about the scene.
 #[derive(Debug)]
@@ -80,9 +67,8 @@ pub(super) struct Adaptive {
     pub audit_due: Option<Duration>,
     audit_not_before: Duration,
     next_search: Duration,
-    /// The share of light that the last search asked for.
-    needed: Option<f32>,
     kept: Kept,
+    lasting: Lasting,
 }
 
 /// Everything that a decision rests on besides the policy's own memory.
@@ -97,22 +83,39 @@ pub(super) struct Situation<'a> {
     pub dithers: bool,
     /// False for the `plain` policy.
     pub compensates: bool,
+    /// The light is on its quick way to the target.
+    pub is_gliding: bool,
+    /// No cut hides that.
+    pub is_climbing: bool,
 }
+
+/// The picture has left the budget, and the light must climb.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Miss {
+    /// The brightest code of what was on screen before, if enough of that is lit.
+    pub lasting_code: Option<usize>,
+}
+
+static NO_HOLDS: Holds = Holds::NONE;
 
 impl Situation<'_> {
     fn search<'a>(&self, summary: &'a Summary, allowance: Allowance) -> Search<'a> {
         let gamma = self.panel.gamma;
         let least_scale = self.ramp.device.min_share().powf(gamma.recip());
         let headroom = HEADROOM * self.motion();
-        Search { summary, allowance, least_scale, headroom, doubt: self.ramp.device.doubt(), gamma }
+        Search { summary, allowance, least_scale, headroom, doubt: self.ramp.device.doubt(), gamma, holds: &NO_HOLDS }
     }
 
-    fn is_moving(&self) -> bool {
+    fn allowance(&self, reserve: f32) -> Allowance {
+        self.content.protect(Allowance::new(self.budget, self.panel.gamma)).less(reserve)
+    }
+
+    fn reserve(&self) -> f32 {
+        STILL_RESERVE + (MOVING_RESERVE - STILL_RESERVE) * self.motion()
+    }
+
+    pub fn is_moving(&self) -> bool {
         self.change_rate >= MOVING
-    }
-
-    fn hold(&self) -> Duration {
-        if self.content.video { STEADY_HOLD } else { HOLD }
     }
 
     /// From 0 for a picture that has changed just once, to 1 in full motion.
@@ -135,8 +138,8 @@ impl Adaptive {
             audit_due: None,
             audit_not_before: Duration::ZERO,
             next_search: Duration::ZERO,
-            needed: None,
             kept: Kept::default(),
+            lasting: Lasting::new(gamma),
         }
     }
 
@@ -149,7 +152,7 @@ impl Adaptive {
         self.audited.as_ref().is_some_and(|audited| audited.same_scene)
     }
 
-    pub fn observe(&mut self, at: &Situation, glance: &Glance, cut: Option<Cut>) {
+    pub fn observe(&mut self, at: &Situation, glance: &Glance, cut: Option<Cut>) -> Option<Miss> {
         let new_scene =
             cut.is_some() || self.scene_start.as_ref().is_none_or(|start| start.differs_by(glance, SCENE_PIXELS));
         if cut.is_some() {
@@ -171,8 +174,24 @@ impl Adaptive {
             self.audited = None;
         }
         let summary = Summary::of(&glance.samples, glance.layout.group() as usize);
-        self.estimate(at, &summary, cut);
+        let before = self.summary.take();
+        let moved = before.as_ref().map_or(0.0, |before| (summary.mean_code() - before.mean_code()).abs());
+        if moved >= OTHER_WINDOW_CODES && !at.is_moving() {
+            self.lasting.forget();
+        }
+        self.lasting.observe(at.now, &summary);
+        let miss = self.estimate(at, &summary, before.as_ref(), cut);
         self.summary = Some(summary);
+        miss
+    }
+
+    /// Forgets the light that lasting colours have had, since something else is moving it.
+    pub fn forget_lasting(&mut self) {
+        self.lasting.forget();
+    }
+
+    fn lasting_hold(&mut self, at: &Situation) -> Option<Hold> {
+        if at.compensates { self.lasting.hold(at.now, &at.ramp.seen()) } else { None }
     }
 
     pub fn note_small_change(&mut self, now: Duration) {
@@ -181,78 +200,115 @@ impl Adaptive {
         }
     }
 
-    fn allowance(&self, at: &Situation) -> Allowance {
-        let reserve = STILL_RESERVE + (MOVING_RESERVE - STILL_RESERVE) * at.motion();
-        at.content.protect(Allowance::new(at.budget, self.gamma)).less(reserve)
-    }
-
-    fn estimate(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>) {
+    fn estimate(
+        &mut self,
+        at: &Situation,
+        summary: &Summary,
+        before: Option<&Summary>,
+        cut: Option<Cut>,
+    ) -> Option<Miss> {
+        let lasting = self.lasting_hold(at);
         if let Some(audited) = &self.audited {
-            if self.target_load(at, summary) <= audited.load.max(1.0) {
-                return;
+            if self.target_load(at, summary, Allowance::new(at.budget, self.gamma)) <= audited.load.max(1.0) {
+                return None;
             }
             self.audited = None;
             self.scene += 1;
             self.audit_due = Some((at.now + REST).max(self.audit_not_before));
             // Whatever came may go again, like a caret; the audit must not undo this rise.
-            self.kept = Kept { share: self.target.share, until: at.now + SURPRISE_HOLD };
+            self.kept.expect_return(at.now, self.target.share);
         }
 
-        let search = at.search(summary, self.allowance(at));
-        let (share, scale) = (at.ramp.share(), at.ramp.scale_at(at.ramp.step));
+        let (seen, scale) = (at.ramp.seen(), at.ramp.scale_at(at.ramp.step));
         let dither = if self.target.shape == Shape::PLAIN { 0.0 } else { scale };
-        self.pressed = search.load(&at.ramp.sent.map(|sent| sent * scale), scale, dither, 1.0) > 1.0;
-        let new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
+        let exceeds = |reserve| at.search(summary, at.allowance(reserve)).load(&seen, scale, dither, 1.0) > 1.0;
+        self.pressed = exceeds(at.reserve());
+        if cut.is_none() && at.is_gliding && self.target_load(at, summary, at.allowance(at.reserve())) <= 1.0 {
+            return None;
+        }
         if !self.pressed && cut.is_none() && at.now < self.next_search {
-            self.target.share = self.target.share.min(share);
-            return;
+            self.target.share = self.target.share.min(at.ramp.share());
+            return None;
         }
 
+        // With no picture before, it is the budget that has changed, and that can take its time.
+        let before = if cut.is_none() { before } else { None };
+        let is_missed = before.is_some() && self.pressed && exceeds(STILL_RESERVE);
+        let lasting_code = before.and_then(|before| before.lit_code(STEADY_SHARE, MIN_LIT_SHARE));
+        let play = STEADY_PLAY.powf(self.gamma.recip());
+        let steady = match lasting_code {
+            Some(code) if is_missed || at.is_climbing => {
+                Some(Hold { codes: LIT_CODE..=code, seen, least: play.recip(), most: play })
+            }
+            _ => None,
+        };
+        self.aim(at, summary, cut, [steady, lasting]);
+        is_missed.then_some(Miss { lasting_code })
+    }
+
+    /// Searches for the target. Where the holds do not fit the budget, the first is given up first.
+    fn aim(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>, holds: [Option<Hold>; 2]) {
+        let is_new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
+        let steady = holds[0].clone();
+        let is_held = holds.iter().any(Option::is_some);
         let in_use =
-            Some(self.target.shape).filter(|&shape| !new_scene && self.needed.is_some() && shape != Shape::CLIPPED);
+            Some(self.target.shape).filter(|&shape| !is_new_scene && self.kept.has_a_need() && shape != Shape::CLIPPED);
         let plain_shape = Shape::plain_for(at.panel);
-        let plain = search.lowest(&plain_shape, 1.0).powf(self.gamma);
-        self.plain_need = plain;
-        // Compensation must earn its cost from what it saves beyond plain dimming; to start, twice.
-        let cost = at.change_rate * if in_use == Some(Shape::PLAIN) { 2.0 } else { 1.0 };
-        let compensated = at
-            .compensates
-            .then(|| search.run_for(at.panel, in_use))
-            .map(|(shape, scale)| (shape, scale.powf(self.gamma)));
-        let (shape, needed) = compensated
-            .filter(|(_, needed)| {
-                at.panel.emission.is_some() || at.panel.pays(&at.ramp.device.backlight, plain - needed, cost)
-            })
-            .unwrap_or((plain_shape, plain));
+        let plain_scale = at.search(summary, at.allowance(at.reserve())).lowest(&plain_shape, 1.0);
+        self.plain_need = plain_scale.powf(self.gamma);
         self.next_search = at.now + FALL_INTERVAL;
 
-        self.keep(at, needed, cut);
-        let wanted = needed.max(self.kept.at(at.now).min(share));
+        // Compensation must earn its cost from what it saves beyond plain dimming; to start, twice.
+        let cost = at.change_rate * if in_use == Some(Shape::PLAIN) { 2.0 } else { 1.0 };
+        let pays = |target: &Target| {
+            let saved = self.plain_need - target.share;
+            is_held || at.panel.emission.is_some() || at.panel.pays(&at.ramp.device.backlight, saved, cost)
+        };
+        let compensated = at.compensates.then(|| self.search(at, summary, plain_scale, in_use, holds));
+        let plain = Target { shape: plain_shape, share: self.plain_need, ..Target::UNTOUCHED };
+        let needed = compensated.filter(pays).unwrap_or(plain);
+
+        let share = at.ramp.share();
+        self.kept.note_need(at, needed.share.min(self.plain_need), is_new_scene);
+        // Light that is not needed yet is no reason to move what stays on screen.
+        let is_steady = steady.is_none_or(|steady| needed.holds.includes(&steady));
+        let ahead = if is_steady { self.kept.ahead().min(self.plain_need) } else { 0.0 };
+        let wanted = needed.share.max(ahead).max(self.kept.at(at.now).min(share));
         let dead_band = if at.content.video { STEADY_DEAD_BAND } else { DEAD_BAND };
-        let worthwhile = wanted > share || wanted < share * (1.0 - dead_band);
-        self.target = Target { shape, share: if worthwhile { wanted } else { share }, whole: false };
+        let is_worthwhile = wanted > share || wanted < share * (1.0 - dead_band);
+        self.target = Target { share: if is_worthwhile { wanted } else { share }, ..needed };
     }
 
-    /// Decides how much light to keep after it is no longer needed, and for how long.
-    fn keep(&mut self, at: &Situation, needed: f32, cut: Option<Cut>) {
-        let new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
-        let before = self.needed.replace(needed);
-        let surprise = !new_scene && before.is_some_and(|before| needed > before * SURPRISE);
-        let long = self.kept.until > at.now + at.hold();
-        if new_scene && !(long && at.is_moving()) {
-            // Subtitles outlast a film's cuts, but nothing outlasts a change of window.
-            self.kept = Kept::default();
-        } else if surprise && needed >= self.kept.at(at.now) || long && needed > self.kept.share * NEARLY {
-            self.kept = Kept { share: needed.max(self.kept.at(at.now)), until: at.now + SURPRISE_HOLD };
-        } else if needed > at.ramp.share() && !long {
-            self.kept = Kept { share: needed, until: at.now + at.hold() };
+    /// The reserve is given up before a hold is.
+    fn search(
+        &self,
+        at: &Situation,
+        summary: &Summary,
+        plain_scale: f32,
+        in_use: Option<Shape>,
+        holds: [Option<Hold>; 2],
+    ) -> Target {
+        let target =
+            |(shape, scale): (Shape, f32), holds| Target { shape, holds, share: scale.powf(self.gamma), whole: false };
+        let has_steady = holds[0].is_some();
+        let holds: Vec<_> = holds.into_iter().flatten().collect();
+        for first in 0..holds.len() {
+            let holds = Holds::new(holds[first..].iter().cloned());
+            // The steady hold ends with the climb, so it is worth any light.
+            let max_scale = if has_steady && first == 0 { MAX_SCALE } else { max_held_scale(plain_scale, &holds) };
+            for reserve in [at.reserve(), 0.0] {
+                let search = at.search(summary, at.allowance(reserve));
+                if let Some(found) = search.run_holding(&holds, max_scale, at.panel, in_use) {
+                    return target(found, holds);
+                }
+            }
         }
+        target(at.search(summary, at.allowance(at.reserve())).run_for(at.panel, in_use), Holds::NONE)
     }
 
-    fn target_load(&self, at: &Situation, summary: &Summary) -> f32 {
+    fn target_load(&self, at: &Situation, summary: &Summary, allowance: Allowance) -> f32 {
         let scale = self.target.share.powf(self.gamma.recip());
-        let search = at.search(summary, Allowance::new(at.budget, self.gamma));
-        search.load(&self.target.shape.seen(scale), scale, 0.0, f32::INFINITY)
+        at.search(summary, allowance).load(&self.target.seen(scale), scale, 0.0, f32::INFINITY)
     }
 
     pub fn take_audit(&mut self, at: &Situation) -> Option<Audit> {
@@ -266,6 +322,7 @@ impl Adaptive {
             dithers: at.dithers,
             content: at.content,
             compensates: at.compensates,
+            holds: Holds::new(self.lasting_hold(at)),
         })
     }
 
@@ -273,13 +330,14 @@ impl Adaptive {
         if verdict.scene != self.scene {
             return;
         }
-        if verdict.target.share < self.kept.at(at.now).min(at.ramp.share()) * NEARLY {
+        if self.kept.forbids(at.now, verdict.target.share, at.ramp.share()) {
             self.audit_due = Some(self.kept.until);
             return;
         }
         self.target = verdict.target;
         self.pressed = self.target.share > at.ramp.share();
-        let load = self.summary.as_ref().map_or(1.0, |summary| self.target_load(at, summary));
+        let allowance = Allowance::new(at.budget, self.gamma);
+        let load = self.summary.as_ref().map_or(1.0, |summary| self.target_load(at, summary, allowance));
         self.audited = Some(Audited { load: load * 1.01, same_scene: true, at_floor: verdict.at_floor });
     }
 

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::{
-    Doubt, Target,
+    Doubt, Holds, Target,
     device::Device,
-    search::Search,
+    search::{Search, max_held_scale},
     shape::Shape,
     shown,
     summary::{Allowance, Summary},
@@ -30,6 +30,8 @@ pub struct Audit {
     pub(super) dithers: bool,
     pub(super) content: super::Content,
     pub(super) compensates: bool,
+    /// What keeps the light of lasting colours.
+    pub(super) holds: Holds,
 }
 
 /// What an [`Audit`] found.
@@ -43,14 +45,22 @@ pub struct Verdict {
 
 impl Audit {
     /// Finds the lowest backlight whose curve is inside the budget on `frame`, the composite
-    /// before compensation. The result depends on that frame alone.
-    pub fn run(self, frame: &Picture) -> Verdict {
+    /// before compensation.
+    pub fn run(mut self, frame: &Picture) -> Verdict {
         let summary = Summary::of(frame, TILE);
         let allowance = self.content.protect(Allowance::new(&self.budget, self.panel.gamma));
         let gamma = self.panel.gamma;
         let doubt = self.device.doubt();
         let least_scale = self.device.min_share().powf(gamma.recip());
-        let search = |allowance| Search { summary: &summary, allowance, least_scale, headroom: 0.0, doubt, gamma };
+        let no_holds = Holds::NONE;
+        let free = Search { summary: &summary, allowance, least_scale, headroom: 0.0, doubt, gamma, holds: &no_holds };
+        let max_scale = max_held_scale(free.lowest(&Shape::plain_for(&self.panel), 1.0), &self.holds);
+        let reserved = Search { allowance: allowance.less(RESERVES[0]), ..free };
+        if !self.holds.is_empty() && reserved.run_holding(&self.holds, max_scale, &self.panel, None).is_none() {
+            self.holds = Holds::NONE;
+        }
+        let least_scale = least_scale.max(self.holds.least_scale()).min(1.0);
+        let search = |allowance| Search { allowance, least_scale, holds: &self.holds, ..free };
         let step_at = |scale: f32| self.grid().step_for(scale.powf(gamma));
 
         let searched = RESERVES
@@ -69,11 +79,8 @@ impl Audit {
             let least = step_at(search(allowance.without_tails().less(reserve)).lowest(&shape, 1.0));
             target = self.refine(frame, shape, least, target);
         }
-        Verdict {
-            scene: self.scene,
-            target,
-            at_floor: self.grid().step_for(target.share) <= self.grid().floor_step() + 1,
-        }
+        let at_floor = self.grid().step_for(target.share) <= self.grid().floor_step() + 1;
+        Verdict { scene: self.scene, target, at_floor }
     }
 
     /// The steps whose light is tried. A device that is still being read has too few known ones,
@@ -113,9 +120,9 @@ impl Audit {
             (true, true) => &[false, true],
             (true, false) => &[true, false],
         };
-        roundings.iter().map(|&whole| Target { shape, share, whole }).find(|target| {
+        roundings.iter().map(|&whole| Target { shape, holds: self.holds.clone(), share, whole }).find(|target| {
             let scale = share.powf(self.panel.gamma.recip());
-            let (curve, backlight) = shown(&self.panel, &shape.sent(scale, target.whole), share);
+            let (curve, backlight) = shown(&self.panel, &target.sent(scale), share);
             let sent = curve.apply(frame);
             let ideal = self.panel.ideal_picture(&sent, backlight);
             let doubt = self.device.doubt();

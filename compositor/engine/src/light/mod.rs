@@ -7,11 +7,18 @@ mod colours;
 mod darken;
 mod device;
 mod foreign;
+mod glide;
+mod hold;
+mod keep;
 mod lanes;
+mod lasting;
+mod quick;
 mod ramp;
 mod search;
 mod shape;
+mod steps;
 mod summary;
+mod target;
 mod tiles;
 
 use std::{sync::Arc, time::Duration};
@@ -21,48 +28,36 @@ pub use audit::{Audit, Verdict};
 use brace::Brace;
 pub(crate) use device::{Doubt, Readings};
 use foreign::Foreign;
+use glide::{Cover, Glide};
+pub(crate) use hold::Holds;
 pub(crate) use ramp::{FALL_INTERVAL, Pace, Ramp};
 pub(crate) use search::Search;
 pub(crate) use shape::Shape;
 pub(crate) use summary::{Allowance, Summary};
+pub(crate) use target::Target;
 
 use crate::{
-    Backlight, BacklightScale, Curve, Glance, Level, LightPolicy, Need, Panel,
+    Agility, Backlight, BacklightScale, Curve, Glance, Level, LightPolicy, Need, Panel,
     curve::Table,
     glance::Cut,
     published::{self, Method, Scene},
 };
 
-/// A cut hides a jump for 100 ms. This leaves the plan a slow refresh to reach the panel.
-const CUT_GRACE: Duration = Duration::from_millis(75);
-/// Cuts that come closer than this are fast motion, in which a fall would be undone at once.
-const CUT_SPACING: Duration = Duration::from_millis(300);
 /// The time between moves on a still picture. In motion they ride on the content's own frames,
 /// and [`MOVING_INTERVAL`] only covers for frames that stop coming.
 const STILL_INTERVAL: Duration = Duration::from_millis(16);
 const MOVING_INTERVAL: Duration = Duration::from_millis(70);
+/// A glide moves with every refresh. This keeps a move that draws nothing from being repeated at once.
+const MIN_GLIDE_INTERVAL: Duration = Duration::from_millis(1);
+/// An audit that asks for this many times the light has found something that the glances missed.
+const FAR_OUTSIDE: f32 = 1.15;
 /// The change rate from which content counts as moving.
 const MOVING: f32 = 4.0;
 /// A coarse backlight rises outside a cut only once the budget has needed it for this long.
 const COARSE_PATIENCE: Duration = Duration::from_secs(1);
-/// The wait after a refused write, which doubles each time. After [`RETRIES`] the engine no
-/// longer wakes for it, and tries again only when it is running anyway.
-const FIRST_RETRY: Duration = Duration::from_millis(500);
+/// After this many refused writes the engine no longer wakes to try again, and does so only when it
+/// is running anyway.
 const RETRIES: u32 = 5;
-
-/// Where backlight and curve should be.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Target {
-    pub shape: Shape,
-    /// The share of the user's light.
-    pub share: f32,
-    /// Whether the curve is rounded to whole codes.
-    pub whole: bool,
-}
-
-impl Target {
-    pub const UNTOUCHED: Self = Self { shape: Shape::PLAIN, share: 1.0, whole: false };
-}
 
 /// The curve and the backlight's share that show the codes `sent` at `share` of the light.
 fn shown(panel: &Panel, sent: &Table, share: f32) -> (Curve, f32) {
@@ -125,9 +120,16 @@ pub(crate) struct Context {
     pub content: Content,
     pub change_rate: f32,
     pub dithers: bool,
+    pub agility: Agility,
 }
 
 impl Context {
+    /// The least share from which there is time to climb to what a white screen needs.
+    fn climb_floor(&self) -> f32 {
+        let error = self.level.budget().map_or(0.0, |budget| budget.squared_error().sqrt());
+        (1.0 - error / 255.0).powf(self.panel.gamma) * (-self.agility.max_climb).exp()
+    }
+
     fn scene(&self, backlight: Backlight) -> Scene<'_> {
         let Self { now, level, ambient_lux, clip_percent, change_rate, .. } = *self;
         Scene { now, level, change_rate, panel: &self.panel, backlight, ambient_lux, clip_percent }
@@ -147,9 +149,14 @@ pub(crate) struct Light {
     foreign: Foreign,
     /// A step that we want, and one just above it that another program wrote and that will do.
     stand_in: Option<(u32, u32)>,
-    /// The jump that a cut allows, and when the cut came.
-    jump: Option<(Pace, Duration)>,
-    last_cut: Option<(Pace, Duration)>,
+    /// Until then not even a cut lowers another program's value.
+    foreign_until: Duration,
+    glide: Option<Glide>,
+    last_glide_move: Duration,
+    /// The glide that the last cut allowed.
+    last_cut: Option<Glide>,
+    /// The least share from which the light could climb back in time.
+    climb_floor: f32,
     wants_rise_since: Option<Duration>,
     next_move: Duration,
     refusals: u32,
@@ -167,8 +174,11 @@ impl Light {
             brace: Brace::default(),
             foreign: Foreign::default(),
             stand_in: None,
-            jump: None,
+            foreign_until: Duration::ZERO,
+            glide: None,
+            last_glide_move: Duration::ZERO,
             last_cut: None,
+            climb_floor: 0.0,
             wants_rise_since: None,
             next_move: Duration::ZERO,
             refusals: 0,
@@ -202,8 +212,7 @@ impl Light {
     }
 
     pub fn pixel_power(&self, panel: &Panel) -> Option<(f32, f32)> {
-        let scale = self.ramp.scale_at(self.step());
-        self.policy.pixel_power(panel, &self.ramp.sent.map(|sent| sent * scale))
+        self.policy.pixel_power(panel, &self.ramp.seen())
     }
 
     pub fn backlight(&self) -> Backlight {
@@ -238,6 +247,8 @@ impl Light {
             change_rate: at.change_rate,
             ramp: &self.ramp,
             dithers: at.dithers,
+            is_climbing: self.glide.is_some_and(|glide| at.now >= glide.until || glide.cover == Cover::None),
+            is_gliding: self.glide.is_some(),
         };
         Some(act(&mut self.policy, &situation))
     }
@@ -249,7 +260,10 @@ impl Light {
             // A published method's curve is not one that the ramp can take over.
             self.ramp.snap(self.ramp.device.backlight.user_step, &Target::UNTOUCHED);
         }
-        (self.jump, self.last_cut, self.stand_in, self.brace.light) = (None, None, None, None);
+        self.glide = None;
+        self.last_cut = None;
+        self.stand_in = None;
+        self.brace.light = None;
         self.retry();
     }
 
@@ -260,19 +274,11 @@ impl Light {
         if let Some(method) = &mut self.method {
             return method.observe(&at.scene(self.ramp.device.backlight), glance);
         }
-        self.with_policy(at, |policy, at| policy.observe(at, glance, cut));
+        let miss = self.with_policy(at, |policy, at| policy.observe(at, glance, cut)).flatten();
         if let Some(cut) = cut {
-            self.brace.note_cut(at.now);
-            let lone = self.last_cut.is_none_or(|(_, last)| at.now >= last + CUT_SPACING);
-            // A still picture that got brighter can fall slowly at no cost to the eye.
-            let hides_fall = match cut {
-                Cut::DarkerScene => true,
-                Cut::BrighterScene => at.change_rate >= MOVING,
-                Cut::Rise => false,
-            };
-            let falls = self.is_coarse() || hides_fall && lone;
-            self.jump = Some((if falls { Pace::Jump } else { Pace::JumpUp }, at.now));
-            self.last_cut = self.jump;
+            self.handle_cut(at, cut);
+        } else if let Some(miss) = miss {
+            self.climb(at, miss);
         }
     }
 
@@ -287,63 +293,10 @@ impl Light {
 
     pub fn handle_verdict(&mut self, at: &Context, verdict: Verdict) {
         self.with_policy(at, |policy, at| policy.handle_verdict(at, verdict));
-        self.jump = self.jump.or(self.last_cut.filter(|(_, cut)| at.now <= *cut + CUT_GRACE));
-    }
-
-    pub fn set_user_step(&mut self, now: Duration, user_step: u32) {
-        let share = self.ramp.share();
-        self.foreign.forget();
-        self.move_user(now, user_step);
-        // Dimming is measured from the user's light, so a step that has no reading gets one first.
-        let device = &self.ramp.device;
-        let user_step = device.backlight.user_step;
-        let step = if device.knows(user_step) { device.step_for(share) } else { user_step };
-        self.ramp.snap(step, &self.policy.target);
-        self.retry();
-    }
-
-    pub fn handle_foreign_write(&mut self, now: Duration, before: u32, after: u32) {
-        let after = after.min(self.ramp.device.backlight.max_step);
-        let user_step = self.foreign.user_step(now, &self.ramp.device.backlight, before, after);
-        self.adopt(now, after, user_step);
-    }
-
-    pub fn adopt(&mut self, now: Duration, step: u32, user_step: u32) {
-        let after = step.min(self.ramp.device.backlight.max_step);
-        let user_step = user_step.max(after);
-        self.move_user(now, user_step);
-        let floor = self.ramp.device.floor_step();
-        if after < floor {
-            // Under the floor the program's value stands as it is, with nothing to compensate.
-            self.ramp.device.backlight.user_step = after;
+        self.glide = self.glide.or(self.last_cut.filter(|cut| at.now < cut.until));
+        if self.glide.is_none() && self.policy.target.share > self.share() * FAR_OUTSIDE {
+            self.hurry(at);
         }
-        self.ramp.snap(after, &self.policy.target);
-        // Rounding alone must not move the value that the other program chose.
-        let wanted = self.wanted_step();
-        self.stand_in = (wanted..=wanted + wanted / 100 + 1).contains(&after).then_some((wanted, after));
-        // Nor should we write in the middle of its fade, or before it has read its value back.
-        self.ramp.next_fall = self.ramp.next_fall.max(now + Duration::from_secs(1));
-    }
-
-    fn move_user(&mut self, now: Duration, user_step: u32) {
-        let backlight = &mut self.ramp.device.backlight;
-        backlight.user_step = user_step.min(backlight.max_step);
-        self.stand_in = None;
-        self.policy.handle_new_floor(now);
-    }
-
-    pub fn handle_refusal(&mut self, now: Duration, held_step: u32, held_user_step: u32) {
-        let backlight = &mut self.ramp.device.backlight;
-        let held_step = held_step.min(backlight.max_step);
-        backlight.user_step = held_user_step.clamp(held_step, backlight.max_step);
-        self.stand_in = None;
-        self.ramp.snap(held_step, &self.policy.target);
-        self.retry_at = now + FIRST_RETRY * (1 << self.refusals.min(RETRIES + 1));
-        self.refusals = self.refusals.saturating_add(1);
-    }
-
-    pub fn retry(&mut self) {
-        (self.refusals, self.retry_at) = (0, Duration::ZERO);
     }
 
     /// Goes to the user's brightness at once.
@@ -354,13 +307,18 @@ impl Light {
 
     /// The policy's target or, ahead of a need, enough light and then no compensation.
     fn aim(&self) -> Target {
-        let Some(light) = self.brace.light else { return self.policy.target };
-        let shape = if self.share() >= self.policy.plain_need { Shape::PLAIN } else { self.policy.target.shape };
-        Target { shape, share: light.max(self.policy.target.share), whole: false }
+        let mut aim = self.policy.target.clone();
+        if let Some(light) = self.brace.light {
+            let shape = if self.share() >= self.policy.plain_need { Shape::PLAIN } else { aim.shape };
+            aim = Target { shape, share: light.max(aim.share), ..Target::UNTOUCHED };
+        }
+        // The floor only stops a fall. It moves with the time of each write, so a rise might never end.
+        aim.share = aim.share.max(self.climb_floor.min(self.share()));
+        aim
     }
 
     fn wanted_step(&self) -> u32 {
-        let wanted = self.ramp.step_of(&self.aim());
+        let wanted = self.ramp.device.step_for(self.aim().share);
         self.stand_in.filter(|&(ours, _)| ours == wanted).map_or(wanted, |(_, theirs)| theirs)
     }
 
@@ -375,6 +333,10 @@ impl Light {
         if self.method.is_some() || at.level == Level::Off {
             (self.brace.light, self.brace.deadline) = (None, None);
         }
+        if self.brace.light.is_some() {
+            self.policy.forget_lasting();
+        }
+        self.climb_floor = if self.method.is_some() { 0.0 } else { at.climb_floor() };
         match &mut self.method {
             // The papers have their own limits on speed, or none.
             Some(method) => {
@@ -396,18 +358,31 @@ impl Light {
             self.wants_rise_since = None;
             Duration::ZERO
         };
-        // However late it is by now, the budget needs a cut's rise; only the fall has lapsed.
-        let jump = self.jump.take().map(|(pace, cut)| if at.now <= cut + CUT_GRACE { pace } else { Pace::JumpUp });
-        let pace = match jump {
-            _ if at.now < self.retry_at => Pace::Stuck,
-            Some(pace) => pace,
-            None if at.level == Level::Off || waited >= COARSE_PATIENCE => Pace::Forced,
-            None if moving && !self.policy.pressed => Pace::Gentle,
-            None => Pace::Full,
+        self.next_move = at.now + if moving { MOVING_INTERVAL } else { STILL_INTERVAL };
+        if at.now < self.retry_at {
+            self.glide = None;
+        }
+        if let Some(glide) = self.glide {
+            let target = self.aim();
+            let wanted = if at.now < self.foreign_until { wanted.max(before) } else { wanted };
+            let is_over = glide.advance(at.now, &mut self.ramp, &target, wanted, &at.agility);
+            if is_over {
+                self.glide = None;
+            }
+            self.last_glide_move = at.now;
+            return;
+        }
+        let pace = if at.now < self.retry_at {
+            Pace::Stuck
+        } else if at.level == Level::Off || waited >= COARSE_PATIENCE {
+            Pace::Forced
+        } else if moving && !self.policy.pressed {
+            Pace::Gentle
+        } else {
+            Pace::Full
         };
         let target = self.shown_target();
         self.ramp.advance(at.now, &target, wanted, pace);
-        self.next_move = at.now + if moving { MOVING_INTERVAL } else { STILL_INTERVAL };
     }
 
     /// Whole codes are for the end of the way: on it, their rounding would flicker.
@@ -433,7 +408,7 @@ impl Light {
         let curve = (!self.ramp.curve_reached(&self.shown_target())).then_some(self.next_move);
         let backlight = backlight.map(|at| at.max(self.retry_at));
         [
-            self.jump.map(|_| now),
+            self.glide.map(|glide| glide.since.max(self.last_glide_move + MIN_GLIDE_INTERVAL)),
             backlight,
             curve,
             self.policy.audit_due,
@@ -446,7 +421,7 @@ impl Light {
     }
 
     pub fn limit(&self) -> Limit {
-        let floor = self.ramp.device.floor_step();
+        let floor = self.ramp.device.floor_step().max(self.ramp.device.step_for(self.climb_floor));
         match self.wanted_step() {
             _ if self.refusals > 0 => Limit::Refused,
             _ if self.method.as_ref().is_some_and(|method| method.declines()) => Limit::NoNetSaving,

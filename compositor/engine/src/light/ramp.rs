@@ -23,10 +23,6 @@ pub(crate) enum Pace {
     Full,
     /// As `Full`, but a device too coarse for that rises all the same.
     Forced,
-    /// A cut hides any rise.
-    JumpUp,
-    /// A cut hides any move.
-    Jump,
 }
 
 #[derive(Debug, Clone)]
@@ -34,7 +30,7 @@ pub(crate) struct Ramp {
     pub device: Device,
     pub step: u32,
     pub sent: Table,
-    gamma: f32,
+    pub gamma: f32,
     /// The highest code that can be sent. A backlight that does not exist sets no limit.
     pub ceiling: f32,
     /// When the backlight may next fall.
@@ -43,7 +39,7 @@ pub(crate) struct Ramp {
 
 impl Ramp {
     pub fn new(backlight: Backlight, gamma: f32) -> Self {
-        let sent = Target::UNTOUCHED.shape.sent(1.0, false);
+        let sent = Target::UNTOUCHED.sent(1.0);
         Self {
             device: Device::new(backlight),
             step: backlight.user_step,
@@ -63,18 +59,20 @@ impl Ramp {
         self.device.share_at(step).powf(self.gamma.recip())
     }
 
-    pub fn step_of(&self, target: &Target) -> u32 {
-        self.device.step_for(target.share)
+    /// The codes that the viewer sees.
+    pub fn seen(&self) -> Table {
+        let scale = self.scale_at(self.step);
+        self.sent.map(|sent| sent * scale)
     }
 
     pub fn curve_reached(&self, target: &Target) -> bool {
-        self.sent == target.shape.sent(self.scale_at(self.step), target.whole)
+        self.sent == target.sent(self.scale_at(self.step))
     }
 
     /// Puts the backlight at `step`, and the curve where it belongs for that.
     pub fn snap(&mut self, step: u32, target: &Target) {
         self.step = step;
-        self.sent = target.shape.sent(self.scale_at(step), target.whole);
+        self.sent = target.sent(self.scale_at(step));
     }
 
     /// The furthest step toward `wanted` that does not show: the present one on a coarse device.
@@ -92,21 +90,22 @@ impl Ramp {
     pub fn advance(&mut self, now: Duration, target: &Target, wanted: u32, pace: Pace) {
         let (rising, unseen) = (wanted > self.step, self.unseen_step(wanted));
         let may_fall = now >= self.next_fall;
-        let (next, jump) = match pace {
-            Pace::Stuck => (self.step, false),
-            Pace::Jump => (wanted, true),
-            Pace::JumpUp if wanted >= self.step => (wanted, true),
-            Pace::JumpUp => (self.step, true),
-            Pace::Forced if rising && unseen == self.step => (self.device.next_step(self.step, wanted), false),
-            _ if rising || may_fall => (unseen, false),
-            _ => (self.step, false),
+        let next = match pace {
+            Pace::Stuck => self.step,
+            Pace::Forced if rising && unseen == self.step => self.device.next_step(self.step, wanted),
+            _ if rising || may_fall => unseen,
+            _ => self.step,
         };
         if next < self.step {
-            let unseen = |fall: f32| Duration::try_from_secs_f32(STEP as f32 / fall).ok();
-            self.next_fall =
-                now + self.device.backlight.fastest_fall.and_then(unseen).unwrap_or_default().max(FALL_INTERVAL);
+            self.note_fall(now);
         }
-        if jump { self.snap(next, target) } else { self.slew(next, target, pace) }
+        self.slew(next, target, pace);
+    }
+
+    pub fn note_fall(&mut self, now: Duration) {
+        let unseen = |fall: f32| Duration::try_from_secs_f32(STEP as f32 / fall).ok();
+        self.next_fall =
+            now + self.device.backlight.fastest_fall.and_then(unseen).unwrap_or_default().max(FALL_INTERVAL);
     }
 
     /// Puts the backlight at `next`, and moves the curve as far toward its place as does not show.
@@ -123,7 +122,7 @@ impl Ramp {
         let exact = scale / self.scale_at(next);
         let least = (exact / together).max(alone.recip()).min(exact);
         let most = (exact * together).min(alone).max(exact);
-        let goal = target.shape.sent(self.scale_at(next), target.whole);
+        let goal = target.sent(self.scale_at(next));
         for (sent, goal) in self.sent.iter_mut().zip(goal) {
             *sent = goal.clamp(*sent * least, *sent * most).min(self.ceiling);
         }

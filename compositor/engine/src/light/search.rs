@@ -1,7 +1,7 @@
 //! The search for the lowest backlight, and the shape, that fit an allowance.
 
 use super::{
-    Doubt,
+    Doubt, Holds,
     shape::Shape,
     summary::{Allowance, Summary},
 };
@@ -12,7 +12,17 @@ const PRECISION: f32 = 0.0005;
 /// Another shape must lower the code scale by this much, about 1% of light, to oust the one in
 /// use. Without it the curve would wander between shapes that are equally good.
 const LOYALTY: f32 = 0.005;
+/// A hold may cost this factor in code scale, about a tenth of the light, beyond plain dimming.
+const MAX_HOLD_COST: f32 = 1.045;
+/// At the user's brightness the picture is untouched, so a hold needs a little less.
+pub(super) const MAX_SCALE: f32 = 0.999;
 
+/// The highest scale that is worth using to keep `holds`, where plain dimming needs `plain_scale`.
+pub(super) fn max_held_scale(plain_scale: f32, holds: &Holds) -> f32 {
+    (plain_scale.max(holds.least_scale()) * MAX_HOLD_COST).min(MAX_SCALE)
+}
+
+#[derive(Clone, Copy)]
 pub(crate) struct Search<'a> {
     pub summary: &'a Summary,
     pub allowance: Allowance,
@@ -22,6 +32,7 @@ pub(crate) struct Search<'a> {
     pub headroom: f32,
     pub doubt: Doubt,
     pub gamma: f32,
+    pub holds: &'a Holds,
 }
 
 impl Search<'_> {
@@ -31,6 +42,21 @@ impl Search<'_> {
             Some((power, _)) => self.darken(&power, panel.gamma, in_use),
             None => self.run(in_use),
         }
+    }
+
+    /// As [`Self::run_for`] with `holds`, if they fit the allowance at a scale up to `max_scale`.
+    pub(super) fn run_holding(
+        &self,
+        holds: &Holds,
+        max_scale: f32,
+        panel: &Panel,
+        in_use: Option<Shape>,
+    ) -> Option<(Shape, f32)> {
+        let search = Search { holds, least_scale: self.least_scale.max(holds.least_scale()).min(1.0), ..*self };
+        if !search.fits(&Shape::plain_for(panel), 1.0) {
+            return None;
+        }
+        Some(search.run_for(panel, in_use)).filter(|&(_, scale)| scale <= max_scale)
     }
 
     /// The best shape for an LCD, and its code scale.
@@ -52,7 +78,7 @@ impl Search<'_> {
 
     pub(super) fn fits(&self, shape: &Shape, scale: f32) -> bool {
         let dither = if *shape == Shape::PLAIN { 0.0 } else { scale };
-        let seen = shape.seen(scale);
+        let seen = self.holds.apply(shape.seen(scale), shape.ceiling(scale));
         // Only a darkening can stretch contrast, which would show as bands.
         let banded =
             shape.darkening.is_some() && seen.windows(2).any(|pair| (pair[1] - pair[0]) * self.allowance.detail > 1.0);

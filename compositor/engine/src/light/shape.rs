@@ -94,17 +94,8 @@ impl Shape {
         })
     }
 
-    /// The codes to send. `whole` rounds them, which leaves flat colours free of dither.
-    pub fn sent(&self, scale: f32, whole: bool) -> Table {
-        if *self == Self::PLAIN || scale >= 1.0 {
-            return std::array::from_fn(|code| code as f32);
-        }
-        self.seen(scale).map(|seen| {
-            if self.darkening.is_some() {
-                return if whole { seen.round() } else { seen } / scale;
-            }
-            let sent = (seen / scale).min(255.0);
-            if whole { sent.round() } else { sent }
-        })
+    /// The highest code that can be seen. A backlight that does not exist sets no limit.
+    pub fn ceiling(&self, scale: f32) -> f32 {
+        if self.darkening.is_some() { 255.0 } else { 255.0 * scale }
     }
 }

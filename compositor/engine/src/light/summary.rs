@@ -14,6 +14,12 @@ use crate::{
 
 /// The variance that dither adds to a code.
 const DITHER_VARIANCE: f32 = 1.0 / 6.0;
+/// A code under this gives too little light for a change of it to be seen.
+pub(super) const LIT_CODE: usize = 24;
+/// A flat colour has this share of the pixels, and this many times those of the codes beside it.
+/// Half of each will do for one that has been flat so far.
+const FLAT_SHARE: f32 = 0.0015;
+const FLAT_PEAK: f32 = 3.0;
 
 #[derive(Debug)]
 pub(crate) struct Summary {
@@ -21,6 +27,7 @@ pub(crate) struct Summary {
     codes: Table,
     /// How often each code comes in each channel.
     counts: [[u32; 256]; 3],
+    pixels: f32,
     /// Each code's weight in the mean luma of the highlights.
     highlights: Table,
     colours: Colours,
@@ -103,6 +110,7 @@ impl Summary {
             codes: std::array::from_fn(|code| counts.iter().map(|each| each[code] as f32).sum::<f32>() / values),
             highlights: highlights(pixels.pixels(), &codes, &lumas),
             counts,
+            pixels: pixels.pixels().len() as f32,
             colours: Colours::of(pixels),
             tiles: Tiles::of(pixels, side),
         }
@@ -115,8 +123,8 @@ impl Summary {
             let weight: f32 = self.counts.iter().zip(emission).map(|(counts, power)| counts[code] as f32 * power).sum();
             weight * (code as f32 / 255.0).powf(panel.gamma)
         });
-        let (total, pixels) = (power.iter().sum::<f32>().max(f32::MIN_POSITIVE), self.counts[0].iter().sum::<u32>());
-        Some((power.map(|each| each / total), total / (pixels as f32 * emission.iter().sum::<f32>())))
+        let total = power.iter().sum::<f32>().max(f32::MIN_POSITIVE);
+        Some((power.map(|each| each / total), total / (self.pixels * emission.iter().sum::<f32>())))
     }
 
     /// The lowest code with no more than `share` of all channel values above it.
@@ -127,6 +135,32 @@ impl Summary {
             above > share
         });
         found.unwrap_or(0) as f32
+    }
+
+    pub(super) fn mean_code(&self) -> f32 {
+        self.codes.iter().enumerate().map(|(code, share)| code as f32 * share).sum()
+    }
+
+    /// The lit code under which `share` of the lit values lie, if `least` of all values are lit.
+    pub(super) fn lit_code(&self, share: f32, least: f32) -> Option<usize> {
+        let lit: f32 = self.codes[LIT_CODE..].iter().sum();
+        (lit >= least).then(|| (self.top_code(lit * (1.0 - share)) as usize).max(LIT_CODE))
+    }
+
+    /// Whether `code` stands out in some channel, as the codes of a flat colour do.
+    pub(super) fn is_flat(&self, code: usize, was_flat: bool) -> bool {
+        let leniency = if was_flat { 0.5 } else { 1.0 };
+        let stands_out = |counts: &[u32; 256]| {
+            let count = counts[code] as f32;
+            if count < (self.pixels * FLAT_SHARE * leniency).max(2.0) {
+                return false;
+            }
+            let mut beside = [code - 2, code - 1, code + 1, code + 2].map(|code| counts.get(code).map_or(0, |&n| n));
+            beside.sort_unstable();
+            // The most common of them may be another flat colour.
+            count >= FLAT_PEAK * leniency * beside[2] as f32 + FLAT_PEAK * count.sqrt()
+        };
+        code >= LIT_CODE && self.counts.iter().any(stands_out)
     }
 
     /// How much of `allowance` the viewer's curve `seen` spends, in its worst measure: 1 is all.

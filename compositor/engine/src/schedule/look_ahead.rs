@@ -7,7 +7,7 @@
 use super::{Cue, CuePlayer, FLOOR, FULL, Tone, backlight};
 use crate::{
     Glance, Picture, Quality,
-    light::{Allowance, Doubt, FALL_INTERVAL, Search, Shape, Summary},
+    light::{Allowance, Doubt, FALL_INTERVAL, Holds, Search, Shape, Summary},
 };
 
 const RESERVE: f32 = 0.04;
@@ -72,7 +72,9 @@ impl LookAhead {
         let summary = &Summary::of(&glance.samples, glance.layout.group() as usize);
         let least_scale = backlight().share_at(FLOOR).powf(self.gamma.recip());
         let allowance = Allowance::new(&self.budget, self.gamma);
+        let no_holds = Holds::NONE;
         let search = |reserve| Search {
+            holds: &no_holds,
             summary,
             allowance: allowance.less(reserve),
             least_scale,

@@ -8,11 +8,14 @@ use halflight_host::backlight::simulate;
 
 /// The compositor redraws within this time of a frame that needs another plan, so a frame that
 /// lasts longer is mostly seen under that plan.
-const CORRECTION: Duration = Duration::from_millis(100);
+const CORRECTION: Duration = Duration::from_millis(250);
+/// From the start of a commit to the earliest refresh that can show it.
+const RENDER_TIME: Duration = Duration::from_millis(2);
 
 pub struct Player {
     controller: Controller,
     shown: Option<Arc<Picture>>,
+    last_refresh: Duration,
 }
 
 impl Player {
@@ -20,10 +23,10 @@ impl Player {
         let mut capabilities = Capabilities::compositor();
         capabilities.sees_windows = false;
         capabilities.sees_input = false;
-        capabilities.write_time = Some(Duration::ZERO);
+        capabilities.write_time = Some(choices.backlight_lag);
         let mut controller = Controller::new(panel, capabilities);
         controller.set_choices(Duration::ZERO, choices);
-        Self { controller, shown: None }
+        Self { controller, shown: None, last_refresh: Duration::ZERO }
     }
 
     pub fn engine(&self) -> &Engine {
@@ -32,14 +35,9 @@ impl Player {
 
     /// Holds a picture until nothing is left to do. Gives the plan and the time that it took.
     pub fn settle(&mut self, picture: &Picture) -> (Plan, Duration) {
-        let mut now = Duration::ZERO;
         self.controller.request_sample();
-        while let Some(deadline) = self.controller.deadline() {
-            now = now.max(deadline);
-            self.sample(now, picture, None);
-            self.commit(now);
-        }
-        (self.controller.drawn().clone(), now)
+        self.refresh_until(Duration::MAX, picture);
+        (self.controller.drawn().clone(), self.last_refresh)
     }
 
     /// Shows a frame of a video, and gives the plan that it goes out with. As in the compositor,
@@ -47,31 +45,54 @@ impl Player {
     pub fn show(&mut self, now: Duration, lasts: Duration, frame: &Arc<Picture>) -> Plan {
         let before = self.shown.replace(frame.clone());
         if let Some(before) = &before {
+            self.refresh_until(now.saturating_sub(self.period() / 2), before);
             self.sample(now, before, None);
         }
         let pixels = before.map_or(frame.pixels().len() as u64, |before| damaged_pixels(&before, frame));
         self.controller.handle_damage(now, Controller::WHOLE_OUTPUT, pixels);
+        self.commit(now, now);
 
-        if lasts <= CORRECTION {
-            self.commit(now);
-        }
         if pixels > 0 {
             let (width, height) = frame.size();
             // The log gives each frame's class, also where the controller has no use for it.
             self.controller.request_sample();
             self.sample(now, frame, Some(Rect { x: 0, y: 0, width, height }));
         }
-        if lasts > CORRECTION {
-            self.commit(now);
+        if lasts > 2 * CORRECTION {
+            self.refresh_until(now + CORRECTION, frame);
         }
         self.controller.drawn().clone()
     }
 
-    fn commit(&mut self, now: Duration) {
+    fn period(&self) -> Duration {
+        Duration::from_secs_f32(self.controller.drawn().refresh_hz.recip())
+    }
+
+    /// Runs the refreshes up to `end` at which the controller has something to show.
+    fn refresh_until(&mut self, end: Duration, picture: &Picture) {
+        while let Some(deadline) = self.controller.deadline() {
+            let now = deadline.max(self.last_refresh);
+            let periods = (now + RENDER_TIME - self.last_refresh).div_duration_f64(self.period()).ceil();
+            let refresh = self.last_refresh + self.period().mul_f64(periods);
+            if refresh > end {
+                return;
+            }
+            self.controller.handle_timeout(now);
+            self.sample(now, picture, None);
+            if self.controller.commit_due().is_some_and(|due| due <= now) {
+                self.commit(now, refresh);
+            }
+        }
+    }
+
+    fn commit(&mut self, now: Duration, refresh: Duration) {
         self.controller.begin_commit(now, Scene::default());
-        self.controller.end_commit(now, CommitOutcome::Queued);
-        self.controller.handle_vblank(now);
+        // A slow backlight is written ahead of its curve.
         simulate(&mut self.controller, now);
+        self.controller.end_commit(now, CommitOutcome::Queued);
+        self.controller.handle_vblank(refresh);
+        simulate(&mut self.controller, refresh);
+        self.last_refresh = refresh;
     }
 
     fn sample(&mut self, now: Duration, picture: &Picture, damage: Option<Rect>) {

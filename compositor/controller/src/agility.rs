@@ -1,0 +1,71 @@
+//! Works out how quickly this host and backlight can move the light, and so how deep they may dim.
+
+use std::time::Duration;
+
+use halflight_engine::Agility;
+
+/// The picture is back inside the budget within 250 ms. The rest is for an event loop that is late.
+const MAX_MISS: Duration = Duration::from_millis(240);
+/// The eye adds light up over about this long.
+const FLASH_WINDOW: Duration = Duration::from_micros(16_667);
+/// The most that a move may put the light off, over that time. The bound is a tenth.
+pub(crate) const MAX_FLASH: f32 = 0.08;
+/// From a vblank to the start of a write.
+const WRITE_LATENCY: Duration = Duration::from_millis(1);
+/// From the end of a write to the last moment at which a commit can make the next refresh.
+const COMMIT_TIME: Duration = Duration::from_millis(3);
+
+/// What the speed of a climb depends on, besides the refresh rate.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Timing {
+    /// From the start of a write to its light.
+    pub write_time: Duration,
+    /// The curve follows the write, where otherwise the write follows the curve's vblank.
+    pub writes_first: bool,
+    /// The longest time from a change on the panel until a move can begin.
+    pub sight: Duration,
+}
+
+impl Timing {
+    /// Each move waits for the write of the last.
+    fn move_interval(&self, period: Duration) -> Duration {
+        period.mul_f32((self.write_time + COMMIT_TIME).div_duration_f32(period).ceil())
+    }
+
+    fn max_move(&self, period: Duration) -> f32 {
+        if self.writes_first {
+            return MAX_FLASH;
+        }
+        // A panel takes a refresh to scan the curve in, while the backlight changes all at once.
+        let skew = self.write_time + WRITE_LATENCY + period / 4;
+        MAX_FLASH * self.move_interval(period).min(FLASH_WINDOW).div_duration_f32(skew).max(1.0)
+    }
+
+    fn climb_time(&self) -> Duration {
+        let last_write = if self.writes_first { Duration::ZERO } else { self.write_time };
+        MAX_MISS.saturating_sub(self.sight + last_write)
+    }
+
+    /// `hz` is the present rate, and `climb_hz` the one that a long climb would have.
+    pub fn agility(&self, hz: f32, climb_hz: f32) -> Agility {
+        let (period, climb_period) = (period_of(hz), period_of(climb_hz));
+        let moves = self.climb_time().div_duration_f32(self.move_interval(climb_period)).floor();
+        let mut agility = Agility::default();
+        agility.move_interval = self.move_interval(period);
+        agility.max_move = self.max_move(period);
+        agility.climb_time = self.climb_time().saturating_sub(agility.move_interval);
+        agility.max_climb = moves * self.max_move(climb_period);
+        agility
+    }
+
+    /// How much longer than `sight` a change may go unseen, with the light at `share`.
+    pub fn slack(&self, hz: f32, share: f32) -> Duration {
+        let period = period_of(hz);
+        let moves = (-share.clamp(0.01, 1.0).ln() / self.max_move(period)).ceil();
+        self.climb_time().saturating_sub(self.move_interval(period).mul_f32(moves))
+    }
+}
+
+pub(crate) fn period_of(hz: f32) -> Duration {
+    Duration::from_secs_f32(hz.max(1.0).recip())
+}

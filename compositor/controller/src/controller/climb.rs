@@ -1,0 +1,74 @@
+//! Keeps the light where it can climb back in time, and brings it back before exit.
+
+use std::time::Duration;
+
+use halflight_engine::Rates;
+
+use super::{CommitState, Controller, Custody};
+use crate::{
+    Capture,
+    agility::{MAX_FLASH, Timing, period_of},
+};
+
+/// Copies of a dimmed screen are never closer than this. Deeper dimming would need them to be.
+const MIN_COPY_INTERVAL: Duration = Duration::from_millis(80);
+
+impl Controller {
+    /// The longest that [`Self::wind_down`] is worth waiting for.
+    pub const MAX_WIND_DOWN: Duration = Duration::from_millis(500);
+
+    /// Brings the user's brightness back as quickly as shows no flash, and dims no more. Before
+    /// exit, a host calls this and runs on until [`Self::is_wound_down`].
+    pub fn wind_down(&mut self, now: Duration) {
+        self.is_winding_down = true;
+        self.apply_choices(now);
+        self.engine.hurry(now);
+    }
+
+    /// Whether the panel shows the picture untouched, or will come no nearer to that.
+    pub fn is_wound_down(&self) -> bool {
+        let is_untouched = self.shown.backlight == 1.0 && self.shown.curve.is_identity();
+        let is_done = is_untouched && self.commit == CommitState::Idle && self.writer.held() == self.wanted_steps();
+        let can_move = self.custody == Custody::Dimming && self.writer.refusal().is_none();
+        is_done || !can_move || matches!(self.commit, CommitState::Failed { .. })
+    }
+
+    fn timing(&self) -> Timing {
+        let refresh = period_of(self.rate.current().hz);
+        let sight = match self.capabilities.capture {
+            Capture::WithFrame => refresh,
+            Capture::Copies { .. } => MIN_COPY_INTERVAL + refresh,
+        };
+        if self.engine.panel().emission.is_some() {
+            return Timing { write_time: Duration::ZERO, writes_first: false, sight };
+        }
+        Timing { write_time: self.writer.usual_write_time(), writes_first: !self.writer.is_usually_quick(), sight }
+    }
+
+    pub(super) fn pass_agility_on(&mut self) {
+        let (panel, hz) = (self.engine.panel(), self.rate.current().hz);
+        // Another compositor takes longer over a change of rate than a climb lasts.
+        let gains_by_rate = self.capabilities.capture == Capture::WithFrame && matches!(panel.rates, Rates::Modes(_));
+        let is_adaptive = matches!(panel.rates, Rates::AdaptiveFrom(_));
+        let hz = if is_adaptive { panel.home_hz } else { hz };
+        let mut agility = self.timing().agility(hz, if gains_by_rate { panel.home_hz } else { hz });
+        agility.gains_by_rate = gains_by_rate;
+        if self.writes_first() {
+            agility.max_move = agility.max_move.min(MAX_FLASH);
+        }
+        if panel.emission.is_some() {
+            // An OLED panel's light is all in the curve, so nothing can fall out of step.
+            agility.max_move = f32::INFINITY;
+            agility.max_climb = f32::INFINITY;
+        }
+        self.engine.set_agility(agility);
+    }
+
+    /// The longest wait for the next copy that leaves time to climb from the present light.
+    pub(super) fn max_copy_interval(&self) -> Duration {
+        if self.drawn.backlight == 1.0 && self.drawn.curve.is_identity() {
+            return Duration::MAX;
+        }
+        MIN_COPY_INTERVAL + self.timing().slack(self.rate.current().hz, self.drawn.backlight)
+    }
+}

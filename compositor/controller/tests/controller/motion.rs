@@ -1,0 +1,169 @@
+//! The bound in time: no long miss, no flash, and no pulsing.
+
+use std::time::Duration;
+
+use halflight_controller::{
+    Compensation, Seat,
+    engine::{Level, Picture},
+};
+
+use crate::{
+    machine::{HostKind, Machine},
+    ms,
+    pictures::{SIZE, grain, grey},
+    sim::{Event, Sim},
+};
+
+/// The code of a patch that stays on screen whatever else changes.
+const LASTING: u8 = 100;
+
+fn beside_grey(rest: &Picture) -> Picture {
+    Picture::from_fn(SIZE.0, SIZE.1, |x, y| if x < 8 { [LASTING; 3] } else { rest.pixel(x, y) })
+}
+
+fn dark() -> Picture {
+    beside_grey(&grey(20))
+}
+
+fn with_spot(picture: &Picture, colour: [u8; 3]) -> Picture {
+    Picture::from_fn(SIZE.0, SIZE.1, |x, y| if x >= 60 && y < 6 { colour } else { picture.pixel(x, y) })
+}
+
+/// Each host, path and speed of backlight, settled on a dark screen.
+fn dimmed_machines() -> impl Iterator<Item = (String, Sim)> {
+    let hosts = [
+        ("shader", Machine::default(), Compensation::Shader),
+        ("table", Machine::default(), Compensation::GammaTable),
+        ("client", Machine::client(), Compensation::Auto),
+    ];
+    hosts.into_iter().flat_map(|(name, machine, compensation)| {
+        [0, 2, 5, 9, 20, 40].map(|write_ms| {
+            let mut sim = Sim::dimmed(Machine { write_time: ms(write_ms), ..machine.clone() }, dark());
+            sim.choose(|choices| choices.compensation = compensation);
+            sim.settle();
+            sim.mark();
+            (format!("{name} at {write_ms} ms"), sim)
+        })
+    })
+}
+
+/// How far the lasting grey's light, over any 1/60 s, has left the range between before and after.
+fn flash(sim: &Sim) -> f64 {
+    let (window, trace) = (1.0 / 60.0, &sim.trace);
+    let times: Vec<_> = trace.iter().map(|moment| moment.time.as_secs_f64()).chain([f64::INFINITY]).collect();
+    let mean_from = |start: f64| {
+        let overlaps = times.windows(2).map(|span| (span[1].min(start + window) - span[0].max(start)).max(0.0));
+        overlaps.zip(trace).map(|(time, moment)| time * moment.light_of(LASTING)).sum::<f64>() / window
+    };
+    let (before, after) = (trace[0].light_of(LASTING), sim.panel().light_of(LASTING));
+    let starts = times[..trace.len()].iter().flat_map(|&time| [time, (time - window).max(times[0])]);
+    let outside = |light: f64| (light / before.max(after) - 1.0).max(1.0 - light / before.min(after));
+    starts.map(mean_from).map(outside).fold(0.0, f64::max)
+}
+
+fn longest_miss(sim: &Sim) -> Duration {
+    let user_light = sim.machine.light_at(sim.user_step());
+    let (mut longest, mut since) = (Duration::ZERO, None);
+    for moment in &sim.trace {
+        longest = longest.max(since.map_or(Duration::ZERO, |since| moment.time - since));
+        since = if moment.is_within(sim.level(), user_light) { None } else { since.or(Some(moment.time)) };
+    }
+    assert_eq!(since, None, "it ends outside the budget");
+    longest
+}
+
+#[test]
+fn whatever_appears_is_inside_the_budget_within_250_ms_and_with_no_flash() {
+    let arrivals = [beside_grey(&grey(255)), with_spot(&dark(), [255; 3]), with_spot(&dark(), [255, 110, 0])];
+    for (index, picture) in arrivals.iter().enumerate() {
+        for (name, mut sim) in dimmed_machines() {
+            // A client has just taken a copy, which is its worst moment.
+            sim.show(with_spot(&dark(), [21; 3]));
+            sim.pass(ms(25));
+            sim.show(picture.clone());
+            sim.pass(ms(400));
+            let (miss, flash) = (longest_miss(&sim), flash(&sim));
+            assert!(miss <= ms(250) && flash <= 0.1, "{name}, picture {index}: {miss:?}, {flash}");
+            assert!(miss > Duration::ZERO || sim.trace[0].step > sim.user_step() / 2, "{name}: {index} needs no light");
+        }
+    }
+}
+
+#[test]
+fn a_cut_to_a_darker_scene_shows_no_flash() {
+    for (name, mut sim) in dimmed_machines() {
+        sim.show(beside_grey(&grey(255)));
+        sim.pass(ms(3000));
+        sim.mark();
+        sim.show(dark());
+        sim.pass(ms(400));
+        assert!(flash(&sim) <= 0.1, "{name}: {}", flash(&sim));
+        assert!(sim.panel().backlight < 0.95 * sim.trace[0].backlight, "{name}: the cut must be used");
+    }
+}
+
+#[test]
+fn a_change_of_level_and_exit_show_no_flash() {
+    for (name, mut sim) in dimmed_machines() {
+        sim.choose(|choices| choices.level = Level::Off);
+        sim.settle();
+        assert!(flash(&sim) <= 0.1, "{name}: {}", flash(&sim));
+
+        sim.choose(|choices| choices.level = Level::Saver);
+        sim.settle();
+        sim.mark();
+        sim.controller.wind_down(sim.now);
+        while !sim.controller.is_wound_down() {
+            assert!(sim.now < sim.trace[0].time + ms(500), "{name}: {:?}", sim.panel());
+            sim.pass(ms(1));
+        }
+        sim.change_presence(|presence| presence.seat = Seat::Leaving);
+        assert!(flash(&sim) <= 0.1, "{name}: {}", flash(&sim));
+        assert!(sim.panel().step == sim.user_step() && sim.panel().curve.is_identity(), "{name}");
+    }
+}
+
+#[test]
+fn a_slow_backlight_dims_less_and_still_saves_a_fifth() {
+    for (name, sim) in dimmed_machines() {
+        let saving = 1.0 - sim.panel().backlight / sim.machine.light_at(sim.user_step());
+        let is_quick = sim.machine.write_time <= ms(5);
+        let least = match sim.machine.host {
+            HostKind::Compositor if is_quick => 0.74,
+            HostKind::Client if is_quick => 0.5,
+            _ => 0.2,
+        };
+        assert!(saving >= least, "{name}: {saving}");
+    }
+}
+
+/// How far the light of `code` has both risen and fallen.
+fn swing(sim: &Sim, code: u8) -> f64 {
+    let fall = |lights: &mut dyn Iterator<Item = f64>| {
+        lights.fold((0.0_f64, 0.0_f64), |(peak, fall), light| (peak.max(light), fall.max(1.0 - light / peak))).1
+    };
+    let lights = sim.trace.iter().filter(|moment| moment.event == Event::Write);
+    let lights = lights.map(|moment| moment.light_of(code));
+    fall(&mut lights.clone()).min(fall(&mut lights.rev()))
+}
+
+#[test]
+fn text_keeps_its_light_as_its_page_scrolls_and_rests() {
+    let page = |top: u32| {
+        let text = grain(u64::from(top), 0, 9);
+        Picture::from_fn(SIZE.0, SIZE.1, |x, y| if text.pixel(x, y)[0] < 2 { [212; 3] } else { [30; 3] })
+    };
+    for level in [Level::Faithful, Level::Balanced, Level::Saver] {
+        let mut sim = Sim::new(Machine::default());
+        sim.show(page(0));
+        sim.choose(|choices| choices.level = level);
+        sim.settle();
+        let rested = sim.panel().step;
+        for top in 0..120 {
+            sim.show(page(top));
+            sim.pass(ms(if top % 30 == 29 { 8000 } else { 16 }));
+        }
+        assert!(swing(&sim, 212).max(swing(&sim, 30)) <= 0.05, "{level}: {} {}", swing(&sim, 212), swing(&sim, 30));
+        assert!(sim.is_within_budget() && sim.panel().step <= rested + rested / 20, "{level}");
+    }
+}

@@ -1,0 +1,35 @@
+//! How quickly a host and its backlight can move the light unseen.
+
+use std::time::Duration;
+
+/// How quickly a host and its backlight can move the light unseen.
+///
+/// Backlight and curve never reach the panel at quite the same moment, so a large move is made in
+/// parts. The sizes here are natural logarithms of a ratio of light.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Agility {
+    /// The time from one move to the next, when they follow each other as closely as they can.
+    pub move_interval: Duration,
+    /// The largest move of the backlight that shows no flash.
+    pub max_move: f32,
+    /// The time that is left for a climb, once the engine has seen the picture that needs it.
+    pub climb_time: Duration,
+    /// The largest climb that fits in that time. The engine dims no deeper.
+    pub max_climb: f32,
+    /// Whether a higher refresh rate, for the length of a climb, makes the climb quicker.
+    pub gains_by_rate: bool,
+}
+
+impl Default for Agility {
+    /// That of a backlight which moves exactly with the curve.
+    fn default() -> Self {
+        Self {
+            move_interval: Duration::from_millis(16),
+            max_move: f32::INFINITY,
+            climb_time: Duration::from_millis(200),
+            max_climb: f32::INFINITY,
+            gains_by_rate: false,
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! Limits on a curve that keep the light of colours which are already on screen.
+
+use std::{ops::RangeInclusive, sync::Arc};
+
+use crate::curve::Table;
+
+/// Keeps a range of codes near the light that they have had.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Hold {
+    pub codes: RangeInclusive<usize>,
+    /// The codes that the viewer has seen.
+    pub seen: Table,
+    /// The least and the most that may be seen, as factors on those.
+    pub least: f32,
+    pub most: f32,
+}
+
+impl Hold {
+    /// Codes under the range move with its lowest, which keeps their hues. Those above it go back
+    /// to the curve's own by white.
+    fn apply(&self, seen: &mut Table, ceiling: f32) {
+        let (first, last) = (*self.codes.start(), *self.codes.end());
+        let held = |code: usize, seen: f32| seen.clamp(self.seen[code] * self.least, self.seen[code] * self.most);
+        if self.codes.clone().all(|code| held(code, seen[code]) == seen[code]) {
+            return;
+        }
+        let [gain_below, gain_above] = [first, last].map(|code| held(code, seen[code]) / seen[code].max(1e-3));
+        let mut previous = 0.0;
+        for (code, seen) in seen.iter_mut().enumerate() {
+            let wanted = if code < first {
+                *seen * gain_below
+            } else if code <= last {
+                held(code, *seen)
+            } else {
+                *seen * (1.0 + (gain_above - 1.0) * (255 - code) as f32 / (255 - last) as f32)
+            };
+            *seen = wanted.min(ceiling).max(previous);
+            previous = *seen;
+        }
+    }
+}
+
+/// The holds on a curve. Where two disagree, the later one wins.
+#[derive(Debug, Default, Clone, PartialEq)]
+pub(crate) struct Holds(Option<Arc<[Hold]>>);
+
+impl Holds {
+    pub const NONE: Self = Self(None);
+
+    pub(super) fn new(holds: impl IntoIterator<Item = Hold>) -> Self {
+        let holds: Arc<[Hold]> = holds.into_iter().collect();
+        Self(Some(holds).filter(|holds| !holds.is_empty()))
+    }
+
+    fn iter(&self) -> impl Iterator<Item = &Hold> {
+        self.0.iter().flat_map(|holds| holds.iter())
+    }
+
+    pub(super) fn includes(&self, hold: &Hold) -> bool {
+        self.iter().any(|own| own == hold)
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
+    /// `ceiling` is the highest code that can be seen.
+    pub(super) fn apply(&self, mut seen: Table, ceiling: f32) -> Table {
+        for hold in self.iter() {
+            hold.apply(&mut seen, ceiling);
+        }
+        seen
+    }
+
+    /// The code scale of the lowest backlight that can give what is held.
+    pub(super) fn least_scale(&self) -> f32 {
+        self.iter().map(|hold| hold.seen[*hold.codes.end()] * hold.least / 255.0).fold(0.0, f32::max)
+    }
+}

@@ -1,0 +1,84 @@
+//! Follows the flat colours that stay on screen, so that their light does not both rise and fall.
+//!
+//! Their light may fall freely, and is then kept from rising for as long as the budget allows. Once
+//! the budget has forced it up, it is kept from falling.
+
+use std::time::Duration;
+
+use super::{hold::Hold, summary::Summary};
+use crate::curve::Table;
+
+/// A flat colour that has been on screen for this long is a lasting one.
+const LASTING: Duration = Duration::from_millis(250);
+/// How far its light may turn back, and the rise at which it counts as forced up.
+const PLAY: f32 = 1.035;
+const FORCED: f32 = 1.045;
+/// After a forced rise its light is kept for this long. Nothing wakes for the end of that.
+const KEPT_UP: Duration = Duration::from_secs(120);
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Trend {
+    Falling,
+    Rising { until: Duration },
+}
+
+#[derive(Debug)]
+pub(super) struct Lasting {
+    gamma: f32,
+    /// Since when each code has been part of a flat colour.
+    since: [Option<Duration>; 256],
+    trend: Trend,
+    /// The furthest that each code has been seen to go with the trend.
+    furthest: Option<Table>,
+}
+
+impl Lasting {
+    pub fn new(gamma: f32) -> Self {
+        Self { gamma, since: [None; 256], trend: Trend::Falling, furthest: None }
+    }
+
+    pub fn forget(&mut self) {
+        *self = Self::new(self.gamma);
+    }
+
+    pub fn observe(&mut self, now: Duration, summary: &Summary) {
+        for (code, since) in self.since.iter_mut().enumerate() {
+            *since = summary.is_flat(code, since.is_some()).then(|| since.unwrap_or(now));
+        }
+    }
+
+    fn codes(&self, now: Duration) -> impl DoubleEndedIterator<Item = usize> {
+        (0..256).filter(move |&code| self.since[code].is_some_and(|since| since + LASTING <= now))
+    }
+
+    /// Takes note of the codes that are `seen` now, and gives the hold that follows from that.
+    pub fn hold(&mut self, now: Duration, seen: &Table) -> Option<Hold> {
+        let Some((first, last)) = self.codes(now).next().zip(self.codes(now).next_back()) else {
+            self.trend = Trend::Falling;
+            self.furthest = None;
+            return None;
+        };
+        let [play, forced] = [PLAY, FORCED].map(|light| light.powf(self.gamma.recip()));
+        let mut furthest = self.furthest.unwrap_or(*seen);
+        let has_risen = self.codes(now).any(|code| seen[code] > furthest[code] * forced);
+        if has_risen {
+            if self.trend == Trend::Falling {
+                furthest = *seen;
+            }
+            self.trend = Trend::Rising { until: now + KEPT_UP };
+        } else if matches!(self.trend, Trend::Rising { until } if until <= now) {
+            self.trend = Trend::Falling;
+        }
+
+        for (code, (furthest, &seen)) in furthest.iter_mut().zip(seen).enumerate() {
+            *furthest = match self.trend {
+                _ if !(first..=last).contains(&code) => seen,
+                Trend::Falling => furthest.min(seen),
+                Trend::Rising { .. } => furthest.max(seen),
+            };
+        }
+        self.furthest = Some(furthest);
+        let (least, most) = if self.trend == Trend::Falling { (0.0, play) } else { (play.recip(), f32::MAX.sqrt()) };
+        Some(Hold { codes: first..=last, seen: furthest, least, most })
+    }
+}

@@ -1,0 +1,59 @@
+//! When the light glides, and for how long.
+
+use std::time::Duration;
+
+use super::{
+    Context, Light, MOVING, STILL_INTERVAL,
+    adaptive::Miss,
+    glide::{Cover, Glide, QUICK},
+    ramp,
+};
+use crate::{Agility, glance::Cut};
+
+/// Cuts that come closer than this are fast motion, in which a fall would be undone at once.
+const CUT_SPACING: Duration = Duration::from_millis(300);
+
+impl Light {
+    pub(super) fn handle_cut(&mut self, at: &Context, cut: Cut) {
+        self.brace.note_cut(at.now);
+        let is_lone = self.last_cut.is_none_or(|last| at.now >= last.since + CUT_SPACING);
+        // A still picture that got brighter can fall slowly at no cost to the eye.
+        let hides_fall = match cut {
+            Cut::DarkerScene => true,
+            Cut::BrighterScene => at.change_rate >= MOVING,
+            Cut::Rise => false,
+        };
+        let cover = if self.is_coarse() || hides_fall && is_lone { Cover::Any } else { Cover::Rise };
+        self.glide = Some(Glide { since: at.now, until: at.now + QUICK, cover });
+        self.last_cut = self.glide;
+    }
+
+    /// No cut hides this climb, so it takes as long as it may if what stays on screen must move.
+    pub(super) fn climb(&mut self, at: &Context, miss: Miss) {
+        if self.glide.is_some_and(|glide| glide.cover != Cover::None) {
+            return;
+        }
+        let step = self.wanted_step().max(self.step());
+        let change = miss.lasting_code.map_or(0.0, |code| self.ramp.change_to(&self.aim(), step, code));
+        let frame = if at.change_rate >= MOVING { at.change_rate.recip() } else { STILL_INTERVAL.as_secs_f32() };
+        let unseen = Duration::try_from_secs_f32(change / ramp::STEP as f32 * frame).unwrap_or(Duration::MAX);
+        let since = self.glide.map_or(at.now, |glide| glide.since);
+        let start = if unseen > QUICK { at.now } else { since };
+        let until = start.saturating_add(unseen.max(QUICK)).min(since + at.agility.climb_time);
+        self.glide = Some(Glide::climb(since, until));
+    }
+
+    /// Goes to the aim as quickly as shows no flash.
+    pub fn hurry(&mut self, at: &Context) {
+        self.glide = Some(Glide::climb(at.now, at.now + at.agility.climb_time));
+    }
+
+    /// Whether a climb is under way that needs more moves than the refresh rate gives.
+    pub fn is_short_of_moves(&self, now: Duration, agility: &Agility) -> bool {
+        self.glide.is_some_and(|glide| glide.is_short_of_moves(now, &self.ramp, self.wanted_step(), agility))
+    }
+
+    pub fn is_gliding(&self) -> bool {
+        self.glide.is_some()
+    }
+}

@@ -1,0 +1,43 @@
+//! Where backlight and curve should be.
+
+use super::{Holds, Shape};
+use crate::curve::Table;
+
+/// Where backlight and curve should be.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Target {
+    pub shape: Shape,
+    pub holds: Holds,
+    /// The share of the user's light.
+    pub share: f32,
+    /// Whether the curve is rounded to whole codes, which leaves flat colours free of dither.
+    pub whole: bool,
+}
+
+impl Target {
+    pub const UNTOUCHED: Self = Self { shape: Shape::PLAIN, holds: Holds::NONE, share: 1.0, whole: false };
+
+    /// The codes seen under a backlight that scales every code by `scale`, before any rounding.
+    pub fn seen(&self, scale: f32) -> Table {
+        self.holds.apply(self.shape.seen(scale), self.shape.ceiling(scale))
+    }
+
+    /// The codes to send to a panel with such a backlight.
+    pub fn sent(&self, scale: f32) -> Table {
+        if scale >= 1.0 || self.shape == Shape::PLAIN && self.seen(scale) == self.shape.seen(scale) {
+            return std::array::from_fn(|code| code as f32);
+        }
+        let seen = self.seen(scale);
+        let ceiling = self.shape.ceiling(scale);
+        let is_oled = self.shape.darkening.is_some();
+        let sent = |seen: f32| if is_oled { seen / scale } else { (seen / scale).min(255.0) };
+        if !self.whole {
+            return seen.map(sent);
+        }
+        let whole = seen.map(|seen| if is_oled { seen.round() / scale } else { sent(seen).round() });
+        // Half a code is much of a dark colour's light, so rounding must keep to the holds too.
+        let rounded = whole.map(|sent| sent * scale);
+        let held = self.holds.apply(rounded, ceiling);
+        if held == rounded { whole } else { held.map(sent) }
+    }
+}
