@@ -3,7 +3,12 @@
 mod engine;
 mod laptop;
 
-use std::{env, path::PathBuf, process::ExitCode, time::Instant};
+use std::{
+    env,
+    path::PathBuf,
+    process::ExitCode,
+    time::{Duration, Instant},
+};
 
 use halflight_tests::{
     desk::Desk,
@@ -36,6 +41,20 @@ fn memory(minutes: u32) {
     }
 }
 
+/// Fuzzes the compositor's requests, with one seed after another.
+fn fuzz(minutes: u64, first_seed: u64) {
+    let (start, mut requests, mut longest) = (Instant::now(), 0, Duration::ZERO);
+    for seed in (first_seed..).take_while(|_| start.elapsed().as_secs() < 60 * minutes) {
+        let outcome = halflight_tests::fuzz::round(seed);
+        requests += outcome.requests;
+        if outcome.longest_wait > longest {
+            longest = outcome.longest_wait;
+            println!("seed {seed} kept another client waiting for {longest:?}");
+        }
+    }
+    println!("{requests} requests in {minutes} minutes, with no panic and no hang; the longest wait was {longest:?}");
+}
+
 fn main() -> ExitCode {
     let arguments: Vec<_> = env::args().skip(1).collect();
     let (part, rest) = arguments.split_first().map_or(("", &[][..]), |(part, rest)| (part.as_str(), rest));
@@ -43,6 +62,10 @@ fn main() -> ExitCode {
     let on_laptop = |size: &str| assert!(boot(part, &["--size", size], &words).status().unwrap().success());
     match part {
         "engine" => engine::run(&rest.iter().map(PathBuf::from).collect::<Vec<_>>()),
+        "fuzz" => {
+            let number = |index: usize, usual| rest.get(index).and_then(|text| text.parse().ok()).unwrap_or(usual);
+            fuzz(number(0, 60), number(1, 1000));
+        }
         "memory" => memory(rest.first().and_then(|minutes| minutes.parse().ok()).unwrap_or(60)),
         "cost" if rest.iter().any(|name| !laptop::CONTENDERS.contains(&name.as_str())) => {
             eprintln!("the contenders are {}", laptop::CONTENDERS.join(", "));
@@ -61,7 +84,7 @@ fn main() -> ExitCode {
         "caret" => ["320x180", "960x540"].into_iter().for_each(on_laptop),
         _ => {
             eprintln!(
-                "usage: halflight-bench engine [PICTURE...] | cost [CONTENDER...] | caret | mixed [MACHINE...] | memory [MINUTES]"
+                "usage: halflight-bench engine [PICTURE...] | cost [CONTENDER...] | caret | mixed [MACHINE...] | memory [MINUTES] | fuzz [MINUTES [SEED]]"
             );
             return ExitCode::from(2);
         }

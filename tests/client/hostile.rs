@@ -49,6 +49,7 @@ impl App {
         flush(&self.connection);
         let mut socket = std::os::unix::net::UnixStream::from(self.connection.as_fd().try_clone_to_owned().unwrap());
         socket.set_nonblocking(false).unwrap();
+        println!("flooding");
         while std::io::Write::write_all(&mut socket, &bytes).is_ok() {}
         println!("hung up");
     }

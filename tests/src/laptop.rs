@@ -45,8 +45,10 @@ pub fn boot(name: &str, options: &[&str], arguments: &[&str]) -> Command {
     let _ = fs::remove_dir_all(out_folder(name));
     let size: &[&str] = if options.contains(&"--size") { &[] } else { &["--size", "320x180"] };
     let mut run = runner();
-    run.arg("--out").arg(out_folder(name)).args(["--timeout", "1200"]).args(size).args(options);
-    run.args(["--", "env", &format!("{GUEST}=1")]).arg(env::current_exe().unwrap()).args(arguments);
+    run.arg("--out").arg(out_folder(name)).args(["--timeout", "2400"]).args(size).args(options);
+    run.args(["--", "env", &format!("{GUEST}=1")]);
+    run.args(env::var("HALFLIGHT_KILLS").map(|kills| format!("HALFLIGHT_KILLS={kills}")));
+    run.arg(env::current_exe().unwrap()).args(arguments);
     run
 }
 

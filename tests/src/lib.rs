@@ -2,6 +2,7 @@
 
 pub mod desk;
 pub mod devices;
+pub mod fuzz;
 pub mod laptop;
 pub mod pictures;
 pub mod process;

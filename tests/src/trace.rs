@@ -12,6 +12,8 @@ pub struct Moment {
     pub step: u32,
     /// The mean transmittance of the frame.
     pub passed: f64,
+    /// The same at one point, half-way down the left edge.
+    pub edge_passed: f64,
     /// The share of the backlight's full light.
     pub backlight: f64,
     pub self_refreshing: bool,
@@ -30,10 +32,14 @@ pub struct Trace(pub Vec<Moment>);
 /// The open record and what has been read of it: the guest is too slow to parse it all each time.
 static SO_FAR: Mutex<Option<(File, Vec<Moment>)>> = Mutex::new(None);
 
+/// A frame is a grid of 16×9 points, each of this many hex digits.
+const POINT_DIGITS: usize = 6;
+const EDGE_POINT: usize = 4 * 16;
+
 fn transmittance(grid: &str, linear: &[f64; 256]) -> f64 {
     let codes = (0..grid.len() / 2).map(|at| usize::from_str_radix(&grid[2 * at..2 * at + 2], 16).unwrap());
     codes.zip([0.2126, 0.7152, 0.0722].into_iter().cycle()).map(|(code, weight)| linear[code] * weight).sum::<f64>()
-        / 144.0
+        / (grid.len() / POINT_DIGITS) as f64
 }
 
 impl Trace {
@@ -48,15 +54,22 @@ impl Trace {
         for line in text.lines() {
             let mut words = line.splitn(3, ' ');
             let (time, event, detail) = (words.next().unwrap(), words.next().unwrap(), words.next().unwrap_or(""));
-            let Moment { mut step, mut passed, mut backlight, mut self_refreshing, .. } = *moments.last().unwrap();
+            let Moment { mut step, mut passed, mut edge_passed, mut backlight, mut self_refreshing, .. } =
+                *moments.last().unwrap();
             match event {
                 "backlight" => {
                     step = detail.split(' ').next().unwrap().parse().unwrap();
                     backlight = detail.rsplit(' ').next().unwrap().parse::<f64>().unwrap() / 1e6;
                 }
                 "psr" => self_refreshing = detail == "1",
-                "frame" => passed = transmittance(detail, &linear),
-                "off" => passed = 0.0,
+                "frame" => {
+                    passed = transmittance(detail, &linear);
+                    edge_passed = transmittance(&detail[EDGE_POINT * POINT_DIGITS..][..POINT_DIGITS], &linear);
+                }
+                "off" => {
+                    passed = 0.0;
+                    edge_passed = 0.0;
+                }
                 _ => {}
             }
             let detail = if event == "frame" { String::new() } else { detail.into() };
@@ -66,6 +79,7 @@ impl Trace {
                 detail,
                 step,
                 passed,
+                edge_passed,
                 backlight,
                 self_refreshing,
             });
@@ -118,6 +132,21 @@ impl Trace {
     pub fn largest_step(&self) -> f64 {
         let change = |pair: &[Moment]| (pair[0].light() - pair[1].light()).abs() / pair[0].light().max(pair[1].light());
         self.0.windows(2).map(change).fold(0.0, f64::max)
+    }
+
+    /// How far the light at the left edge, over any 1/60 s, has left the range between before and after.
+    pub fn flash(&self) -> f64 {
+        let (window, light) = (1.0 / 60.0, |moment: &Moment| moment.backlight * moment.edge_passed);
+        let mean_from = |start: f64| {
+            let ends = self.0[1..].iter().map(|moment| moment.seconds).chain([f64::INFINITY]);
+            let overlap = |moment: &Moment, end: f64| (end.min(start + window) - moment.seconds.max(start)).max(0.0);
+            self.0.iter().zip(ends).map(|(moment, end)| overlap(moment, end) * light(moment)).sum::<f64>() / window
+        };
+        let (before, after) = (light(&self.0[0]), light(self.last()));
+        let changes = self.events("frame").chain(self.events("backlight")).map(|moment| moment.seconds);
+        let starts = changes.flat_map(|time| [time, (time - window).max(self.0[0].seconds)]);
+        let outside = |light: f64| (light / before.max(after) - 1.0).max(1.0 - light / before.min(after));
+        starts.map(mean_from).map(outside).fold(0.0, f64::max)
     }
 
     /// The longest time between two frames.

@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use halflight_engine::Agility;
 
+use crate::recent::Recent;
+
 /// The picture is back inside the budget within 250 ms. The rest is for an event loop that is late.
 const MAX_MISS: Duration = Duration::from_millis(240);
 /// The eye adds light up over about this long.
@@ -12,14 +14,44 @@ const FLASH_WINDOW: Duration = Duration::from_micros(16_667);
 pub(crate) const MAX_FLASH: f32 = 0.08;
 /// From a vblank to the start of a write.
 const WRITE_LATENCY: Duration = Duration::from_millis(1);
-/// From the end of a write to the last moment at which a commit can make the next refresh.
-const COMMIT_TIME: Duration = Duration::from_millis(3);
+/// A commit needs this much more than the quickest one took, to be sure of its refresh.
+const COMMIT_MARGIN: Duration = Duration::from_millis(1);
+/// Commits begin at any phase of the refresh, so the quickest of this many has hardly waited.
+const RECENT_COMMITS: usize = 16;
+
+/// Measures how long the host takes to show a new curve.
+#[derive(Debug, Default)]
+pub(crate) struct CommitTimer {
+    begun: Option<Duration>,
+    times: Recent<RECENT_COMMITS>,
+}
+
+impl CommitTimer {
+    pub fn begin(&mut self, now: Duration) {
+        self.begun = Some(now);
+    }
+
+    /// A commit that leaves the curve alone may draw only a small part of the screen.
+    pub fn handle_vblank(&mut self, now: Duration, has_new_curve: bool) {
+        if let Some(begun) = self.begun.take()
+            && has_new_curve
+        {
+            self.times.note(now.saturating_sub(begun));
+        }
+    }
+
+    pub fn commit_time(&self) -> Duration {
+        self.times.least().unwrap_or_default() + COMMIT_MARGIN
+    }
+}
 
 /// What the speed of a climb depends on, besides the refresh rate.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Timing {
     /// From the start of a write to its light.
     pub write_time: Duration,
+    /// From the start of a commit to the earliest refresh that can show it.
+    pub commit_time: Duration,
     /// The curve follows the write, where otherwise the write follows the curve's vblank.
     pub writes_first: bool,
     /// The longest time from a change on the panel until a move can begin.
@@ -29,7 +61,7 @@ pub(crate) struct Timing {
 impl Timing {
     /// Each move waits for the write of the last.
     fn move_interval(&self, period: Duration) -> Duration {
-        period.mul_f32((self.write_time + COMMIT_TIME).div_duration_f32(period).ceil())
+        period.mul_f32((self.write_time + self.commit_time).div_duration_f32(period).ceil())
     }
 
     fn max_move(&self, period: Duration) -> f32 {

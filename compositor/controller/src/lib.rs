@@ -55,6 +55,7 @@ mod other_writers;
 mod presence;
 mod ramps;
 mod rate;
+mod recent;
 mod table;
 mod writer;
 

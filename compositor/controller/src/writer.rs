@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::recent::Recent;
+
 /// A write that takes longer than this can miss the refresh that it was meant for.
 const QUICK: Duration = Duration::from_millis(10);
 const RECENT_WRITES: usize = 5;
@@ -81,8 +83,8 @@ pub(crate) struct Writer {
     read_is_due: bool,
     /// From the start of the last write to its light; `None` until one has been taken.
     write_time: Option<Duration>,
-    /// The same for the last few writes, the latest last.
-    recent_write_times: Vec<Duration>,
+    /// The same for the last few writes.
+    recent_write_times: Recent<RECENT_WRITES>,
     refusal: Option<String>,
     /// A refusal has been logged, and no write has been taken since.
     has_warned: bool,
@@ -90,13 +92,17 @@ pub(crate) struct Writer {
 
 impl Writer {
     pub fn new(held: Steps, write_time: Option<Duration>) -> Self {
+        let mut recent_write_times = Recent::default();
+        if let Some(time) = write_time {
+            recent_write_times.note(time);
+        }
         Self {
             state: State::Idle,
             held,
             record_is_stale: false,
             read_is_due: false,
             write_time,
-            recent_write_times: write_time.into_iter().collect(),
+            recent_write_times,
             refusal: None,
             has_warned: false,
         }
@@ -141,21 +147,11 @@ impl Writer {
 
     /// The median of the last few writes, so that one late write does not count.
     pub fn usual_write_time(&self) -> Duration {
-        let mut times = self.recent_write_times.clone();
-        times.sort_unstable();
-        times.get(times.len() / 2).copied().unwrap_or_default()
+        self.recent_write_times.median().unwrap_or_default()
     }
 
     pub fn is_usually_quick(&self) -> bool {
-        !self.recent_write_times.is_empty() && self.usual_write_time() <= QUICK
-    }
-
-    fn note_write_time(&mut self, time: Duration) {
-        self.write_time = Some(time);
-        if self.recent_write_times.len() == RECENT_WRITES {
-            self.recent_write_times.remove(0);
-        }
-        self.recent_write_times.push(time);
+        self.recent_write_times.median().is_some_and(|time| time <= QUICK)
     }
 
     /// Whether a write is under way that a frame drawn now could overtake.
@@ -206,7 +202,8 @@ impl Writer {
         match report {
             BacklightReport::Taken(took) if was_write => {
                 self.held = expected;
-                self.note_write_time(*took + lag);
+                self.write_time = Some(*took + lag);
+                self.recent_write_times.note(*took + lag);
                 self.refusal = None;
                 self.has_warned = false;
                 if !lag.is_zero() {

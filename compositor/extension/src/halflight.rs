@@ -203,6 +203,21 @@ impl Halflight {
         }
     }
 
+    /// The longest that [`Self::wind_down`] is worth waiting for.
+    pub const MAX_WIND_DOWN: Duration = Controller::MAX_WIND_DOWN;
+
+    /// Brings the user's brightness back with no flash, and dims no more. Before exit, call this and
+    /// go on drawing until [`Self::is_wound_down`]. Without that the brightness still
+    /// comes back on drop, but in one jump.
+    pub fn wind_down(&mut self) {
+        self.host.wind_down();
+    }
+
+    /// Whether [`Self::wind_down`] has done what it can.
+    pub fn is_wound_down(&self) -> bool {
+        self.host.is_wound_down()
+    }
+
     /// As `set_active(false)`, but frames go on.
     #[doc(hidden)]
     pub fn set_leaving(&mut self, leaving: bool) {

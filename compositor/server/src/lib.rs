@@ -8,6 +8,7 @@ mod children;
 mod cursor;
 pub mod embed;
 mod frame;
+mod guard;
 mod handlers;
 mod input;
 mod key_hint;
@@ -65,6 +66,7 @@ fn run(options: &Options) -> Result<ExitCode> {
     state.children.start(&options.command, options.kiosk, &state.settings)?;
 
     let ending = state.run(&mut event_loop);
+    state.wind_down(&mut event_loop);
     state.halflight.set_leaving(true);
     session::withdraw(&state.children.environment, options.session);
     ending.map(ExitCode::from)

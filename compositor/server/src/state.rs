@@ -1,9 +1,15 @@
 //! Everything that the compositor holds, and how it is put together.
 
-use std::{os::unix::net::UnixStream, rc::Rc, sync::Arc, time::Duration};
+use std::{
+    cell::RefCell,
+    os::{fd::AsFd, unix::net::UnixStream},
+    rc::Rc,
+    sync::Arc,
+    time::Duration,
+};
 
 use anyhow::{Context, Result};
-use calloop::{EventLoop, Interest, LoopHandle, Mode, PostAction, generic::Generic};
+use calloop::{EventLoop, Interest, LoopHandle, Mode, PostAction, generic::Generic, ping::make_ping};
 use halflight_extension::{Halflight, HalflightHandler};
 pub use halflight_host::sources::insert;
 use halflight_host::{now, settings::Settings};
@@ -16,6 +22,7 @@ use crate::{
     backend::Backend,
     children::Children,
     cursor::Cursor,
+    guard::{Listener, Turns, serve_clients},
     handlers::{ClientState, Protocols},
     input::Input,
     key_hint::KeyHint,
@@ -29,6 +36,7 @@ pub type Loop = LoopHandle<'static, State>;
 
 /// A client that leaves this many bytes of events unread is disconnected.
 const MAX_BACKLOG_BYTES: usize = 1 << 20;
+const MAX_CLIENTS: usize = 1024;
 /// A console switch that we asked for has happened within this time, or never will.
 const SWITCH_TIME: Duration = Duration::from_secs(1);
 
@@ -45,6 +53,7 @@ pub struct State {
     pub key_hint: KeyHint,
     pub input: Input,
     pub protocols: Protocols,
+    pub turns: Turns,
     pub backend: Backend,
     pub display: DisplayHandle,
     pub event_loop: Loop,
@@ -59,8 +68,6 @@ impl HalflightHandler for State {
         &mut self.halflight
     }
 }
-
-halflight_extension::delegate_halflight!(State);
 
 impl State {
     pub fn new(options: &Options, event_loop: Loop) -> Result<Self> {
@@ -86,6 +93,7 @@ impl State {
             key_hint: KeyHint::default(),
             input: Input::new(&display, &mut protocols.seats)?,
             protocols,
+            turns: Turns::default(),
             backend,
             display,
             event_loop,
@@ -106,6 +114,12 @@ impl State {
     }
 
     pub fn add_client(&mut self, stream: UnixStream, sandboxed: bool) -> Option<Client> {
+        let mut clients = 0;
+        self.display.backend_handle().with_all_clients(|_| clients += 1);
+        if clients >= MAX_CLIENTS {
+            tracing::warn!("a client is refused, since there are {MAX_CLIENTS} already");
+            return None;
+        }
         let added = self.display.insert_client(stream, Arc::new(ClientState::new(sandboxed)));
         added.inspect_err(|error| tracing::warn!("cannot take a new client: {error}")).ok()
     }
@@ -124,6 +138,22 @@ impl State {
                 return ending;
             }
             event_loop.dispatch(wait, self).context("the event loop failed")?;
+        }
+    }
+
+    /// Draws on while the brightness comes back, so that exit shows no flash.
+    pub fn wind_down(&mut self, event_loop: &mut EventLoop<'static, Self>) {
+        self.halflight.wind_down();
+        let until = now() + Halflight::MAX_WIND_DOWN;
+        loop {
+            let wait = self.catch_up();
+            let left = until.saturating_sub(now());
+            if self.halflight.is_wound_down() || left.is_zero() {
+                return;
+            }
+            if event_loop.dispatch(wait.map_or(left, |wait| wait.min(left)), self).is_err() {
+                return;
+            }
         }
     }
 
@@ -158,13 +188,24 @@ fn listen(name: Option<&str>, event_loop: &Loop) -> Result<(DisplayHandle, Strin
     let socket =
         socket.with_context(|| format!("cannot listen on {} in XDG_RUNTIME_DIR", name.unwrap_or("any wayland-N")))?;
     let name = socket.socket_name().to_string_lossy().into_owned();
+    let socket = Listener { source: socket, on_error: PostAction::Continue };
     insert(event_loop, socket, |stream, (), state| drop(state.add_client(stream, false)))?;
-    insert(event_loop, Generic::new(display, Interest::READ, Mode::Level), |_, display, state| {
-        // SAFETY: the display is only borrowed, so its file descriptor stays open.
-        unsafe { display.get_mut() }.dispatch_clients(state)?;
-        state.protocols.commits.clear();
+
+    let requests = Generic::new(display.as_fd().try_clone_to_owned()?, Interest::READ, Mode::Level);
+    let display = Rc::new(RefCell::new(display));
+    let (wake, backlog) = make_ping().context("cannot make an event source")?;
+    let serve = move |state: &mut State| {
+        serve_clients(&mut display.borrow_mut(), state);
+        if state.turns.has_backlog() {
+            wake.ping();
+        }
         // Input that comes in the same turn of the loop must find the windows where they now are.
         state.settle();
+    };
+    let serve_backlog = serve.clone();
+    insert(event_loop, backlog, move |(), (), state| serve_backlog(state))?;
+    insert(event_loop, requests, move |_, _, state| {
+        serve(state);
         Ok(PostAction::Continue)
     })?;
     Ok((handle, name))

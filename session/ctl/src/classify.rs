@@ -6,14 +6,14 @@ use anyhow::{Context, Result};
 use halflight_engine::{Classification, Glance};
 use serde::Serialize;
 
-use crate::{media::picture, progress::Progress, text::shown};
+use crate::{media::open_picture, progress::Progress, text::shown};
 
 #[derive(clap::Args)]
 pub struct Options {
     /// Print an array of objects, in the order of the arguments
     #[arg(long)]
     json: bool,
-    /// PNG, JPEG or WebP files
+    /// PNG, JPEG or WebP files, or any others that ffmpeg reads
     #[arg(required = true, value_name = "PICTURE")]
     pictures: Vec<PathBuf>,
 }
@@ -29,7 +29,7 @@ pub fn run(options: &Options) -> Result<()> {
     let mut progress = Progress::new("pictures", Some(options.pictures.len() as u64));
     let mut entries = Vec::new();
     for path in &options.pictures {
-        let picture = picture::read(path).with_context(|| shown(path))?;
+        let picture = open_picture(path).with_context(|| shown(path))?;
         entries.push(Entry {
             path: path.to_string_lossy().into(),
             classification: Classification::of(&Glance::of(&picture)),

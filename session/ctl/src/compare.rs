@@ -74,12 +74,12 @@ fn run_file(path: &Path, progress: &mut Progress) -> Result<Vec<Row>> {
             ("pictures", players)
         }
         Media::Video(video) => {
-            let (time_of, mut players) = (video.clock(), None);
+            let (clock, mut players) = (video.probe.clock.clone(), None);
             for (index, frame) in (0..).zip(video.into_frames(path)) {
                 let frame = frame?;
                 for (player, tally) in players.get_or_insert_with(|| new_players(frame.size())) {
-                    let plan = player.show(time_of(index), time_of(1), &frame);
-                    tally.add((&Outcome::of(player.engine(), time_of(index), &frame, &plan)).into());
+                    let plan = player.show(clock.time_of(index), clock.length_of(index), &frame);
+                    tally.add((&Outcome::of(player.engine(), clock.time_of(index), &frame, &plan)).into());
                 }
                 progress.step();
             }

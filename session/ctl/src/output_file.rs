@@ -2,7 +2,7 @@
 
 use std::{
     fs::{self, File, Permissions},
-    io::{BufWriter, Write},
+    io::{self, BufWriter, Write},
     os::{
         fd::AsFd,
         unix::fs::{MetadataExt, PermissionsExt},
@@ -21,6 +21,7 @@ pub struct OutputFile {
     /// `None` for a pipe or a device, which is written directly.
     temporary: Option<TempPath>,
     is_stdout: bool,
+    has_lost_its_reader: bool,
 }
 
 fn folder_of(path: &Path) -> &Path {
@@ -46,8 +47,8 @@ impl OutputFile {
     }
 
     pub fn create(path: &Path) -> Result<Self> {
-        let open = || -> std::io::Result<Self> {
-            let stdout = File::from(std::io::stdout().as_fd().try_clone_to_owned()?);
+        let open = || -> io::Result<Self> {
+            let stdout = File::from(io::stdout().as_fd().try_clone_to_owned()?);
             let identity = |metadata: fs::Metadata| (metadata.dev(), metadata.ino());
             let is_stdout = path.metadata().ok().map(identity) == Some(identity(stdout.metadata()?));
             let (file, temporary) = if is_stdout {
@@ -61,19 +62,41 @@ impl OutputFile {
                 let (file, temporary) = builder.tempfile_in(folder_of(&resolved(path)))?.into_parts();
                 (file, Some(temporary))
             };
-            Ok(Self { path: path.into(), writer: BufWriter::new(file), temporary, is_stdout })
+            Ok(Self {
+                path: path.into(),
+                writer: BufWriter::new(file),
+                temporary,
+                is_stdout,
+                has_lost_its_reader: false,
+            })
         };
         open().with_context(|| format!("cannot write {}", shown(path)))
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.writer.write_all(bytes).with_context(|| format!("cannot write {}", shown(&self.path)))
+        self.unless_reader_has_gone(|writer| writer.write_all(bytes))
+            .with_context(|| format!("cannot write {}", shown(&self.path)))
+    }
+
+    pub fn has_lost_its_reader(&self) -> bool {
+        self.has_lost_its_reader
+    }
+
+    /// A reader that has had enough, such as `head`, must not cost the other outputs.
+    fn unless_reader_has_gone(&mut self, act: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> io::Result<()> {
+        if self.has_lost_its_reader {
+            return Ok(());
+        }
+        let result = act(&mut self.writer);
+        self.has_lost_its_reader = result.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::BrokenPipe);
+        if self.has_lost_its_reader { Ok(()) } else { result }
     }
 
     /// Returns whether the file was the standard output.
     pub fn finish(mut self) -> Result<bool> {
+        let flushed = self.unless_reader_has_gone(Write::flush);
         let persist = |temporary: TempPath| temporary.persist(resolved(&self.path)).map_err(|error| error.error);
-        let done = self.writer.flush().and_then(|()| self.temporary.take().map_or(Ok(()), persist));
+        let done = flushed.and_then(|()| self.temporary.map_or(Ok(()), persist));
         done.with_context(|| format!("cannot write {}", shown(&self.path)))?;
         Ok(self.is_stdout)
     }

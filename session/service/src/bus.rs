@@ -1,6 +1,6 @@
 //! The service's object on the session bus.
 
-use std::{collections::BTreeMap, thread};
+use std::{path::PathBuf, thread};
 
 use calloop::channel::Sender;
 use futures_lite::{FutureExt, StreamExt};
@@ -12,10 +12,10 @@ use zbus::{
     object_server::InterfaceRef,
 };
 
-use crate::service::{Answer, Event};
-
-const MAX_INHIBITORS: usize = 256;
-const MAX_REASON_CHARS: usize = 200;
+use crate::{
+    inhibitors::{Inhibitors, MAX_INHIBITORS},
+    service::{Answer, Event},
+};
 
 /// What the properties show.
 #[derive(Default, Clone, PartialEq)]
@@ -33,9 +33,7 @@ struct View {
 struct Session {
     view: View,
     events: Sender<Event>,
-    /// Each inhibitor's caller and reason, by its cookie.
-    inhibitors: BTreeMap<u32, (String, String)>,
-    last_cookie: u32,
+    inhibitors: Inhibitors,
 }
 
 impl Session {
@@ -56,7 +54,7 @@ impl Session {
     }
 
     fn inhibitors_changed(&self) {
-        let _ = self.events.send(Event::Inhibitor(self.inhibitors.values().next().map(|(_, reason)| reason.clone())));
+        let _ = self.events.send(Event::Inhibitor(self.inhibitors.reason()));
     }
 }
 
@@ -98,25 +96,21 @@ impl Session {
         #[zbus(header)] header: Header<'_>,
         #[zbus(connection)] bus: &Connection,
     ) -> fdo::Result<u32> {
-        if self.inhibitors.len() >= MAX_INHIBITORS {
-            return Err(fdo::Error::LimitsExceeded(format!("there are {MAX_INHIBITORS} inhibitors already")));
-        }
         // The caller may have left, and its leaving been heard, before this call was served.
         let daemon = "org.freedesktop.DBus";
         let owner = caller(&header);
         bus.call_method(Some(daemon), "/org/freedesktop/DBus", Some(daemon), "GetNameOwner", &owner).await?;
-        self.last_cookie = self.last_cookie.wrapping_add(1);
-        self.inhibitors.insert(self.last_cookie, (owner, reason.chars().take(MAX_REASON_CHARS).collect()));
+        let too_many = || fdo::Error::LimitsExceeded(format!("there are {MAX_INHIBITORS} inhibitors already"));
+        let cookie = self.inhibitors.add(owner, reason).ok_or_else(too_many)?;
         self.inhibitors_changed();
-        Ok(self.last_cookie)
+        Ok(cookie)
     }
 
     /// Ends one of the caller's own inhibitors.
     fn uninhibit(&mut self, cookie: u32, #[zbus(header)] header: Header<'_>) -> fdo::Result<()> {
-        if self.inhibitors.get(&cookie).is_none_or(|(owner, _)| *owner != caller(&header)) {
+        if !self.inhibitors.remove(&caller(&header), Some(cookie)) {
             return Err(fdo::Error::InvalidArgs(format!("the caller holds no inhibitor {cookie}")));
         }
-        self.inhibitors.remove(&cookie);
         self.inhibitors_changed();
         Ok(())
     }
@@ -170,11 +164,11 @@ pub struct Bus {
 
 impl Bus {
     /// Without a session bus, everything else still works.
-    pub fn start(events: Sender<Event>) -> Self {
+    pub fn start(events: Sender<Event>, inhibitors_path: PathBuf) -> Self {
         // Only the latest view matters.
         let (views, inbox) = async_channel::bounded(1);
         thread::spawn(move || {
-            if let Err(error) = zbus::block_on(serve(&events, &inbox)) {
+            if let Err(error) = zbus::block_on(serve(&events, &inbox, inhibitors_path)) {
                 tracing::warn!("running without the session bus: {error}");
             }
             let _ = events.send(Event::Inhibitor(None));
@@ -203,11 +197,20 @@ impl Bus {
     }
 }
 
-async fn serve(events: &Sender<Event>, views: &async_channel::Receiver<View>) -> zbus::Result<()> {
+async fn serve(
+    events: &Sender<Event>,
+    views: &async_channel::Receiver<View>,
+    inhibitors_path: PathBuf,
+) -> zbus::Result<()> {
     let view = views.recv().await.unwrap_or_default();
-    let session = Session { view, events: events.clone(), inhibitors: BTreeMap::new(), last_cookie: 0 };
-    let bus = zbus::connection::Builder::session().serve_at(BUS_PATH, session).build().await?;
-    let mut departures = DBusProxy::new(&bus).await?.receive_name_owner_changed_with_args(&[(2, "")]).await?;
+    let bus = zbus::connection::Builder::session().build().await?;
+    let daemon = DBusProxy::new(&bus).await?;
+    let mut departures = daemon.receive_name_owner_changed_with_args(&[(2, "")]).await?;
+    let callers: Vec<_> = daemon.list_names().await?.iter().map(ToString::to_string).collect();
+    let inhibitors = Inhibitors::load(inhibitors_path, daemon.get_id().await?.to_string(), &callers);
+    let session = Session { view, events: events.clone(), inhibitors };
+    session.inhibitors_changed();
+    bus.object_server().at(BUS_PATH, session).await?;
     bus.request_name_with_flags(BUS_NAME, fdo::RequestNameFlags::DO_NOT_QUEUE).await?;
     let object = bus.object_server().interface::<_, Session>(BUS_PATH).await?;
     let _ = events.send(Event::BusSettled);
@@ -216,9 +219,7 @@ async fn serve(events: &Sender<Event>, views: &async_channel::Receiver<View>) ->
         while let Some(departure) = departures.next().await {
             let name = departure.args()?.name.to_string();
             let mut session = object.get_mut().await;
-            let before = session.inhibitors.len();
-            session.inhibitors.retain(|_, (owner, _)| *owner != name);
-            if session.inhibitors.len() != before {
+            if session.inhibitors.remove(&name, None) {
                 session.inhibitors_changed();
             }
         }

@@ -5,11 +5,13 @@ mod auto_brightness;
 mod bus;
 mod energy;
 mod follow;
+mod inhibitors;
 mod link;
 mod power;
 mod rescue;
 mod sensor;
 mod service;
+mod supply;
 mod wlroots;
 
 use std::{path::PathBuf, process::ExitCode};
@@ -17,7 +19,9 @@ use std::{path::PathBuf, process::ExitCode};
 use anyhow::{Context, Result};
 use calloop::EventLoop;
 use clap::Parser;
+use halflight_controller::Controller;
 use halflight_engine::Level;
+use halflight_host::now;
 use sd_notify::NotifyState;
 use service::Service;
 
@@ -51,6 +55,24 @@ fn run(options: &Options) -> Result<()> {
         event_loop.dispatch(wait, &mut service).context("the event loop failed")?;
     }
     let _ = sd_notify::notify(&[NotifyState::Stopping]);
+    wind_down(&mut service, &mut event_loop);
     service.finish();
     Ok(())
+}
+
+/// Runs on while the brightness comes back, so that exit shows no flash.
+fn wind_down(service: &mut Service, event_loop: &mut EventLoop<'static, Service>) {
+    let Some(host) = service.host() else { return };
+    host.wind_down();
+    let until = now() + Controller::MAX_WIND_DOWN;
+    loop {
+        let wait = service.catch_up();
+        let left = until.saturating_sub(now());
+        if service.host().is_none_or(|host| host.is_wound_down()) || left.is_zero() {
+            return;
+        }
+        if event_loop.dispatch(wait.map_or(left, |wait| wait.min(left)), service).is_err() {
+            return;
+        }
+    }
 }

@@ -1,23 +1,27 @@
 //! The level that the power source calls for, from UPower or sysfs and power-profiles-daemon.
 
-use std::{path::Path, thread, time::Duration};
+use std::{thread, time::Duration};
 
 use calloop::channel::Sender;
 use futures_lite::future::try_zip;
 use halflight_engine::Level;
-use halflight_host::{
-    logind::system_bus,
-    now,
-    places::{Places, attribute, attribute_is},
-    settings::Settings,
-};
+use halflight_host::{logind::system_bus, now, places::Places, settings::Settings};
 
 use zbus::{Connection, proxy::CacheProperties};
 
-use crate::{follow::Changes, service::Event};
+use crate::{
+    follow::Changes,
+    service::Event,
+    supply::{Supply, drains},
+};
 
 /// Not every battery announces its discharge, so without UPower it is read this often.
 const SYSFS_INTERVAL: Duration = Duration::from_secs(300);
+/// Where charger and battery disagree, one may only be late, and may never announce its change.
+const FIRST_RECHECK: Duration = Duration::from_secs(2);
+const RECHECK: Duration = Duration::from_secs(30);
+/// UPower's `State` of a battery that discharges.
+const DISCHARGING: u32 = 2;
 
 /// power-profiles-daemon's name, which is also its interface's, and the one that it had before 0.20.
 const PROFILES: [(&str, &str); 2] = [
@@ -45,6 +49,10 @@ trait Battery {
     fn is_present(&self) -> zbus::Result<bool>;
     #[zbus(property)]
     fn percentage(&self) -> zbus::Result<f64>;
+    #[zbus(property)]
+    fn state(&self) -> zbus::Result<u32>;
+    #[zbus(property)]
+    fn energy_rate(&self) -> zbus::Result<f64>;
 }
 
 #[zbus::proxy(interface = "org.freedesktop.UPower.PowerProfiles")]
@@ -56,52 +64,24 @@ trait PowerProfiles {
 /// `None` means that the source has nothing to say.
 pub enum PowerNews {
     OnBattery(Option<bool>),
-    Percent(Option<f64>),
+    Battery {
+        percent: Option<f64>,
+        drains: bool,
+    },
     /// Whether the profile is power-saver, by the place of its source in [`PROFILES`].
     Saver(usize, bool),
 }
 
-#[derive(Debug, Default, Clone, Copy, PartialEq)]
-struct Supply {
-    on_battery: Option<bool>,
-    percent: Option<f64>,
-}
+const NO_BATTERY: PowerNews = PowerNews::Battery { percent: None, drains: false };
 
 #[derive(Default)]
 pub struct Power {
     upower: Supply,
+    /// UPower says that the battery drains, whatever it says of the charger.
+    upower_drains: bool,
     sysfs: Supply,
     saver: [bool; 2],
     sysfs_due: Duration,
-}
-
-/// Mice and headsets have batteries too; their scope is `Device`.
-fn read_supplies(places: &Places) -> Supply {
-    let supplies = places.devices("class/power_supply");
-    let own = supplies
-        .iter()
-        .map(AsRef::as_ref)
-        .filter(|supply| !attribute_is(supply, "scope", "Device") && !attribute_is(supply, "present", "0"));
-    let (batteries, adapters): (Vec<&Path>, Vec<&Path>) =
-        own.partition(|supply| attribute_is(supply, "type", "Battery"));
-    let online = adapters.iter().any(|adapter| attribute::<u32>(adapter, "online").is_some_and(|online| online > 0));
-    let discharging = batteries.iter().any(|battery| attribute_is(battery, "status", "Discharging"));
-
-    let charge = |battery: &&Path| {
-        let full = attribute::<f64>(battery, "energy_full")
-            .or_else(|| attribute(battery, "charge_full"))
-            .filter(|&full| full > 0.0);
-        let held = || attribute::<f64>(battery, "energy_now").or_else(|| attribute(battery, "charge_now"));
-        Some((attribute::<f64>(battery, "capacity").or_else(|| Some(100.0 * held()? / full?))?, full.unwrap_or(1.0)))
-    };
-    let (sum, weight) = batteries
-        .iter()
-        .filter_map(charge)
-        .fold((0.0, 0.0), |(sum, weight), (percent, full)| (sum + percent * full, weight + full));
-    Supply {
-        on_battery: Some(!batteries.is_empty() && !online && (discharging || !adapters.is_empty())),
-        percent: (weight > 0.0).then(|| sum / weight),
-    }
 }
 
 async fn follow_source(bus: &Connection, tell: impl Fn(PowerNews)) -> zbus::Result<()> {
@@ -119,9 +99,17 @@ async fn follow_battery(bus: &Connection, tell: impl Fn(PowerNews)) -> zbus::Res
     let mut changes = Changes::of(battery.inner()).await?;
     while let Some(is_there) = changes.next().await {
         let is_present = is_there && battery.is_present().await.unwrap_or(false);
-        tell(PowerNews::Percent(if is_present { battery.percentage().await.ok() } else { None }));
+        if !is_present {
+            tell(NO_BATTERY);
+            continue;
+        }
+        // Until it has read the battery, UPower says that it is empty.
+        let percent = battery.percentage().await.ok().filter(|&percent| percent > 0.0);
+        let discharges = battery.state().await.is_ok_and(|state| state == DISCHARGING);
+        let drains = discharges && drains(percent, battery.energy_rate().await.ok());
+        tell(PowerNews::Battery { percent, drains });
     }
-    tell(PowerNews::Percent(None));
+    tell(NO_BATTERY);
     Ok(())
 }
 
@@ -162,18 +150,27 @@ impl Power {
     pub fn hear(&mut self, news: PowerNews) {
         match news {
             PowerNews::OnBattery(on_battery) => self.upower.on_battery = on_battery,
-            PowerNews::Percent(percent) => self.upower.percent = percent,
+            PowerNews::Battery { percent, drains } => {
+                self.upower.percent = percent;
+                self.upower_drains = drains;
+            }
             PowerNews::Saver(source, saver) => self.saver[source] = saver,
         }
     }
 
     pub fn read_sysfs(&mut self, places: &Places, now: Duration) {
-        self.sysfs = read_supplies(places);
-        self.sysfs_due = now + SYSFS_INTERVAL;
+        let before = std::mem::replace(&mut self.sysfs, Supply::read(places));
+        let wait = match (before.is_disputed, self.sysfs.is_disputed) {
+            (false, true) => FIRST_RECHECK,
+            (true, true) => RECHECK,
+            (_, false) => SYSFS_INTERVAL,
+        };
+        self.sysfs_due = now + wait;
     }
 
     pub fn deadline(&self) -> Option<Duration> {
-        (self.upower.on_battery.is_none() && self.on_battery()).then_some(self.sysfs_due)
+        let may_change_unannounced = self.on_battery() || self.sysfs.is_disputed;
+        (self.upower.on_battery.is_none() && may_change_unannounced).then_some(self.sysfs_due)
     }
 
     pub fn run(&mut self, places: &Places, now: Duration) {
@@ -183,7 +180,7 @@ impl Power {
     }
 
     pub fn on_battery(&self) -> bool {
-        self.upower.on_battery.or(self.sysfs.on_battery).unwrap_or(false)
+        self.upower_drains || self.upower.on_battery.or(self.sysfs.on_battery).unwrap_or(false)
     }
 
     /// The level, and its cause in plain words.
@@ -200,46 +197,5 @@ impl Power {
         } else {
             (choices.mains, "on mains".into())
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::fs;
-
-    use super::*;
-
-    fn supply(devices: &[(&str, &str)]) -> (bool, Option<f64>) {
-        let root = tempfile::tempdir().unwrap();
-        for (name, attributes) in devices {
-            let folder = root.path().join("class/power_supply").join(name);
-            fs::create_dir_all(&folder).unwrap();
-            for (key, value) in attributes.split(' ').map(|pair| pair.split_once('=').unwrap()) {
-                fs::write(folder.join(key), format!("{value}\n")).unwrap();
-            }
-        }
-        let supply = read_supplies(&Places { sysfs: root.path().into(), state: "".into(), runtime: "".into() });
-        (supply.on_battery.unwrap(), supply.percent)
-    }
-
-    #[test]
-    fn a_desktop_with_a_flat_mouse_is_on_mains() {
-        assert_eq!(supply(&[("hid", "type=Battery scope=Device status=Discharging capacity=3")]), (false, None));
-    }
-
-    #[test]
-    fn a_usb_charger_is_mains() {
-        let battery = ("BAT0", "type=Battery status=Charging capacity=9");
-        assert_eq!(
-            supply(&[("AC", "type=Mains online=0"), ("ucsi", "type=USB online=1"), battery]),
-            (false, Some(9.0))
-        );
-    }
-
-    #[test]
-    fn two_batteries_count_by_their_size() {
-        let small = ("BAT0", "type=Battery status=Discharging energy_now=0 energy_full=20");
-        let large = ("BAT1", "type=Battery status=Unknown capacity=100 energy_full=60");
-        assert_eq!(supply(&[small, large, ("BAT2", "type=Battery present=0 capacity=0")]), (true, Some(75.0)));
     }
 }

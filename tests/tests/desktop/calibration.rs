@@ -32,6 +32,9 @@ fn readings_work_as_spreadsheets_save_them() {
     let files = [
         csv("", &rows, |line| line.replace(';', ",") + "\n").into_bytes(),
         german.into(),
+        csv("backlight;grey;luminance\n%;code;cd/m²\n", &rows, |line| line + "\n").into_bytes(),
+        csv("Light;Grey;Step\nlux;8-bit;%\n", &rows, |line| line.rsplit(';').collect::<Vec<_>>().join(";") + "\n")
+            .into(),
         quoted.into(),
         tabs.encode_utf16().flat_map(u16::to_le_bytes).collect(),
     ];

@@ -9,6 +9,7 @@ mod media;
 mod methods;
 mod outputs;
 mod packaging;
+mod parsers;
 mod plans;
 mod quality;
 mod released;

@@ -61,6 +61,88 @@ fn every_kind_of_picture_reads_as_ffmpeg_reads_it() {
 }
 
 #[test]
+fn a_still_in_any_format_settles_as_the_same_pixels_do_in_a_png() {
+    let desk = Desk::default();
+    desk.save("in.png", &photo((160, 90), 1));
+    let reading = |name: &str| {
+        desk.ctl(&["replay", name, "--log", "log.csv"]);
+        let classified: Value = serde_json::from_str(&desk.ctl(&["classify", "--json", name])).unwrap();
+        (column(&desk.path("log.csv"), "backlight"), classified[0]["cdm"].as_f64())
+    };
+    for form in ["a.bmp", "b.tiff", "c.gif", "d.ppm", "-pix_fmt yuv444p -cpu-used 8 e.avif"] {
+        let name = form.rsplit(' ').next().unwrap();
+        ffmpeg(&desk, &format!("-i in.png {form}"));
+        ffmpeg(&desk, &format!("-i {name} -pix_fmt rgb24 same.png"));
+        assert!(reading(name) == reading("same.png") && reading(name).0[0] < 0.9, "{name}");
+    }
+}
+
+/// What `replay` says on its standard error, when it succeeds.
+fn remarks(desk: &Desk, name: &str) -> String {
+    let output = desk.command("halflightctl").args(["replay", name, "--log", "log.csv"]).output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+    String::from_utf8(output.stderr).unwrap()
+}
+
+#[test]
+fn animations_and_hdr_are_played_or_named() {
+    let desk = Desk::default();
+    let card = "-f lavfi -i testsrc2=size=160x90:rate=10 -frames:v 10";
+    ffmpeg(&desk, &format!("{card} -f apng moving.png"));
+    assert_eq!((remarks(&desk, "moving.png"), column(&desk.path("log.csv"), "frame").len()), (String::new(), 10));
+    ffmpeg(&desk, &format!("{card} -c:v libwebp_anim moving.webp"));
+    assert!(remarks(&desk, "moving.webp").contains("animated"));
+
+    let tagged = |transfer: &str| {
+        let tags = format!("setparams=color_primaries=bt2020:colorspace=bt2020nc:color_trc={transfer}");
+        ffmpeg(&desk, &format!("{card} -vf format=yuv420p10le,{tags} -c:v ffv1 film.mkv"));
+        (remarks(&desk, "film.mkv").contains("HDR"), decoded(&desk, "film.mkv"))
+    };
+    let (is_named, ordinary) = tagged("bt709");
+    assert!(!is_named);
+    for (is_named, frames) in ["smpte2084", "arib-std-b67"].map(tagged) {
+        assert!(is_named && mean_error(&frames, &ordinary) > 2);
+    }
+}
+
+#[test]
+fn frames_at_a_variable_rate_keep_their_times() {
+    let desk = Desk::default();
+    let parts = "-f lavfi -i color=0x303030:160x90:rate=50:d=1 -f lavfi -i color=white:160x90:rate=10:d=3";
+    ffmpeg(&desk, &format!("{parts} -filter_complex concat -fps_mode vfr -enc_time_base 1/1000 film.mp4"));
+    desk.ctl(&["plan", "film.mp4", "-o", "film.plan"]);
+    let plan: Value = serde_json::from_slice(&fs::read(desk.path("film.plan")).unwrap()).unwrap();
+    assert!(plan["cuts"].as_array().unwrap().iter().any(|cut| cut[0] == 1000), "{}", plan["cuts"]);
+    desk.ctl(&["replay", "film.mp4", "--log", "log.csv"]);
+    let seconds = column(&desk.path("log.csv"), "seconds");
+    assert_eq!([seconds[25], seconds[50], seconds[60]], [0.5, 1.0, 2.0]);
+}
+
+#[test]
+fn no_output_replaces_an_input_and_a_closed_pipe_loses_nothing() {
+    let desk = Desk::default();
+    ffmpeg(&desk, "-f lavfi -i testsrc2=size=160x90:duration=1 film.mkv");
+    desk.write("panel.toml", "version = 1\n");
+    assert!(desk.ctl_error(&["plan", "film.mkv", "--profile", "panel.toml", "-o", "panel.toml"]).contains("twice"));
+    assert_eq!(fs::read_to_string(desk.path("panel.toml")).unwrap(), "version = 1\n");
+
+    let steps = [25.0, 50.0, 75.0, 100.0].map(|step| format!("{step},{}\n", 3.0 * step));
+    desk.write("readings.csv", format!("backlight,lux\n{}", steps.concat()));
+    for (arguments, result) in [
+        ("replay film.mkv --frames /dev/stdout --log log.csv", "log.csv"),
+        ("replay film.mkv --log /dev/stdout --report page.html", "page.html"),
+        ("calibrate readings readings.csv -o fitted.toml", "fitted.toml"),
+        ("plan film.mkv -o film.plan", "film.plan"),
+    ] {
+        let (reader, writer) = io::pipe().unwrap();
+        drop(reader);
+        assert!(desk.command("halflightctl").args(arguments.split(' ')).stdout(writer).status().unwrap().success());
+        assert!(desk.path(result).exists(), "{arguments}");
+    }
+    assert_eq!(column(&desk.path("log.csv"), "frame").len(), 25);
+}
+
+#[test]
 fn transparency_lies_over_black_and_one_pixel_is_enough() {
     let desk = Desk::default();
     image::RgbaImage::from_pixel(1, 1, image::Rgba([200, 100, 50, 128])).save(desk.path("dot.png")).unwrap();
@@ -86,7 +168,7 @@ fn odd_sized_and_rotated_videos_give_a_row_and_a_frame_each() {
     ffmpeg(&desk, "-i odd.mp4 -f lavfi -i sine=duration=3 -c:v copy sound.mkv");
     ffmpeg(&desk, "-i odd.mp4 moving.gif");
     for name in ["odd.mp4", "turned.mp4", "sound.mkv", "moving.gif"] {
-        ffmpeg(&desk, &format!("-i {name} -vsync passthrough -pix_fmt rgb24 -f rawvideo {name}.rgb"));
+        ffmpeg(&desk, &format!("-i {name} -fps_mode passthrough -pix_fmt rgb24 -f rawvideo {name}.rgb"));
         assert!(decoded(&desk, name) == fs::read(desk.path(&format!("{name}.rgb"))).unwrap(), "{name}");
         assert_eq!(column(&desk.path("log.csv"), "backlight").len(), 12);
     }
@@ -140,7 +222,7 @@ fn bad_input_gets_one_line_and_spoils_no_earlier_result() {
     assert_eq!(difference(&pictures::open(&kept), &picture), 0);
 
     let without_ffmpeg = |name| desk.command("halflightctl").args(["replay", name]).env("PATH", "").output().unwrap();
-    assert!(one_line_error(without_ffmpeg("whole.mkv")).contains("need ffmpeg"));
+    assert!(one_line_error(without_ffmpeg("whole.mkv")).contains("needs ffmpeg"));
     assert!(without_ffmpeg("kept.png").status.success());
 }
 

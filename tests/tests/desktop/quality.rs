@@ -1,6 +1,6 @@
 //! The bound on picture quality, as judged by `tests/score`, which shares no code with the engine.
 
-use std::fs;
+use std::{fs, process::Command};
 
 use halflight_engine::{Picture, Rgb};
 use halflight_tests::{
@@ -13,12 +13,18 @@ use serde_json::{Map, Value};
 
 const LEVELS: [&str; 3] = ["faithful", "balanced", "saver"];
 
+fn python(desk: &Desk, script: &str) -> Command {
+    // Debian's own Python is the one with Debian's numpy.
+    let mut command =
+        desk.command(if fs::exists("/usr/bin/python3").unwrap() { "/usr/bin/python3" } else { "python3" });
+    command.arg(repository().join("tests").join(script));
+    command
+}
+
 /// A row for each file in the desk's `inputs`.
 fn score(desk: &Desk, level: &str) -> Map<String, Value> {
-    // Debian's own Python is the one with Debian's numpy.
-    let python = if fs::exists("/usr/bin/python3").unwrap() { "/usr/bin/python3" } else { "python3" };
-    let mut command = desk.command(python);
-    command.arg(repository().join("tests/score")).arg("--ctl").arg(program("halflightctl"));
+    let mut command = python(desk, "score");
+    command.arg("--ctl").arg(program("halflightctl"));
     let output = command.args(["--each", "--json", "--level", level, "inputs"]).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     serde_json::from_slice(&output.stdout).unwrap()
@@ -80,6 +86,36 @@ fn awkward_pictures_are_all_inside_every_budget() {
     }
 }
 
+fn keeps_the_bound_in_time(row: &Value) -> bool {
+    let limits = [("longest_miss", 0.25), ("largest_fall", 0.02), ("pumping", 0.02), ("swing", 0.05)];
+    limits.into_iter().all(|(field, limit)| row[field].as_f64().unwrap() <= limit)
+}
+
+#[test]
+fn everyday_scenes_keep_the_bound_in_time_and_beat_plain_dimming() {
+    let desk = Desk::default();
+    fs::create_dir(desk.path("photos")).unwrap();
+    for seed in 1..5 {
+        desk.save(&format!("photos/{seed}.png"), &photo((480, 270), seed));
+    }
+    assert!(python(&desk, "scenes").args(["inputs", "--photos", "photos"]).status().unwrap().success());
+    let rows = score(&desk, "balanced");
+    for (name, row) in &rows {
+        assert!(keeps_the_bound_in_time(row), "{name}: {row}");
+    }
+    let sum = |field: &str| rows.values().map(|row| row[field].as_f64().unwrap()).sum::<f64>();
+    assert!(rows.len() == 9 && sum("saving") >= 1.15 * sum("plain_dimming"), "{rows:?}");
+}
+
+#[test]
+fn replay_dims_less_on_a_profiles_slow_backlight() {
+    let desk = Desk::default();
+    desk.write("slow.toml", "version = 1\n[backlight]\ndelay_ms = 40\n");
+    let quick = desk.replay(&terminal((320, 180)), "balanced").0;
+    let slow = desk.replay_with(&terminal((320, 180)), &["--profile", "slow.toml"]).0;
+    assert!(quick < 0.5 && (0.6..0.8).contains(&slow), "{quick} and {slow}");
+}
+
 #[test]
 fn videos_stay_inside_the_budget_and_do_not_pump() {
     let desk = Desk::default();
@@ -105,7 +141,7 @@ fn videos_stay_inside_the_budget_and_do_not_pump() {
         for (name, row) in score(&desk, level) {
             let figure = |field: &str| row[field].as_f64().unwrap();
             assert!(figure("in_budget") >= 0.95 && figure("saving") > 0.05, "{name} at {level}: {row}");
-            assert!(figure("largest_step") <= 0.02 && figure("pumping") <= 0.02, "{name} at {level}: {row}");
+            assert!(keeps_the_bound_in_time(&row), "{name} at {level}: {row}");
             // At saver the backlight is still on its first way down.
             assert!(
                 name != "subtitles.avi" || level == "saver" || figure("writes_per_second") < 1.0,

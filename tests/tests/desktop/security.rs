@@ -2,6 +2,7 @@
 
 use halflight_tests::{
     desk::Desk,
+    fuzz,
     process::{Process, Signal, figure},
     screen::{BLACK, BLUE, GREEN, RED, count},
     wait_for,
@@ -64,7 +65,7 @@ fn a_client_that_misbehaves_harms_only_itself() {
         ("fill", ""),
         ("shrink", "Bad pool size"),
         ("deaf", "hung up"),
-        ("flood commits", "hung up"),
+        ("flood commits", "flooding"),
         ("flood hints", "hung up"),
         ("hint 9 30", "not in the enum"),
         ("hint 1 4000000000", "from 1 to 1000"),
@@ -78,6 +79,26 @@ fn a_client_that_misbehaves_harms_only_itself() {
         bystander.expect("presented");
         drop(offender);
         desk.wait_colour(GREEN, |pixels| pixels == 320 * 180);
+    }
+}
+
+#[test]
+fn random_requests_neither_panic_nor_hang_the_compositor() {
+    assert!((0..8).map(|seed| fuzz::round(seed).requests).sum::<u64>() > 10_000);
+}
+
+#[test]
+fn each_known_way_to_harm_the_desktop_harms_at_most_its_own_client() {
+    for (offence, may_stay) in fuzz::OFFENCES {
+        let desk = Desk::default();
+        let compositor = desk.compositor(&[]);
+        let mut bystander = desk.plain_window("bystander", GREEN);
+        let before = figure(compositor.id(), "VmHWM");
+        assert_eq!(fuzz::offend(&desk, offence), may_stay, "{offence:?}");
+        bystander.skip();
+        bystander.say("still");
+        bystander.expect("presented");
+        assert!(compositor.count("panicked") == 0 && figure(compositor.id(), "VmHWM") < before + 20_000, "{offence:?}");
     }
 }
 

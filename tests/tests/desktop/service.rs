@@ -185,7 +185,7 @@ fn the_session_bus_offers_state_level_and_brightness_with_signals() {
 #[test]
 fn an_inhibitor_ends_with_its_caller() {
     let desk = laptop_on_battery();
-    let (_bus, _service, mut compositor) =
+    let (_bus, mut service, mut compositor) =
         (desk.bus("session"), desk.service(&["--level", "saver"]), desk.compositor(&[]));
     wait_property(&desk, "Level", "s \"saver\"");
     let address = format!("unix:path={}", desk.path("session-bus").display());
@@ -199,6 +199,11 @@ fn an_inhibitor_ends_with_its_caller() {
     };
     let cookie = inhibit();
     assert!(ours(&desk, "call", &format!("Uninhibit u {cookie}")).is_err(), "only its caller may end it");
+    // The service restarts with the compositor, and the inhibitor outlasts both.
+    compositor.end(Signal::TERM);
+    service.end(Signal::TERM);
+    let (_service, mut compositor) = (desk.service(&["--level", "saver"]), desk.compositor(&[]));
+    wait_level(&desk, Level::Off, "proofing");
     zbus::block_on(caller.call_method(Some(BUS_NAME), BUS_PATH, Some(BUS_NAME), "Uninhibit", &cookie)).unwrap();
     wait_level(&desk, Level::Saver, "pinned");
     inhibit();

@@ -7,7 +7,9 @@ use halflight_tests::{
     laptop::{self, USER_STEP, on_laptop, record, settle, watch},
     pictures::{SIZE, difference, photo, white_page},
     process::Signal,
-    program, sleep, wait_for,
+    program, sleep,
+    trace::Trace,
+    wait_for,
 };
 
 use crate::assert_in_budget;
@@ -150,6 +152,7 @@ fn the_example_compositors_dim_and_restore() {
             let mut compositor = desk.start("halflight-example-parts", &[level, "adaptive-sync"]);
             let trace = record(level, || {
                 compositor.expect("ready");
+                wait_for("the panel to be lit", || Trace::read_section(level).count("frame"), |&frames| frames > 0);
                 wait_for("a frame", || laptop::frame().pixel(0, 0)[0], |&code| code > 100);
                 settle();
             });

@@ -6,6 +6,7 @@ mod hints;
 mod input;
 mod light;
 mod machines;
+mod motion;
 mod panel;
 mod rate;
 mod recovery;

@@ -11,13 +11,15 @@ use halflight_tests::{
     sleep, wait_for,
 };
 
+/// `HALFLIGHT_KILLS` asks for more than CI has time for.
 #[test]
-fn fifty_kills_never_lose_the_brightness() {
+fn kills_never_lose_the_brightness() {
     on_laptop(&["--size", "96x64"], || {
+        let kills: u32 = std::env::var("HALFLIGHT_KILLS").map_or(50, |kills| kills.parse().unwrap());
         let (desk, mut random) = (Desk::default(), fastrand::Rng::with_seed(50));
         let (mut user, mut dimmed_kills, mut ramping_kills) = (USER_STEP, 0, 0);
         let mut compositor = desk.compositor(&[]);
-        for kill in 0..50 {
+        for kill in 0..kills {
             // The service, a unit's stop command and the next start take turns at the rescue.
             let service = (kill % 3 == 0).then(|| desk.service(&[]));
             laptop::set("write_ms", [0, 0, 40][random.usize(..3)]);
@@ -49,7 +51,7 @@ fn fifty_kills_never_lose_the_brightness() {
         compositor.end(Signal::TERM);
         assert_eq!((laptop::step(), laptop::shown_step()), (user, user));
         println!("{dimmed_kills} kills found it dimmed, and {ramping_kills} in mid-ramp");
-        assert!(dimmed_kills >= 25 && ramping_kills >= 20);
+        assert!(dimmed_kills >= kills / 2 && ramping_kills >= kills * 2 / 5);
     });
 }
 

@@ -39,10 +39,16 @@ impl Controller {
             Capture::WithFrame => refresh,
             Capture::Copies { .. } => MIN_COPY_INTERVAL + refresh,
         };
+        let commit_time = self.commit_timer.commit_time();
         if self.engine.panel().emission.is_some() {
-            return Timing { write_time: Duration::ZERO, writes_first: false, sight };
+            return Timing { write_time: Duration::ZERO, commit_time, writes_first: false, sight };
         }
-        Timing { write_time: self.writer.usual_write_time(), writes_first: !self.writer.is_usually_quick(), sight }
+        Timing {
+            write_time: self.writer.usual_write_time(),
+            commit_time,
+            writes_first: !self.writer.is_usually_quick(),
+            sight,
+        }
     }
 
     pub(super) fn pass_agility_on(&mut self) {

@@ -69,6 +69,7 @@ impl Controller {
         }
         self.choose_path(now, scene);
         self.pass_agility_on();
+        self.commit_timer.begin(now);
         let turn = std::mem::replace(&mut self.turn, Turn::Frame);
         let frame_goes_first = scene.needs_modeset || self.rate_must_rise(now);
         let table_has_turn = self.table.is_ours() && !frame_goes_first && (turn == Turn::Table || !self.needs_redraw);
@@ -115,8 +116,9 @@ impl Controller {
 
     /// The commit that was queued has reached the panel. Poll the backlight next: the write that
     /// goes with the commit is due now.
-    pub fn handle_vblank(&mut self, _now: Duration) {
+    pub fn handle_vblank(&mut self, now: Duration) {
         if matches!(self.commit, CommitState::InFlight { .. }) {
+            self.commit_timer.handle_vblank(now, self.drawn.curve != self.shown.curve);
             self.finish_commit();
         }
     }

@@ -16,6 +16,7 @@ use samples::Sampled;
 
 use crate::{
     Capabilities, Choices, Presence, Ramps, Rate, RateSupport, Seat, TableAccess, TableOrder, TableReport, TestPattern,
+    agility::CommitTimer,
     capture::CopyTimer,
     compensation::{CompensationPath, FilmDetector},
     flip::PlainFlip,
@@ -46,6 +47,7 @@ pub struct Controller {
     ramps: Option<Ramps>,
 
     commit: CommitState,
+    commit_timer: CommitTimer,
     turn: Turn,
     needs_redraw: bool,
     /// The plan of the latest commit.
@@ -90,6 +92,7 @@ impl Controller {
             test_pattern: None,
             ramps: None,
             commit: CommitState::Idle,
+            commit_timer: CommitTimer::default(),
             turn: Turn::Frame,
             needs_redraw: true,
             drawn: engine.plan().clone(),

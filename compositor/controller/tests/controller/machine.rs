@@ -23,6 +23,8 @@ pub struct Machine {
     /// The backlight as the controller is told of it.
     pub backlight: Backlight,
     pub write_time: Duration,
+    /// From asking for a frame to its vblank, at the least.
+    pub render_time: Duration,
     pub rates: RateSupport,
     /// The true light of step 0.
     pub offset: f64,
@@ -41,6 +43,7 @@ impl Default for Machine {
             host: HostKind::Compositor,
             backlight,
             write_time: Duration::from_micros(100),
+            render_time: ms(2),
             rates,
             offset: 0.0,
             cubic: 0.0,

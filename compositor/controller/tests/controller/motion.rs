@@ -33,6 +33,7 @@ fn with_spot(picture: &Picture, colour: [u8; 3]) -> Picture {
 fn dimmed_machines() -> impl Iterator<Item = (String, Sim)> {
     let hosts = [
         ("shader", Machine::default(), Compensation::Shader),
+        ("slow shader", Machine { render_time: ms(14), ..Machine::default() }, Compensation::Shader),
         ("table", Machine::default(), Compensation::GammaTable),
         ("client", Machine::client(), Compensation::Auto),
     ];
@@ -68,8 +69,7 @@ fn longest_miss(sim: &Sim) -> Duration {
         longest = longest.max(since.map_or(Duration::ZERO, |since| moment.time - since));
         since = if moment.is_within(sim.level(), user_light) { None } else { since.or(Some(moment.time)) };
     }
-    assert_eq!(since, None, "it ends outside the budget");
-    longest
+    if since.is_some() { Duration::MAX } else { longest }
 }
 
 #[test]
@@ -83,7 +83,7 @@ fn whatever_appears_is_inside_the_budget_within_250_ms_and_with_no_flash() {
             sim.show(picture.clone());
             sim.pass(ms(400));
             let (miss, flash) = (longest_miss(&sim), flash(&sim));
-            assert!(miss <= ms(250) && flash <= 0.1, "{name}, picture {index}: {miss:?}, {flash}");
+            assert!(miss <= ms(250) && flash <= 0.1, "{name}, picture {index}: {miss:?}, {flash}, {:?}", sim.writes());
             assert!(miss > Duration::ZERO || sim.trace[0].step > sim.user_step() / 2, "{name}: {index} needs no light");
         }
     }
@@ -129,8 +129,8 @@ fn a_slow_backlight_dims_less_and_still_saves_a_fifth() {
         let saving = 1.0 - sim.panel().backlight / sim.machine.light_at(sim.user_step());
         let is_quick = sim.machine.write_time <= ms(5);
         let least = match sim.machine.host {
-            HostKind::Compositor if is_quick => 0.74,
-            HostKind::Client if is_quick => 0.5,
+            HostKind::Compositor if is_quick && sim.machine.render_time <= ms(2) => 0.74,
+            _ if is_quick => 0.5,
             _ => 0.2,
         };
         assert!(saving >= least, "{name}: {saving}");

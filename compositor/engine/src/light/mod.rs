@@ -313,7 +313,11 @@ impl Light {
             aim = Target { shape, share: light.max(aim.share), ..Target::UNTOUCHED };
         }
         // The floor only stops a fall. It moves with the time of each write, so a rise might never end.
-        aim.share = aim.share.max(self.climb_floor.min(self.share()));
+        let floor = self.climb_floor.min(self.share());
+        if floor > aim.share {
+            // The audit has checked the rounding for its own share only.
+            aim = Target { share: floor, whole: false, ..aim };
+        }
         aim
     }
 

@@ -26,16 +26,15 @@ pub struct Nested {
 
 /// A window's rows run from the bottom up, so it is drawn mirrored on top of the output's own transform.
 fn upside_down(transform: Transform) -> Transform {
-    use Transform::{_90, _180, _270, Flipped, Flipped90, Flipped180, Flipped270, Normal};
     match transform {
-        Normal => Flipped180,
-        _90 => Flipped90,
-        _180 => Flipped,
-        _270 => Flipped270,
-        Flipped => _180,
-        Flipped90 => _90,
-        Flipped180 => Normal,
-        Flipped270 => _270,
+        Transform::Normal => Transform::Flipped180,
+        Transform::_90 => Transform::Flipped90,
+        Transform::_180 => Transform::Flipped,
+        Transform::_270 => Transform::Flipped270,
+        Transform::Flipped => Transform::_180,
+        Transform::Flipped90 => Transform::_90,
+        Transform::Flipped180 => Transform::Normal,
+        Transform::Flipped270 => Transform::_270,
     }
 }
 

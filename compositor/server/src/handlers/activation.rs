@@ -38,5 +38,3 @@ impl XdgActivationHandler for State {
         }
     }
 }
-
-smithay::delegate_xdg_activation!(State);

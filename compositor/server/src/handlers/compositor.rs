@@ -4,8 +4,7 @@ use smithay::{
     backend::renderer::utils::on_commit_buffer_handler,
     desktop::find_popup_root_surface,
     reexports::wayland_server::{
-        Client, Resource,
-        backend::DisconnectReason,
+        Client,
         protocol::{wl_buffer::WlBuffer, wl_surface::WlSurface},
     },
     wayland::{
@@ -21,22 +20,9 @@ use smithay::{
 };
 
 use super::ClientState;
-use crate::{frame::suggest_scale, state::State};
-
-/// The Wayland library reads a client until it falls silent, so one that never does would starve the rest.
-const MAX_COMMITS_AT_ONCE: u32 = 20_000;
+use crate::{frame::suggest_scale, guard::checks, state::State};
 
 impl State {
-    fn count_commit(&mut self, surface: &WlSurface) {
-        let Some(client) = surface.client() else { return };
-        let count = self.protocols.commits.entry(client.id()).or_default();
-        *count += 1;
-        if *count > MAX_COMMITS_AT_ONCE {
-            tracing::warn!("a client commits without pause, and is disconnected");
-            self.display.backend_handle().kill_client(client.id(), DisconnectReason::ConnectionClosed);
-        }
-    }
-
     /// The window or layer that a surface is a part of.
     pub(super) fn owner_of(&self, surface: &WlSurface) -> WlSurface {
         let root = root_of(surface);
@@ -64,8 +50,8 @@ impl CompositorHandler for State {
     }
 
     fn commit(&mut self, surface: &WlSurface) {
-        self.count_commit(surface);
         on_commit_buffer_handler::<Self>(surface);
+        checks::forget_damage(surface);
         if is_sync_subsurface(surface) {
             return;
         }
@@ -115,7 +101,3 @@ impl FractionalScaleHandler for State {
         }
     }
 }
-
-smithay::delegate_compositor!(State);
-smithay::delegate_fractional_scale!(State);
-smithay::delegate_shm!(State);

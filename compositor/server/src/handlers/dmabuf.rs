@@ -39,5 +39,3 @@ impl DmabufHandler for State {
         let _ = notifier.successful::<State>();
     }
 }
-
-smithay::delegate_dmabuf!(State);

@@ -38,6 +38,3 @@ impl IdleInhibitHandler for State {
         self.shell.stale = true;
     }
 }
-
-smithay::delegate_idle_inhibit!(State);
-smithay::delegate_idle_notify!(State);

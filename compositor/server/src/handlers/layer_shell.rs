@@ -5,8 +5,8 @@ use smithay::{
     wayland::{
         compositor::with_states,
         shell::wlr_layer::{
-            KeyboardInteractivity, Layer as Level, LayerSurface, LayerSurfaceData, WlrLayerShellHandler,
-            WlrLayerShellState,
+            KeyboardInteractivity, Layer as Level, LayerSurface, LayerSurfaceCachedState, LayerSurfaceData,
+            WlrLayerShellHandler, WlrLayerShellState,
         },
     },
 };
@@ -17,6 +17,11 @@ use crate::{
 };
 
 impl State {
+    /// Whether the surface has a layer's role object.
+    pub fn is_layer_surface(&self, surface: &WlSurface) -> bool {
+        self.protocols.layer_shell.layer_surfaces().any(|layer| layer.wl_surface() == surface)
+    }
+
     pub(super) fn layer_committed(&mut self, surface: &WlSurface) {
         let Some(layer) = self.shell.layer(surface) else { return };
         let was_mapped = std::mem::replace(&mut layer.mapped, has_buffer(surface));
@@ -47,6 +52,10 @@ impl WlrLayerShellHandler for State {
     }
 
     fn new_layer_surface(&mut self, surface: LayerSurface, output: Option<WlOutput>, _: Level, namespace: String) {
+        // Between two roles the surface is given a size, so that Smithay lets it commit.
+        with_states(surface.wl_surface(), |states| {
+            states.cached_state.get::<LayerSurfaceCachedState>().pending().size = Default::default();
+        });
         match output.map_or_else(|| self.current_output().cloned(), |output| self.output_of(&output)) {
             Some(output) => self.shell.layers.push(Layer {
                 surface,
@@ -66,5 +75,3 @@ impl WlrLayerShellHandler for State {
         self.shell.stale = true;
     }
 }
-
-smithay::delegate_layer_shell!(State);

@@ -4,19 +4,14 @@
 use smithay::{
     output::Output,
     reexports::{
-        wayland_protocols::ext::session_lock::v1::server::{
-            ext_session_lock_manager_v1::ExtSessionLockManagerV1,
-            ext_session_lock_surface_v1::ExtSessionLockSurfaceV1,
-            ext_session_lock_v1::{Error, ExtSessionLockV1, Request},
-        },
+        wayland_protocols::ext::session_lock::v1::server::ext_session_lock_v1::{Error, ExtSessionLockV1, Request},
         wayland_server::{
-            Dispatch, Resource, delegate_dispatch, delegate_global_dispatch,
+            Dispatch, Resource,
             protocol::{wl_output::WlOutput, wl_surface::WlSurface},
         },
     },
     wayland::session_lock::{
-        ExtLockSurfaceUserData, LockSurface, SessionLockHandler, SessionLockManagerGlobalData, SessionLockManagerState,
-        SessionLockState, SessionLocker,
+        LockSurface, SessionLockHandler, SessionLockManagerState, SessionLockState, SessionLocker,
     },
 };
 
@@ -116,6 +111,3 @@ fn guarded(state: &mut State, object: &ExtSessionLockV1, request: Request, data:
 }
 
 serve!(ExtSessionLockV1, SessionLockState, requests: guarded);
-delegate_global_dispatch!(State: [ExtSessionLockManagerV1: SessionLockManagerGlobalData] => SessionLockManagerState);
-delegate_dispatch!(State: [ExtSessionLockManagerV1: ()] => SessionLockManagerState);
-delegate_dispatch!(State: [ExtSessionLockSurfaceV1: ExtLockSurfaceUserData] => SessionLockManagerState);

@@ -21,15 +21,13 @@ mod virtual_pointer;
 mod xdg_shell;
 mod xwm;
 
-use std::collections::HashMap;
-
 pub use security::ClientState;
 use security::is_trusted;
 use smithay::{
     backend::renderer::{ImportMemWl, gles::GlesRenderer},
     input::SeatState,
     output::Output,
-    reexports::wayland_server::{DisplayHandle, backend::ClientId, protocol::wl_surface::WlSurface},
+    reexports::wayland_server::{DisplayHandle, protocol::wl_surface::WlSurface},
     utils::{ClockSource, Monotonic},
     wayland::{
         compositor::CompositorState,
@@ -69,8 +67,6 @@ pub struct Protocols {
     pub idle: IdleNotifierState<State>,
     /// `Some` while the session is locked.
     pub lock: Option<lock::Lock>,
-    /// How often each client has committed in this turn of the event loop.
-    pub commits: HashMap<ClientId, u32>,
     activation: XdgActivationState,
     compositor: CompositorState,
     dmabuf: DmabufState,
@@ -113,7 +109,6 @@ impl Protocols {
             seats: SeatState::new(),
             idle: IdleNotifierState::new(display, event_loop.clone()),
             lock: None,
-            commits: HashMap::new(),
             activation: XdgActivationState::new::<State>(display),
             compositor: CompositorState::new_v6::<State>(display),
             dmabuf: dmabuf::offer(display, renderer),
@@ -144,8 +139,3 @@ impl Protocols {
         }
     }
 }
-
-smithay::delegate_content_type!(State);
-smithay::delegate_presentation!(State);
-smithay::delegate_single_pixel_buffer!(State);
-smithay::delegate_viewporter!(State);

@@ -155,7 +155,6 @@ impl OutputHandler for State {
     }
 }
 
-smithay::delegate_output!(State);
 privileged!(ZwlrOutputManagerV1, bound: bound);
 serve!(ZwlrOutputManagerV1, (), requests: manage, gone: release);
 serve!(ZwlrOutputHeadV1, String);

@@ -95,11 +95,3 @@ impl InputMethodHandler for State {
         geometry_of(parent)
     }
 }
-
-smithay::delegate_cursor_shape!(State);
-smithay::delegate_input_method_manager!(State);
-smithay::delegate_pointer_constraints!(State);
-smithay::delegate_pointer_gestures!(State);
-smithay::delegate_relative_pointer!(State);
-smithay::delegate_seat!(State);
-smithay::delegate_text_input_manager!(State);

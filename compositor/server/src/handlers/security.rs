@@ -1,5 +1,6 @@
 //! Sandboxed clients, which come in through a socket of their own and see fewer globals.
 
+use calloop::PostAction;
 use smithay::{
     reexports::wayland_server::{Client, backend::ClientData},
     wayland::{
@@ -8,16 +9,20 @@ use smithay::{
     },
 };
 
-use crate::state::{State, insert};
+use crate::{
+    guard::{Holdings, Listener},
+    state::{State, insert},
+};
 
 pub struct ClientState {
     pub(super) compositor: CompositorClientState,
+    pub holdings: Holdings,
     sandboxed: bool,
 }
 
 impl ClientState {
     pub fn new(sandboxed: bool) -> Self {
-        Self { compositor: CompositorClientState::default(), sandboxed }
+        Self { compositor: CompositorClientState::default(), holdings: Holdings::default(), sandboxed }
     }
 }
 
@@ -30,10 +35,9 @@ pub(super) fn is_trusted(client: &Client) -> bool {
 
 impl SecurityContextHandler for State {
     fn context_created(&mut self, source: SecurityContextListenerSource, _: SecurityContext) {
+        let source = Listener { source, on_error: PostAction::Remove };
         if let Err(error) = insert(&self.event_loop, source, |stream, (), state| drop(state.add_client(stream, true))) {
             tracing::warn!("cannot listen for a sandbox: {error:#}");
         }
     }
 }
-
-smithay::delegate_security_context!(State);

@@ -113,8 +113,3 @@ impl wlr_data_control::DataControlHandler for State {
         &self.protocols.selections.wlr_control
     }
 }
-
-smithay::delegate_data_control!(State);
-smithay::delegate_data_device!(State);
-smithay::delegate_ext_data_control!(State);
-smithay::delegate_primary_selection!(State);

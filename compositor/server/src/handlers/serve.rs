@@ -11,23 +11,29 @@ macro_rules! serve {
     ($interface:ty, $data:ty $(, requests: $requests:expr)? $(, gone: $gone:expr)?) => {
         const _: () = {
             use smithay::reexports::wayland_server::{Client, DataInit, Dispatch, DisplayHandle, Resource, backend::ClientId};
+            use $crate::guard::{checks, serve_destruction, serve_request};
 
             #[allow(unused_variables)]
             impl Dispatch<$interface, $data> for State {
                 fn request(
                     state: &mut Self,
-                    _: &Client,
+                    client: &Client,
                     resource: &$interface,
                     request: <$interface as Resource>::Request,
                     data: &$data,
                     _: &DisplayHandle,
                     init: &mut DataInit<'_, Self>,
                 ) {
-                    $($requests(state, resource, request, data, init);)?
+                    let opcode = request.opcode();
+                    serve_request(state, client, resource, (request, opcode), checks::none, |state, request| {
+                        $($requests(state, resource, request, data, init);)?
+                    });
                 }
 
-                fn destroyed(state: &mut Self, _: ClientId, resource: &$interface, _: &$data) {
-                    $($gone(state, resource);)?
+                fn destroyed(state: &mut Self, client: ClientId, resource: &$interface, _: &$data) {
+                    serve_destruction(state, &client, resource, |state| {
+                        $($gone(state, resource);)?
+                    });
                 }
             }
         };
@@ -42,9 +48,10 @@ macro_rules! privileged {
 
             #[allow(unused_variables)]
             impl GlobalDispatch<$interface, ()> for State {
-                fn bind(state: &mut Self, _: &DisplayHandle, _: &Client, new: New<$interface>, (): &(), init: &mut DataInit<'_, Self>) {
+                fn bind(state: &mut Self, _: &DisplayHandle, client: &Client, new: New<$interface>, (): &(), init: &mut DataInit<'_, Self>) {
                     let resource = init.init(new, ());
                     $($bound(state, resource);)?
+                    $crate::guard::note_binding::<$interface>(state, client);
                 }
 
                 fn can_view(client: Client, (): &()) -> bool {

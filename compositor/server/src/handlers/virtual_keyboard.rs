@@ -7,15 +7,12 @@ use rustix::fs::{MemfdFlags, memfd_create};
 use smithay::{
     input::keyboard::{Keycode, ModifiersState, xkb},
     reexports::{
-        wayland_protocols_misc::zwp_virtual_keyboard_v1::server::{
-            zwp_virtual_keyboard_manager_v1::ZwpVirtualKeyboardManagerV1,
-            zwp_virtual_keyboard_v1::{Error, Request, ZwpVirtualKeyboardV1},
+        wayland_protocols_misc::zwp_virtual_keyboard_v1::server::zwp_virtual_keyboard_v1::{
+            Error, Request, ZwpVirtualKeyboardV1,
         },
-        wayland_server::{Dispatch, Resource, delegate_dispatch, delegate_global_dispatch},
+        wayland_server::{Dispatch, Resource},
     },
-    wayland::virtual_keyboard::{
-        VirtualKeyboardManagerGlobalData, VirtualKeyboardManagerState, VirtualKeyboardUserData,
-    },
+    wayland::virtual_keyboard::{VirtualKeyboardManagerState, VirtualKeyboardUserData},
 };
 
 use super::serve::{Init, serve};
@@ -139,5 +136,3 @@ fn forget(state: &mut State, keyboard: &ZwpVirtualKeyboardV1) {
 }
 
 serve!(ZwpVirtualKeyboardV1, VirtualKeyboardUserData<State>, requests: filter, gone: forget);
-delegate_global_dispatch!(State: [ZwpVirtualKeyboardManagerV1: VirtualKeyboardManagerGlobalData] => VirtualKeyboardManagerState);
-delegate_dispatch!(State: [ZwpVirtualKeyboardManagerV1: ()] => VirtualKeyboardManagerState);

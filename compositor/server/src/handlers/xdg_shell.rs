@@ -26,6 +26,7 @@ use smithay::{
 };
 
 use crate::{
+    guard::checks,
     input::Handle,
     outputs::area_of,
     shell::{Id, Mode, Role, Traits, Window, geometry_of, has_buffer},
@@ -192,7 +193,9 @@ impl XdgShellHandler for State {
     }
 
     fn new_popup(&mut self, popup: PopupSurface, _: PositionerState) {
-        let _ = self.shell.popups.track_popup(PopupKind::Xdg(popup));
+        if checks::has_sound_parents(self, &popup) {
+            let _ = self.shell.popups.track_popup(PopupKind::Xdg(popup));
+        }
     }
 
     fn popup_destroyed(&mut self, _: PopupSurface) {
@@ -253,7 +256,3 @@ impl XdgForeignHandler for State {
         &mut self.protocols.foreign
     }
 }
-
-smithay::delegate_xdg_decoration!(State);
-smithay::delegate_xdg_foreign!(State);
-smithay::delegate_xdg_shell!(State);

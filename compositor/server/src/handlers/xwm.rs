@@ -211,5 +211,3 @@ impl XwmHandler for State {
         });
     }
 }
-
-smithay::delegate_xwayland_shell!(State);

@@ -17,7 +17,7 @@ pub use layout::{Layout, Mode, Slot, Traits};
 use smithay::{
     desktop::{PopupGrab, PopupManager},
     output::Output,
-    reexports::wayland_server::protocol::wl_surface::WlSurface,
+    reexports::wayland_server::{Resource, backend::ClientId, protocol::wl_surface::WlSurface},
     utils::{Logical, Rectangle, Size},
 };
 pub use window::{MAX_SIDE, Role, Window, geometry_of, has_buffer};
@@ -80,6 +80,18 @@ impl Shell {
         self.unmap(id);
         self.windows.remove(&id);
         self.by_surface.retain(|_, each| *each != id);
+    }
+
+    /// Drops all of a client's at once, without touching its surfaces, whose state may be broken.
+    pub fn forget_client(&mut self, client: &ClientId) {
+        let is_its = |surface: &WlSurface| surface.client().is_none_or(|own| own.id() == *client);
+        let windows = self.by_surface.iter().filter(|(surface, _)| is_its(surface));
+        for id in windows.map(|(_, &id)| id).collect::<Vec<_>>() {
+            self.remove(id);
+        }
+        self.layers.retain(|layer| !is_its(layer.surface.wl_surface()));
+        self.stale = true;
+        self.stirred = true;
     }
 
     pub fn map(&mut self, id: Id, size: Size<i32, Logical>) {

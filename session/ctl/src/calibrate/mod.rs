@@ -14,7 +14,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use bench::Bench;
 use halflight_host::{places::Places, profile, settings::read_as};
 use halflight_profiles::Layer;
@@ -116,27 +116,31 @@ impl Target {
         table.retain(|_, value| value.as_table().is_none_or(|section| !section.is_empty()));
         let mut file = OutputFile::create(&self.path)?;
         file.write(toml::to_string(&table)?.as_bytes())?;
-        file.finish()?;
-        Ok(writeln!(io::stdout(), "saved in {}", shown(&self.path))?)
+        file.finish().map(drop)
     }
 }
 
 pub fn run(options: &Options) -> Result<()> {
     let (mut target, mut bench) = (Target::open(options.output.as_deref())?, None);
+    // Made into text, a closed pipe counts as a failure: there is no profile yet.
+    let findings = measure(options, &mut target, &mut bench).map_err(|error| anyhow!("{error:#}"))?;
+    target.save()?;
+    bench.iter().for_each(Bench::forget);
+    findings.iter().try_for_each(|line| writeln!(io::stdout(), "{line}"))?;
+    Ok(writeln!(io::stdout(), "saved in {}", shown(&target.path))?)
+}
+
+fn measure(options: &Options, target: &mut Target, bench: &mut Option<Bench>) -> Result<Vec<String>> {
     let open = |name| Bench::open(name, options.restart);
-    let findings = match &options.method {
+    Ok(match &options.method {
         Method::Readings { file, max_step } => {
             let table = readings::read(file, *max_step).with_context(|| shown(file))?;
             let source = format!("fitted to {}", file.file_name().unwrap_or_default().to_string_lossy());
             fit::into(&mut target.layer, &table, &source).with_context(|| shown(file))?
         }
-        Method::Meter { arguments } => meter::run(bench.insert(open("meter")?), arguments, &mut target)?,
+        Method::Meter { arguments } => meter::run(bench.insert(open("meter")?), arguments, target)?,
         Method::Flicker => flicker::run(bench.insert(open("flicker")?), &mut target.layer)?,
         Method::Power { seconds } => power::run(bench.insert(open("power")?), *seconds, &mut target.layer)?,
         Method::Ramp { seconds } => ramp::run(bench.insert(open("ramp")?), *seconds, &mut target.layer)?,
-    };
-    findings.iter().try_for_each(|line| writeln!(io::stdout(), "{line}"))?;
-    target.save()?;
-    bench.iter().for_each(Bench::forget);
-    Ok(())
+    })
 }

@@ -14,6 +14,8 @@ const NAMES: [&[&str]; 3] = [
     &["grey", "gray", "intensity", "code", "pixel", "il", "rgb"],
     &["lux", "luminance", "light", "cd", "nits", "nit", "y", "lx"],
 ];
+/// Units of light that do not give the panel's luminance in cd/m².
+const OTHER_UNITS: [&str; 7] = ["lux", "lx", "illuminance", "fl", "lambert", "mcd", "kcd"];
 /// Tops of a range that need no explaining.
 const USUAL_TOPS: [f64; 4] = [1.0, 100.0, 255.0, 1000.0];
 
@@ -102,6 +104,20 @@ fn columns(header: &[String]) -> Result<Option<[Option<usize>; 3]>> {
     Ok(Some(found).filter(|found| found[2].is_some() && found[0].or(found[1]).is_some()))
 }
 
+/// The row that names the columns, and any row of units under it. `rows` are those above the readings.
+fn header_and_units(rows: &[Row]) -> (&[String], &[String]) {
+    let names_in = |row: &Row| columns(&row.cells).ok().flatten().map_or(0, |found| found.iter().flatten().count());
+    match rows {
+        [.., header, units]
+            if names_in(header) >= names_in(units).max(1) && units.cells.len() <= header.cells.len() =>
+        {
+            (&header.cells, &units.cells)
+        }
+        [.., header] => (&header.cells, &[]),
+        [] => (&[], &[]),
+    }
+}
+
 fn parse(text: &str, max_step: Option<f64>, device_steps: Option<f64>) -> Result<Table> {
     let rows = rows(text)?;
     let numbers_in = |row: &Row| row.cells.iter().filter(|cell| is_numeric(cell)).count();
@@ -114,7 +130,7 @@ fn parse(text: &str, max_step: Option<f64>, device_steps: Option<f64>) -> Result
         value.with_context(|| format!("line {}: {cell:?} is not a number from zero up", row.line))
     };
 
-    let header = first.checked_sub(1).map_or(&[][..], |above| &rows[above].cells);
+    let (header, units) = header_and_units(&rows[..first]);
     let (named, mut readings) = (columns(header)?, Vec::new());
     let (percents, in_candelas);
     if named.is_none() && !is_numeric(&rows[first].cells[0]) {
@@ -141,7 +157,7 @@ fn parse(text: &str, max_step: Option<f64>, device_steps: Option<f64>) -> Result
     } else {
         let width = if named.is_some() { header.len() } else { 3 };
         let [position, code, light] = named.unwrap_or([Some(0), Some(1), Some(2)]);
-        for row in rows[first..].iter().filter(|row| row.cells != header) {
+        for row in rows[first..].iter().filter(|row| row.cells != header && row.cells != units) {
             ensure!(
                 row.cells.len() == width || named.is_some() && row.cells.len() < width,
                 "line {} has {} cells, so it is ambiguous; name the columns backlight, grey and lux, and quote any decimal commas",
@@ -156,11 +172,14 @@ fn parse(text: &str, max_step: Option<f64>, device_steps: Option<f64>) -> Result
             });
         }
         let has = |column: Option<usize>, sign: &str| {
-            let cells = column.into_iter().flat_map(|column| [header.get(column), rows[first].cells.get(column)]);
+            let cells = column
+                .into_iter()
+                .flat_map(|column| [header.get(column), units.get(column), rows[first].cells.get(column)]);
             cells.flatten().any(|cell| cell.to_lowercase().contains(sign))
         };
-        (percents, in_candelas) =
-            ([has(position, "%"), has(code, "%")], ["cd", "nit", "luminance"].iter().any(|unit| has(light, unit)));
+        percents = [has(position, "%"), has(code, "%")];
+        let is_in_one_of = |units: &[&str]| units.iter().any(|unit| has(light, unit));
+        in_candelas = is_in_one_of(&["cd", "candela", "nit", "luminance"]) && !is_in_one_of(&OTHER_UNITS);
     }
     ensure!(!readings.is_empty(), "it holds no readings");
 

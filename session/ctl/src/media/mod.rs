@@ -1,17 +1,23 @@
 //! Opens pictures and videos as people save them.
 
-pub mod picture;
+pub mod clock;
+mod picture;
+mod probe;
 pub mod video;
 
 use std::{
     fs::File,
-    io::Read,
+    io::{self, Read, Write},
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use halflight_engine::Picture;
+use image::ImageFormat;
+use probe::Probe;
 use video::Video;
+
+use crate::text::shown;
 
 /// Frames with a longer side, or more pixels, are refused before they are decoded.
 const MAX_SIDE: u32 = 16_384;
@@ -25,16 +31,64 @@ pub enum Media {
 impl Media {
     /// The kind is told from the content, never from the name.
     pub fn open(path: &Path) -> Result<Self> {
-        Ok(match picture::format(&first_bytes(path)?) {
-            Some(_) => Self::Picture(picture::read(path)?),
-            None => Self::Video(Box::new(Video::open(path)?)),
+        if let Some(format) = picture::format(&first_bytes(path)?) {
+            let is_animated = picture::is_animated(path, format);
+            // Of these formats, ffmpeg plays only PNG's animations.
+            if !is_animated || format != ImageFormat::Png {
+                return first_frame(path, format, is_animated).map(Self::Picture);
+            }
+        }
+        let probe = probe(path)?;
+        Ok(if probe.is_still {
+            Self::Picture(picture::decode(&probe)?)
+        } else {
+            Self::Video(Box::new(Video::open(probe)?))
         })
+    }
+}
+
+fn remark(text: &str) {
+    // A closed standard error is no reason to stop.
+    let _ = writeln!(io::stderr(), "halflightctl: {text}");
+}
+
+fn probe(path: &Path) -> Result<Probe> {
+    let probe = Probe::of(path)?;
+    if probe.hdr_transfer.is_some() {
+        remark(&format!("{} is HDR, so it is tone-mapped, as a player does for an ordinary panel", shown(path)));
+    }
+    Ok(probe)
+}
+
+fn first_frame(path: &Path, format: ImageFormat, is_animated: bool) -> Result<Picture> {
+    if is_animated {
+        remark(&format!("{} is animated, and only its first frame is used", shown(path)));
+    }
+    picture::read(path, format)
+}
+
+pub fn open_picture(path: &Path) -> Result<Picture> {
+    if let Some(format) = picture::format(&first_bytes(path)?) {
+        return first_frame(path, format, picture::is_animated(path, format));
+    }
+    let probe = probe(path)?;
+    ensure!(probe.is_still, "unsupported format: it is a video or an animation, not a picture");
+    picture::decode(&probe)
+}
+
+/// A video may have just one frame.
+pub fn open_video(path: &Path) -> Result<Video> {
+    match picture::format(&first_bytes(path)?) {
+        Some(format) if !picture::is_animated(path, format) => bail!("it is a picture, and only a video needs a plan"),
+        Some(ImageFormat::WebP) => bail!("unsupported format: it is an animated WebP, which ffmpeg cannot play"),
+        _ => Video::open(probe(path)?),
     }
 }
 
 /// The pictures and videos in a folder, by their endings, or the file itself.
 pub fn files_under(path: &Path) -> Result<Vec<PathBuf>> {
-    const ENDINGS: [&str; 9] = ["png", "jpg", "jpeg", "webp", "mp4", "avi", "mkv", "webm", "mov"];
+    const ENDINGS: [&str; 14] =
+        ["png", "jpg", "jpeg", "webp", "avif", "bmp", "gif", "tif", "tiff", "mp4", "avi", "mkv", "webm", "mov"];
     if !path.is_dir() {
         return Ok(vec![path.into()]);
     }

@@ -1,31 +1,60 @@
-//! Reads PNG, JPEG and WebP into the pixels that a screen would show.
+//! Reads a still picture into the pixels that a screen would show.
 
 use std::{
     fs::{self, File},
-    io::BufReader,
+    io::{BufRead, BufReader, Cursor, Seek},
     path::Path,
 };
 
 use anyhow::{Context, Result, anyhow, ensure};
 use halflight_engine::Picture;
-use image::{DynamicImage, ImageDecoder, ImageFormat, ImageReader, metadata::Orientation};
+use image::{
+    DynamicImage, ImageDecoder, ImageFormat, ImageReader,
+    codecs::{png::PngDecoder, webp::WebPDecoder},
+    metadata::Orientation,
+};
+
+use super::probe::{Probe, tool_error};
 
 pub(super) fn format(first_bytes: &[u8]) -> Option<ImageFormat> {
     image::guess_format(first_bytes).ok().filter(ImageFormat::reading_enabled)
 }
 
+pub fn is_animated(path: &Path, format: ImageFormat) -> bool {
+    let Ok(file) = File::open(path).map(BufReader::new) else { return false };
+    match format {
+        ImageFormat::Png => PngDecoder::new(file).and_then(|png| png.is_apng()).unwrap_or(false),
+        ImageFormat::WebP => WebPDecoder::new(file).is_ok_and(|webp| webp.has_animation()),
+        _ => false,
+    }
+}
+
+/// Reads PNG, JPEG or WebP.
+pub fn read(path: &Path, format: ImageFormat) -> Result<Picture> {
+    let picture = read_from(BufReader::new(File::open(path)?), format)?;
+    if format == ImageFormat::Jpeg {
+        ensure!(jpeg_is_whole(&fs::read(path)?), "the picture is truncated: the JPEG has no end marker");
+    }
+    Ok(picture)
+}
+
+/// Reads any other format through ffmpeg.
+pub fn decode(probe: &Probe) -> Result<Picture> {
+    let output = probe.decoder("png", "rgba").output().map_err(|error| tool_error("ffmpeg", error))?;
+    if !output.status.success() || output.stdout.is_empty() {
+        return Err(probe.failure(String::from_utf8_lossy(&output.stderr).lines().next().unwrap_or("it has no frame")));
+    }
+    read_from(Cursor::new(output.stdout), ImageFormat::Png)
+}
+
 /// Turns the picture as its EXIF data says, and lays any transparency over black.
-pub fn read(path: &Path) -> Result<Picture> {
-    let format = format(&super::first_bytes(path)?).context("unsupported format: not a PNG, JPEG or WebP picture")?;
+fn read_from(bytes: impl BufRead + Seek, format: ImageFormat) -> Result<Picture> {
     let damaged = |error| anyhow!("the picture is truncated or damaged: {error}");
-    let mut reader = ImageReader::with_format(BufReader::new(File::open(path)?), format);
+    let mut reader = ImageReader::with_format(bytes, format);
     reader.no_limits();
     let mut decoder = reader.into_decoder().map_err(damaged)?;
     let (width, height) = decoder.dimensions();
     super::check_size(width, height)?;
-    if format == ImageFormat::Jpeg {
-        ensure!(jpeg_is_whole(&fs::read(path)?), "the picture is truncated: the JPEG has no end marker");
-    }
     let orientation = decoder.orientation().unwrap_or(Orientation::NoTransforms);
     let mut image = DynamicImage::from_decoder(decoder).map_err(damaged)?;
     image.apply_orientation(orientation);

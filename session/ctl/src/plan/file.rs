@@ -12,7 +12,7 @@ use halflight_host::settings::text;
 use serde::{Deserialize, Serialize};
 
 use super::Method;
-use crate::text::shown;
+use crate::{media::clock::Clock, text::shown};
 
 const FORMAT: &str = "halflight-plan";
 const VERSION: u64 = 1;
@@ -64,12 +64,12 @@ pub struct PlanFile {
 }
 
 impl PlanFile {
-    pub fn new(video: &Path, method: Method, level: Level, schedule: &Schedule, frames_a_second: f64) -> Result<Self> {
+    pub fn new(video: &Path, method: Method, level: Level, schedule: &Schedule, clock: &Clock) -> Result<Self> {
         let video = Fingerprint::of(video).with_context(|| format!("cannot read {}", shown(video)))?;
         let cuts = schedule
             .cuts
             .iter()
-            .map(|&(frame, light)| ((1000.0 * f64::from(frame) / frames_a_second).round() as u64, light))
+            .map(|&(frame, light)| ((1000.0 * clock.time_of(frame.into()).as_secs_f64()).round() as u64, light))
             .collect();
         let runs = schedule
             .cues

@@ -7,14 +7,20 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 pub use file::PlanFile;
 use halflight_engine::{Level, Panel, PlanMethod, Planner, Schedule};
 use halflight_profiles::Profile;
 use serde::{Deserialize, Serialize};
 
-use crate::{media::Media, output_file::OutputFile, progress::Progress, replay::simulated_profile, text::shown};
+use crate::{
+    media::{clock::Clock, open_video},
+    output_file::OutputFile,
+    progress::Progress,
+    replay::simulated_profile,
+    text::shown,
+};
 
 /// The paper's limit comes from a calibration for each display, and its text has no figure.
 const USUAL_SLOPE_PERCENT: f32 = 10.0;
@@ -89,14 +95,14 @@ impl Options {
     }
 }
 
-fn schedule(options: &Options, profile: &Profile, method: PlanMethod) -> Result<(Schedule, f64)> {
+fn schedule(options: &Options, profile: &Profile, method: PlanMethod) -> Result<(Schedule, Clock)> {
     let mut planner = None;
     loop {
-        let Media::Video(video) = Media::open(&options.video).with_context(|| shown(&options.video))? else {
-            bail!("{}: it is a picture, and only a video needs a plan", shown(&options.video));
-        };
-        let (rate, unit) = (video.frames_per_second, if planner.is_some() { "frames checked" } else { "frames read" });
-        let mut progress = Progress::new(unit, video.frames);
+        let video = open_video(&options.video).with_context(|| shown(&options.video))?;
+        let clock = video.probe.clock.clone();
+        let rate = clock.frames_a_second;
+        let mut progress =
+            Progress::new(if planner.is_some() { "frames checked" } else { "frames read" }, video.probe.frames);
         for frame in video.into_frames(&options.video) {
             let frame = frame?;
             let (width, height) = frame.size();
@@ -108,7 +114,7 @@ fn schedule(options: &Options, profile: &Profile, method: PlanMethod) -> Result<
             progress.step();
         }
         if let Some(schedule) = planner.as_mut().context("the video has no frames")?.end_pass() {
-            return Ok((schedule, rate));
+            return Ok((schedule, clock));
         }
     }
 }
@@ -125,10 +131,10 @@ pub fn run(options: &Options) -> Result<()> {
     ensure!(!profile.is_oled(), "a plan is for a backlight, and this profile is of an OLED panel");
     let method = options.plan_method(&profile)?;
     let path = options.output.clone().unwrap_or_else(|| usual_name(&options.video));
-    OutputFile::check_distinct([&options.video, &path].into_iter())?;
+    OutputFile::check_distinct([&options.video, &path].into_iter().chain(&options.profile))?;
     let mut file = OutputFile::create(&path)?;
-    let (schedule, rate) = schedule(options, &profile, method)?;
-    file.write(&PlanFile::new(&options.video, options.method, options.level, &schedule, rate)?.to_bytes()?)?;
+    let (schedule, clock) = schedule(options, &profile, method)?;
+    file.write(&PlanFile::new(&options.video, options.method, options.level, &schedule, &clock)?.to_bytes()?)?;
     file.write(b"\n")?;
     if file.finish()? {
         return Ok(());

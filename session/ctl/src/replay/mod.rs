@@ -20,7 +20,7 @@ use report::Report;
 use tally::{Outcome, Tally};
 
 use crate::{
-    media::{Media, video::Video},
+    media::{Media, open_video, video::Video},
     output_file::OutputFile,
     plan::{self, PlanFile},
     progress::Progress,
@@ -32,7 +32,7 @@ const LOG_HEADER: &str =
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// A PNG, JPEG or WebP picture, or any video that ffmpeg reads
+    /// A PNG, JPEG or WebP picture, or any other picture or video that ffmpeg reads
     input: PathBuf,
     /// The quality budget: off, faithful, balanced or saver [default: the plan's, or balanced]
     #[arg(long)]
@@ -77,6 +77,12 @@ struct Recorder {
 }
 
 impl Recorder {
+    /// Whether every output is a pipe whose reader has gone.
+    fn has_lost_all_readers(&self) -> bool {
+        let mut files = [&self.log, &self.frames].into_iter().flatten().peekable();
+        self.report.is_none() && files.peek().is_some() && files.all(OutputFile::has_lost_its_reader)
+    }
+
     fn record(&mut self, engine: &Engine, now: Duration, source: &Picture, plan: &Plan) -> Result<()> {
         let outcome = Outcome::of(engine, now, source, plan);
         if let Some(log) = &mut self.log {
@@ -111,7 +117,11 @@ pub fn simulated_profile(named: Option<&Path>) -> Result<Profile> {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let media = Media::open(&options.input).with_context(|| shown(&options.input))?;
+    let media = match options.plan {
+        Some(_) => open_video(&options.input).map(|video| Media::Video(Box::new(video))),
+        None => Media::open(&options.input),
+    };
+    let media = media.with_context(|| shown(&options.input))?;
     let plan = options
         .plan
         .as_deref()
@@ -133,6 +143,7 @@ pub fn run(options: &Options) -> Result<()> {
         choices.policy = policy;
         choices.refresh_policy = options.refresh_policy;
         choices.clip_percent = options.clip;
+        choices.backlight_lag = Duration::from_secs_f64(profile.values.backlight.delay_ms.unwrap_or(0.0) / 1000.0);
         // Under a plan the controller has only the rate to decide.
         choices.blocked_by = plan.as_ref().map(|_| "a plan has the light".into());
         Player::new(panel, choices)
@@ -198,28 +209,31 @@ fn play(
     new_player: impl Fn((u32, u32), LightPolicy) -> Player,
     recorder: &mut Recorder,
 ) -> Result<()> {
-    let (mut progress, time_of) = (Progress::new("frames", video.frames), video.clock());
+    let (mut progress, clock) = (Progress::new("frames", video.probe.frames), video.probe.clock.clone());
     let (mut players, mut cues) = (None, plan.map(PlanFile::cues));
     for frame in video.into_frames(&options.input) {
-        let (frame, now) = (frame?, time_of(recorder.tally.count));
+        let (frame, now, lasts) = (frame?, clock.time_of(recorder.tally.count), clock.length_of(recorder.tally.count));
         let (player, cue_player, plain) = players.get_or_insert_with(|| {
             let player = new_player(frame.size(), options.policy);
             let cue_player = CuePlayer::new(player.engine().panel().gamma);
             let plain = player.engine().panel().emission.map(|_| new_player(frame.size(), LightPolicy::Plain));
             (player, cue_player, plain)
         });
-        let mut shown = player.show(now, time_of(1), &frame);
+        let mut shown = player.show(now, lasts, &frame);
         if let Some(cues) = &mut cues {
             (shown.curve, shown.backlight) =
                 cue_player.play(cues.next().context("the video has more frames than the plan")?);
             shown.curve = player.engine().panel().real_curve(shown.curve.clone(), shown.backlight);
         }
         if let Some(plain) = plain {
-            let plan = plain.show(now, time_of(1), &frame);
+            let plan = plain.show(now, lasts, &frame);
             recorder.plain.add((&Outcome::of(plain.engine(), now, &frame, &plan)).into());
         }
         recorder.record(player.engine(), now, &frame, &shown)?;
         progress.step();
+        if recorder.has_lost_all_readers() {
+            return Ok(());
+        }
     }
     if cues.is_some_and(|mut cues| cues.next().is_some()) {
         bail!("the video has fewer frames than the plan");

@@ -284,6 +284,17 @@ impl Host {
         Ok(())
     }
 
+    /// See [`Controller::wind_down`].
+    pub fn wind_down(&mut self) {
+        for output in &mut self.outputs {
+            output.drive(Controller::wind_down);
+        }
+    }
+
+    pub fn is_wound_down(&self) -> bool {
+        self.outputs.iter().all(|output| output.controller().is_wound_down())
+    }
+
     /// Leaving the seat restores the brightness before it returns.
     pub fn set_seat(&mut self, seat: Seat) {
         self.seat = seat;

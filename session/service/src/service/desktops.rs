@@ -21,7 +21,7 @@ pub(super) enum Hosting {
 }
 
 impl Service {
-    pub(super) fn host(&mut self) -> Option<&mut Host> {
+    pub fn host(&mut self) -> Option<&mut Host> {
         match &mut self.hosting {
             Hosting::Wlroots(wlroots) => Some(wlroots.host()),
             Hosting::Idle | Hosting::Asking => None,

@@ -146,7 +146,7 @@ impl Service {
             socket_inhibitors: BTreeSet::new(),
             links: BTreeMap::new(),
             auto: AutoBrightness::new(stored.corrections.clone()),
-            bus: Bus::start(events.clone()),
+            bus: Bus::start(events.clone(), runtime_dir.join("halflightd-inhibitors.toml")),
             bus_inhibitor: None,
             hosting: Hosting::Idle,
             statuses: Statuses::default(),

@@ -11,8 +11,6 @@ use super::{Event, Queued, Sim, WHOLE};
 use crate::machine::HostKind;
 
 const AUDIT_TIME: Duration = Duration::from_millis(20);
-/// From asking for a frame to its vblank, at the least.
-const RENDER_TIME: Duration = Duration::from_millis(2);
 
 impl Sim {
     /// Returns whether it came to rest.
@@ -57,7 +55,7 @@ impl Sim {
 
     fn queue(&mut self) -> &mut Queued {
         let period = Duration::from_secs_f32(self.panel.rate.hz.recip());
-        let periods = (self.now + RENDER_TIME - self.last_vblank).div_duration_f64(period).ceil();
+        let periods = (self.now + self.machine.render_time - self.last_vblank).div_duration_f64(period).ceil();
         let at = self.last_vblank + period.mul_f64(periods);
         &mut self.queued.get_or_insert_with(|| (at, Queued::default())).1
     }

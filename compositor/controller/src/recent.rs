@@ -1,0 +1,23 @@
+//! The last few measurements of something that takes time.
+
+use std::{collections::VecDeque, time::Duration};
+
+#[derive(Debug, Default)]
+pub(crate) struct Recent<const COUNT: usize>(VecDeque<Duration>);
+
+impl<const COUNT: usize> Recent<COUNT> {
+    pub fn note(&mut self, time: Duration) {
+        self.0.truncate(COUNT - 1);
+        self.0.push_front(time);
+    }
+
+    pub fn least(&self) -> Option<Duration> {
+        self.0.iter().copied().min()
+    }
+
+    pub fn median(&self) -> Option<Duration> {
+        let mut times = Vec::from(self.0.clone());
+        times.sort_unstable();
+        times.get(times.len() / 2).copied()
+    }
+}
