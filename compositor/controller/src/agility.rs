@@ -13,7 +13,12 @@ const FLASH_WINDOW: Duration = Duration::from_micros(16_667);
 /// The most that a move may put the light off, over that time. The bound is a tenth.
 pub(crate) const MAX_FLASH: f32 = 0.08;
 /// From a vblank to the start of a write.
-const WRITE_LATENCY: Duration = Duration::from_millis(1);
+const WRITE_LATENCY: Duration = Duration::from_millis(2);
+/// A backlight that is this quick answers at once, and must be right this soon after a cut.
+const AT_ONCE: Duration = Duration::from_millis(1);
+const MAX_MISS_AT_A_CUT: Duration = Duration::from_millis(95);
+/// From a quarter of the light to all of it.
+const FULL_CLIMB: f32 = 2.0 * std::f32::consts::LN_2;
 /// A commit needs this much more than the quickest one took, to be sure of its refresh.
 const COMMIT_MARGIN: Duration = Duration::from_millis(1);
 /// Commits begin at any phase of the refresh, so the quickest of this many has hardly waited.
@@ -73,6 +78,16 @@ impl Timing {
         MAX_FLASH * self.move_interval(period).min(FLASH_WINDOW).div_duration_f32(skew).max(1.0)
     }
 
+    /// A backlight that answers at once hardly leaves its curve, so on a host that draws slowly it
+    /// takes the moves that the time allows.
+    fn min_move_at_once(&self, period: Duration) -> f32 {
+        let time = MAX_MISS_AT_A_CUT.saturating_sub(self.sight);
+        if self.writes_first || self.write_time > AT_ONCE || time.is_zero() {
+            return 0.0;
+        }
+        FULL_CLIMB / time.div_duration_f32(self.move_interval(period)).floor().max(1.0)
+    }
+
     fn climb_time(&self) -> Duration {
         let last_write = if self.writes_first { Duration::ZERO } else { self.write_time };
         MAX_MISS.saturating_sub(self.sight + last_write)
@@ -82,11 +97,12 @@ impl Timing {
     pub fn agility(&self, hz: f32, climb_hz: f32) -> Agility {
         let (period, climb_period) = (period_of(hz), period_of(climb_hz));
         let moves = self.climb_time().div_duration_f32(self.move_interval(climb_period)).floor();
+        let at_once = self.min_move_at_once(climb_period);
         let mut agility = Agility::default();
         agility.move_interval = self.move_interval(period);
-        agility.max_move = self.max_move(period);
+        agility.max_move = self.max_move(period).max(at_once);
         agility.climb_time = self.climb_time().saturating_sub(agility.move_interval);
-        agility.max_climb = moves * self.max_move(climb_period);
+        agility.max_climb = moves * self.max_move(climb_period).max(at_once);
         agility
     }
 

@@ -58,6 +58,7 @@ fn run(options: &Options) -> Result<ExitCode> {
         }
     })?;
     let mut state = State::new(options, event_loop.handle())?;
+    state.watchdog.start().context("cannot start a thread")?;
     // The first frame comes before the first client, so that the panel is lit and probed.
     state.catch_up();
     return_free_memory();

@@ -22,7 +22,7 @@ use crate::{
     backend::Backend,
     children::Children,
     cursor::Cursor,
-    guard::{Listener, Turns, serve_clients},
+    guard::{Listener, Turns, Watchdog, serve_clients},
     handlers::{ClientState, Protocols},
     input::Input,
     key_hint::KeyHint,
@@ -54,6 +54,7 @@ pub struct State {
     pub input: Input,
     pub protocols: Protocols,
     pub turns: Turns,
+    pub watchdog: Watchdog,
     pub backend: Backend,
     pub display: DisplayHandle,
     pub event_loop: Loop,
@@ -94,6 +95,7 @@ impl State {
             input: Input::new(&display, &mut protocols.seats)?,
             protocols,
             turns: Turns::default(),
+            watchdog: Watchdog::default(),
             backend,
             display,
             event_loop,
@@ -120,7 +122,8 @@ impl State {
             tracing::warn!("a client is refused, since there are {MAX_CLIENTS} already");
             return None;
         }
-        let added = self.display.insert_client(stream, Arc::new(ClientState::new(sandboxed)));
+        let data = ClientState::new(sandboxed, self.watchdog.watch_socket(&stream));
+        let added = self.display.insert_client(stream, Arc::new(data));
         added.inspect_err(|error| tracing::warn!("cannot take a new client: {error}")).ok()
     }
 

@@ -42,7 +42,7 @@ struct Object {
 }
 
 pub struct Client {
-    wire: Wire,
+    pub wire: Wire,
     random: fastrand::Rng,
     objects: Vec<Object>,
     /// The latest serial that each object was sent, and the latest of all.

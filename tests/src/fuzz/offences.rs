@@ -13,6 +13,7 @@ pub enum Offence {
     EndlessDamage,
     EndlessRegion,
     EndlessSurfaces,
+    EndlessQuestions,
     DeepSubsurfaces,
     PopupCycle,
     EmptyPool,
@@ -23,10 +24,11 @@ pub enum Offence {
 }
 
 /// Each, and whether its client stays connected.
-pub const OFFENCES: [(Offence, bool); 9] = [
+pub const OFFENCES: [(Offence, bool); 10] = [
     (Offence::EndlessDamage, true),
     (Offence::EndlessRegion, false),
     (Offence::EndlessSurfaces, false),
+    (Offence::EndlessQuestions, false),
     (Offence::DeepSubsurfaces, false),
     (Offence::PopupCycle, false),
     (Offence::EmptyPool, false),
@@ -59,6 +61,7 @@ fn commit_offence(client: &mut Client, offence: Offence) -> io::Result<()> {
             (0..100_000).try_for_each(|index| client.call(region, "add", words([2 * index, 0, 1, 1])).map(drop))?;
         }
         Offence::EndlessSurfaces => (0..5000).try_for_each(|_| new_surface(client).map(drop))?,
+        Offence::EndlessQuestions => client.wire.flood_with_syncs()?,
         Offence::DeepSubsurfaces => {
             // Each goes above the last, so no single parent is deep when it gets its child.
             let mut child = new_surface(client)?;

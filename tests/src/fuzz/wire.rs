@@ -1,13 +1,14 @@
 //! Wayland's wire format, with none of the checks that a client library makes.
 
 use std::{
-    io::{self, IoSlice, Read},
+    io::{self, IoSlice, Read, Write},
     mem::MaybeUninit,
     os::{
         fd::{AsFd, OwnedFd},
         unix::net::UnixStream,
     },
     path::Path,
+    thread,
 };
 
 use rustix::net::{SendAncillaryBuffer, SendAncillaryMessage, SendFlags, sendmsg};
@@ -68,6 +69,14 @@ impl Wire {
         }
         let parts = [IoSlice::new(header.as_flattened()), IoSlice::new(&body)];
         Ok(sendmsg(&self.socket, &parts, &mut extras, SendFlags::NOSIGNAL).map(drop)?)
+    }
+
+    /// Asks for answers as fast as it can, and reads them all, until it is disconnected.
+    pub fn flood_with_syncs(&mut self) -> io::Result<()> {
+        let syncs = [DISPLAY_ID, 12 << 16, self.new_id()].map(u32::to_ne_bytes).as_flattened().repeat(100_000);
+        let mut answers = self.socket.try_clone()?;
+        thread::spawn(move || io::copy(&mut answers, &mut io::sink()));
+        (0..1000).try_for_each(|_| self.socket.write_all(&syncs))
     }
 
     /// Waits until all that was sent has been served, and gives the events that came meanwhile.

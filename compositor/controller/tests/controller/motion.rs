@@ -167,3 +167,27 @@ fn text_keeps_its_light_as_its_page_scrolls_and_rests() {
         assert!(sim.is_within_budget() && sim.panel().step <= rested + rested / 20, "{level}");
     }
 }
+
+#[test]
+fn a_coarse_backlight_falls_at_a_cut_and_climbs_in_time_without_one() {
+    for user_step in [6, 8, 12, 15] {
+        let mut machine = Machine::default();
+        (machine.backlight.max_step, machine.backlight.user_step) = (15, user_step);
+        let mut sim = Sim::dimmed(machine, beside_grey(&grey(255)));
+        sim.pass(ms(1000));
+        sim.mark();
+        sim.show(dark());
+        sim.pass(ms(3000));
+        let last_write = sim.trace.iter().rfind(|moment| moment.event == Event::Write).unwrap();
+        assert!(
+            last_write.time <= sim.trace[1].time + ms(100) && last_write.step <= user_step * 2 / 3,
+            "{:?}",
+            sim.writes()
+        );
+
+        sim.mark();
+        sim.show(with_spot(&dark(), [255; 3]));
+        sim.pass(ms(400));
+        assert!(longest_miss(&sim) <= ms(250) && flash(&sim) <= 0.1, "from {user_step}");
+    }
+}

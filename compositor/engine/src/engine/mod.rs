@@ -10,7 +10,7 @@ use crate::{
     Rect, RefreshPolicy, Surface, SurfaceId, Verdict,
     blink::Blink,
     classify::Tracker,
-    light::{Content, Context, Light, Readings},
+    light::{Change, Content, Context, Light, Readings},
     motion::Motion,
     published::image_area::{Monitor, rate_for},
     refresh::Cadence,
@@ -191,7 +191,7 @@ impl Engine {
             light.choice = self.policy;
             light.forget_picture();
             if let Some(glance) = &self.glance {
-                light.observe(&at, glance, None);
+                light.observe(&at, glance, Change::default());
             }
         }
         if !self.wants_glances() {
@@ -289,12 +289,13 @@ impl Engine {
     pub fn handle_glance(&mut self, now: Duration, glance: Glance) {
         let now = self.tick(now);
         self.monitor.note_change();
-        let cut = self.glance.as_ref().and_then(|before| glance.cut_from(before));
+        let before = self.glance.take();
+        let cut = before.as_ref().and_then(|before| glance.cut_from(before));
         let urgent = !self.wants_glances() || cut.is_some() && !self.is_moving(now);
         self.classes.observe(now, &glance, &self.surfaces, urgent);
         let at = self.context(now);
         if let Some(light) = self.dimmer() {
-            light.observe(&at, &glance, cut);
+            light.observe(&at, &glance, Change { before: before.as_ref(), cut });
         }
         self.glance = Some(glance).filter(|_| self.wants_glances());
     }

@@ -6,14 +6,16 @@
 use std::{sync::Arc, time::Duration};
 
 use super::{
-    Audit, Content, Holds, MOVING, Target, Verdict, darken,
+    Audit, Change, Content, Holds, MOVING, Target, Verdict, darken,
+    fade::Fade,
     hold::Hold,
     keep::Kept,
     lasting::Lasting,
     ramp::{FALL_INTERVAL, Ramp},
     search::{MAX_SCALE, Search, max_held_scale},
     shape::Shape,
-    summary::{Allowance, LIT_CODE, Summary},
+    steady,
+    summary::{Allowance, Summary},
 };
 use crate::{Glance, Panel, Quality, blink::SCENE_PIXELS, curve::Table, glance::Cut};
 
@@ -29,11 +31,6 @@ const DEAD_BAND: f32 = 0.012;
 const STEADY_DEAD_BAND: f32 = 0.03;
 /// A still screen whose mean moves by this many codes at once shows another window.
 const OTHER_WINDOW_CODES: f32 = 20.0;
-/// While the light climbs, this share of what was lit before keeps its light, to within this
-/// factor. Less than the last share of the screen is too little to be seen to move.
-const STEADY_SHARE: f32 = 0.97;
-const STEADY_PLAY: f32 = 1.012;
-const MIN_LIT_SHARE: f32 = 0.02;
 /// A new scene is audited after resting this long.
 const REST: Duration = Duration::from_millis(300);
 /// The least time between audits with no cut between them, and the quiet that a small change
@@ -69,6 +66,7 @@ pub(super) struct Adaptive {
     next_search: Duration,
     kept: Kept,
     lasting: Lasting,
+    fade: Fade,
 }
 
 /// Everything that a decision rests on besides the policy's own memory.
@@ -87,12 +85,14 @@ pub(super) struct Situation<'a> {
     pub is_gliding: bool,
     /// No cut hides that.
     pub is_climbing: bool,
+    /// The picture that is judged is one that a fade has yet to bring.
+    pub is_fading: bool,
 }
 
 /// The picture has left the budget, and the light must climb.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Miss {
-    /// The brightest code of what was on screen before, if enough of that is lit.
+    /// The brightest code that matters among the pixels that have not changed.
     pub lasting_code: Option<usize>,
 }
 
@@ -140,6 +140,7 @@ impl Adaptive {
             next_search: Duration::ZERO,
             kept: Kept::default(),
             lasting: Lasting::new(gamma),
+            fade: Fade::default(),
         }
     }
 
@@ -152,7 +153,8 @@ impl Adaptive {
         self.audited.as_ref().is_some_and(|audited| audited.same_scene)
     }
 
-    pub fn observe(&mut self, at: &Situation, glance: &Glance, cut: Option<Cut>) -> Option<Miss> {
+    pub fn observe(&mut self, at: &Situation, glance: &Glance, change: Change) -> Option<Miss> {
+        let cut = change.cut;
         let new_scene =
             cut.is_some() || self.scene_start.as_ref().is_none_or(|start| start.differs_by(glance, SCENE_PIXELS));
         if cut.is_some() {
@@ -173,14 +175,15 @@ impl Adaptive {
         if cut.is_some() || (new_scene && at.is_moving()) {
             self.audited = None;
         }
-        let summary = Summary::of(&glance.samples, glance.layout.group() as usize);
-        let before = self.summary.take();
-        let moved = before.as_ref().map_or(0.0, |before| (summary.mean_code() - before.mean_code()).abs());
+        let summary = Summary::of_glance(glance);
+        let moved = self.summary.as_ref().map_or(0.0, |before| (summary.mean_code() - before.mean_code()).abs());
         if moved >= OTHER_WINDOW_CODES && !at.is_moving() {
             self.lasting.forget();
         }
         self.lasting.observe(at.now, &summary);
-        let miss = self.estimate(at, &summary, before.as_ref(), cut);
+        let foretold = self.fade.foretell(at.now, glance, &summary).map(|glance| Summary::of_glance(&glance));
+        let at = &Situation { is_fading: foretold.is_some(), ..*at };
+        let miss = self.estimate(at, glance, foretold.as_ref().unwrap_or(&summary), change);
         self.summary = Some(summary);
         miss
     }
@@ -200,13 +203,8 @@ impl Adaptive {
         }
     }
 
-    fn estimate(
-        &mut self,
-        at: &Situation,
-        summary: &Summary,
-        before: Option<&Summary>,
-        cut: Option<Cut>,
-    ) -> Option<Miss> {
+    fn estimate(&mut self, at: &Situation, glance: &Glance, summary: &Summary, change: Change) -> Option<Miss> {
+        let cut = change.cut;
         let lasting = self.lasting_hold(at);
         if let Some(audited) = &self.audited {
             if self.target_load(at, summary, Allowance::new(at.budget, self.gamma)) <= audited.load.max(1.0) {
@@ -232,16 +230,13 @@ impl Adaptive {
         }
 
         // With no picture before, it is the budget that has changed, and that can take its time.
-        let before = if cut.is_none() { before } else { None };
+        let before = if cut.is_none() { change.before } else { None };
         let is_missed = before.is_some() && self.pressed && exceeds(STILL_RESERVE);
-        let lasting_code = before.and_then(|before| before.lit_code(STEADY_SHARE, MIN_LIT_SHARE));
-        let play = STEADY_PLAY.powf(self.gamma.recip());
-        let steady = match lasting_code {
-            Some(code) if is_missed || at.is_climbing => {
-                Some(Hold { codes: LIT_CODE..=code, seen, least: play.recip(), most: play })
-            }
+        let lasting_code = match before {
+            Some(before) if is_missed || at.is_climbing => steady::top_code(before, glance, self.gamma),
             _ => None,
         };
+        let steady = lasting_code.map(|code| steady::hold(code, &seen, self.gamma));
         self.aim(at, summary, cut, [steady, lasting]);
         is_missed.then_some(Miss { lasting_code })
     }
@@ -249,7 +244,6 @@ impl Adaptive {
     /// Searches for the target. Where the holds do not fit the budget, the first is given up first.
     fn aim(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>, holds: [Option<Hold>; 2]) {
         let is_new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
-        let steady = holds[0].clone();
         let is_held = holds.iter().any(Option::is_some);
         let in_use =
             Some(self.target.shape).filter(|&shape| !is_new_scene && self.kept.has_a_need() && shape != Shape::CLIPPED);
@@ -268,18 +262,19 @@ impl Adaptive {
         let plain = Target { shape: plain_shape, share: self.plain_need, ..Target::UNTOUCHED };
         let needed = compensated.filter(pays).unwrap_or(plain);
 
+        if at.is_moving() {
+            self.lasting.note_need(at.now, &needed.seen(needed.share.powf(self.gamma.recip())));
+        }
+
         let share = at.ramp.share();
         self.kept.note_need(at, needed.share.min(self.plain_need), is_new_scene);
-        // Light that is not needed yet is no reason to move what stays on screen.
-        let is_steady = steady.is_none_or(|steady| needed.holds.includes(&steady));
-        let ahead = if is_steady { self.kept.ahead().min(self.plain_need) } else { 0.0 };
-        let wanted = needed.share.max(ahead).max(self.kept.at(at.now).min(share));
+        let wanted = needed.share.max(self.kept.at(at.now).min(share));
         let dead_band = if at.content.video { STEADY_DEAD_BAND } else { DEAD_BAND };
         let is_worthwhile = wanted > share || wanted < share * (1.0 - dead_band);
         self.target = Target { share: if is_worthwhile { wanted } else { share }, ..needed };
     }
 
-    /// The reserve is given up before a hold is.
+    /// The reserve is given up before the hold on lasting colours is.
     fn search(
         &self,
         at: &Situation,
@@ -291,12 +286,15 @@ impl Adaptive {
         let target =
             |(shape, scale): (Shape, f32), holds| Target { shape, holds, share: scale.powf(self.gamma), whole: false };
         let has_steady = holds[0].is_some();
+        let reserves = [at.reserve(), 0.0];
         let holds: Vec<_> = holds.into_iter().flatten().collect();
         for first in 0..holds.len() {
             let holds = Holds::new(holds[first..].iter().cloned());
+            let is_steady = has_steady && first == 0;
             // The steady hold ends with the climb, so it is worth any light.
-            let max_scale = if has_steady && first == 0 { MAX_SCALE } else { max_held_scale(plain_scale, &holds) };
-            for reserve in [at.reserve(), 0.0] {
+            let max_scale = if is_steady { MAX_SCALE } else { max_held_scale(plain_scale, &holds) };
+            // While the picture changes, a climb with no reserve would be outrun.
+            for &reserve in if is_steady { &reserves[..1] } else { &reserves } {
                 let search = at.search(summary, at.allowance(reserve));
                 if let Some(found) = search.run_holding(&holds, max_scale, at.panel, in_use) {
                     return target(found, holds);

@@ -10,7 +10,7 @@ use super::{
     shown,
     summary::{Allowance, Summary},
 };
-use crate::{Backlight, BacklightScale, Panel, Picture, Quality, picture::TILE};
+use crate::{Backlight, BacklightScale, Panel, Picture, Quality};
 
 /// The reserves tried in turn, until the exact measures agree with the estimate.
 const RESERVES: [f32; 5] = [0.004, 0.02, 0.06, 0.15, 0.35];
@@ -47,7 +47,7 @@ impl Audit {
     /// Finds the lowest backlight whose curve is inside the budget on `frame`, the composite
     /// before compensation.
     pub fn run(mut self, frame: &Picture) -> Verdict {
-        let summary = Summary::of(frame, TILE);
+        let summary = Summary::of(frame);
         let allowance = self.content.protect(Allowance::new(&self.budget, self.panel.gamma));
         let gamma = self.panel.gamma;
         let doubt = self.device.doubt();

@@ -22,8 +22,8 @@ pub(super) struct Colours {
 }
 
 impl Colours {
-    pub fn of(pixels: &Picture) -> Self {
-        let (groups, lit) = groups(pixels);
+    pub fn of(pixels: &Picture, takes_brightest: bool) -> Self {
+        let (groups, lit) = groups(pixels, takes_brightest);
         let batch = |groups: &[(u32, Rgb)]| {
             let (mut codes, mut pixels) = (Codes::UNUSED, Lanes::default());
             for (lane, &(count, colour)) in groups.iter().enumerate() {
@@ -68,9 +68,9 @@ impl Batch {
 }
 
 /// Groups lit pixels by their sorted channels, since one table treats all three alike. Gives
-/// the size and one pixel of each group, and the number of lit pixels.
-fn groups(pixels: &Picture) -> (Vec<(u32, Rgb)>, u32) {
-    // Each group's count and first pixel. Greys and dark pixels, which have no tint, go to group 0.
+/// the size and one pixel of each group, which is its first or its brightest, and the number of lit pixels.
+fn groups(pixels: &Picture, takes_brightest: bool) -> (Vec<(u32, Rgb)>, u32) {
+    // Each group's count and pixel. Greys and dark pixels, which have no tint, go to group 0.
     let (mut groups, mut lit) = (vec![(0u32, [0u8; 3]); 32 * 16 * 32], 0u32);
     // Exact measurement reads every second pixel of every second row; a small sample needs all.
     let skip = if pixels.pixels().len() > 1 << 16 { 2 } else { 1 };
@@ -90,7 +90,9 @@ fn groups(pixels: &Picture) -> (Vec<(u32, Rgb)>, u32) {
         );
         for (&place, &pixel) in places.iter().zip(row).step_by(skip).rev() {
             let group = &mut groups[usize::from(place & 0x3fff)];
-            (*group, lit) = ((group.0 + 1, pixel), lit + u32::from(place >> 15));
+            let high = |[r, g, b]: Rgb| r.max(g).max(b);
+            *group = (group.0 + 1, if takes_brightest && high(group.1) > high(pixel) { group.1 } else { pixel });
+            lit += u32::from(place >> 15);
         }
     }
     // The brightest colours come first, since they fail first, which ends most checks early.
@@ -105,7 +107,7 @@ mod tests {
     fn only_pixels_whose_hue_moves_are_tinted() {
         // Under a clip at 200: orange that clips, orange that does not, grey, and a colour that is not lit.
         let stripes = [[250, 120, 20], [190, 90, 20], [250; 3], [40, 10, 0]];
-        let colours = Colours::of(&Picture::from_fn(4, 10, |x, _| stripes[x as usize]));
+        let colours = Colours::of(&Picture::from_fn(4, 10, |x, _| stripes[x as usize]), false);
         let seen: Table = std::array::from_fn(|code| code.min(200) as f32);
         assert_eq!((colours.lit_pixels, colours.tinted(&seen, 0.0, 0.02, f32::INFINITY)), (30.0, 10.0));
     }

@@ -14,6 +14,8 @@ use crate::Agility;
 
 /// A cut hides a move for 100 ms. This leaves the last one a slow refresh to reach the panel.
 pub(super) const QUICK: Duration = Duration::from_millis(63);
+/// A write that is late for a fall gives too much light, and that has no upper end.
+const MAX_FALL: f32 = 0.8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Cover {
@@ -42,9 +44,12 @@ impl Glide {
         self.until.saturating_sub(now).div_duration_f32(agility.move_interval).round().max(1.0)
     }
 
-    /// Whether moves at this pace are too few for the rise that is left.
+    /// Whether moves at this pace are too few for the way that is left. A fall that is cut short goes
+    /// on slowly, unless the device is too coarse for that.
     pub fn is_short_of_moves(&self, now: Duration, ramp: &Ramp, wanted: u32, agility: &Agility) -> bool {
-        ramp.distance_to(wanted) > self.moves_left(now, agility) * agility.max_move
+        let must_fall_now = self.cover == Cover::Any && ramp.unseen_step(wanted) == ramp.step;
+        let distance = ramp.distance_to(wanted);
+        (if must_fall_now { distance.abs() } else { distance }) > self.moves_left(now, agility) * agility.max_move
     }
 
     /// Makes one move. Returns whether the glide is over.
@@ -57,7 +62,8 @@ impl Glide {
             // A small move is not worth several frames.
             share = share.max(STEP as f32 / change.max(1e-6)).min(1.0);
         }
-        let next = next_step(ramp, wanted, (share * distance).min(agility.max_move), agility.max_move);
+        let max_move = if wanted < ramp.step { agility.max_move.min(MAX_FALL) } else { agility.max_move };
+        let next = next_step(ramp, wanted, (share * distance).min(max_move), max_move);
         if next < ramp.step {
             ramp.note_fall(now);
         }
@@ -78,7 +84,7 @@ impl Glide {
 }
 
 /// The step that is `distance` nearer to `wanted`. A coarse device rises by one of its steps
-/// whatever that shows, and falls by one only where it shows no flash.
+/// whatever that shows. It falls by one where that shows no flash, and once to have its speed measured.
 fn next_step(ramp: &Ramp, wanted: u32, distance: f32, max_move: f32) -> u32 {
     let (device, step) = (&ramp.device, ramp.step);
     let loss = |distance: f32| 1.0 - f64::from(-distance).exp();
@@ -90,7 +96,7 @@ fn next_step(ramp: &Ramp, wanted: u32, distance: f32, max_move: f32) -> u32 {
     let nearest = device.next_step(step, wanted);
     if furthest.abs_diff(step) >= nearest.abs_diff(step) {
         furthest
-    } else if nearest > step || shows_no_flash(nearest) {
+    } else if nearest > step || shows_no_flash(nearest) || !ramp.has_fallen {
         nearest
     } else {
         step

@@ -8,11 +8,9 @@ use crate::curve::Table;
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Hold {
     pub codes: RangeInclusive<usize>,
-    /// The codes that the viewer has seen.
-    pub seen: Table,
-    /// The least and the most that may be seen, as factors on those.
-    pub least: f32,
-    pub most: f32,
+    /// The least and the most that each may be seen as.
+    pub least: Table,
+    pub most: Table,
 }
 
 impl Hold {
@@ -20,7 +18,7 @@ impl Hold {
     /// to the curve's own by white.
     fn apply(&self, seen: &mut Table, ceiling: f32) {
         let (first, last) = (*self.codes.start(), *self.codes.end());
-        let held = |code: usize, seen: f32| seen.clamp(self.seen[code] * self.least, self.seen[code] * self.most);
+        let held = |code: usize, seen: f32| seen.min(self.most[code]).max(self.least[code]);
         if self.codes.clone().all(|code| held(code, seen[code]) == seen[code]) {
             return;
         }
@@ -56,10 +54,6 @@ impl Holds {
         self.0.iter().flat_map(|holds| holds.iter())
     }
 
-    pub(super) fn includes(&self, hold: &Hold) -> bool {
-        self.iter().any(|own| own == hold)
-    }
-
     pub(super) fn is_empty(&self) -> bool {
         self.0.is_none()
     }
@@ -74,6 +68,6 @@ impl Holds {
 
     /// The code scale of the lowest backlight that can give what is held.
     pub(super) fn least_scale(&self) -> f32 {
-        self.iter().map(|hold| hold.seen[*hold.codes.end()] * hold.least / 255.0).fold(0.0, f32::max)
+        self.iter().map(|hold| hold.least[*hold.codes.end()] / 255.0).fold(0.0, f32::max)
     }
 }

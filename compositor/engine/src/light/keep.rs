@@ -1,4 +1,4 @@
-//! Light that is kept in hand: for what may come back, and for where a fade is heading.
+//! Light that is kept in hand for what may come back.
 
 use std::time::Duration;
 
@@ -14,28 +14,13 @@ const SURPRISE_HOLD: Duration = Duration::from_secs(8);
 const SURPRISE: f32 = 1.25;
 /// A need within this factor of the light that is kept counts as the same need.
 const NEARLY: f32 = 0.95;
-/// A need that grows by this factor twice, with less than this time between, is a fade.
-const FADE_GROWTH: f32 = 1.01;
-const FADE_GAP: Duration = Duration::from_millis(150);
-/// A fade is given the light that it will need after this long.
-const FADE_LEAD: Duration = Duration::from_millis(200);
-
-#[derive(Debug, Clone, Copy)]
-struct Need {
-    share: f32,
-    at: Duration,
-    /// The logarithm of the factor by which it had grown, for each second.
-    growth: f32,
-}
 
 #[derive(Debug, Default)]
 pub(super) struct Kept {
     share: f32,
     pub until: Duration,
     /// What the last search asked for.
-    need: Option<Need>,
-    /// The growth that the last two needs agree on.
-    fade: f32,
+    need: Option<f32>,
 }
 
 impl Kept {
@@ -59,23 +44,11 @@ impl Kept {
         self.until = now + SURPRISE_HOLD;
     }
 
-    /// The share that is needed, or on a fade the share that will be.
-    pub fn ahead(&self) -> f32 {
-        self.need.map_or(0.0, |need| need.share * (self.fade * FADE_LEAD.as_secs_f32()).exp())
-    }
-
     /// Decides how much light to keep after it is no longer needed, and for how long.
     pub fn note_need(&mut self, at: &Situation, needed: f32, is_new_scene: bool) {
-        let before = self.need.filter(|_| !is_new_scene);
-        let recent = before.filter(|before| at.now < before.at + FADE_GAP && needed > before.share * FADE_GROWTH);
-        let growth = recent.map_or(0.0, |recent| {
-            (needed / recent.share).ln() / at.now.saturating_sub(recent.at).as_secs_f32().max(0.008)
-        });
-        self.fade = recent.map_or(0.0, |recent| recent.growth.min(growth));
-        self.need = Some(Need { share: needed, at: at.now, growth });
-
+        let before = self.need.replace(needed);
         let hold = if at.content.video { STEADY_HOLD } else { HOLD };
-        let is_surprise = self.fade == 0.0 && before.is_some_and(|before| needed > before.share * SURPRISE);
+        let is_surprise = !is_new_scene && !at.is_fading && before.is_some_and(|before| needed > before * SURPRISE);
         let is_long = self.until > at.now + hold;
         if is_new_scene && !(is_long && at.is_moving()) {
             // Subtitles outlast a film's cuts, but nothing outlasts a change of window.

@@ -1,7 +1,8 @@
 //! Follows the flat colours that stay on screen, so that their light does not both rise and fall.
 //!
-//! Their light may fall freely, and is then kept from rising for as long as the budget allows. Once
-//! the budget has forced it up, it is kept from falling.
+//! Their light may fall, though not under what the moving content beside them has lately needed. It
+//! is then kept from rising for as long as the budget allows. Once the budget has forced it up, it is
+//! kept from falling.
 
 use std::time::Duration;
 
@@ -13,7 +14,7 @@ const LASTING: Duration = Duration::from_millis(250);
 /// How far its light may turn back, and the rise at which it counts as forced up.
 const PLAY: f32 = 1.035;
 const FORCED: f32 = 1.045;
-/// After a forced rise its light is kept for this long. Nothing wakes for the end of that.
+/// After a forced rise or a need, its light is kept for this long. Nothing wakes for the end of that.
 const KEPT_UP: Duration = Duration::from_secs(120);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -30,11 +31,13 @@ pub(super) struct Lasting {
     trend: Trend,
     /// The furthest that each code has been seen to go with the trend.
     furthest: Option<Table>,
+    /// The most that moving content has needed of each code, and until when that counts.
+    needed: Option<(Table, Duration)>,
 }
 
 impl Lasting {
     pub fn new(gamma: f32) -> Self {
-        Self { gamma, since: [None; 256], trend: Trend::Falling, furthest: None }
+        Self { gamma, since: [None; 256], trend: Trend::Falling, furthest: None, needed: None }
     }
 
     pub fn forget(&mut self) {
@@ -51,11 +54,20 @@ impl Lasting {
         (0..256).filter(move |&code| self.since[code].is_some_and(|since| since + LASTING <= now))
     }
 
+    /// Moving content needs the codes to be seen so.
+    pub fn note_need(&mut self, now: Duration, seen: &Table) {
+        let (needed, _) = self.needed.get_or_insert((*seen, now + KEPT_UP));
+        for (needed, &seen) in needed.iter_mut().zip(seen) {
+            *needed = needed.max(seen);
+        }
+    }
+
     /// Takes note of the codes that are `seen` now, and gives the hold that follows from that.
     pub fn hold(&mut self, now: Duration, seen: &Table) -> Option<Hold> {
         let Some((first, last)) = self.codes(now).next().zip(self.codes(now).next_back()) else {
             self.trend = Trend::Falling;
             self.furthest = None;
+            self.needed = None;
             return None;
         };
         let [play, forced] = [PLAY, FORCED].map(|light| light.powf(self.gamma.recip()));
@@ -78,7 +90,14 @@ impl Lasting {
             };
         }
         self.furthest = Some(furthest);
-        let (least, most) = if self.trend == Trend::Falling { (0.0, play) } else { (play.recip(), f32::MAX.sqrt()) };
-        Some(Hold { codes: first..=last, seen: furthest, least, most })
+        self.needed.take_if(|(_, until)| *until <= now);
+        let (least, most) = match (self.trend, &self.needed) {
+            (Trend::Rising { .. }, _) => (furthest.map(|seen| seen / play), [f32::MAX; 256]),
+            (Trend::Falling, needed) => {
+                let least = |code: usize| needed.map_or(0.0, |(needed, _)| (needed[code] / play).min(furthest[code]));
+                (std::array::from_fn(least), furthest.map(|seen| seen * play))
+            }
+        };
+        Some(Hold { codes: first..=last, least, most })
     }
 }

@@ -6,6 +6,7 @@ mod brace;
 mod colours;
 mod darken;
 mod device;
+mod fade;
 mod foreign;
 mod glide;
 mod hold;
@@ -16,6 +17,7 @@ mod quick;
 mod ramp;
 mod search;
 mod shape;
+mod steady;
 mod steps;
 mod summary;
 mod target;
@@ -66,6 +68,13 @@ fn shown(panel: &Panel, sent: &Table, share: f32) -> (Curve, f32) {
     }
     let scale = share.powf(panel.gamma.recip());
     (Curve::from_codes(&std::array::from_fn(|code| (sent[code] * scale).min(code as f32))), 1.0)
+}
+
+/// How a picture differs from the one before, if there was one.
+#[derive(Debug, Default, Clone, Copy)]
+pub(crate) struct Change<'a> {
+    pub before: Option<&'a Glance>,
+    pub cut: Option<Cut>,
 }
 
 /// The classes among the visible surfaces.
@@ -248,6 +257,7 @@ impl Light {
             ramp: &self.ramp,
             dithers: at.dithers,
             is_climbing: self.glide.is_some_and(|glide| at.now >= glide.until || glide.cover == Cover::None),
+            is_fading: false,
             is_gliding: self.glide.is_some(),
         };
         Some(act(&mut self.policy, &situation))
@@ -267,15 +277,15 @@ impl Light {
         self.retry();
     }
 
-    pub fn observe(&mut self, at: &Context, glance: &Glance, cut: Option<Cut>) {
+    pub fn observe(&mut self, at: &Context, glance: &Glance, change: Change) {
         // The published methods open the pixels, or trade against a backlight.
         let applies = at.level != Level::Off && at.panel.emission.is_none();
         self.method = self.method.take().or_else(|| published::method(self.choice).filter(|_| applies));
         if let Some(method) = &mut self.method {
             return method.observe(&at.scene(self.ramp.device.backlight), glance);
         }
-        let miss = self.with_policy(at, |policy, at| policy.observe(at, glance, cut)).flatten();
-        if let Some(cut) = cut {
+        let miss = self.with_policy(at, |policy, at| policy.observe(at, glance, change)).flatten();
+        if let Some(cut) = change.cut {
             self.handle_cut(at, cut);
         } else if let Some(miss) = miss {
             self.climb(at, miss);

@@ -12,6 +12,8 @@ use crate::{Agility, glance::Cut};
 
 /// Cuts that come closer than this are fast motion, in which a fall would be undone at once.
 const CUT_SPACING: Duration = Duration::from_millis(300);
+/// This leaves a film the time to show the result in one of its own frames.
+const MAX_CLIMB_TIME: Duration = Duration::from_millis(160);
 
 impl Light {
     pub(super) fn handle_cut(&mut self, at: &Context, cut: Cut) {
@@ -37,9 +39,9 @@ impl Light {
         let change = miss.lasting_code.map_or(0.0, |code| self.ramp.change_to(&self.aim(), step, code));
         let frame = if at.change_rate >= MOVING { at.change_rate.recip() } else { STILL_INTERVAL.as_secs_f32() };
         let unseen = Duration::try_from_secs_f32(change / ramp::STEP as f32 * frame).unwrap_or(Duration::MAX);
-        let since = self.glide.map_or(at.now, |glide| glide.since);
+        let since = self.glide.filter(|glide| at.now < glide.until).map_or(at.now, |glide| glide.since);
         let start = if unseen > QUICK { at.now } else { since };
-        let until = start.saturating_add(unseen.max(QUICK)).min(since + at.agility.climb_time);
+        let until = start.saturating_add(unseen.max(QUICK)).min(since + at.agility.climb_time.min(MAX_CLIMB_TIME));
         self.glide = Some(Glide::climb(since, until));
     }
 

@@ -35,6 +35,7 @@ pub(crate) struct Ramp {
     pub ceiling: f32,
     /// When the backlight may next fall.
     pub next_fall: Duration,
+    pub has_fallen: bool,
 }
 
 impl Ramp {
@@ -47,6 +48,7 @@ impl Ramp {
             gamma,
             ceiling: 255.0,
             next_fall: Duration::ZERO,
+            has_fallen: false,
         }
     }
 
@@ -103,6 +105,7 @@ impl Ramp {
     }
 
     pub fn note_fall(&mut self, now: Duration) {
+        self.has_fallen = true;
         let unseen = |fall: f32| Duration::try_from_secs_f32(STEP as f32 / fall).ok();
         self.next_fall =
             now + self.device.backlight.fastest_fall.and_then(unseen).unwrap_or_default().max(FALL_INTERVAL);

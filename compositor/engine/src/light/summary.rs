@@ -6,9 +6,9 @@ use super::{
     tiles::Tiles,
 };
 use crate::{
-    Panel, Quality,
+    Glance, Panel, Quality,
     curve::Table,
-    picture::{LUMA, Picture, Rgb},
+    picture::{LUMA, Picture, Rgb, TILE},
     quality::{HIGHLIGHT_SHARE, WORST_SHARE},
 };
 
@@ -95,8 +95,18 @@ fn luma_codes(pixels: &[Rgb]) -> Vec<u8> {
 }
 
 impl Summary {
-    /// `side` is the width of one 16×16 tile in `pixels`, which may be a sample.
-    pub fn of(pixels: &Picture, side: usize) -> Self {
+    /// Of a whole frame.
+    pub fn of(frame: &Picture) -> Self {
+        Self::new(frame, TILE, false)
+    }
+
+    /// No exact measurement follows a glance, so each group of colours counts as its worst.
+    pub fn of_glance(glance: &Glance) -> Self {
+        Self::new(&glance.samples, glance.layout.group() as usize, true)
+    }
+
+    /// `side` is the width of one 16×16 tile in `pixels`.
+    pub fn new(pixels: &Picture, side: usize, takes_worst: bool) -> Self {
         let (mut counts, mut lumas) = ([[0u32; 256]; 3], [0u32; 256]);
         let codes = luma_codes(pixels.pixels());
         for (&pixel, &code) in pixels.pixels().iter().zip(&codes) {
@@ -111,7 +121,7 @@ impl Summary {
             highlights: highlights(pixels.pixels(), &codes, &lumas),
             counts,
             pixels: pixels.pixels().len() as f32,
-            colours: Colours::of(pixels),
+            colours: Colours::of(pixels, takes_worst),
             tiles: Tiles::of(pixels, side),
         }
     }
@@ -141,10 +151,9 @@ impl Summary {
         self.codes.iter().enumerate().map(|(code, share)| code as f32 * share).sum()
     }
 
-    /// The lit code under which `share` of the lit values lie, if `least` of all values are lit.
-    pub(super) fn lit_code(&self, share: f32, least: f32) -> Option<usize> {
-        let lit: f32 = self.codes[LIT_CODE..].iter().sum();
-        (lit >= least).then(|| (self.top_code(lit * (1.0 - share)) as usize).max(LIT_CODE))
+    /// The mean luma of the highlights.
+    pub(super) fn highlight_code(&self) -> f32 {
+        self.highlights.iter().enumerate().map(|(code, weight)| code as f32 * weight).sum()
     }
 
     /// Whether `code` stands out in some channel, as the codes of a flat colour do.

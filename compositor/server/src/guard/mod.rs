@@ -2,7 +2,7 @@
 //!
 //! - `checks` refuses or mends what Smithay's handlers would take badly.
 //! - `holdings` limits what a client may make the compositor keep.
-//! - `turns` shares the event loop among the clients.
+//! - `turns` shares the event loop among the clients, and `watchdog` covers where it cannot.
 //! - A panic in a handler costs the client that caused it.
 
 pub mod checks;
@@ -10,6 +10,7 @@ mod holdings;
 mod listener;
 mod routes;
 mod turns;
+mod watchdog;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -20,6 +21,7 @@ use smithay::reexports::wayland_server::{
     backend::{ClientId, DisconnectReason, protocol::MessageDesc},
 };
 pub use turns::{Turns, serve_clients};
+pub use watchdog::Watchdog;
 
 use crate::state::State;
 
@@ -57,10 +59,12 @@ impl State {
 
 /// Runs a handler for a client.
 pub fn isolate(state: &mut State, client: &ClientId, handler: impl FnOnce(&mut State)) {
+    state.watchdog.leave_library();
     if catch_unwind(AssertUnwindSafe(|| handler(state))).is_err() {
         state.disconnect(client, IMPLEMENTATION, "serving it made the compositor panic");
         state.shell.forget_client(client);
     }
+    state.watchdog.enter_library();
 }
 
 /// Checks a request and, if it passes, has `handler` carry it out.

@@ -61,8 +61,10 @@ pub(super) fn note_request(state: &mut State, client: &Client, request: &Message
 
 fn take_turn(state: &mut State, serve: impl FnOnce(&mut State)) {
     state.turns = Turns { until: now() + TURN, requests: 0, overstay: 0, ..state.turns };
+    state.watchdog.enter_library();
     // A panic that gets this far is in one of the few objects that Smithay serves by itself.
     state.turns.has_backlog |= catch_unwind(AssertUnwindSafe(|| serve(state))).is_err();
+    state.watchdog.leave_library();
 }
 
 /// Serves the requests that have come, for no longer than a turn for each client.
