@@ -22,6 +22,8 @@ use crate::{Glance, Panel, Quality, blink::SCENE_PIXELS, curve::Table, glance::C
 /// The share of each loss held back on a picture that has changed once, and on one in motion.
 const STILL_RESERVE: f32 = 0.02;
 const MOVING_RESERVE: f32 = 0.10;
+/// With less than this share of the reserve left, the picture may be outside the budget already.
+const MISSED_RESERVE: f32 = 0.5;
 /// The change rate from which the full reserve is held.
 const FULL_MOTION: f32 = 8.0;
 /// Codes kept free above the brightest one sampled, in motion.
@@ -231,7 +233,7 @@ impl Adaptive {
 
         // With no picture before, it is the budget that has changed, and that can take its time.
         let before = if cut.is_none() { change.before } else { None };
-        let is_missed = before.is_some() && self.pressed && exceeds(STILL_RESERVE);
+        let is_missed = before.is_some() && self.pressed && exceeds(at.reserve() * MISSED_RESERVE);
         let lasting_code = match before {
             Some(before) if is_missed || at.is_climbing => steady::top_code(before, glance, self.gamma),
             _ => None,

@@ -19,11 +19,12 @@ struct Batch {
 pub(super) struct Colours {
     batches: Vec<Batch>,
     pub lit_pixels: f32,
+    takes_worst: bool,
 }
 
 impl Colours {
-    pub fn of(pixels: &Picture, takes_brightest: bool) -> Self {
-        let (groups, lit) = groups(pixels, takes_brightest);
+    pub fn of(pixels: &Picture, takes_worst: bool) -> Self {
+        let (groups, lit) = groups(pixels, takes_worst);
         let batch = |groups: &[(u32, Rgb)]| {
             let (mut codes, mut pixels) = (Codes::UNUSED, Lanes::default());
             for (lane, &(count, colour)) in groups.iter().enumerate() {
@@ -32,7 +33,7 @@ impl Colours {
             }
             Batch { codes, values: codes.0.map(|codes| codes.map(f32::from)), pixels }
         };
-        Self { batches: groups.chunks(LANES).map(batch).collect(), lit_pixels: lit as f32 }
+        Self { batches: groups.chunks(LANES).map(batch).collect(), lit_pixels: lit as f32, takes_worst }
     }
 
     /// The pixels whose colour the viewer's curve `seen` shifts by more than `tint`. Stops counting
@@ -42,7 +43,7 @@ impl Colours {
         let mut sums = Lanes::default();
         for run in self.batches.chunks(RUN) {
             for batch in run {
-                batch.add_tinted(seen, tint, per_noise, &mut sums);
+                batch.add_tinted(seen, tint, per_noise, self.takes_worst, &mut sums);
             }
             if sums.iter().sum::<f32>() > enough {
                 break;
@@ -54,7 +55,7 @@ impl Colours {
 
 impl Batch {
     #[inline(always)]
-    fn add_tinted(&self, seen: &Table, tint: f32, per_noise: f32, sums: &mut Lanes) {
+    fn add_tinted(&self, seen: &Table, tint: f32, per_noise: f32, takes_worst: bool, sums: &mut Lanes) {
         let new = self.codes.through(seen);
         for (lane, sum) in sums.iter_mut().enumerate() {
             let old = colour_in(&self.values, lane);
@@ -62,7 +63,7 @@ impl Batch {
             // near the limit only some pixels of a colour cross it.
             let over = (colour_shift(old, colour_in(&new, lane)) - tint) * (old[0] + old[1] + old[2]) * per_noise;
             let crossing = (0.5 + 0.5 * over).clamp(0.0, 1.0);
-            *sum += self.pixels[lane] * crossing * crossing;
+            *sum += self.pixels[lane] * crossing * if takes_worst { 1.0 } else { crossing };
         }
     }
 }

@@ -58,7 +58,7 @@ impl Glide {
         let distance = ramp.distance_to(wanted).abs();
         let mut share = self.moves_left(now, agility).recip();
         let change = distance.max(ramp.change_to(target, wanted, 255));
-        if self.cover != Cover::None || change <= STEP as f32 {
+        if self.until <= self.since + QUICK || change <= STEP as f32 {
             // A small move is not worth several frames.
             share = share.max(STEP as f32 / change.max(1e-6)).min(1.0);
         }

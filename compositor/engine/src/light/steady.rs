@@ -3,6 +3,8 @@
 use super::{hold::Hold, summary::LIT_CODE};
 use crate::{Glance, curve::Table};
 
+/// A pixel that moves by no more than this looks unchanged.
+const SAME_CODES: u8 = 2;
 /// Less of the screen than this is too little to be seen to move.
 const MIN_SHARE: f32 = 0.02;
 /// The hold covers the codes that give this share of those pixels' light.
@@ -16,7 +18,7 @@ pub(super) fn top_code(before: &Glance, after: &Glance, gamma: f32) -> Option<us
     let (mut counts, mut unchanged) = ([0u32; 256], 0);
     for (old, new) in before.samples.pixels().iter().zip(after.samples.pixels()) {
         let high = usize::from(old[0].max(old[1]).max(old[2]));
-        if high >= LIT_CODE && old.iter().zip(new).all(|(old, new)| old.abs_diff(*new) <= 1) {
+        if high >= LIT_CODE && old.iter().zip(new).all(|(old, new)| old.abs_diff(*new) <= SAME_CODES) {
             counts[high] += 1;
             unchanged += 1;
         }

@@ -14,6 +14,7 @@ use crate::{
 
 /// The variance that dither adds to a code.
 const DITHER_VARIANCE: f32 = 1.0 / 6.0;
+const MAX_WHITE_RESERVE: f32 = 0.02;
 /// A code under this gives too little light for a change of it to be seen.
 pub(super) const LIT_CODE: usize = 24;
 /// A flat colour has this share of the pixels, and this many times those of the codes beside it.
@@ -39,6 +40,8 @@ pub(crate) struct Summary {
 pub(crate) struct Allowance {
     squared_error: f32,
     highlight_loss: f32,
+    /// The same where the highlights are white. Nothing brighter can come, so it holds little back.
+    white_loss: f32,
     pub detail: f32,
     tint: f32,
     /// The share of tiles, and of lit pixels, that may be worse than `detail` and `tint`.
@@ -47,9 +50,11 @@ pub(crate) struct Allowance {
 
 impl Allowance {
     pub fn new(budget: &Quality, gamma: f32) -> Self {
+        let highlight_loss = 1.0 - budget.highlights.powf(gamma.recip());
         Self {
             squared_error: budget.squared_error(),
-            highlight_loss: 1.0 - budget.highlights.powf(gamma.recip()),
+            highlight_loss,
+            white_loss: highlight_loss,
             detail: budget.detail,
             tint: budget.tint,
             worst_share: WORST_SHARE,
@@ -63,6 +68,7 @@ impl Allowance {
         Self {
             squared_error: self.squared_error * keep * keep,
             highlight_loss: self.highlight_loss * keep,
+            white_loss: self.white_loss * (1.0 - reserve.min(MAX_WHITE_RESERVE)),
             detail: 1.0 - (1.0 - self.detail) * keep,
             tint: self.tint * keep,
             worst_share: self.worst_share * (1.0 - 2.5 * reserve).max(0.1),
@@ -188,7 +194,8 @@ impl Summary {
         }
         let [error, before, after] = [error, before, after].map(|sums| sums.iter().sum::<f32>());
         let (error, before, after) = (error + DITHER_VARIANCE * dither * dither, before + 1.0, after + 1.0);
-        let mut load = (error / allowance.squared_error).sqrt().max((1.0 - after / before) / allowance.highlight_loss);
+        let highlight_loss = if before > 255.5 { allowance.white_loss } else { allowance.highlight_loss };
+        let mut load = (error / allowance.squared_error).sqrt().max((1.0 - after / before) / highlight_loss);
         if load <= enough {
             load = load.max(self.tint_load(seen, dither, allowance, enough));
         }
