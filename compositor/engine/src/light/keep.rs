@@ -14,8 +14,6 @@ const SURPRISE_HOLD: Duration = Duration::from_secs(8);
 const SURPRISE: f32 = 1.25;
 /// A need within this factor of the light that is kept counts as the same need.
 const NEARLY: f32 = 0.95;
-/// The same for the short hold of a video.
-const AS_MUCH: f32 = 0.98;
 
 #[derive(Debug, Default)]
 pub(super) struct Kept {
@@ -60,7 +58,7 @@ impl Kept {
         } else if needed > at.ramp.share() && !is_long {
             self.share = needed;
             self.until = at.now + hold;
-        } else if at.content.video && !is_long && needed > self.share * AS_MUCH {
+        } else if at.content.video && !is_long && needed > self.share * NEARLY {
             self.until = at.now + hold;
         }
     }
