@@ -12,6 +12,8 @@ const MAX_MISS: Duration = Duration::from_millis(240);
 const FLASH_WINDOW: Duration = Duration::from_micros(16_667);
 /// The most that a move may put the light off, over that time. The bound is a tenth.
 pub(crate) const MAX_FLASH: f32 = 0.08;
+/// The same for a coarse backlight, which could otherwise not fall at all.
+const MAX_LONE_FLASH: f32 = 0.09;
 /// From a vblank to the start of a write.
 const WRITE_LATENCY: Duration = Duration::from_millis(2);
 /// A backlight that is this quick answers at once, and must be right this soon after a cut.
@@ -78,6 +80,11 @@ impl Timing {
         MAX_FLASH * self.move_interval(period).min(FLASH_WINDOW).div_duration_f32(skew).max(1.0)
     }
 
+    fn max_lone_move(&self) -> f32 {
+        let skew = if self.writes_first { FLASH_WINDOW } else { self.write_time + WRITE_LATENCY };
+        MAX_LONE_FLASH * FLASH_WINDOW.div_duration_f32(skew).max(1.0)
+    }
+
     /// A backlight that answers at once hardly leaves its curve, so on a host that draws slowly it
     /// takes the moves that the time allows.
     fn min_move_at_once(&self, period: Duration) -> f32 {
@@ -101,6 +108,7 @@ impl Timing {
         let mut agility = Agility::default();
         agility.move_interval = self.move_interval(period);
         agility.max_move = self.max_move(period).max(at_once);
+        agility.max_lone_move = self.max_lone_move();
         agility.climb_time = self.climb_time().saturating_sub(agility.move_interval);
         agility.max_climb = moves * self.max_move(climb_period).max(at_once);
         agility

@@ -13,6 +13,8 @@ pub struct Agility {
     pub move_interval: Duration,
     /// The largest move of the backlight that shows no flash.
     pub max_move: f32,
+    /// The same for a move that has no other within 1/60 s. A coarse backlight falls by such moves.
+    pub max_lone_move: f32,
     /// The time that is left for a climb, once the engine has seen the picture that needs it.
     pub climb_time: Duration,
     /// The largest climb that fits in that time. The engine dims no deeper.
@@ -27,6 +29,7 @@ impl Default for Agility {
         Self {
             move_interval: Duration::from_millis(16),
             max_move: f32::INFINITY,
+            max_lone_move: f32::INFINITY,
             climb_time: Duration::from_millis(200),
             max_climb: f32::INFINITY,
             gains_by_rate: false,

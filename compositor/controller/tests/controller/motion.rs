@@ -170,8 +170,8 @@ fn text_keeps_its_light_as_its_page_scrolls_and_rests() {
 
 #[test]
 fn a_coarse_backlight_falls_at_a_cut_and_climbs_in_time_without_one() {
-    for user_step in [6, 8, 12, 15] {
-        let mut machine = Machine::default();
+    for (user_step, write_ms) in [(6, 0), (8, 0), (12, 0), (8, 5), (12, 5), (15, 5)] {
+        let mut machine = Machine { write_time: ms(write_ms), ..Machine::default() };
         (machine.backlight.max_step, machine.backlight.user_step) = (15, user_step);
         let mut sim = Sim::dimmed(machine, beside_grey(&grey(255)));
         sim.pass(ms(1000));
@@ -180,7 +180,7 @@ fn a_coarse_backlight_falls_at_a_cut_and_climbs_in_time_without_one() {
         sim.pass(ms(3000));
         let last_write = sim.trace.iter().rfind(|moment| moment.event == Event::Write).unwrap();
         assert!(
-            last_write.time <= sim.trace[1].time + ms(100) && last_write.step <= user_step * 2 / 3,
+            last_write.time <= sim.trace[1].time + ms(100) && last_write.step <= user_step * 4 / 5,
             "{:?}",
             sim.writes()
         );

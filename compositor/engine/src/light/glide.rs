@@ -16,6 +16,7 @@ use crate::Agility;
 pub(super) const QUICK: Duration = Duration::from_millis(63);
 /// A write that is late for a fall gives too much light, and that has no upper end.
 const MAX_FALL: f32 = 0.8;
+const LONE: Duration = Duration::from_millis(16);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Cover {
@@ -44,12 +45,9 @@ impl Glide {
         self.until.saturating_sub(now).div_duration_f32(agility.move_interval).round().max(1.0)
     }
 
-    /// Whether moves at this pace are too few for the way that is left. A fall that is cut short goes
-    /// on slowly, unless the device is too coarse for that.
+    /// Whether moves at this pace are too few for the rise that is left.
     pub fn is_short_of_moves(&self, now: Duration, ramp: &Ramp, wanted: u32, agility: &Agility) -> bool {
-        let must_fall_now = self.cover == Cover::Any && ramp.unseen_step(wanted) == ramp.step;
-        let distance = ramp.distance_to(wanted);
-        (if must_fall_now { distance.abs() } else { distance }) > self.moves_left(now, agility) * agility.max_move
+        ramp.distance_to(wanted) > self.moves_left(now, agility) * agility.max_move
     }
 
     /// Makes one move. Returns whether the glide is over.
@@ -62,8 +60,18 @@ impl Glide {
             // A small move is not worth several frames.
             share = share.max(STEP as f32 / change.max(1e-6)).min(1.0);
         }
-        let max_move = if wanted < ramp.step { agility.max_move.min(MAX_FALL) } else { agility.max_move };
-        let next = next_step(ramp, wanted, (share * distance).min(max_move), max_move);
+        let next = if wanted >= ramp.step {
+            next_step(ramp, wanted, (share * distance).min(agility.max_move), agility.max_move)
+        } else if ramp.unseen_step(wanted) != ramp.step {
+            let max_move = agility.max_move.min(MAX_FALL);
+            next_step(ramp, wanted, (share * distance).min(max_move), max_move)
+        } else if ramp.last_fall.is_none_or(|last| now >= last + LONE) {
+            // A coarse device cannot go on slowly afterwards, so it goes as far as it may.
+            let max_move = agility.max_lone_move.min(MAX_FALL);
+            next_step(ramp, wanted, max_move, max_move)
+        } else {
+            ramp.step
+        };
         if next < ramp.step {
             ramp.note_fall(now);
         }
@@ -96,7 +104,7 @@ fn next_step(ramp: &Ramp, wanted: u32, distance: f32, max_move: f32) -> u32 {
     let nearest = device.next_step(step, wanted);
     if furthest.abs_diff(step) >= nearest.abs_diff(step) {
         furthest
-    } else if nearest > step || shows_no_flash(nearest) || !ramp.has_fallen {
+    } else if nearest > step || shows_no_flash(nearest) || ramp.last_fall.is_none() {
         nearest
     } else {
         step

@@ -35,7 +35,7 @@ pub(crate) struct Ramp {
     pub ceiling: f32,
     /// When the backlight may next fall.
     pub next_fall: Duration,
-    pub has_fallen: bool,
+    pub last_fall: Option<Duration>,
 }
 
 impl Ramp {
@@ -48,7 +48,7 @@ impl Ramp {
             gamma,
             ceiling: 255.0,
             next_fall: Duration::ZERO,
-            has_fallen: false,
+            last_fall: None,
         }
     }
 
@@ -105,7 +105,7 @@ impl Ramp {
     }
 
     pub fn note_fall(&mut self, now: Duration) {
-        self.has_fallen = true;
+        self.last_fall = Some(now);
         let unseen = |fall: f32| Duration::try_from_secs_f32(STEP as f32 / fall).ok();
         self.next_fall =
             now + self.device.backlight.fastest_fall.and_then(unseen).unwrap_or_default().max(FALL_INTERVAL);
