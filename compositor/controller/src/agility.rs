@@ -10,8 +10,9 @@ use crate::recent::Recent;
 const MAX_MISS: Duration = Duration::from_millis(240);
 /// The eye adds light up over about this long.
 const FLASH_WINDOW: Duration = Duration::from_micros(16_667);
-/// The most that a move may put the light off, over that time. The bound is a tenth.
-pub(crate) const MAX_FLASH: f32 = 0.08;
+/// The most that a move may put the light off, over that time. The bound is a tenth, of which
+/// rounding to a code may take a fifth.
+pub(crate) const MAX_FLASH: f32 = 0.072;
 /// The same for a coarse backlight, which could otherwise not fall at all.
 const MAX_LONE_FLASH: f32 = 0.09;
 /// From a vblank to the start of a write.

@@ -124,7 +124,8 @@ fn a_coarse_backlight_moves_only_at_cuts() {
             settle();
         });
         let shown = cut.events("frame").next().unwrap().seconds;
-        assert!(cut.events("backlight").all(|write| write.seconds <= shown + 0.1) && cut.step() <= 10);
+        // Compiling the shader holds the first compensated frame back.
+        assert!(cut.events("backlight").all(|write| write.seconds <= shown + 0.6) && cut.step() <= 8);
         assert_in_budget(&terminal(SIZE), Level::Balanced, 12);
         compositor.end(Signal::TERM);
         assert_eq!(laptop::step(), 12);

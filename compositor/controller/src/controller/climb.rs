@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// Copies of a dimmed screen are never closer than this. Deeper dimming would need them to be.
-const MIN_COPY_INTERVAL: Duration = Duration::from_millis(80);
+const MIN_COPY_INTERVAL: Duration = Duration::from_millis(70);
 
 impl Controller {
     /// The longest that [`Self::wind_down`] is worth waiting for.

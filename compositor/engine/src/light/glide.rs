@@ -34,11 +34,13 @@ pub(super) struct Glide {
     /// When its last move should be on the panel. A rise that is late goes on.
     pub until: Duration,
     pub cover: Cover,
+    /// Its time counts from the next move.
+    pub starts_afresh: bool,
 }
 
 impl Glide {
     pub fn climb(since: Duration, until: Duration) -> Self {
-        Self { since, until, cover: Cover::None }
+        Self { since, until, cover: Cover::None, starts_afresh: false }
     }
 
     fn moves_left(&self, now: Duration, agility: &Agility) -> f32 {

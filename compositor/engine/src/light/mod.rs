@@ -377,14 +377,7 @@ impl Light {
             self.glide = None;
         }
         if let Some(glide) = self.glide {
-            let target = self.aim();
-            let wanted = if at.now < self.foreign_until { wanted.max(before) } else { wanted };
-            let is_over = glide.advance(at.now, &mut self.ramp, &target, wanted, &at.agility);
-            if is_over {
-                self.glide = None;
-            }
-            self.last_glide_move = at.now;
-            return;
+            return self.advance_glide(at, glide, wanted);
         }
         let pace = if at.now < self.retry_at {
             Pace::Stuck
