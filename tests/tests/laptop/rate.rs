@@ -38,6 +38,8 @@ fn the_rate_follows_content_and_input_with_no_blank() {
             assert!(caret.count("frame") <= 7, "only the caret's own frames are drawn");
 
             assert_rate(&mut window, "play 24", 48.0);
+            // Reading the trace has just kept the client from the one processor.
+            sleep(1.2);
             assert_near("the change rate", desk.output().surfaces[0].change_rate, 24.0, 1.5);
             assert_rate(&mut window, "still", 48.0);
             assert_rate(&mut window, "play 30", 60.0);
