@@ -31,6 +31,8 @@ const RECENT_COMMITS: usize = 16;
 #[derive(Debug, Default)]
 pub(crate) struct CommitTimer {
     begun: Option<Duration>,
+    /// The first commit with a curve, which may compile a shader, is past.
+    is_warm: bool,
     times: Recent<RECENT_COMMITS>,
 }
 
@@ -43,6 +45,7 @@ impl CommitTimer {
     pub fn handle_vblank(&mut self, now: Duration, has_new_curve: bool) {
         if let Some(begun) = self.begun.take()
             && has_new_curve
+            && std::mem::replace(&mut self.is_warm, true)
         {
             self.times.note(now.saturating_sub(begun));
         }
