@@ -10,6 +10,8 @@ const CUT_STRIDE: u32 = 4;
 const SCENE_CODES: f32 = 20.0;
 /// A mean rise of this many codes is something bright appearing.
 const RISE_CODES: f32 = 3.0;
+/// A sample may overstate the change by this factor, and a move under no cut at all would show.
+const MARGIN: f32 = 1.08;
 
 /// Which native pixels of a frame make its [`Glance`].
 ///
@@ -126,7 +128,7 @@ impl Glance {
             (change, rise, codes) = (change + up + down, rise + up - down, codes + 3 * width.div_ceil(skip));
         }
         let (change, rise) = (change as f32 / codes as f32, rise as f32 / codes as f32);
-        match (change >= SCENE_CODES, rise >= RISE_CODES) {
+        match (change >= SCENE_CODES * MARGIN, rise >= RISE_CODES * MARGIN) {
             (true, true) => Some(Cut::BrighterScene),
             (true, false) => Some(Cut::DarkerScene),
             (false, true) => Some(Cut::Rise),
