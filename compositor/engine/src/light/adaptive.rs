@@ -235,7 +235,7 @@ impl Adaptive {
         let before = if cut.is_none() { change.before } else { None };
         let is_missed = before.is_some() && self.pressed && exceeds(at.reserve() * MISSED_RESERVE);
         let lasting_code = match before {
-            Some(before) if is_missed || at.is_climbing => steady::top_code(before, glance, self.gamma),
+            Some(before) if is_missed || at.is_climbing => steady::top_code(before, glance),
             _ => None,
         };
         let steady = lasting_code.map(|code| steady::hold(code, &seen, self.gamma));

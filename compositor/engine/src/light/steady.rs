@@ -7,14 +7,14 @@ use crate::{Glance, curve::Table};
 const SAME_CODES: u8 = 2;
 /// Less of the screen than this is too little to be seen to move.
 const MIN_SHARE: f32 = 0.02;
-/// The hold covers the codes that give this share of those pixels' light.
-const LIGHT_SHARE: f32 = 0.97;
+/// The hold covers this share of those pixels. The rest may be the very thing that needs the light.
+const HELD_SHARE: f32 = 0.97;
 /// How far that light may move in a frame.
 const MAX_RISE: f32 = 1.006;
 const MAX_FALL: f32 = 1.012;
 
 /// The brightest code that matters among the lit pixels which are the same in both glances.
-pub(super) fn top_code(before: &Glance, after: &Glance, gamma: f32) -> Option<usize> {
+pub(super) fn top_code(before: &Glance, after: &Glance) -> Option<usize> {
     let (mut counts, mut unchanged) = ([0u32; 256], 0);
     for (old, new) in before.samples.pixels().iter().zip(after.samples.pixels()) {
         let high = usize::from(old[0].max(old[1]).max(old[2]));
@@ -26,10 +26,9 @@ pub(super) fn top_code(before: &Glance, after: &Glance, gamma: f32) -> Option<us
     if (unchanged as f32) < MIN_SHARE * after.samples.pixels().len() as f32 {
         return None;
     }
-    let light = |code: usize| counts[code] as f32 * (code as f32).powf(gamma);
-    let mut left = LIGHT_SHARE * (0..256).map(light).sum::<f32>();
+    let mut left = HELD_SHARE * unchanged as f32;
     (LIT_CODE..256).find(|&code| {
-        left -= light(code);
+        left -= counts[code] as f32;
         left <= 0.0
     })
 }
