@@ -87,7 +87,9 @@ impl Engine {
     /// Dimming starts again with the next glance.
     pub fn restore(&mut self) {
         self.glance = None;
-        self.pixels.iter_mut().for_each(Light::restore);
+        if let Some(pixels) = &mut self.pixels {
+            pixels.restore();
+        }
         self.with_light(self.now, |light, _| light.restore());
     }
 }

@@ -30,6 +30,13 @@ pub struct Plan {
     pub refresh_hz: f32,
 }
 
+impl Plan {
+    /// Whether it shows the picture as it is, at the user's brightness.
+    pub fn is_untouched(&self) -> bool {
+        self.backlight == 1.0 && self.curve.is_identity()
+    }
+}
+
 /// The decisions for one output. The [crate] documentation shows how to drive it.
 #[derive(Debug)]
 pub struct Engine {
@@ -50,9 +57,10 @@ pub struct Engine {
     /// An event has come that the plan has not met yet.
     stale: bool,
     plan: Plan,
-    light: Option<Light>,
+    /// A light holds many tables, too much for the stack of a host's thread.
+    light: Option<Box<Light>>,
     /// On an OLED panel this dims, and `light` only keeps the user's brightness.
-    pixels: Option<Light>,
+    pixels: Option<Box<Light>>,
     readings: Arc<Readings>,
     cadence: Cadence,
     surfaces: Vec<Surface>,
@@ -63,10 +71,10 @@ pub struct Engine {
     ambient_lux: Option<f32>,
 }
 
-fn lights(panel: &Panel) -> (Option<Light>, Option<Light>) {
+fn lights(panel: &Panel) -> (Option<Box<Light>>, Option<Box<Light>>) {
     (
-        panel.backlight.map(|backlight| Light::new(backlight, panel.gamma)),
-        panel.emission.map(|_| Light::of_pixels(panel.gamma)),
+        panel.backlight.map(|backlight| Box::new(Light::new(backlight, panel.gamma))),
+        panel.emission.map(|_| Box::new(Light::of_pixels(panel.gamma))),
     )
 }
 
@@ -169,7 +177,7 @@ impl Engine {
 
     /// What dims: the pixels of an OLED panel, or else the backlight.
     fn dimmer(&mut self) -> Option<&mut Light> {
-        self.pixels.as_mut().or(self.light.as_mut())
+        self.pixels.as_deref_mut().or(self.light.as_deref_mut())
     }
 
     fn content_hints(&self) -> impl Iterator<Item = ContentHint> {
@@ -187,7 +195,7 @@ impl Engine {
     fn aim_afresh(&mut self, now: Duration) {
         self.stale = true;
         let at = self.context(now);
-        if let Some(light) = self.pixels.as_mut().or(self.light.as_mut()) {
+        if let Some(light) = self.pixels.as_deref_mut().or(self.light.as_deref_mut()) {
             light.choice = self.policy;
             light.forget_picture();
             if let Some(glance) = &self.glance {
@@ -350,7 +358,7 @@ impl Engine {
         };
         // The rate comes back with the end of the climb, so that a film keeps its own.
         let is_short_of_moves = |light: &Light| light.is_short_of_moves(self.now, &self.agility);
-        self.is_hurried = self.light.as_ref().is_some_and(|light| {
+        self.is_hurried = self.light.as_deref().is_some_and(|light| {
             self.agility.gains_by_rate && light.is_gliding() && (self.is_hurried || is_short_of_moves(light))
         });
         if self.is_hurried && matches!(self.panel.rates, Rates::Modes(_)) {
@@ -365,8 +373,8 @@ impl Engine {
     pub fn deadline(&self) -> Option<Duration> {
         let light = self
             .pixels
-            .as_ref()
-            .or(self.light.as_ref())
+            .as_deref()
+            .or(self.light.as_deref())
             .and_then(|light| light.deadline(self.now, self.light_level() == Level::Off));
         let scan = self.monitor.deadline().filter(|_| self.rate_policy() == RefreshPolicy::ImageArea);
         let deadlines = [self.stale.then_some(self.now), light, scan, self.cadence.deadline(), self.classes.due];
@@ -431,10 +439,10 @@ impl Engine {
     }
 
     fn update_plan(&mut self) {
-        let dimmer = self.pixels.as_ref().or(self.light.as_ref());
+        let dimmer = self.pixels.as_deref().or(self.light.as_deref());
         (self.plan.curve, self.plan.backlight) =
             dimmer.map_or((Curve::identity(), 1.0), |light| light.shown(&self.panel));
-        self.plan.backlight_step = self.light.as_ref().map(Light::step);
+        self.plan.backlight_step = self.light.as_deref().map(Light::step);
     }
 
     fn catch_up_classes(&mut self, now: Duration) {

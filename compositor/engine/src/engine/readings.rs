@@ -35,7 +35,7 @@ impl Engine {
 
     /// The backlight, with the user's brightness as it is now.
     pub fn backlight(&self) -> Option<Backlight> {
-        self.light.as_ref().map(Light::backlight)
+        self.light.as_deref().map(Light::backlight)
     }
 
     /// Each step whose duty is known from [`Self::handle_duty_reading`], lowest first.
@@ -45,7 +45,7 @@ impl Engine {
 
     /// Whether the light of the plan's step is known. If not, the plan's curve changes with its reading.
     pub fn knows_planned_light(&self) -> bool {
-        self.light.as_ref().is_none_or(Light::knows_step)
+        self.light.as_deref().is_none_or(Light::knows_step)
     }
 
     /// The visible surfaces, topmost first.
@@ -73,7 +73,7 @@ impl Engine {
 
     /// What stops the backlight from going lower.
     pub fn limit(&self) -> Limit {
-        match self.pixels.as_ref().or(self.light.as_ref()) {
+        match self.pixels.as_deref().or(self.light.as_deref()) {
             _ if self.light_level() == Level::Off => Limit::Off,
             None => Limit::NoBacklight,
             Some(_) if self.glance.is_none() => Limit::NoPicture,
@@ -115,6 +115,6 @@ impl Engine {
     /// On an OLED panel, by its model: the share of a white screen's power that the picture would
     /// draw, and the share of that which the curve saves.
     pub fn pixel_power(&self) -> Option<(f32, f32)> {
-        self.pixels.as_ref()?.pixel_power(&self.panel)
+        self.pixels.as_deref()?.pixel_power(&self.panel)
     }
 }

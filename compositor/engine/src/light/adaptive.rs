@@ -98,6 +98,13 @@ pub(super) struct Miss {
     pub lasting_code: Option<usize>,
 }
 
+/// The holds that a search keeps if it can.
+struct Wanted {
+    /// For the pixels that have not changed. The first that fits the budget is kept.
+    steady: Vec<Hold>,
+    lasting: Option<Hold>,
+}
+
 static NO_HOLDS: Holds = Holds::NONE;
 
 impl Situation<'_> {
@@ -234,19 +241,19 @@ impl Adaptive {
         // With no picture before, it is the budget that has changed, and that can take its time.
         let before = if cut.is_none() { change.before } else { None };
         let is_missed = before.is_some() && self.pressed && exceeds(at.reserve() * MISSED_RESERVE);
-        let lasting_code = match before {
-            Some(before) if is_missed || at.is_climbing => steady::top_code(before, glance),
+        let top_codes = match before {
+            Some(before) if is_missed || at.is_climbing => steady::top_codes(before, glance, self.gamma),
             _ => None,
         };
-        let steady = lasting_code.map(|code| steady::hold(code, &seen, self.gamma));
-        self.aim(at, summary, cut, [steady, lasting]);
-        is_missed.then_some(Miss { lasting_code })
+        let steady = top_codes.into_iter().flatten().map(|code| steady::hold(code, &seen, self.gamma)).collect();
+        self.aim(at, summary, cut, Wanted { steady, lasting });
+        is_missed.then_some(Miss { lasting_code: top_codes.map(|[by_light, _]| by_light) })
     }
 
-    /// Searches for the target. Where the holds do not fit the budget, the first is given up first.
-    fn aim(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>, holds: [Option<Hold>; 2]) {
+    /// Searches for the target.
+    fn aim(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>, holds: Wanted) {
         let is_new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
-        let is_held = holds.iter().any(Option::is_some);
+        let is_held = !holds.steady.is_empty() || holds.lasting.is_some();
         let in_use =
             Some(self.target.shape).filter(|&shape| !is_new_scene && self.kept.has_a_need() && shape != Shape::CLIPPED);
         let plain_shape = Shape::plain_for(at.panel);
@@ -283,22 +290,23 @@ impl Adaptive {
         summary: &Summary,
         plain_scale: f32,
         in_use: Option<Shape>,
-        holds: [Option<Hold>; 2],
+        wanted: Wanted,
     ) -> Target {
         let target =
             |(shape, scale): (Shape, f32), holds| Target { shape, holds, share: scale.powf(self.gamma), whole: false };
-        let has_steady = holds[0].is_some();
-        let reserves = [at.reserve(), 0.0];
-        let holds: Vec<_> = holds.into_iter().flatten().collect();
-        for first in 0..holds.len() {
-            let holds = Holds::new(holds[first..].iter().cloned());
-            let is_steady = has_steady && first == 0;
-            // The steady hold ends with the climb, so it is worth any light.
-            let max_scale = if is_steady { MAX_SCALE } else { max_held_scale(plain_scale, &holds) };
-            // While the picture changes, a climb with no reserve would be outrun.
-            for &reserve in if is_steady { &reserves[..1] } else { &reserves } {
+        // The steady hold ends with the climb, so it is worth any light. A climb with no reserve would be outrun.
+        for steady in wanted.steady {
+            let holds = Holds::new([steady].into_iter().chain(wanted.lasting.clone()));
+            let search = at.search(summary, at.allowance(at.reserve()));
+            if let Some(found) = search.run_holding(&holds, MAX_SCALE, at.panel, in_use) {
+                return target(found, holds);
+            }
+        }
+        if wanted.lasting.is_some() {
+            let holds = Holds::new(wanted.lasting);
+            for reserve in [at.reserve(), 0.0] {
                 let search = at.search(summary, at.allowance(reserve));
-                if let Some(found) = search.run_holding(&holds, max_scale, at.panel, in_use) {
+                if let Some(found) = search.run_holding(&holds, max_held_scale(plain_scale, &holds), at.panel, in_use) {
                     return target(found, holds);
                 }
             }

@@ -13,22 +13,27 @@ const HELD_SHARE: f32 = 0.97;
 const MAX_RISE: f32 = 1.006;
 const MAX_FALL: f32 = 1.012;
 
-/// The brightest code that matters among the lit pixels which are the same in both glances.
-pub(super) fn top_code(before: &Glance, after: &Glance) -> Option<usize> {
-    let (mut counts, mut unchanged) = ([0u32; 256], 0);
+/// The brightest code that matters among the lit pixels which are the same in both glances: first by
+/// their light, and then by their number, which leaves out more.
+pub(super) fn top_codes(before: &Glance, after: &Glance, gamma: f32) -> Option<[usize; 2]> {
+    let mut counts = [0.0; 256];
     for (old, new) in before.samples.pixels().iter().zip(after.samples.pixels()) {
         let high = usize::from(old[0].max(old[1]).max(old[2]));
         if high >= LIT_CODE && old.iter().zip(new).all(|(old, new)| old.abs_diff(*new) <= SAME_CODES) {
-            counts[high] += 1;
-            unchanged += 1;
+            counts[high] += 1.0;
         }
     }
-    if (unchanged as f32) < MIN_SHARE * after.samples.pixels().len() as f32 {
+    if counts.iter().sum::<f32>() < MIN_SHARE * after.samples.pixels().len() as f32 {
         return None;
     }
-    let mut left = HELD_SHARE * unchanged as f32;
+    let light = std::array::from_fn(|code| counts[code] * (code as f32).powf(gamma));
+    Some([top_code(&light)?, top_code(&counts)?])
+}
+
+fn top_code(weights: &[f32; 256]) -> Option<usize> {
+    let mut left = HELD_SHARE * weights.iter().sum::<f32>();
     (LIT_CODE..256).find(|&code| {
-        left -= counts[code] as f32;
+        left -= weights[code];
         left <= 0.0
     })
 }

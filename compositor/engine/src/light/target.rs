@@ -24,7 +24,8 @@ impl Target {
 
     /// The codes to send to a panel with such a backlight.
     pub fn sent(&self, scale: f32) -> Table {
-        if scale >= 1.0 || self.shape == Shape::PLAIN && self.seen(scale) == self.shape.seen(scale) {
+        let is_unheld = || self.holds.is_empty() || self.seen(scale) == self.shape.seen(scale);
+        if scale >= 1.0 || self.shape == Shape::PLAIN && is_unheld() {
             return std::array::from_fn(|code| code as f32);
         }
         let seen = self.seen(scale);
