@@ -11,6 +11,7 @@ use halflight_engine::Picture;
 use crate::{desk::Desk, process::Process, repository, trace::Trace};
 
 const GUEST: &str = "HALFLIGHT_TEST_GUEST";
+const CLIENT: &str = "halflight-test-client";
 const BACKLIGHT: &str = "/sys/class/backlight/vpanel_backlight/brightness";
 /// The backlight's step at boot, of 1,000.
 pub const USER_STEP: u32 = 800;
@@ -46,9 +47,17 @@ pub fn boot(name: &str, options: &[&str], arguments: &[&str]) -> Command {
     let size: &[&str] = if options.contains(&"--size") { &[] } else { &["--size", "320x180"] };
     let mut run = runner();
     run.arg("--out").arg(out_folder(name)).args(["--timeout", "2400"]).args(size).args(options);
+    // Another system's root has none of our files, so the programs go in the folder that both share.
+    let mut program = env::current_exe().unwrap();
+    if options.contains(&"--root") {
+        fs::create_dir_all(out_folder(name)).unwrap();
+        fs::copy(&program, out_folder(name).join("tests")).unwrap();
+        fs::copy(crate::program(CLIENT), out_folder(name).join(CLIENT)).unwrap();
+        program = "/run/out/tests".into();
+    }
     run.args(["--", "env", &format!("{GUEST}=1")]);
     run.args(env::var("HALFLIGHT_KILLS").map(|kills| format!("HALFLIGHT_KILLS={kills}")));
-    run.arg(env::current_exe().unwrap()).args(arguments);
+    run.arg(program).args(arguments);
     run
 }
 
@@ -66,7 +75,7 @@ pub fn on_laptop(options: &[&str], scenario: impl FnOnce()) {
         return std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
     }
     let out = out_folder(&name);
-    let output = boot(&name, options, &["--exact", &name, "--nocapture"]).output().unwrap();
+    let output = boot(&name, options, &["--exact", &name, "--include-ignored", "--nocapture"]).output().unwrap();
     print!("{}{}", String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
     assert!(
         output.status.success() && out.join("passed").exists(),

@@ -8,6 +8,7 @@ pub mod pictures;
 pub mod process;
 pub mod screen;
 pub mod trace;
+pub mod x11;
 
 use std::{
     fmt::Debug,

@@ -10,6 +10,11 @@ pub fn to_image(picture: &Picture) -> image::RgbImage {
     image::RgbImage::from_raw(picture.size().0, picture.size().1, picture.pixels().as_flattened().to_vec()).unwrap()
 }
 
+pub fn from_bgra((width, height): (u32, u32), bytes: &[u8]) -> Picture {
+    let pixels = bytes.as_chunks().0.iter().map(|&[blue, green, red, _]| [red, green, blue]);
+    Picture::new(width, height, pixels.collect()).unwrap()
+}
+
 pub fn open(path: &Path) -> Picture {
     let image = image::open(path).unwrap().into_rgb8();
     Picture::new(image.width(), image.height(), image.as_chunks().0.to_vec()).unwrap()

@@ -15,6 +15,10 @@ pub struct Capabilities {
     pub sees_windows: bool,
     /// It hears of the pointer and of touch.
     pub sees_input: bool,
+    /// It can change the output's rate, where the hardware allows that.
+    pub changes_rate: bool,
+    /// The desktop has brightness keys of its own, which add a fixed step to the value that they find.
+    pub desktop_has_keys: bool,
     /// How it reads the picture.
     pub capture: Capture,
     /// For a host that may miss a vblank: a commit has reached the panel after this long.
@@ -58,6 +62,8 @@ impl Capabilities {
             gamma_table: TableAccess::Absent,
             sees_windows: true,
             sees_input: true,
+            changes_rate: true,
+            desktop_has_keys: false,
             capture: Capture::WithFrame,
             commit_timeout: None,
             write_time: None,
@@ -71,6 +77,8 @@ impl Capabilities {
             gamma_table: TableAccess::Shared,
             sees_windows: false,
             sees_input: false,
+            changes_rate: true,
+            desktop_has_keys: false,
             capture,
             commit_timeout: Some(Duration::from_millis(300)),
             write_time: None,

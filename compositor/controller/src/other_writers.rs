@@ -9,8 +9,12 @@
 //! | is found on coming back from another session | that session's choice | the value |
 //! | puts back a value that the device had before the last writes | a restore | what it was then |
 //! | comes with a change of power source | a power tool's absolute value | the value |
+//! | is one that the desktop has announced | an absolute value | the value |
 //! | is large, and lands on a round share of the range | an absolute value | the value |
 //! | is anything else | a step | rescaled by the same factor |
+//!
+//! On a desktop with keys of its own, a step is added to the user's brightness, so that each key moves
+//! it by the desktop's own step. A large fall there is an absolute value, as its idle dimming writes.
 //!
 //! A step never moves the brightness the other way from the write, and is the reading of last
 //! resort, since one press of the other key undoes it.
@@ -33,6 +37,8 @@ const POWER_LEAD: Duration = Duration::from_millis(500);
 const MAX_KEY_STEP: f64 = 0.125;
 /// Absolute values are multiples of this share of the range.
 const ROUND_SHARE: f64 = 0.05;
+/// A desktop keeps the value that it will restore as a whole percentage.
+const DESKTOP_PRECISION: f64 = 0.01;
 /// Another program that leaves less than this share of the brightness may be an idle daemon.
 const LOWERED: f64 = 0.75;
 /// An idle daemon restores its value within this time of the user's return.
@@ -83,6 +89,9 @@ struct Lowered {
 
 #[derive(Debug, Default)]
 pub(crate) struct OtherWriters {
+    desktop_has_keys: bool,
+    /// The step that the desktop has said it will write.
+    announced: Option<u32>,
     /// Steps that we have left lately, and when.
     left: VecDeque<(Duration, Steps)>,
     run: Option<Run>,
@@ -98,6 +107,14 @@ fn is_round(steps: u32, max_step: u32) -> bool {
 }
 
 impl OtherWriters {
+    pub fn new(desktop_has_keys: bool) -> Self {
+        Self { desktop_has_keys, ..Self::default() }
+    }
+
+    pub fn note_announcement(&mut self, step: u32) {
+        self.announced = Some(step);
+    }
+
     /// We have moved the device away from `steps`.
     pub fn note_own_write(&mut self, now: Duration, steps: Steps) {
         self.left.retain(|(at, _)| *at + READ_TO_WRITE > now);
@@ -107,7 +124,7 @@ impl OtherWriters {
 
     /// The user chose a brightness through us, so older ones no longer matter.
     pub fn note_user_choice(&mut self) {
-        *self = Self { power_changed_at: self.power_changed_at, ..Self::default() };
+        *self = Self { power_changed_at: self.power_changed_at, ..Self::new(self.desktop_has_keys) };
     }
 
     /// The user is at the machine, so a value that stays low is their own.
@@ -137,6 +154,10 @@ impl OtherWriters {
         self.lowered.is_some()
     }
 
+    pub fn awaits_input(&self) -> bool {
+        self.lowered.as_ref().is_some_and(|lowered| !lowered.user_is_back)
+    }
+
     /// Whether the present value must stay as it is.
     pub fn holds_value(&self) -> bool {
         self.lowered.as_ref().is_some_and(|lowered| lowered.hold_until.is_some())
@@ -163,16 +184,21 @@ impl OtherWriters {
             return Meaning::FirmwareReset;
         }
         let with_power = self.power_changed_at.is_some_and(|at| now < at + POWER_WINDOW);
-        let is_ordinary = occasion == Occasion::WhileActive && !with_power;
+        let is_announced = self.announced.take_if(|step| step.abs_diff(value) <= 1).is_some();
+        let is_ordinary = occasion == Occasion::WhileActive && !with_power && !is_announced;
         let is_large = f64::from(value.abs_diff(held.step)) > (MAX_KEY_STEP * f64::from(max_step)).max(1.0);
+        let is_idle_dimming = self.desktop_has_keys && value < held.step;
+        let is_absolute = is_large && (is_round(value, max_step) || is_idle_dimming);
+        let tolerance = if self.desktop_has_keys { (DESKTOP_PRECISION * f64::from(max_step)) as u32 } else { 0 };
 
-        let meaning = if let Some(user_step) = self.restored_user_step(held, value, is_ordinary) {
-            Meaning::Restore { user_step }
-        } else if !is_ordinary || is_large && is_round(value, max_step) || held.step == 0 {
+        let meaning = if is_announced {
+            Meaning::Absolute
+        } else if let Some(user_step) = self.restored_user_step(held, value, tolerance, is_ordinary) {
+            Meaning::Restore { user_step: user_step.max(value) }
+        } else if !is_ordinary || is_absolute || held.step == 0 {
             Meaning::Absolute
         } else {
-            let rescaled = u64::from(value) * u64::from(held.user_step) / u64::from(held.step);
-            Meaning::Step { user_step: (rescaled.min(max_step.into()) as u32).max(value) }
+            Meaning::Step { user_step: self.stepped_user_step(held, value).min(max_step).max(value) }
         };
 
         self.last_step = matches!(meaning, Meaning::Step { .. }).then_some(value);
@@ -186,16 +212,25 @@ impl OtherWriters {
         meaning
     }
 
+    fn stepped_user_step(&self, held: Steps, value: u32) -> u32 {
+        if self.desktop_has_keys {
+            return held.user_step.saturating_add(value).saturating_sub(held.step);
+        }
+        let rescaled = u64::from(value) * u64::from(held.user_step) / u64::from(held.step);
+        rescaled.try_into().unwrap_or(u32::MAX)
+    }
+
     /// An idle screen may be woken by whatever else is going on, such as the charger's plug.
-    fn restored_user_step(&self, held: Steps, value: u32, is_ordinary: bool) -> Option<u32> {
+    fn restored_user_step(&self, held: Steps, value: u32, tolerance: u32, is_ordinary: bool) -> Option<u32> {
+        let is_put_back = |saved: &Steps| saved.step.abs_diff(value) <= tolerance;
         if let Some(lowered) = &self.lowered
-            && let Some(saved) = lowered.saved.iter().find(|saved| saved.step == value && value > held.step)
+            && let Some(saved) = lowered.saved.iter().find(|saved| is_put_back(saved) && value > held.step)
         {
             return Some(saved.user_step);
         }
         let from = self.run.as_ref()?.from;
         let goes_the_same_way = from.user_step.cmp(&held.user_step) == value.cmp(&held.step);
-        (is_ordinary && from.step == value && goes_the_same_way).then_some(from.user_step)
+        (is_ordinary && is_put_back(&from) && goes_the_same_way).then_some(from.user_step)
     }
 
     fn follow_run(&mut self, now: Duration, held: Steps, value: u32) {

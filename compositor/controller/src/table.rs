@@ -1,12 +1,16 @@
 //! Who holds the gamma table, and what is in it.
 
-use std::time::Duration;
+use std::{collections::VecDeque, time::Duration};
 
 use halflight_engine::Curve;
 
 use crate::{TableAccess, ramps::tinted};
 
 const CLAIM_RETRY: Duration = Duration::from_secs(10);
+/// Each write of another program's takes our curve away for a frame. So many within this time would
+/// flicker, as from a night light that is fading, or that writes every five seconds.
+const CONTESTED_WRITES: usize = 3;
+const CONTEST_WINDOW: Duration = Duration::from_secs(12);
 
 /// What to do about a [`TableAccess::Shared`] gamma table.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,6 +33,8 @@ pub enum TableReport {
     Lost,
     /// It may hold anything, as when another program has had the output.
     Overwritten,
+    /// Another program has written it, and the host has put our curve back under that program's.
+    Recomposed,
     /// It cannot be used at all.
     Broken,
 }
@@ -48,6 +54,9 @@ pub(crate) struct Table {
     is_shared: bool,
     /// `None` where it may hold anything.
     loaded: Option<[Curve; 3]>,
+    /// When other programs have last written it.
+    other_writes: VecDeque<Duration>,
+    contested_until: Option<Duration>,
 }
 
 fn untouched() -> Option<[Curve; 3]> {
@@ -61,7 +70,8 @@ impl Table {
             TableAccess::Owned => State::Ours,
             TableAccess::Shared => State::Free,
         };
-        Self { state, is_shared: access == TableAccess::Shared, loaded: untouched() }
+        let is_shared = access == TableAccess::Shared;
+        Self { state, is_shared, loaded: untouched(), other_writes: VecDeque::new(), contested_until: None }
     }
 
     pub fn is_ours(&self) -> bool {
@@ -93,8 +103,27 @@ impl Table {
             TableReport::Lost => self.state = State::Refused { retry_at: None },
             TableReport::Broken => self.state = State::Absent,
             TableReport::Overwritten => {}
+            TableReport::Recomposed => return self.note_other_write(now),
         }
         self.loaded = if report == TableReport::Overwritten { None } else { untouched() };
+    }
+
+    fn note_other_write(&mut self, now: Duration) {
+        self.other_writes.retain(|at| *at + CONTEST_WINDOW > now);
+        self.other_writes.push_front(now);
+        self.other_writes.truncate(CONTESTED_WRITES);
+        if self.other_writes.len() == CONTESTED_WRITES || self.is_contested() {
+            self.contested_until = Some(now + CONTEST_WINDOW);
+        }
+    }
+
+    pub fn is_contested(&self) -> bool {
+        self.contested_until.is_some()
+    }
+
+    /// Returns whether a contest has ended.
+    pub fn handle_timeout(&mut self, now: Duration) -> bool {
+        self.contested_until.take_if(|until| *until <= now).is_some()
     }
 
     /// Lets the next claim go out at once, whatever became of the last.
@@ -125,7 +154,7 @@ impl Table {
     pub fn deadline(&self) -> Option<Duration> {
         match self.state {
             State::Refused { retry_at } => retry_at,
-            _ => None,
+            _ => self.contested_until,
         }
     }
 }

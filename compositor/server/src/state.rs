@@ -147,17 +147,7 @@ impl State {
     /// Draws on while the brightness comes back, so that exit shows no flash.
     pub fn wind_down(&mut self, event_loop: &mut EventLoop<'static, Self>) {
         self.halflight.wind_down();
-        let until = now() + Halflight::MAX_WIND_DOWN;
-        loop {
-            let wait = self.catch_up();
-            let left = until.saturating_sub(now());
-            if self.halflight.is_wound_down() || left.is_zero() {
-                return;
-            }
-            if event_loop.dispatch(wait.map_or(left, |wait| wait.min(left)), self).is_err() {
-                return;
-            }
-        }
+        halflight_host::wind_down::run(event_loop, self, Self::catch_up, |state| state.halflight.is_wound_down());
     }
 
     /// Does what the events since the last call have made due. Returns how long the event loop

@@ -4,6 +4,7 @@ use std::env;
 
 use anyhow::{Result, bail};
 use halflight_engine::Level;
+use halflight_host::desktop::NO_DISPLAY;
 use halflight_protocols::{
     Client, ClientError, Request, compositor_socket, compositor_sockets, runtime_dir, service_socket,
 };
@@ -12,7 +13,10 @@ use halflight_protocols::{
 pub fn compositor() -> Result<Client> {
     let folder = runtime_dir()?;
     if let Some(display) = env::var_os("WAYLAND_DISPLAY").filter(|display| !display.is_empty()) {
-        return Ok(Client::connect(&compositor_socket(&folder, &display))?);
+        let named = Client::connect(&compositor_socket(&folder, &display));
+        // The service may have been started before the desktop had a name.
+        return Ok(named
+            .or_else(|error| Client::connect(&compositor_socket(&folder, NO_DISPLAY.as_ref())).map_err(|_| error))?);
     }
     let mut running: Vec<_> =
         compositor_sockets(&folder).iter().filter_map(|path| Client::connect(path).ok()).collect();

@@ -4,6 +4,7 @@
 mod calibrate;
 mod classify;
 mod compare;
+mod enable;
 mod host;
 mod inhibit;
 mod media;
@@ -18,6 +19,7 @@ mod replay;
 mod snapshot;
 mod status;
 mod text;
+mod wayland;
 
 use std::{ffi::OsString, io, path::PathBuf, process::ExitCode};
 
@@ -30,6 +32,12 @@ use halflight_protocols::{BrightnessChange, Request};
 #[derive(Parser)]
 #[command(name = "halflightctl", version)]
 enum Command {
+    /// Turn Halflight on for this user on this desktop, now and at each login
+    Enable,
+    /// Undo all that `enable` did
+    Disable,
+    /// Start the service for this desktop, as `enable` has each login do
+    Start,
     /// Show what is being saved, or why nothing is
     Status {
         #[arg(long)]
@@ -104,6 +112,9 @@ fn policy_request(text: &str) -> Result<Request, String> {
 
 fn run(command: Command) -> Result<ExitCode> {
     match command {
+        Command::Enable => enable::enable()?,
+        Command::Disable => enable::disable()?,
+        Command::Start => enable::start()?,
         Command::Status { json } => status::show(json)?,
         Command::Watch(options) => status::watch(&options)?,
         Command::Level { level: Pinned(level) } => host::pin(level)?,

@@ -22,7 +22,7 @@ use rustix::{
     net::{self, RecvFlags, SendFlags},
 };
 
-use crate::sources::insert;
+use crate::{sandbox, sources::insert};
 
 const MAX_LINE_BYTES: usize = 4096;
 const MAX_CLIENTS: usize = 256;
@@ -73,20 +73,26 @@ fn encode(response: &Response) -> Vec<u8> {
     line
 }
 
+/// A listener that only this user can reach, and that never blocks.
+pub fn listen_privately(path: &Path) -> io::Result<UnixListener> {
+    let _ = fs::remove_file(path);
+    let flags = net::SocketFlags::CLOEXEC | net::SocketFlags::NONBLOCK;
+    let socket = net::socket_with(net::AddressFamily::UNIX, net::SocketType::STREAM, flags, None)?;
+    // Set before binding, so that the file is never open to others.
+    rustix::fs::fchmod(&socket, rustix::fs::Mode::RUSR | rustix::fs::Mode::WUSR)?;
+    net::bind(&socket, &net::SocketAddrUnix::new(path)?)?;
+    net::listen(&socket, 1024)?;
+    Ok(socket.into())
+}
+
 impl Control {
     pub fn listen(path: &Path) -> Result<Self> {
         ensure!(UnixStream::connect(path).is_err(), "another Halflight is listening at {}", path.display());
         let open = || -> io::Result<_> {
-            let _ = fs::remove_file(path);
-            let flags = net::SocketFlags::CLOEXEC | net::SocketFlags::NONBLOCK;
-            let socket = net::socket_with(net::AddressFamily::UNIX, net::SocketType::STREAM, flags, None)?;
-            // Set before binding, so that the file is never open to others.
-            rustix::fs::fchmod(&socket, rustix::fs::Mode::RUSR | rustix::fs::Mode::WUSR)?;
-            net::bind(&socket, &net::SocketAddrUnix::new(path)?)?;
-            net::listen(&socket, 1024)?;
+            let listener = listen_privately(path)?;
             let epoll = epoll::create(epoll::CreateFlags::CLOEXEC)?;
-            epoll::add(&epoll, &socket, EventData::new_u64(LISTENER), EventFlags::IN)?;
-            Ok((UnixListener::from(socket), epoll))
+            epoll::add(&epoll, &listener, EventData::new_u64(LISTENER), EventFlags::IN)?;
+            Ok((listener, epoll))
         };
         let (listener, epoll) = open().with_context(|| format!("cannot listen at {}", path.display()))?;
         Ok(Self {
@@ -97,6 +103,10 @@ impl Control {
             last_id: LISTENER,
             published: Vec::new(),
         })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     /// Calls `ready` whenever [`Self::turn`] has work.
@@ -250,6 +260,11 @@ impl Client {
             self.unsent = encode(&Response::Error { message: format!("the request was not understood: {error}") });
         });
         let Ok(request) = request else { return Ok(None) };
+        if request == Request::Snapshot && sandbox::holds_peer(&self.stream) {
+            self.unsent =
+                encode(&Response::Error { message: "a sandboxed app cannot have the screen's picture".into() });
+            return Ok(None);
+        }
         self.watches |= request == Request::Watch;
         self.role = self.role.max(match request {
             Request::Inhibit | Request::Session(_) | Request::Probe(_) | Request::Hints { .. } => Role::Holder,

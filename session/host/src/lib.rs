@@ -7,6 +7,7 @@
 pub mod backlight;
 pub mod connector;
 pub mod control;
+pub mod desktop;
 pub mod dir_watch;
 pub mod driver_dimming;
 pub mod hosting;
@@ -19,11 +20,13 @@ pub mod manual;
 pub mod places;
 pub mod power_supply;
 pub mod profile;
+pub mod sandbox;
 pub mod settings;
 pub mod signals;
 pub mod sources;
 pub mod state_file;
 pub mod uevent;
+pub mod wind_down;
 
 use std::time::Duration;
 

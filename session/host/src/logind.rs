@@ -1,4 +1,4 @@
-//! The calls to systemd-logind: brightness without privilege, the lid, and a delay before sleep.
+//! The calls to systemd-logind: brightness without privilege, the session, the lid, and a delay before sleep.
 
 use std::{thread, time::Duration};
 
@@ -11,7 +11,7 @@ use zbus::{Connection, OwnedFd, proxy::CacheProperties};
     default_service = "org.freedesktop.login1",
     default_path = "/org/freedesktop/login1"
 )]
-trait Manager {
+pub trait Manager {
     fn inhibit(&self, what: &str, who: &str, why: &str, mode: &str) -> zbus::Result<OwnedFd>;
     #[zbus(property)]
     fn lid_closed(&self) -> zbus::Result<bool>;
@@ -26,16 +26,26 @@ trait Manager {
     default_service = "org.freedesktop.login1",
     default_path = "/org/freedesktop/login1/session/auto"
 )]
-trait Session {
+pub trait Session {
+    #[zbus(property)]
+    fn active(&self) -> zbus::Result<bool>;
     fn set_brightness(&self, subsystem: &str, name: &str, brightness: u32) -> zbus::Result<()>;
 }
+
+/// A built-in panel is always on the first seat.
+#[zbus::proxy(
+    interface = "org.freedesktop.login1.Seat",
+    default_service = "org.freedesktop.login1",
+    default_path = "/org/freedesktop/login1/seat/seat0"
+)]
+pub trait Seat {}
 
 /// A connection to the system bus on which no call hangs for long.
 pub async fn system_bus() -> zbus::Result<Connection> {
     zbus::connection::Builder::system().method_timeout(Duration::from_secs(3)).build().await
 }
 
-async fn manager() -> zbus::Result<ManagerProxy<'static>> {
+pub async fn manager() -> zbus::Result<ManagerProxy<'static>> {
     ManagerProxy::builder(&system_bus().await?).cache_properties(CacheProperties::No).build().await
 }
 

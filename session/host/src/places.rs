@@ -20,10 +20,18 @@ fn absolute(variable: &str) -> Option<PathBuf> {
     env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute())
 }
 
-/// Halflight's folder under an XDG base directory.
-fn xdg_folder(variable: &str, under_home: &str) -> PathBuf {
-    let home = || env::home_dir().unwrap_or_else(|| "/".into()).join(under_home);
-    absolute(variable).unwrap_or_else(home).join("halflight")
+fn xdg_home(variable: &str, under_home: &str) -> PathBuf {
+    absolute(variable).unwrap_or_else(|| env::home_dir().unwrap_or_else(|| "/".into()).join(under_home))
+}
+
+/// The folder of all of the user's settings, not only ours.
+pub fn config_home() -> PathBuf {
+    xdg_home("XDG_CONFIG_HOME", ".config")
+}
+
+/// Halflight's folder for what it has built for this user.
+pub fn data_folder() -> PathBuf {
+    xdg_home("XDG_DATA_HOME", ".local/share").join("halflight")
 }
 
 /// The folders that hold settings and profiles, the weakest first and the user's last.
@@ -31,13 +39,13 @@ pub fn config_folders() -> Vec<PathBuf> {
     let system = env::var_os("XDG_CONFIG_DIRS").filter(|list| !list.is_empty()).unwrap_or("/etc/xdg".into());
     let mut folders: Vec<_> = env::split_paths(&system).map(|folder| folder.join("halflight")).collect();
     folders.reverse();
-    folders.push(xdg_folder("XDG_CONFIG_HOME", ".config"));
+    folders.push(config_home().join("halflight"));
     folders
 }
 
 impl Places {
     pub fn from_environment() -> Self {
-        let state = xdg_folder("XDG_STATE_HOME", ".local/state");
+        let state = xdg_home("XDG_STATE_HOME", ".local/state").join("halflight");
         // A unit's stop command or a rescue shell may lack the variable, but not the folder.
         let logind = PathBuf::from(format!("/run/user/{}", rustix::process::getuid().as_raw()));
         let runtime = absolute("XDG_RUNTIME_DIR").or(Some(logind).filter(|path| path.is_dir()));

@@ -1,32 +1,35 @@
 //! `halflightd`: sets the level from the power source, serves D-Bus, and guards the brightness.
 #![forbid(unsafe_code)]
 
+mod adapter;
 mod auto_brightness;
 mod bus;
 mod energy;
 mod follow;
 mod inhibitors;
 mod link;
+mod mirror;
 mod power;
 mod rescue;
+mod seat;
 mod sensor;
 mod service;
 mod supply;
 mod wlroots;
+mod x11;
 
 use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::{Context, Result};
 use calloop::EventLoop;
 use clap::Parser;
-use halflight_controller::Controller;
 use halflight_engine::Level;
-use halflight_host::now;
+use halflight_host::wind_down;
 use sd_notify::NotifyState;
 use service::Service;
 
 /// Halflight's session service: sets the level from the power source, serves D-Bus, restores the
-/// brightness if the compositor dies, and on sway and its kin does the saving itself
+/// brightness if the compositor dies, and on other desktops does the saving itself
 #[derive(Parser)]
 #[command(name = "halflightd", version)]
 struct Options {
@@ -36,12 +39,16 @@ struct Options {
     /// Read this in place of the user's settings file
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// The service starts itself again with this, as its adapter to the X server
+    #[arg(long = x11::FLAG, hide = true)]
+    x11_adapter: bool,
 }
 
 fn main() -> ExitCode {
     let options = halflight_host::manual::parse::<Options>();
     halflight_host::logging::start();
-    run(&options).map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {
+    let result = if options.x11_adapter { x11::run() } else { run(&options) };
+    result.map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {
         eprintln!("halflightd: {error:#}");
         ExitCode::FAILURE
     })
@@ -55,24 +62,11 @@ fn run(options: &Options) -> Result<()> {
         event_loop.dispatch(wait, &mut service).context("the event loop failed")?;
     }
     let _ = sd_notify::notify(&[NotifyState::Stopping]);
-    wind_down(&mut service, &mut event_loop);
+    if let Some(host) = service.host() {
+        host.wind_down();
+        let is_wound_down = |service: &mut Service| service.host().is_none_or(|host| host.is_wound_down());
+        wind_down::run(&mut event_loop, &mut service, Service::catch_up, is_wound_down);
+    }
     service.finish();
     Ok(())
-}
-
-/// Runs on while the brightness comes back, so that exit shows no flash.
-fn wind_down(service: &mut Service, event_loop: &mut EventLoop<'static, Service>) {
-    let Some(host) = service.host() else { return };
-    host.wind_down();
-    let until = now() + Controller::MAX_WIND_DOWN;
-    loop {
-        let wait = service.catch_up();
-        let left = until.saturating_sub(now());
-        if service.host().is_none_or(|host| host.is_wound_down()) || left.is_zero() {
-            return;
-        }
-        if event_loop.dispatch(wait.map_or(left, |wait| wait.min(left)), service).is_err() {
-            return;
-        }
-    }
 }

@@ -34,7 +34,7 @@ const PROFILES: [(&str, &str); 2] = [
     default_service = "org.freedesktop.UPower",
     default_path = "/org/freedesktop/UPower"
 )]
-trait UPower {
+pub trait UPower {
     #[zbus(property)]
     fn on_battery(&self) -> zbus::Result<bool>;
 }

@@ -2,6 +2,7 @@
 
 mod backlight;
 mod clock;
+mod desktops;
 mod hints;
 mod input;
 mod light;

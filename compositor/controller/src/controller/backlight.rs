@@ -46,7 +46,7 @@ impl Controller {
         {
             self.writer.adopt(Steps { step, user_step });
         }
-        self.other_writers = OtherWriters::default();
+        self.other_writers = OtherWriters::new(self.capabilities.desktop_has_keys);
         self.occasion = Occasion::WhileActive;
         self.custody = Custody::Dimming;
         if self.presence.backlight_duty() != BacklightDuty::Dim {
@@ -72,6 +72,13 @@ impl Controller {
             self.adopt(now, Steps { step: value, user_step: value });
         }
         self.apply_choices(now);
+    }
+
+    /// The desktop is about to write the user's brightness itself, perhaps by way of a fade. Its
+    /// writes are then taken as they are.
+    pub fn expect_brightness(&mut self, now: Duration, step: u32) {
+        self.other_writers.note_announcement(step);
+        self.handle_power_change(now);
     }
 
     /// Forgets a refused write, so that the device is tried again at once.

@@ -27,8 +27,8 @@ impl Controller {
 
     /// Whether the panel shows the picture untouched, or will come no nearer to that.
     pub fn is_wound_down(&self) -> bool {
-        let is_untouched = self.shown.backlight == 1.0 && self.shown.curve.is_identity();
-        let is_done = is_untouched && self.commit == CommitState::Idle && self.writer.held() == self.wanted_steps();
+        let is_done =
+            self.shown.is_untouched() && self.commit == CommitState::Idle && self.writer.held() == self.wanted_steps();
         let can_move = self.custody == Custody::Dimming && self.writer.refusal().is_none();
         is_done || !can_move || matches!(self.commit, CommitState::Failed { .. })
     }
@@ -72,7 +72,7 @@ impl Controller {
 
     /// The longest wait for the next copy that leaves time to climb from the present light.
     pub(super) fn max_copy_interval(&self) -> Duration {
-        if self.drawn.backlight == 1.0 && self.drawn.curve.is_identity() {
+        if self.drawn.is_untouched() {
             return Duration::MAX;
         }
         MIN_COPY_INTERVAL + self.timing().slack(self.rate.current().hz, self.drawn.backlight)

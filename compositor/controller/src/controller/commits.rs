@@ -126,7 +126,9 @@ impl Controller {
     /// Ends the waits that have run out. Call it at [`Self::deadline`].
     pub fn handle_timeout(&mut self, now: Duration) {
         self.writer.handle_timeout(now);
-        if self.other_writers.handle_timeout(now) {
+        let hold_has_ended = self.other_writers.handle_timeout(now);
+        let contest_has_ended = self.table.handle_timeout(now);
+        if hold_has_ended || contest_has_ended {
             self.apply_choices(now);
         }
         if self.game_until.take_if(|until| *until <= now).is_some() {

@@ -107,7 +107,7 @@ impl Controller {
             copies: CopyTimer::default(),
             custody: Custody::Dimming,
             writer: Writer::new(Steps { step: user_step, user_step }, capabilities.write_time),
-            other_writers: OtherWriters::default(),
+            other_writers: OtherWriters::new(capabilities.desktop_has_keys),
             occasion: Occasion::WhileActive,
             record_failure: None,
             engine,
@@ -331,9 +331,8 @@ impl Controller {
     }
 
     fn wants_table(&self) -> bool {
-        let is_dimmed = self.drawn.backlight != 1.0 || !self.drawn.curve.is_identity();
         let has_a_use = self.would_dim() || self.ramps.is_some() || self.test_pattern.is_some();
-        is_dimmed || has_a_use && self.presence.seat != Seat::Leaving
+        !self.drawn.is_untouched() || has_a_use && self.presence.seat != Seat::Leaving
     }
 
     fn find_host_obstacle(&self) -> Option<String> {
@@ -346,6 +345,9 @@ impl Controller {
         } else if self.table.is_unavailable() {
             let cure = "for a night light, use `night_light_kelvin` in its place";
             Some(format!("another program holds the gamma table, or this output has none; {cure}"))
+        } else if self.table.is_contested() {
+            let cure = "if that is a night light which never stops, use `night_light_kelvin` in its place";
+            Some(format!("another program keeps writing the gamma table; {cure}"))
         } else if self.choices.policy.scales_luma() {
             Some(format!("the {} policy scales luma, which no gamma table can", self.choices.policy))
         } else {

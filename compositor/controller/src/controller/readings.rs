@@ -51,6 +51,11 @@ impl Controller {
         self.other_writers.is_lowered()
     }
 
+    /// Whether the controller waits for a sign of the user, which [`Self::handle_input`] gives.
+    pub fn awaits_input(&self) -> bool {
+        self.other_writers.awaits_input()
+    }
+
     /// Why the last write to the backlight failed, if it did.
     pub fn write_refusal(&self) -> Option<&str> {
         self.writer.refusal()
@@ -58,6 +63,9 @@ impl Controller {
 
     /// Why the rate cannot change, if it cannot.
     pub fn rate_obstacle(&self) -> Option<&'static str> {
+        if !self.capabilities.changes_rate {
+            return Some("on this desktop Halflight does not change it");
+        }
         self.rate_offer().obstacle
     }
 

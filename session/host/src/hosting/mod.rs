@@ -348,10 +348,12 @@ impl Host {
 
     pub fn status(&self) -> Status {
         let mut status = Status::default();
-        (status.level, status.level_reason) = match self.outputs.first() {
+        let (level, level_reason) = match self.outputs.first() {
             Some(output) => (output.controller().engine().level(), self.level_reason(output)),
             None => self.levels.choose(&self.settings, None),
         };
+        status.level = level;
+        status.level_reason = level_reason;
         status.policy = self.policy();
         status.refresh_policy = self.refresh_policy();
         status.pin = self.levels.pin;

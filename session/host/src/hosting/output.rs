@@ -126,6 +126,11 @@ impl Output {
         &self.profile
     }
 
+    /// The name of its backlight in sysfs.
+    pub fn backlight_name(&self) -> Option<&str> {
+        self.devices.as_ref().ok()?.first().map(String::as_str)
+    }
+
     pub(super) fn no_backlight(&self) -> Option<&str> {
         self.devices.as_ref().err().map(String::as_str)
     }

@@ -125,7 +125,7 @@ fn failure(error: &anyhow::Error) -> Response {
 
 /// `None` while the answer must wait.
 fn outcome(controller: &Controller, wait: Wait) -> Option<Result<(), &str>> {
-    let is_untouched = controller.drawn().curve.is_identity() && controller.drawn().backlight == 1.0;
+    let is_untouched = controller.drawn().is_untouched();
     let is_on_panel = match wait {
         Wait::Nothing => return Some(Ok(())),
         Wait::Sampled => return (!controller.awaits_sample()).then_some(Ok(())),
@@ -143,6 +143,11 @@ fn outcome(controller: &Controller, wait: Wait) -> Option<Result<(), &str>> {
 }
 
 impl Host {
+    /// The control socket at which `halflightctl` finds this host.
+    pub fn socket(&self) -> &Path {
+        self.remote.control.path()
+    }
+
     /// Carries out a request of the program that holds the host.
     pub fn request(&mut self, request: Request, reply: impl FnOnce(Response) + 'static) {
         let wait = self.carry_out(request);

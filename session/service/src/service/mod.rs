@@ -1,6 +1,8 @@
 //! The service's state, and what it does after each event.
 
+mod compositors;
 mod desktops;
+mod idle_reason;
 mod requests;
 
 use std::{
@@ -14,7 +16,7 @@ use calloop::{
     LoopHandle,
     channel::{self, Sender},
 };
-use desktops::Hosting;
+use desktops::{Desktops, HostStarter};
 use halflight_engine::{Level, LightPolicy};
 use halflight_host::{
     backlight::Device,
@@ -36,12 +38,14 @@ use sd_notify::NotifyState;
 use serde::{Deserialize, Serialize};
 
 use crate::{
+    adapter,
     auto_brightness::{AutoBrightness, Correction},
     bus::Bus,
     energy::Meter,
     link::{Link, Source, Statuses},
     power::{Power, PowerNews},
     rescue::Rescue,
+    seat::{SeatNews, SeatWatch},
     sensor::Sensor,
     wlroots::{self, Found},
 };
@@ -55,7 +59,10 @@ pub enum Event {
     Lux(f32),
     Status(Source, Box<Status>),
     CompositorGone(PathBuf),
-    Desktop(Found),
+    Wlroots(Found),
+    IdleReason(String),
+    X11AdapterFailed,
+    Seat(SeatNews),
     /// The session bus has our name, or cannot be had.
     BusSettled,
     /// Who holds an inhibitor on the bus, if anyone does.
@@ -75,7 +82,7 @@ struct Stored {
 
 pub struct Service {
     is_ending: bool,
-    event_loop: LoopHandle<'static, Self>,
+    starter: HostStarter,
     events: Sender<Event>,
     _file_watches: Vec<DirWatch>,
     places: Places,
@@ -84,10 +91,10 @@ pub struct Service {
     control: Control,
     socket_inhibitors: BTreeSet<ClientId>,
     links: BTreeMap<PathBuf, Link>,
-    hosting: Hosting,
+    desktops: Desktops,
+    seat: SeatWatch,
     statuses: Statuses,
     auto: AutoBrightness,
-    config: Option<PathBuf>,
     layers: Layers,
     runtime_dir: PathBuf,
     bus: Bus,
@@ -121,11 +128,11 @@ impl Service {
                 service.handle(event);
             }
         })?;
-        let display_socket = wlroots::display().map(|(_, path)| path);
+        adapter::listen(event_loop, &adapter::socket_path(&runtime_dir), Self::handle_adapter)?;
         let file_watches = [
             DirWatch::start_or_warn(event_loop, vec![runtime_dir.join("halflight-")], Self::find_compositors),
             DirWatch::start_or_warn(event_loop, layers.paths.clone(), Self::reload),
-            DirWatch::start_or_warn(event_loop, display_socket.into_iter().collect(), Self::find_desktop),
+            DirWatch::start_or_warn(event_loop, vec![wlroots::socket_pattern(&runtime_dir)], Self::find_wlroots),
         ];
         let read_supplies = |service: &mut Self| service.power.read_sysfs(&service.places, now());
         if let Err(error) = uevent::watch(event_loop, "power_supply", read_supplies) {
@@ -140,7 +147,11 @@ impl Service {
         }
         let mut service = Self {
             is_ending: false,
-            event_loop: event_loop.clone(),
+            starter: HostStarter {
+                event_loop: event_loop.clone(),
+                events: events.clone(),
+                config: config.map(Path::to_owned),
+            },
             _file_watches: file_watches.into_iter().flatten().collect(),
             levels: Levels { pin, ..Levels::default() },
             socket_inhibitors: BTreeSet::new(),
@@ -148,9 +159,9 @@ impl Service {
             auto: AutoBrightness::new(stored.corrections.clone()),
             bus: Bus::start(events.clone(), runtime_dir.join("halflightd-inhibitors.toml")),
             bus_inhibitor: None,
-            hosting: Hosting::Idle,
+            desktops: Desktops::default(),
+            seat: SeatWatch::default(),
             statuses: Statuses::default(),
-            config: config.map(Path::to_owned),
             power: Power::start(&places, &events),
             sensor: None,
             lux: None,
@@ -168,7 +179,7 @@ impl Service {
         service.rescue.begin(now());
         service.rescue.run(&service.places, now());
         service.find_compositors();
-        service.find_desktop();
+        service.start_desktops();
         Ok(service)
     }
 
@@ -189,7 +200,10 @@ impl Service {
             Event::Lux(_) => {}
             Event::Status(source, status) => self.handle_status(source, *status),
             Event::CompositorGone(path) => self.handle_compositor_gone(path),
-            Event::Desktop(found) => self.handle_desktop(found),
+            Event::Wlroots(found) => self.handle_wlroots(found),
+            Event::IdleReason(reason) => self.handle_idle_reason(reason),
+            Event::X11AdapterFailed => self.handle_x11_adapter_failed(),
+            Event::Seat(news) => self.seat.hear(news),
             Event::BusSettled => drop(sd_notify::notify(&[NotifyState::Ready])),
             Event::Inhibitor(who) => self.bus_inhibitor = who,
             Event::Request(request, answer) => self.carry_out(request, answer),
@@ -226,7 +240,9 @@ impl Service {
 
     fn own_status(&self) -> Status {
         let mut status = Status::default();
-        (status.level, status.level_reason) = self.levels.choose(&self.settings, None);
+        let (level, level_reason) = self.levels.choose(&self.settings, None);
+        status.level = level;
+        status.level_reason = level_reason;
         status.policy = self.settings.policy;
         status.refresh_policy = self.settings.refresh_policy;
         status.pin = self.levels.pin;
@@ -238,7 +254,7 @@ impl Service {
         output.level = status.level;
         output.backlight = 1.0;
         output.user_brightness = 1.0;
-        output.reason = "nothing is saved: no Halflight compositor is running".into();
+        output.reason = format!("nothing is saved: {}", self.desktops.idle_reason());
         if let Some(device) = Device::find(&self.places, None) {
             if let Ok(step) = device.read() {
                 output.has_backlight = true;
@@ -334,6 +350,7 @@ impl Service {
 
     pub fn finish(&mut self) {
         self.stop_hosting();
+        let _ = std::fs::remove_file(adapter::socket_path(&self.runtime_dir));
         self.store(true);
         // At logout the compositor may be killed in the same instant.
         self.rescue.run(&self.places, now());

@@ -10,9 +10,9 @@ use halflight_engine::{Audit, Curve, Rect};
 use halflight_host::hosting::{Host, Monitor};
 use wayland_client::protocol::wl_output::WlOutput;
 
-use super::{capture::Copier, gamma::Gamma, modes::Modes, wayland::Globals};
+use super::{copier::Copier, gamma::Gamma, modes::Modes, wayland::Globals};
 
-/// What wlr-screencopy can give without costing the compositor more than dimming saves.
+/// What copies can give without costing the compositor more than dimming saves.
 const CAPTURE: Capture =
     Capture::Copies { min_interval: Duration::from_millis(100), interval_per_megapixel: Duration::from_millis(80) };
 
@@ -53,14 +53,18 @@ impl Output {
             return;
         }
         if host.output(&name).is_none() {
-            let capabilities = Capabilities::client(CAPTURE);
+            let mut capabilities = Capabilities::client(CAPTURE);
+            if globals.marker.is_none() {
+                // Nothing will say when a frame has gone out.
+                capabilities.commit_timeout = Some(Duration::from_secs_f32(1.5 / home_hz));
+            }
             let name = name.clone();
             host.add(Monitor { name, size, home_hz, is_simulated: false, capabilities, driver_property: None });
         }
         // The backlight's orders go out after each of these, so no write waits for a sample.
         host.drive(&name, |controller, now| self.report(controller, now, modes, home_hz));
         let audit = host.drive(&name, |controller, now| self.sample(controller, now, size)).flatten();
-        if let (Some(audit), Some(mirror)) = (audit, self.picture.mirror().cloned()) {
+        if let (Some(audit), Some(mirror)) = (audit, self.picture.buffer.mirror().cloned()) {
             host.audit(&name, move || Some(audit.run(&mirror.picture())));
         }
         self.serve_snapshots(host);
@@ -73,7 +77,7 @@ impl Output {
             controller.handle_table_report(now, report);
         }
         modes.report(&self.name, shown_hz, controller, now);
-        if self.marker.take_outcome().is_some() {
+        if self.marker.buffer.take_outcome().is_some() {
             controller.handle_vblank(now);
         }
         controller.handle_timeout(now);
@@ -81,9 +85,9 @@ impl Output {
 
     /// Passes on a new copy, and reads from the last one what the controller asks for.
     fn sample(&mut self, controller: &mut Controller, now: Duration, mode_size: (u32, u32)) -> Option<Audit> {
-        let (width, height) = self.picture.mirror().map_or(mode_size, |mirror| mirror.size());
+        let (width, height) = self.picture.buffer.mirror().map_or(mode_size, |mirror| mirror.size());
         controller.set_size(now, width, height);
-        let damage: Option<Rect> = match self.picture.take_outcome() {
+        let damage: Option<Rect> = match self.picture.buffer.take_outcome() {
             Some(Ok(changed_pixels)) => controller.handle_copy(now, changed_pixels),
             Some(Err(cause)) => {
                 controller.handle_copy_failed(now, cause.to_string());
@@ -92,7 +96,7 @@ impl Output {
             None => None,
         };
         let request = controller.poll_sample(now, damage);
-        let mirror = self.picture.mirror()?;
+        let mirror = self.picture.buffer.mirror()?;
         if request.glance
             && let Some(glance) = mirror.glance()
         {
@@ -108,11 +112,11 @@ impl Output {
         if !host.wants_snapshot(&self.name) {
             return;
         }
-        if let Some(mirror) = self.picture.mirror() {
+        if let Some(mirror) = self.picture.buffer.mirror() {
             let source = mirror.picture();
             let sent = controller.drawn().curve.apply(&source);
             host.finish_snapshots(&self.name, Ok([source, sent]));
-        } else if self.picture.has_failed() {
+        } else if self.picture.buffer.has_failed() {
             host.finish_snapshots(&self.name, Err(anyhow!("the compositor gives no picture")));
         }
     }
@@ -120,7 +124,11 @@ impl Output {
     fn carry_out(&mut self, controller: &mut Controller, now: Duration, modes: &mut Modes, globals: &Globals) {
         match controller.poll_table(now) {
             Some(TableOrder::Claim) => self.gamma.claim(globals, &self.object, self.id),
-            Some(TableOrder::Release) => self.gamma.release(),
+            Some(TableOrder::Release) => {
+                self.gamma.release();
+                // Hyprland keeps the last table until it next draws.
+                self.marker.mark(globals, &self.object, self.id);
+            }
             None => {}
         }
         if controller.commit_due().is_some_and(|due| due <= now) {

@@ -14,6 +14,17 @@ use wayland_client::{
         wl_shm_pool::WlShmPool,
     },
 };
+use wayland_protocols::ext::{
+    image_capture_source::v1::client::{
+        ext_image_capture_source_v1::ExtImageCaptureSourceV1,
+        ext_output_image_capture_source_manager_v1::ExtOutputImageCaptureSourceManagerV1,
+    },
+    image_copy_capture::v1::client::{
+        ext_image_copy_capture_frame_v1::{self, ExtImageCopyCaptureFrameV1},
+        ext_image_copy_capture_manager_v1::ExtImageCopyCaptureManagerV1,
+        ext_image_copy_capture_session_v1::{self, ExtImageCopyCaptureSessionV1},
+    },
+};
 use wayland_protocols_wlr::{
     gamma_control::v1::client::{
         zwlr_gamma_control_manager_v1::ZwlrGammaControlManagerV1,
@@ -32,18 +43,21 @@ pub(super) struct Globals {
     pub display: WlDisplay,
     pub shm: WlShm,
     pub gamma: ZwlrGammaControlManagerV1,
-    pub capture: ZwlrScreencopyManagerV1,
+    pub image_copy: Option<(ExtImageCopyCaptureManagerV1, ExtOutputImageCaptureSourceManagerV1)>,
+    pub screencopy: Option<ZwlrScreencopyManagerV1>,
     /// Damage is counted for each manager, so copies that only mark a frame have their own.
-    pub marker: ZwlrScreencopyManagerV1,
+    pub marker: Option<ZwlrScreencopyManagerV1>,
 }
 
 impl Globals {
     pub fn new(list: &GlobalList, display: WlDisplay, queue: QueueHandle<Desktop>) -> Result<Self> {
+        let image_copy = || Some((list.bind(&queue, 1..=1, ()).ok()?, list.bind(&queue, 1..=1, ()).ok()?));
         Ok(Self {
             shm: list.bind(&queue, 1..=1, ())?,
             gamma: list.bind(&queue, 1..=1, ())?,
-            capture: list.bind(&queue, 2..=2, ())?,
-            marker: list.bind(&queue, 2..=2, ())?,
+            image_copy: image_copy(),
+            screencopy: list.bind(&queue, 2..=2, ()).ok(),
+            marker: list.bind(&queue, 2..=2, ()).ok(),
             display,
             queue,
         })
@@ -122,8 +136,26 @@ fn copied(
     event: zwlr_screencopy_frame_v1::Event,
     globals: &Globals,
 ) {
-    output.picture.handle_event(frame, &event, globals);
-    output.marker.handle_event(frame, &event, globals);
+    output.picture.handle_screencopy(frame, &event, globals);
+    output.marker.handle_screencopy(frame, &event, globals);
+}
+
+fn session_event(
+    output: &mut Output,
+    session: &ExtImageCopyCaptureSessionV1,
+    event: ext_image_copy_capture_session_v1::Event,
+    globals: &Globals,
+) {
+    output.picture.handle_session(session, &event, globals);
+}
+
+fn frame_event(
+    output: &mut Output,
+    frame: &ExtImageCopyCaptureFrameV1,
+    event: ext_image_copy_capture_frame_v1::Event,
+    globals: &Globals,
+) {
+    output.picture.handle_frame(frame, &event, globals);
 }
 
 fn gamma_event(output: &mut Output, control: &ZwlrGammaControlV1, event: zwlr_gamma_control_v1::Event, _: &Globals) {
@@ -136,6 +168,8 @@ fn synced(output: &mut Output, _: &WlCallback, _: wl_callback::Event, _: &Global
 
 route!(WlOutput, describe);
 route!(ZwlrScreencopyFrameV1, copied);
+route!(ExtImageCopyCaptureSessionV1, session_event);
+route!(ExtImageCopyCaptureFrameV1, frame_event);
 route!(ZwlrGammaControlV1, gamma_event);
 route!(WlCallback, synced);
 
@@ -144,3 +178,6 @@ delegate_noop!(Desktop: ignore WlShm);
 delegate_noop!(Desktop: WlShmPool);
 delegate_noop!(Desktop: ZwlrGammaControlManagerV1);
 delegate_noop!(Desktop: ZwlrScreencopyManagerV1);
+delegate_noop!(Desktop: ExtImageCopyCaptureManagerV1);
+delegate_noop!(Desktop: ExtOutputImageCaptureSourceManagerV1);
+delegate_noop!(Desktop: ExtImageCaptureSourceV1);

@@ -1,0 +1,8 @@
+import js from '@eslint/js';
+
+const names = ['console', 'global', 'imports', 'TextEncoder'];
+
+export default [
+    js.configs.recommended,
+    {languageOptions: {globals: Object.fromEntries(names.map(name => [name, 'readonly']))}},
+];

@@ -1,0 +1,279 @@
+// All that the extension does for as long as one service answers.
+
+import Gio from 'gi://Gio';
+import GLib from 'gi://GLib';
+
+import {Brightness} from './brightness.js';
+import {findPanel} from './display.js';
+import {Gamma} from './gamma.js';
+import {Sampler, sizeOf} from './sampler.js';
+
+/** Mutter takes a while to load a new colour profile, and does not say when it has. */
+const PROFILE_WAIT_MS = 1500;
+
+/**
+ * @typedef {import('gi://Clutter').default.StageView} View
+ * @typedef {import('./link.js').Order} Order
+ */
+
+/**
+ * @param {string} connector
+ * @returns {View | undefined}
+ */
+function findView(connector) {
+    const index = global.backend.get_monitor_manager().get_monitor_for_connector(connector);
+    if (index < 0)
+        return undefined;
+    const {x, y} = global.display.get_monitor_geometry(index);
+    return global.stage.peek_stage_views().find(({layout}) => layout.x === x && layout.y === y);
+}
+
+export class Adapter {
+    #link;
+    #native;
+    #version;
+    #brightness;
+    /** @type {(() => void)[]} */
+    #undo = [];
+    #isDestroyed = false;
+    /** @type {{name: string, crtc: number, view: View, gamma: Gamma} | null} */
+    #panel = null;
+    /** @type {Sampler | null} */
+    #sampler = null;
+    /** @type {import('./link.js').Layout | null} */
+    #wantedSample = null;
+    #hasChanged = true;
+    /**
+     * The commit that waits to be shown, and whether a frame has taken it.
+     *
+     * @type {{serial: number, isSent: boolean} | null}
+     */
+    #commit = null;
+    #sampleSource = 0;
+    #profileSource = 0;
+    #inputWatch = 0;
+
+    /**
+     * @param {import('./link.js').Link} link
+     * @param {import('./native.js').Native} native
+     * @param {number} version - GNOME's
+     */
+    constructor(link, native, version) {
+        this.#link = link;
+        this.#native = native;
+        this.#version = version;
+        this.#brightness = new Brightness(link);
+
+        const {stage} = global;
+        const monitors = global.backend.get_monitor_manager();
+        this.#keep(stage, stage.connect('after-paint', (_stage, view) => this.#handlePaint(view)));
+        this.#keep(stage, native.connect_presented(stage, view => this.#handlePresented(view)));
+        this.#keep(monitors, monitors.connect('monitors-changed', () => this.#describe()));
+        this.#keep(monitors, monitors.connect('power-save-mode-changed', () => this.#describe()));
+        this.#subscribe(Gio.DBus.session, 'org.gnome.SettingsDaemon.Color', () => this.#recompose());
+        this.#subscribe(Gio.DBus.system, 'org.freedesktop.ColorManager', () => this.#awaitProfile());
+        this.#describe();
+    }
+
+    /** Leaves table, brightness and keys as they are with no extension. */
+    destroy() {
+        this.#isDestroyed = true;
+        for (const undo of this.#undo)
+            undo();
+        for (const source of [this.#sampleSource, this.#profileSource].filter(Boolean))
+            GLib.source_remove(source);
+        if (this.#inputWatch)
+            global.backend.get_core_idle_monitor().remove_watch(this.#inputWatch);
+        this.#dropPanel();
+        this.#brightness.destroy();
+    }
+
+    /** @param {Order} order */
+    obey(order) {
+        switch (order.type) {
+        case 'sample':
+            this.#wantedSample = order;
+            this.#sampleIfDue();
+            break;
+        case 'stop':
+            this.#wantedSample = null;
+            this.#forgetScreen();
+            break;
+        case 'picture':
+            this.#read((sampler, view) => this.#link.send({type: 'picture', ...sizeOf(view)}, sampler.picture()));
+            break;
+        case 'curve':
+            this.#setCurve(order.serial, order.channels);
+            break;
+        case 'redraw':
+            this.#commit = {serial: order.serial, isSent: true};
+            global.stage.queue_redraw();
+            break;
+        case 'release':
+            this.#panel?.gamma.set(null).catch(logFailure);
+            break;
+        case 'brightness':
+            this.#brightness.follow(order.backlight, this.#panel?.name);
+            break;
+        case 'watch-input':
+            this.#inputWatch ||= global.backend.get_core_idle_monitor().add_user_active_watch(() => {
+                this.#inputWatch = 0;
+                this.#link.send({type: 'input'});
+            });
+            break;
+        }
+    }
+
+    /**
+     * @param {import('gi://GObject').default.Object} object
+     * @param {number} handler
+     */
+    #keep(object, handler) {
+        this.#undo.push(() => object.disconnect(handler));
+    }
+
+    /**
+     * @param {Gio.DBusConnection} bus
+     * @param {string} sender
+     * @param {() => void} callback - called for each of its signals
+     */
+    #subscribe(bus, sender, callback) {
+        const id = bus.signal_subscribe(sender, null, null, null, null, Gio.DBusSignalFlags.NONE, callback);
+        this.#undo.push(() => bus.signal_unsubscribe(id));
+    }
+
+    async #describe() {
+        try {
+            this.#forgetScreen();
+            const found = await findPanel();
+            if (!this.#isDestroyed)
+                this.#takePanel(found);
+        } catch (error) {
+            this.#standDown(error);
+        }
+    }
+
+    /** @param {import('./display.js').Panel | null} found */
+    #takePanel(found) {
+        const view = found && findView(found.name);
+        if (!found || !view)
+            throw new Error('no monitor that has a gamma table is on');
+        const {name, crtc, isOn, isHdr} = found;
+        if (this.#panel?.name === name && this.#panel.crtc === crtc) {
+            this.#panel.view = view;
+            this.#panel.gamma.follow(found).catch(logFailure);
+        } else {
+            this.#standDown('the panel has changed');
+            const gamma = new Gamma(found, () => this.#link.send({type: 'recomposed'}));
+            this.#panel = {name, crtc, view, gamma};
+        }
+        if (isHdr)
+            throw new Error('the panel is in HDR');
+        this.#forgetScreen();
+        this.#link.send({type: 'panel', name, ...sizeOf(view), refresh_hz: view.refresh_rate, is_on: isOn});
+        this.#sampleIfDue();
+    }
+
+    /** @param {unknown} cause */
+    #standDown(cause) {
+        if (this.#isDestroyed)
+            return;
+        this.#dropPanel();
+        this.#link.send({type: 'no-panel', cause: cause instanceof Error ? cause.message : String(cause)});
+    }
+
+    #dropPanel() {
+        this.#panel?.gamma.set(null).catch(logFailure);
+        this.#panel = null;
+        this.#wantedSample = null;
+        this.#forgetScreen();
+    }
+
+    #forgetScreen() {
+        this.#sampler = null;
+        this.#hasChanged = true;
+    }
+
+    #recompose() {
+        this.#panel?.gamma.recompose().catch(logFailure);
+    }
+
+    #awaitProfile() {
+        this.#recompose();
+        this.#profileSource ||= GLib.timeout_add(GLib.PRIORITY_DEFAULT, PROFILE_WAIT_MS, () => {
+            this.#profileSource = 0;
+            this.#recompose();
+            return GLib.SOURCE_REMOVE;
+        });
+    }
+
+    /**
+     * @param {number} serial
+     * @param {number[][]} channels
+     */
+    async #setCurve(serial, channels) {
+        const commit = {serial, isSent: false};
+        this.#commit = commit;
+        try {
+            await this.#panel?.gamma.set(channels);
+            commit.isSent = true;
+        } catch (error) {
+            this.#standDown(error);
+            // So Mutter says that the monitors have changed meanwhile.
+            if (error instanceof GLib.Error && error.matches(Gio.DBusError, Gio.DBusError.ACCESS_DENIED))
+                this.#describe();
+        }
+    }
+
+    /** @param {unknown} view */
+    #handlePresented(view) {
+        if (view !== this.#panel?.view || !this.#commit?.isSent)
+            return;
+        this.#link.send({type: 'shown', serial: this.#commit.serial});
+        this.#commit = null;
+    }
+
+    /** @param {View} view */
+    #handlePaint(view) {
+        if (!this.#sampler || view !== this.#panel?.view)
+            return;
+        this.#hasChanged = true;
+        this.#sampler.noteDamage();
+        this.#link.expectAnswer();
+        if (!this.#wantedSample)
+            return;
+        // The frame goes out first.
+        this.#sampleSource ||= GLib.idle_add(GLib.PRIORITY_DEFAULT, () => {
+            this.#sampleSource = 0;
+            this.#sampleIfDue();
+            return GLib.SOURCE_REMOVE;
+        });
+    }
+
+    #sampleIfDue() {
+        const layout = this.#wantedSample;
+        if (!layout || !this.#hasChanged)
+            return;
+        this.#wantedSample = null;
+        this.#hasChanged = false;
+        const {width, height} = layout;
+        this.#read(sampler => this.#link.send({type: 'sample', width, height}, sampler.sample(layout)));
+    }
+
+    /** @param {(sampler: Sampler, view: View) => void} report */
+    #read(report) {
+        if (!this.#panel)
+            return;
+        try {
+            this.#sampler ??= new Sampler(this.#native, this.#version, this.#panel.view);
+            report(this.#sampler, this.#panel.view);
+        } catch (error) {
+            this.#link.send({type: 'failed', cause: String(error)});
+        }
+    }
+}
+
+/** @param {unknown} error */
+function logFailure(error) {
+    console.warn(`Halflight: ${error}`);
+}

@@ -1,0 +1,25 @@
+// Loads the little that JavaScript cannot do itself.
+
+import GIRepository from 'gi://GIRepository';
+
+/**
+ * @typedef {import('gi://GObject').default.Object} GObject
+ * @typedef {object} Native
+ * @property {(framebuffer: GObject, format: number) => import('gi://GLib').default.Bytes} read_pixels
+ * @property {(stage: GObject, callback: (view: GObject) => void) => number} connect_presented
+ */
+
+/**
+ * @param {string} folder
+ * @returns {Native}
+ */
+export function loadNative(folder) {
+    // The repository's methods are static up to GNOME 48.
+    const {Repository} = GIRepository;
+    const repository = Repository.dup_default?.() ?? Repository;
+    if (!repository.get_search_path().includes(folder)) {
+        repository.prepend_search_path(folder);
+        repository.prepend_library_path(folder);
+    }
+    return /** @type {any} */ (imports.gi).HalflightShell;
+}

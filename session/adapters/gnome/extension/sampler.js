@@ -1,0 +1,119 @@
+// Paints one monitor's part of the stage offscreen, and reads native pixels from it.
+
+import Clutter from 'gi://Clutter';
+import Cogl from 'gi://Cogl';
+
+/** From this version, painting takes a colour state. */
+const FIRST_WITH_COLOR_STATE = 50;
+
+/** @typedef {{width: number, height: number}} Size */
+
+/**
+ * Moves each of the sample's pixels to its place in the frame; docs/adapters.md has the rule.
+ *
+ * @param {import('./link.js').Layout} layout
+ * @param {Size} frame
+ * @returns {string}
+ */
+function lookupSource({width, height, stride, tile_step: tileStep}, frame) {
+    return `
+        vec2 frame_size = vec2(${frame.width}, ${frame.height});
+        float stride = float(${Number(stride)});
+        float tile_step = float(${Number(tileStep)});
+        float group = 16.0 / stride;
+        vec2 cell = floor(cogl_tex_coord.xy * vec2(${Number(width)}, ${Number(height)}));
+        vec2 tile = floor(cell / group);
+        vec2 lap = floor((tile.yx + 0.5) / tile_step);
+        vec2 stagger = tile.yx - tile_step * lap;
+        vec2 shift = lap - stride * floor((lap + 0.5) / stride);
+        vec2 place = (tile * tile_step + stagger) * 16.0 + (cell - tile * group) * stride + shift;
+        cogl_tex_coord.xy = (min(place, frame_size - 1.0) + 0.5) / frame_size;`;
+}
+
+/**
+ * @param {Size} size
+ * @returns {Cogl.Offscreen}
+ */
+function makeOffscreen({width, height}) {
+    const context = global.stage.context.get_backend().get_cogl_context();
+    const offscreen = Cogl.Offscreen.new_with_texture(Cogl.Texture2D.new_with_size(context, width, height));
+    offscreen.allocate();
+    return offscreen;
+}
+
+/**
+ * @param {Clutter.StageView} view
+ * @returns {Size}
+ */
+export function sizeOf({layout, scale}) {
+    return {width: Math.round(layout.width * scale), height: Math.round(layout.height * scale)};
+}
+
+export class Sampler {
+    #native;
+    #version;
+    #view;
+    #frame;
+    /** @type {{offscreen: Cogl.Offscreen, pipeline: Cogl.Pipeline} | null} */
+    #lattice = null;
+    #isStale = true;
+
+    /**
+     * @param {import('./native.js').Native} native
+     * @param {number} version - GNOME's
+     * @param {Clutter.StageView} view
+     */
+    constructor(native, version, view) {
+        this.#native = native;
+        this.#version = version;
+        this.#view = view;
+        this.#frame = makeOffscreen(sizeOf(view));
+    }
+
+    noteDamage() {
+        this.#isStale = true;
+    }
+
+    /**
+     * @param {import('./link.js').Layout} layout - the same each time
+     * @returns {import('gi://GLib').default.Bytes}
+     */
+    sample(layout) {
+        this.#paint();
+        this.#lattice ??= {offscreen: makeOffscreen(layout), pipeline: this.#makePipeline(layout)};
+        const {offscreen, pipeline} = this.#lattice;
+        offscreen.draw_textured_rectangle(pipeline, -1, 1, 1, -1, 0, 0, 1, 1);
+        return this.#native.read_pixels(offscreen, Cogl.PixelFormat.RGBA_8888_PRE);
+    }
+
+    /** @returns {import('gi://GLib').default.Bytes} */
+    picture() {
+        this.#paint();
+        return this.#native.read_pixels(this.#frame, Cogl.PixelFormat.RGBA_8888_PRE);
+    }
+
+    #paint() {
+        if (!this.#isStale)
+            return;
+        this.#isStale = false;
+        const {layout, scale} = this.#view;
+        const colorState = this.#version >= FIRST_WITH_COLOR_STATE ? [global.stage.get_color_state()] : [];
+        const flags = Clutter.PaintFlag.NO_CURSORS | Clutter.PaintFlag.CLEAR;
+        /** @type {any} */ (global.stage).paint_to_framebuffer(this.#frame, layout, scale, ...colorState, flags);
+    }
+
+    /**
+     * @param {import('./link.js').Layout} layout
+     * @returns {Cogl.Pipeline}
+     */
+    #makePipeline(layout) {
+        const pipeline = Cogl.Pipeline.new(this.#frame.get_context());
+        pipeline.set_blend('RGBA = ADD(SRC_COLOR, 0)');
+        pipeline.set_layer_texture(0, this.#frame.get_texture());
+        pipeline.set_layer_filters(0, Cogl.PipelineFilter.NEAREST, Cogl.PipelineFilter.NEAREST);
+        const snippet = Cogl.Snippet.new(Cogl.SnippetHook.TEXTURE_LOOKUP, null, null);
+        snippet.set_pre(lookupSource(layout, sizeOf(this.#view)));
+        pipeline.add_layer_snippet(0, snippet);
+        return pipeline;
+    }
+}

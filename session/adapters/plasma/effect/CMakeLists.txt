@@ -1,0 +1,22 @@
+cmake_minimum_required(VERSION 3.22)
+project(halflight-kwin LANGUAGES C CXX)
+
+set(CMAKE_CXX_STANDARD 23)
+set(CMAKE_AUTOMOC ON)
+list(APPEND CMAKE_AUTOMOC_MACRO_NAMES KWIN_EFFECT_FACTORY)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+find_package(ECM REQUIRED NO_MODULE)
+set(CMAKE_MODULE_PATH ${ECM_MODULE_PATH})
+find_package(Qt6 REQUIRED COMPONENTS Core DBus Network Quick Widgets)
+find_package(KWin REQUIRED)
+
+add_library(halflight MODULE effect.cpp link.cpp pass.cpp)
+set_target_properties(halflight PROPERTIES PREFIX "")
+target_compile_definitions(halflight PRIVATE KWIN_MINOR=${KWin_VERSION_MINOR})
+target_compile_options(halflight PRIVATE -Wall)
+target_link_libraries(halflight PRIVATE KWin::kwin Qt6::DBus Qt6::Network)
+
+install(TARGETS halflight DESTINATION kwin/effects/plugins)
+file(WRITE ${CMAKE_BINARY_DIR}/built-for ${KWin_VERSION})
+install(FILES ${CMAKE_BINARY_DIR}/built-for DESTINATION .)

@@ -1,0 +1,121 @@
+//! What the service and an adapter say to each other. `docs/adapters.md` describes it.
+
+use halflight_engine::GlanceLayout;
+use serde::{Deserialize, Serialize};
+
+pub const PROTOCOL: u32 = 1;
+
+/// From an adapter.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "kebab-case")]
+pub enum Report {
+    Hello {
+        protocol: u32,
+        desktop: String,
+    },
+    Panel(PanelFacts),
+    /// The adapter does nothing, for this reason.
+    NoPanel {
+        cause: String,
+    },
+    /// Four bytes follow for each pixel: red, green, blue, and one that means nothing.
+    Sample {
+        width: u32,
+        height: u32,
+    },
+    /// Pixels follow, as for a sample.
+    Picture {
+        width: u32,
+        height: u32,
+    },
+    /// A sample or a picture could not be taken.
+    Failed {
+        cause: String,
+    },
+    Shown {
+        serial: u32,
+    },
+    /// Another program has written the gamma table, and the curve is back under it.
+    Recomposed,
+    /// The user's brightness is to be this share of the device's range.
+    SetBrightness {
+        share: f64,
+    },
+    /// The same, where the desktop writes the device itself.
+    BrightnessComing {
+        share: f64,
+    },
+    Input,
+    Ping,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct PanelFacts {
+    /// The kernel's name for its connector.
+    pub name: String,
+    pub width: u32,
+    pub height: u32,
+    pub refresh_hz: f32,
+    pub is_on: bool,
+}
+
+/// To an adapter.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "kebab-case")]
+pub enum Order {
+    /// The answer to a hello or a ping.
+    Pong,
+    /// Take a sample: at once if it is the first since a stop, and otherwise when the screen has changed.
+    Sample {
+        width: u32,
+        height: u32,
+        stride: u32,
+        tile_step: u32,
+    },
+    /// No sample is wanted for now.
+    Stop,
+    Picture,
+    /// What each of the 256 codes of red, green and blue is to become, from 0 to 65,535.
+    Curve {
+        serial: u32,
+        channels: [Vec<u16>; 3],
+    },
+    /// Send a frame to the panel, though nothing has changed.
+    Redraw {
+        serial: u32,
+    },
+    /// Take the curve away.
+    Release,
+    /// The user's brightness, or `None` where the service cannot set it.
+    Brightness {
+        backlight: Option<Brightness>,
+    },
+    /// Report the user's next input.
+    WatchInput,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Brightness {
+    /// The backlight's name in sysfs.
+    pub device: String,
+    pub step: u32,
+    pub max_step: u32,
+    /// The device holds less, so the adapter must write `step` if the service is lost.
+    pub is_dimmed: bool,
+    /// It was not the adapter that asked for `step`.
+    pub is_news: bool,
+}
+
+impl Order {
+    pub fn sample(layout: GlanceLayout) -> Self {
+        let (width, height) = layout.size();
+        Self::Sample { width, height, stride: layout.stride(), tile_step: layout.tile_step() }
+    }
+}
+
+/// A message as it is sent.
+pub fn line(message: &impl Serialize) -> Vec<u8> {
+    let mut line = serde_json::to_vec(message).unwrap_or_default();
+    line.push(b'\n');
+    line
+}

@@ -1,0 +1,176 @@
+//! Hosts the controller for an adapter: a small part inside, or beside, a desktop that offers no
+//! protocols for this. The adapter sends samples of the screen, and applies a curve.
+
+mod connection;
+pub mod messages;
+mod panel;
+
+use std::{
+    fs,
+    os::unix::net::{UnixListener, UnixStream},
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use anyhow::{Context, Result, bail, ensure};
+use calloop::{Interest, LoopHandle, Mode, PostAction, generic::Generic};
+use connection::{Connection, check_size};
+use halflight_engine::Picture;
+use halflight_host::{
+    control::listen_privately,
+    hosting::Host,
+    sandbox,
+    sources::{Sources, insert},
+};
+use messages::{Order, PROTOCOL, PanelFacts, Report};
+use panel::Panel;
+use rustix::{net::sockopt::socket_peercred, process::geteuid};
+
+/// An adapter that has had no answer for this long takes the service to hang.
+pub const PATIENCE: Duration = Duration::from_millis(750);
+
+/// Where the service waits for adapters.
+pub fn socket_path(runtime_dir: &Path) -> PathBuf {
+    runtime_dir.join("halflightd-adapter.sock")
+}
+
+/// Whether the far end is one of this user's own programs, outside any sandbox.
+pub fn is_trusted(stream: &UnixStream) -> bool {
+    socket_peercred(stream).is_ok_and(|peer| peer.uid == geteuid()) && !sandbox::holds_peer(stream)
+}
+
+/// Calls `arrived` for each adapter that connects.
+pub fn listen<D>(event_loop: &LoopHandle<'static, D>, path: &Path, arrived: fn(&mut D, UnixStream)) -> Result<()>
+where
+    D: 'static,
+{
+    // Adapters connect as soon as the name is there, so it comes last.
+    let draft = path.with_extension("new");
+    let listener = listen_privately(&draft).and_then(|listener| fs::rename(&draft, path).map(|()| listener));
+    let listener = listener.with_context(|| format!("cannot listen at {}", path.display()))?;
+    insert(event_loop, Generic::new(listener, Interest::READ, Mode::Level), move |_, listener, data| {
+        if let Ok((stream, _)) = UnixListener::accept(listener)
+            && is_trusted(&stream)
+        {
+            arrived(data, stream);
+        }
+        Ok(PostAction::Continue)
+    })?;
+    Ok(())
+}
+
+enum State {
+    Ungreeted,
+    /// The adapter does nothing, for this reason.
+    Idle(String),
+    Driving(Box<Panel>),
+}
+
+/// Dropping it gives back the user's brightness. The adapter then takes the curve away.
+pub struct AdapterHost {
+    state: State,
+    connection: Connection,
+    _sources: Sources,
+}
+
+impl AdapterHost {
+    /// The event loop wakes whenever [`Self::catch_up`] has work.
+    pub fn new<D: 'static>(event_loop: &LoopHandle<'static, D>, stream: UnixStream) -> Result<Self> {
+        let mut sources = Sources::new(event_loop);
+        let readable = Generic::new(stream.try_clone()?, Interest::READ, Mode::Level);
+        sources.keep(insert(event_loop, readable, |_, _, _| Ok(PostAction::Continue))?);
+        Ok(Self { state: State::Ungreeted, connection: Connection::new(stream)?, _sources: sources })
+    }
+
+    pub fn host(&mut self) -> Option<&mut Host> {
+        match &mut self.state {
+            State::Driving(panel) => Some(panel.host()),
+            State::Ungreeted | State::Idle(_) => None,
+        }
+    }
+
+    /// Why the adapter does nothing, if it has said.
+    pub fn obstacle(&self) -> Option<&str> {
+        match &self.state {
+            State::Idle(cause) => Some(cause),
+            State::Ungreeted | State::Driving(_) => None,
+        }
+    }
+
+    /// Does what is due, and gives the time of the next call. An error is the adapter's end.
+    pub fn catch_up(&mut self, start_host: impl Fn() -> Result<Host>) -> Result<Option<Duration>> {
+        let result = self.serve(start_host);
+        if result.is_err() {
+            self.let_go("the adapter has gone".into());
+        }
+        result
+    }
+
+    fn serve(&mut self, start_host: impl Fn() -> Result<Host>) -> Result<Option<Duration>> {
+        for (report, pixels) in self.connection.receive()? {
+            self.handle(report, pixels, &start_host)?;
+        }
+        let State::Driving(panel) = &mut self.state else { return Ok(None) };
+        for order in panel.run() {
+            self.connection.send(&order)?;
+        }
+        Ok(panel.host().catch_up())
+    }
+
+    fn handle(&mut self, report: Report, pixels: Option<Picture>, start_host: impl Fn() -> Result<Host>) -> Result<()> {
+        match (report, &mut self.state) {
+            (Report::Hello { protocol, desktop }, State::Ungreeted) => {
+                tracing::info!("the adapter for {desktop:?} has connected");
+                if protocol == PROTOCOL {
+                    self.state = State::Idle("the desktop has not described its panel yet".into());
+                    self.connection.send(&Order::Pong)?;
+                } else {
+                    self.state = State::Idle("the adapter is from another release of Halflight; log in again".into());
+                }
+            }
+            (_, State::Ungreeted) => bail!("it did not begin with a hello"),
+            (Report::Ping, _) => self.connection.send(&Order::Pong)?,
+            (Report::Panel(facts), _) => self.take_panel(facts, start_host)?,
+            (Report::NoPanel { cause }, _) => {
+                self.let_go(cause);
+                self.send_reset()?;
+            }
+            (report, State::Driving(panel)) => panel.handle(report, pixels),
+            (_, State::Idle(_)) => {}
+        }
+        Ok(())
+    }
+
+    fn take_panel(&mut self, facts: PanelFacts, start_host: impl Fn() -> Result<Host>) -> Result<()> {
+        check_size(facts.width, facts.height)?;
+        ensure!((1.0..=1000.0).contains(&facts.refresh_hz), "no screen has {} Hz", facts.refresh_hz);
+        if let State::Driving(panel) = &mut self.state
+            && panel.is_described_by(&facts)
+        {
+            panel.update(facts);
+            return Ok(());
+        }
+        self.let_go("the panel has changed".into());
+        self.send_reset()?;
+        self.state = match start_host() {
+            Ok(host) => State::Driving(Box::new(Panel::new(host, facts))),
+            Err(error) => State::Idle(format!("{error:#}")),
+        };
+        Ok(())
+    }
+
+    fn send_reset(&self) -> Result<()> {
+        [Order::Release, Order::Stop, Order::Brightness { backlight: None }]
+            .iter()
+            .try_for_each(|order| self.connection.send(order))
+    }
+
+    /// Gives the brightness back, which the adapter or its desktop may have done already.
+    fn let_go(&mut self, cause: String) {
+        tracing::debug!("nothing is driven: {cause}");
+        if let State::Driving(panel) = &mut self.state {
+            panel.expect_restore();
+        }
+        self.state = State::Idle(cause);
+    }
+}

@@ -1,0 +1,132 @@
+//! Copies an output through ext-image-copy-capture.
+
+use anyhow::{Context, Result, anyhow};
+use wayland_client::{
+    WEnum,
+    protocol::{wl_output::WlOutput, wl_shm::Format},
+};
+use wayland_protocols::ext::image_copy_capture::v1::client::{
+    ext_image_copy_capture_frame_v1::{self as frame, ExtImageCopyCaptureFrameV1, FailureReason},
+    ext_image_copy_capture_manager_v1::Options,
+    ext_image_copy_capture_session_v1::{self as session, ExtImageCopyCaptureSessionV1},
+};
+
+use super::{
+    copy_buffer::{CopyBuffer, shifts_of},
+    wayland::Globals,
+};
+
+/// What the compositor asks of a buffer.
+#[derive(Default, Clone, Copy, PartialEq)]
+struct Constraints {
+    size: (u32, u32),
+    format: Option<Format>,
+}
+
+/// A session: its first copy comes at once, and each later one when the output has changed.
+pub struct ImageCopy {
+    /// The number of the output's global.
+    id: u32,
+    session: ExtImageCopyCaptureSessionV1,
+    pending: Constraints,
+    constraints: Option<Constraints>,
+    /// With the constraints that its buffer was made for.
+    frame: Option<(ExtImageCopyCaptureFrameV1, Constraints)>,
+    wants_copy: bool,
+}
+
+impl ImageCopy {
+    /// `None` if the compositor lacks the protocol.
+    pub(super) fn open(globals: &Globals, output: &WlOutput, id: u32) -> Option<Self> {
+        let (manager, sources) = globals.image_copy.as_ref()?;
+        let source = sources.create_source(output, &globals.queue, ());
+        let session = manager.create_session(&source, Options::empty(), &globals.queue, id);
+        source.destroy();
+        Some(Self { id, session, pending: Constraints::default(), constraints: None, frame: None, wants_copy: false })
+    }
+
+    pub(super) fn start(&mut self, target: &mut CopyBuffer, globals: &Globals) -> Result<()> {
+        self.cancel();
+        self.wants_copy = true;
+        let Some(constraints) = self.constraints else { return Ok(()) };
+        let format = constraints.format.context("it offers its pixels in no format that we read")?;
+        let (width, height) = constraints.size;
+        let buffer = target.buffer(globals, format, constraints.size, width.saturating_mul(4))?;
+        let frame = self.session.create_frame(&globals.queue, self.id);
+        frame.attach_buffer(&buffer);
+        frame.damage_buffer(0, 0, width as i32, height as i32);
+        frame.capture();
+        self.frame = Some((frame, constraints));
+        Ok(())
+    }
+
+    pub fn cancel(&mut self) {
+        self.wants_copy = false;
+        if let Some((frame, _)) = self.frame.take() {
+            frame.destroy();
+        }
+    }
+
+    /// An error ends the session.
+    pub(super) fn handle_session_event(
+        &mut self,
+        session: &ExtImageCopyCaptureSessionV1,
+        event: &session::Event,
+        target: &mut CopyBuffer,
+        globals: &Globals,
+    ) -> Result<()> {
+        if *session != self.session {
+            return Ok(());
+        }
+        match *event {
+            session::Event::BufferSize { width, height } => self.pending.size = (width, height),
+            session::Event::ShmFormat { format: WEnum::Value(format) } if shifts_of(format).is_some() => {
+                self.pending.format.get_or_insert(format);
+            }
+            session::Event::Done => {
+                self.constraints = Some(std::mem::take(&mut self.pending));
+                if self.wants_copy && self.frame.is_none() {
+                    self.start(target, globals)?;
+                }
+            }
+            session::Event::Stopped => return Err(anyhow!("the display may be off")),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Returns how the copy has ended, if it has.
+    pub(super) fn handle_frame_event(
+        &mut self,
+        frame: &ExtImageCopyCaptureFrameV1,
+        event: &frame::Event,
+        target: &mut CopyBuffer,
+        globals: &Globals,
+    ) -> Option<Result<u64>> {
+        let (own, made_for) = self.frame.as_ref()?;
+        if own != frame {
+            return None;
+        }
+        let is_outdated = self.constraints != Some(*made_for);
+        match *event {
+            frame::Event::Damage { y, height, .. } => target.note_damage(y.max(0) as u32, height.max(0) as u32),
+            frame::Event::Ready => {
+                self.cancel();
+                return Some(target.read(false));
+            }
+            frame::Event::Failed { reason: WEnum::Value(FailureReason::BufferConstraints) } if is_outdated => {
+                return self.start(target, globals).err().map(Err);
+            }
+            frame::Event::Failed { .. } => return Some(Err(anyhow!("the display may be off"))),
+            _ => {}
+        }
+        None
+    }
+}
+
+impl Drop for ImageCopy {
+    fn drop(&mut self) {
+        self.cancel();
+        self.session.destroy();
+    }
+}

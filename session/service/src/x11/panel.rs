@@ -1,0 +1,169 @@
+//! Carries out the service's orders on the X server's panel.
+
+use anyhow::{Context, Result};
+use x11rb::protocol::Event;
+
+use super::{
+    Link,
+    gamma::{Gamma, Table},
+    screen::Screen,
+    server::{Place, Server},
+};
+use crate::adapter::messages::{Order, Report};
+
+pub struct Panel<'a> {
+    server: &'a Server,
+    lit: Option<(Place, Gamma<'a>)>,
+    is_on: bool,
+    /// It is watched from the first sample until the order to stop.
+    screen: Option<Screen<'a>>,
+    wants_sample: bool,
+    /// The service watches for it. We do too while the panel is off, since input lights it.
+    wants_input: bool,
+}
+
+impl<'a> Panel<'a> {
+    pub fn new(server: &'a Server) -> Self {
+        Self { server, lit: None, is_on: true, screen: None, wants_sample: false, wants_input: false }
+    }
+
+    /// Finds the panel afresh, and tells the service.
+    pub(super) fn describe(&mut self, link: &mut Link) -> Result<()> {
+        if let Err(error) = self.find() {
+            return link.send(&Report::NoPanel { cause: format!("{error:#}") });
+        }
+        self.recompose(link)?;
+        self.is_on = self.server.is_on();
+        self.server.watch_input(self.wants_input || !self.is_on)?;
+        let Some((place, _)) = &self.lit else { return Ok(()) };
+        link.send(&Report::Panel(place.facts(self.is_on)))?;
+        self.sample_if_due(link)
+    }
+
+    fn find(&mut self) -> Result<()> {
+        let found = self.server.find_panel()?;
+        if let (Some((place, _)), Some(found)) = (&mut self.lit, &found)
+            && place.crtc == found.crtc
+        {
+            if !place.has_area_of(found) {
+                self.screen = None;
+            }
+            *place = found.clone();
+            return Ok(());
+        }
+        self.screen = None;
+        self.release()?;
+        self.lit = None;
+        let place = found.context("the X server has no output that is on")?;
+        let gamma = Gamma::open(self.server, place.crtc)?;
+        self.lit = Some((place, gamma));
+        Ok(())
+    }
+
+    pub fn release(&mut self) -> Result<()> {
+        self.set_curve(None).map(drop)
+    }
+
+    fn set_curve(&mut self, curve: Option<Table>) -> Result<bool> {
+        self.lit.as_mut().map_or(Ok(false), |(_, gamma)| gamma.set(curve))
+    }
+
+    pub(super) fn recompose(&mut self, link: &mut Link) -> Result<()> {
+        if let Some((_, gamma)) = &mut self.lit
+            && gamma.recompose()?
+        {
+            link.send(&Report::Recomposed)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn obey(&mut self, order: Order, link: &mut Link) -> Result<()> {
+        match order {
+            Order::Pong => {}
+            Order::Sample { .. } => {
+                self.wants_sample = true;
+                self.sample_if_due(link)?;
+            }
+            Order::Stop => {
+                self.wants_sample = false;
+                self.screen = None;
+            }
+            Order::Picture => match self.screen().and_then(Screen::picture) {
+                Ok(picture) => {
+                    let (width, height) = picture.size();
+                    link.send_pixels(&Report::Picture { width, height }, &picture)?;
+                }
+                Err(error) => link.send(&Report::Failed { cause: format!("{error:#}") })?,
+            },
+            Order::Curve { serial, channels } => {
+                // The server answers once the kernel has, which is at the vblank.
+                let was_written = self.set_curve(Some(channels))?;
+                link.send(&Report::Shown { serial })?;
+                if was_written {
+                    link.send(&Report::Recomposed)?;
+                }
+            }
+            Order::Redraw { serial } => {
+                if let Some((place, _)) = &self.lit {
+                    self.server.redraw(place)?;
+                }
+                link.send(&Report::Shown { serial })?;
+            }
+            Order::Release => self.release()?,
+            Order::Brightness { backlight } => link.brightness = backlight,
+            Order::WatchInput => {
+                self.wants_input = true;
+                self.server.watch_input(true)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn handle_event(&mut self, event: &Event, link: &mut Link) -> Result<()> {
+        match event {
+            Event::DamageNotify(damage) => {
+                if let Some(screen) = &mut self.screen {
+                    screen.note_damage(damage.area);
+                    if screen.has_changed() {
+                        link.expect_answer();
+                    }
+                }
+                self.sample_if_due(link)
+            }
+            Event::RandrNotify(_) | Event::RandrScreenChangeNotify(_) => self.describe(link),
+            Event::XinputRawMotion(_) | Event::XinputRawKeyPress(_) | Event::XinputRawButtonPress(_) => {
+                if std::mem::take(&mut self.wants_input) {
+                    link.send(&Report::Input)?;
+                }
+                self.describe(link)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn screen(&mut self) -> Result<&mut Screen<'a>> {
+        let (place, _) = self.lit.as_ref().context("no output is on")?;
+        let screen = match self.screen.take() {
+            Some(screen) => screen,
+            None => Screen::watch(self.server, place.area)?,
+        };
+        Ok(self.screen.insert(screen))
+    }
+
+    fn sample_if_due(&mut self, link: &mut Link) -> Result<()> {
+        if !self.wants_sample || !self.is_on || self.screen.as_ref().is_some_and(|screen| !screen.has_changed()) {
+            return Ok(());
+        }
+        if !self.server.is_on() {
+            return self.describe(link);
+        }
+        self.wants_sample = false;
+        match self.screen().and_then(Screen::samples) {
+            Ok(samples) => {
+                let (width, height) = samples.size();
+                link.send_pixels(&Report::Sample { width, height }, &samples)
+            }
+            Err(error) => link.send(&Report::Failed { cause: format!("{error:#}") }),
+        }
+    }
+}

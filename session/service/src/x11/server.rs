@@ -1,0 +1,148 @@
+//! The connection to the X server, and what it says of the panel.
+
+use anyhow::{Context, Result, ensure};
+use halflight_host::{backlight::is_built_in, places::Places, profile};
+use x11rb::{
+    connection::{Connection, RequestConnection},
+    protocol::{
+        damage::{self, ConnectionExt as _},
+        dpms::{ConnectionExt as _, DPMSMode},
+        randr::{self, ConnectionExt as _, NotifyMask},
+        shm::{self, ConnectionExt as _},
+        xinput::{self, ConnectionExt as _, XIEventMask},
+        xproto::{ConnectionExt as _, CreateGCAux, Gcontext, Rectangle, SubwindowMode, Window},
+    },
+    rust_connection::RustConnection,
+};
+
+use crate::adapter::messages::PanelFacts;
+
+/// XInput's name for every master device.
+const ALL_MASTER_DEVICES: u16 = 1;
+
+pub struct Server {
+    pub connection: RustConnection,
+    pub root: Window,
+    /// Where the top eight bits of red, green and blue lie in a pixel.
+    pub shifts: [u32; 3],
+    /// Draws through all windows.
+    context: Gcontext,
+}
+
+/// The panel, and its place on the X screen.
+#[derive(Clone)]
+pub struct Place {
+    pub name: String,
+    pub crtc: randr::Crtc,
+    pub area: Rectangle,
+    pub refresh_hz: f32,
+}
+
+impl Place {
+    pub fn has_area_of(&self, other: &Self) -> bool {
+        let bounds = |Rectangle { x, y, width, height }| (x, y, width, height);
+        bounds(self.area) == bounds(other.area)
+    }
+
+    pub fn facts(&self, is_on: bool) -> PanelFacts {
+        let Rectangle { width, height, .. } = self.area;
+        PanelFacts {
+            name: self.name.clone(),
+            width: width.into(),
+            height: height.into(),
+            refresh_hz: self.refresh_hz,
+            is_on,
+        }
+    }
+}
+
+/// Each driver has names of its own, such as `eDP`, `eDP1` and `eDP-1-1`.
+fn kernel_name(output: &str) -> Option<String> {
+    let kind: String = output.chars().take_while(char::is_ascii_alphabetic).collect();
+    if !is_built_in(&format!("{kind}-")) {
+        return None;
+    }
+    let connector = profile::connectors(&Places::from_environment()).into_iter().next();
+    let name = connector.as_deref().map(profile::output_name).filter(|name| is_built_in(name));
+    Some(name.map_or(format!("{kind}-1"), String::from))
+}
+
+impl Server {
+    pub fn connect() -> Result<Self> {
+        let (connection, number) = x11rb::connect(None).context("cannot reach the X server")?;
+        ensure!(
+            connection.extension_information("XWAYLAND")?.is_none(),
+            "this X server is only a part of a Wayland desktop"
+        );
+        for name in [randr::X11_EXTENSION_NAME, damage::X11_EXTENSION_NAME, shm::X11_EXTENSION_NAME] {
+            ensure!(connection.extension_information(name)?.is_some(), "this X server lacks {name}");
+        }
+        connection.randr_query_version(1, 3)?.reply()?;
+        connection.damage_query_version(1, 1)?.reply()?;
+        let shm = connection.shm_query_version()?.reply()?;
+        ensure!((shm.major_version, shm.minor_version) >= (1, 2), "this X server lacks MIT-SHM 1.2");
+
+        let screen = &connection.setup().roots[number];
+        let shifts = match screen.root_depth {
+            24 => [16, 8, 0],
+            30 => [22, 12, 2],
+            depth => anyhow::bail!("this X server has {depth} bits a pixel"),
+        };
+        let root = screen.root;
+        connection.randr_select_input(root, NotifyMask::SCREEN_CHANGE | NotifyMask::CRTC_CHANGE)?;
+        let context = connection.generate_id()?;
+        let settings = CreateGCAux::new().subwindow_mode(SubwindowMode::INCLUDE_INFERIORS).graphics_exposures(0);
+        connection.create_gc(context, root, &settings)?.check()?;
+        Ok(Self { connection, root, shifts, context })
+    }
+
+    /// The built-in panel if it is lit, and otherwise the first output that is.
+    pub fn find_panel(&self) -> Result<Option<Place>> {
+        let resources = self.connection.randr_get_screen_resources_current(self.root)?.reply()?;
+        let mut first = None;
+        for &output in &resources.outputs {
+            let output = self.connection.randr_get_output_info(output, resources.config_timestamp)?.reply()?;
+            if output.crtc == x11rb::NONE {
+                continue;
+            }
+            let crtc = self.connection.randr_get_crtc_info(output.crtc, resources.config_timestamp)?.reply()?;
+            let Some(mode) = resources.modes.iter().find(|mode| mode.id == crtc.mode) else { continue };
+            let hz = mode.dot_clock as f32 / (f32::from(mode.htotal) * f32::from(mode.vtotal));
+            let place = Place {
+                name: String::from_utf8_lossy(&output.name).into(),
+                crtc: output.crtc,
+                area: Rectangle { x: crtc.x, y: crtc.y, width: crtc.width, height: crtc.height },
+                refresh_hz: if (1.0..=1000.0).contains(&hz) { hz } else { 60.0 },
+            };
+            if let Some(name) = kernel_name(&place.name) {
+                return Ok(Some(Place { name, ..place }));
+            }
+            first.get_or_insert(place);
+        }
+        Ok(first)
+    }
+
+    /// DPMS announces nothing, so it must be asked.
+    pub fn is_on(&self) -> bool {
+        let info = self.connection.dpms_info().ok().and_then(|cookie| cookie.reply().ok());
+        info.is_none_or(|info| !info.state || info.power_level == DPMSMode::ON)
+    }
+
+    /// Has the user's input reported, or no longer. Nothing is read of which key it was.
+    pub fn watch_input(&self, is_wanted: bool) -> Result<()> {
+        if self.connection.extension_information(xinput::X11_EXTENSION_NAME)?.is_none() {
+            return Ok(());
+        }
+        self.connection.xinput_xi_query_version(2, 2)?.reply()?;
+        let any = XIEventMask::RAW_MOTION | XIEventMask::RAW_KEY_PRESS | XIEventMask::RAW_BUTTON_PRESS;
+        let mask =
+            xinput::EventMask { deviceid: ALL_MASTER_DEVICES, mask: vec![if is_wanted { any } else { 0u32.into() }] };
+        Ok(self.connection.xinput_xi_select_events(self.root, &[mask])?.check()?)
+    }
+
+    /// Copies one pixel onto itself, which makes the server send a frame.
+    pub fn redraw(&self, place: &Place) -> Result<()> {
+        let Rectangle { x, y, .. } = place.area;
+        Ok(self.connection.copy_area(self.root, self.root, self.context, x, y, x, y, 1, 1)?.check()?)
+    }
+}

@@ -1,0 +1,92 @@
+//! A window that covers an X screen, and what the server says of that screen.
+
+use halflight_engine::Picture;
+use x11rb::{
+    connection::Connection,
+    protocol::{
+        randr::{ConnectionExt as _, Crtc},
+        xproto::{ConnectionExt as _, CreateWindowAux, Gcontext, ImageFormat, Pixmap, Window, WindowClass},
+    },
+    rust_connection::RustConnection,
+};
+
+const DEPTH: u8 = 24;
+
+pub struct Viewer {
+    connection: RustConnection,
+    root: Window,
+    window: Window,
+    context: Gcontext,
+    size: (u16, u16),
+}
+
+impl Viewer {
+    pub fn open(display: &str) -> Option<Self> {
+        let (connection, number) = x11rb::connect(Some(display)).ok()?;
+        let screen = &connection.setup().roots[number];
+        let root = screen.root;
+        let (width, height) = (screen.width_in_pixels, screen.height_in_pixels);
+        let [window, context] = [(); 2].map(|()| connection.generate_id().unwrap());
+        let unmanaged = CreateWindowAux::new().override_redirect(1);
+        connection
+            .create_window(DEPTH, window, root, 0, 0, width, height, 0, WindowClass::INPUT_OUTPUT, 0, &unmanaged)
+            .unwrap();
+        connection
+            .create_gc(context, window, &x11rb::protocol::xproto::CreateGCAux::new().graphics_exposures(0))
+            .unwrap();
+        connection.map_window(window).unwrap().check().unwrap();
+        Some(Self { connection, root, window, context, size: (width, height) })
+    }
+
+    /// Gives the server a picture of the screen's size, for [`Self::draw`].
+    pub fn load(&self, picture: &Picture) -> Pixmap {
+        let (width, height) = self.size;
+        let pixmap = self.connection.generate_id().unwrap();
+        self.connection.create_pixmap(DEPTH, pixmap, self.root, width, height).unwrap();
+        let bytes: Vec<_> = picture.pixels().iter().flat_map(|&[red, green, blue]| [blue, green, red, 0]).collect();
+        self.connection
+            .put_image(ImageFormat::Z_PIXMAP, pixmap, self.context, width, height, 0, 0, 0, DEPTH, &bytes)
+            .unwrap()
+            .check()
+            .unwrap();
+        pixmap
+    }
+
+    pub fn draw(&self, pixmap: Pixmap) {
+        let (width, height) = self.size;
+        self.connection
+            .copy_area(pixmap, self.window, self.context, 0, 0, 0, 0, width, height)
+            .unwrap()
+            .check()
+            .unwrap();
+    }
+
+    pub fn show(&self, picture: &Picture) {
+        self.draw(self.load(picture));
+    }
+
+    pub fn screenshot(&self) -> Picture {
+        let (width, height) = self.size;
+        let image = self
+            .connection
+            .get_image(ImageFormat::Z_PIXMAP, self.root, 0, 0, width, height, !0)
+            .unwrap()
+            .reply()
+            .unwrap();
+        crate::pictures::from_bgra((width.into(), height.into()), &image.data)
+    }
+
+    fn crtc(&self) -> Crtc {
+        self.connection.randr_get_screen_resources_current(self.root).unwrap().reply().unwrap().crtcs[0]
+    }
+
+    /// Red, green and blue of the first CRTC.
+    pub fn gamma(&self) -> [Vec<u16>; 3] {
+        let table = self.connection.randr_get_crtc_gamma(self.crtc()).unwrap().reply().unwrap();
+        [table.red, table.green, table.blue]
+    }
+
+    pub fn set_gamma(&self, [red, green, blue]: &[Vec<u16>; 3]) {
+        self.connection.randr_set_crtc_gamma(self.crtc(), red, green, blue).unwrap().check().unwrap();
+    }
+}

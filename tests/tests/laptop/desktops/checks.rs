@@ -1,0 +1,296 @@
+//! What must hold on every desktop. Each check finds Halflight on, and leaves it so.
+
+use halflight_engine::{Level, Picture, Quality};
+use halflight_tests::{
+    devices::KeyCode,
+    laptop::{self, record, settle, shell, watch},
+    pictures::{self, difference, photo, photo_pixel},
+    process::{Process, Signal},
+    sleep, wait_for,
+};
+
+use super::session::{Kind, SIZE, Session, cpu_seconds, wakeups};
+
+type Check = fn(&mut Trial);
+
+pub const ALL: [(&str, Check); 10] = [
+    ("photo", a_photo_settles_inside_the_budget_and_then_all_rests),
+    ("screenshot", a_screenshot_is_uncompensated),
+    ("cut", a_cut_is_right_in_time_and_shows_no_flash),
+    ("keys", a_key_moves_the_brightness_by_the_desktops_own_step),
+    ("night-light", night_light_keeps_working),
+    ("console", another_console_pauses_it),
+    ("film", film_costs_little),
+    ("kill", a_kill_leaves_all_as_it_was),
+    ("hang", a_hang_leaves_all_as_it_was_and_the_keys_work),
+    ("disable", disable_leaves_all_as_it_was),
+];
+
+/// Our own compositor saves no more on the same photo than a replay does.
+const MIN_SHARE_OF_SAVING: f64 = 0.75;
+const MAX_CPU_RATIO: f64 = 1.25;
+
+pub struct Trial {
+    session: Session,
+    user_step: u32,
+    user_light: f64,
+    /// How far the desktop's key moves the device with no Halflight.
+    key_step: u32,
+}
+
+fn still() -> Picture {
+    photo(SIZE, 1)
+}
+
+/// The left edge is a grey that stays.
+fn beside_grey(code: u8) -> Picture {
+    Picture::from_fn(SIZE.0, SIZE.1, |x, _| if x < SIZE.0 / 8 { [100; 3] } else { [code; 3] })
+}
+
+impl Trial {
+    /// Logs in, learns what the desktop does by itself, and turns Halflight on.
+    pub fn begin(kind: Kind) -> Self {
+        let mut trial = Self { session: Session::log_in(kind), user_step: 0, user_light: 0.0, key_step: 0 };
+        trial.session.show(&still());
+        if kind.has_adapter() {
+            // The first press may only move to the desktop's own grid.
+            let before = trial.press(KeyCode::KEY_BRIGHTNESSDOWN);
+            trial.key_step = before.abs_diff(trial.press(KeyCode::KEY_BRIGHTNESSUP));
+        }
+        trial.wait_untouched();
+        trial.user_step = settle();
+        trial.user_light = laptop::light();
+        let said = trial.session.run("halflightctl enable");
+        assert!(said.contains("needs no new login"), "{said}");
+        trial
+    }
+
+    /// Gives the device's step once the OSD has gone.
+    fn press(&mut self, key: KeyCode) -> u32 {
+        self.session.keyboard.press(&[key]);
+        sleep(6.0);
+        settle()
+    }
+
+    fn share(&self) -> f64 {
+        laptop::light() / self.user_light
+    }
+
+    fn dim(&mut self, picture: &Picture) {
+        self.session.show(picture);
+        wait_for("dimming", || self.share(), |&share| share < 0.95);
+        settle();
+    }
+
+    #[track_caller]
+    fn assert_in_budget(&self, source: &Picture) {
+        let quality = Quality::measure(source, &laptop::frame(), self.share() as f32, 2.2);
+        assert!(quality.within(&Level::Balanced.budget().unwrap()), "{quality:?}");
+    }
+
+    #[track_caller]
+    fn wait_untouched(&self) {
+        let read = || {
+            sleep(1.0);
+            difference(&laptop::frame(), &still())
+        };
+        wait_for("the untouched photo", read, |&codes| codes <= 1);
+    }
+
+    #[track_caller]
+    fn wait_as_it_was(&self) {
+        self.wait_untouched();
+        assert_eq!(settle(), self.user_step);
+    }
+
+    fn user_step_by_status(&self) -> u32 {
+        let output = self.session.output();
+        (output.user_brightness * f64::from(output.backlight_steps)).round() as u32
+    }
+
+    /// Has `test` run a service that systemd will neither start again nor tidy up after.
+    fn with_bare_service(&mut self, test: impl FnOnce(&mut Self, &mut Process)) {
+        self.session.show(&still());
+        self.session.run("systemctl --user stop halflightd");
+        self.wait_as_it_was();
+        let mut service = Process::start(&mut self.session.kind.command("exec halflightd"));
+        self.dim(&still());
+        test(self, &mut service);
+        drop(service);
+        self.session.run("halflightctl start");
+    }
+}
+
+fn a_photo_settles_inside_the_budget_and_then_all_rests(trial: &mut Trial) {
+    trial.dim(&still());
+    trial.assert_in_budget(&still());
+    pictures::to_image(&still()).save("/tmp/photo.png").unwrap();
+    shell("halflightctl replay /tmp/photo.png --log /tmp/photo.csv");
+    let replayed = 1.0 - halflight_tests::desk::column("/tmp/photo.csv".as_ref(), "backlight")[0];
+    let saving = 1.0 - trial.share();
+    println!("photo: saves {saving:.3}, and a replay {replayed:.3}");
+    assert!(saving >= MIN_SHARE_OF_SAVING * replayed);
+
+    // UPower speaks of the battery every half a minute.
+    let rest = || {
+        let before = wakeups();
+        let trace = watch("rest", 10.0);
+        (trace.count("frame"), trace.count("backlight"), wakeups() - before)
+    };
+    wait_for("rest", rest, |&work| work == (0, 0, 0.0));
+}
+
+fn a_screenshot_is_uncompensated(trial: &mut Trial) {
+    trial.dim(&still());
+    assert!(difference(&laptop::frame(), &still()) > 10);
+    assert!(difference(&trial.session.screenshot(), &still()) <= 1);
+}
+
+fn a_cut_is_right_in_time_and_shows_no_flash(trial: &mut Trial) {
+    trial.dim(&beside_grey(20));
+    let depth = trial.share();
+    let mut cut = |name, code| {
+        record(name, || {
+            trial.session.show(&beside_grey(code));
+            sleep(2.0);
+        })
+    };
+    let white = cut("white", 255);
+    let dark = cut("dark", 20);
+    let shown = white.events("frame").find(|frame| frame.passed > 0.5).unwrap().seconds;
+    let risen = white.events("backlight").find(|write| write.backlight >= 0.99 * white.last().backlight).unwrap();
+    let miss = risen.seconds - shown;
+    let flash = white.flash().max(dark.flash());
+    println!("cut: from {depth:.2} of the light, back in {:.0} ms, flash {flash:.3}", miss * 1000.0);
+    assert!(miss <= 0.25 && flash <= 0.1);
+}
+
+fn a_key_moves_the_brightness_by_the_desktops_own_step(trial: &mut Trial) {
+    if !trial.session.kind.has_adapter() {
+        return;
+    }
+    trial.dim(&still());
+    let mut steps = vec![trial.user_step];
+    for key in [KeyCode::KEY_BRIGHTNESSDOWN, KeyCode::KEY_BRIGHTNESSUP] {
+        trial.press(key);
+        steps.push(trial.user_step_by_status());
+    }
+    println!("keys: {steps:?}, where the desktop's step is {}", trial.key_step);
+    assert!(
+        trial.key_step > 0 && steps[0].abs_diff(steps[1] + trial.key_step) <= 2 && steps[2].abs_diff(steps[0]) <= 2
+    );
+    trial.user_step = steps[2];
+    trial.dim(&still());
+}
+
+fn night_light_keeps_working(trial: &mut Trial) {
+    let color = "gsettings set org.gnome.settings-daemon.plugins.color night-light";
+    let (on, off) = match trial.session.kind {
+        Kind::Gnome => (
+            format!(
+                "{color}-schedule-automatic false; {color}-schedule-from 0; {color}-schedule-to 24; {color}-enabled true"
+            ),
+            format!("{color}-enabled false"),
+        ),
+        Kind::X11 => ("xrandr --output eDP-1 --gamma 1:1:0.4".into(), "xrandr --output eDP-1 --gamma 1:1:1".into()),
+        _ => return,
+    };
+    trial.dim(&still());
+    let sums = || {
+        let frame = laptop::frame();
+        [0, 2].map(|channel| frame.pixels().iter().map(|pixel| f64::from(pixel[channel])).sum::<f64>())
+    };
+    let [red, blue] = sums();
+    let mut switch = |line: &str| {
+        trial.session.run(line);
+        sleep(25.0);
+        trial.dim(&still());
+        sums()
+    };
+    let [tinted_red, tinted_blue] = switch(&on);
+    switch(&off);
+    assert!(
+        (tinted_red / red - 1.0).abs() < 0.03 && tinted_blue < 0.85 * blue,
+        "{tinted_red} of {red}, {tinted_blue} of {blue}"
+    );
+    trial.assert_in_budget(&still());
+}
+
+fn another_console_pauses_it(trial: &mut Trial) {
+    trial.dim(&still());
+    shell("busybox chvt 3");
+    wait_for("the pause", || trial.session.output(), |output| output.paused);
+    shell("busybox chvt 2");
+    wait_for("the return", || trial.session.output(), |output| !output.paused);
+    sleep(5.0);
+    trial.dim(&still());
+    trial.assert_in_budget(&still());
+    assert_eq!(trial.user_step_by_status(), trial.user_step);
+}
+
+fn film_costs_little(trial: &mut Trial) {
+    let kind = trial.session.kind;
+    let frame = |index: u32| Picture::from_fn(SIZE.0, SIZE.1, |x, y| photo_pixel(2, 200.0, x + index, y));
+    let frames: Vec<_> = [0, 2, 4, 6, 4, 2].map(frame).into();
+    let cost = |trial: &mut Trial| {
+        trial.session.play(&frames, |wait| {
+            let before = cpu_seconds(kind);
+            let trace = record("film", || wait(10.0));
+            let after = cpu_seconds(kind);
+            ([0, 1].map(|part| after[part] - before[part]), trace)
+        })
+    };
+    let ([desktop, ours], trace) = cost(trial);
+    trial.session.run("systemctl --user stop halflightd");
+    let ([alone, _], alone_trace) = cost(trial);
+    trial.session.run("halflightctl start");
+    let ratio = (desktop + ours) / alone;
+    let saving = 1.0 - trace.mean(|moment| moment.backlight) / trial.user_light;
+    let frames = [&trace, &alone_trace].map(|trace| trace.count("frame"));
+    println!(
+        "film: {ratio:.2} times the CPU ({desktop:.2} + {ours:.2} s against {alone:.2}), saves {saving:.2}, frames {frames:?}"
+    );
+    // Plasma's curve needs a pass of its own.
+    assert!(saving > 0.1 && (ratio <= MAX_CPU_RATIO || kind == Kind::Plasma));
+}
+
+fn a_kill_leaves_all_as_it_was(trial: &mut Trial) {
+    trial.with_bare_service(|trial, service| {
+        service.end(Signal::KILL);
+        if !trial.session.kind.has_adapter() {
+            // The unit's stop command.
+            trial.session.run("halflightctl restore");
+        }
+        trial.wait_as_it_was();
+    });
+}
+
+fn a_hang_leaves_all_as_it_was_and_the_keys_work(trial: &mut Trial) {
+    if !trial.session.kind.has_adapter() {
+        return;
+    }
+    trial.with_bare_service(|trial, service| {
+        service.signal(Signal::STOP);
+        trial.session.show(&beside_grey(255));
+        sleep(0.5);
+        trial.session.show(&still());
+        trial.wait_as_it_was();
+        let lowered = trial.press(KeyCode::KEY_BRIGHTNESSDOWN);
+        service.signal(Signal::CONT);
+        wait_for("dimming", laptop::step, |&step| step < lowered * 9 / 10);
+        let kept = trial.user_step_by_status();
+        trial.press(KeyCode::KEY_BRIGHTNESSUP);
+        assert!(trial.user_step.abs_diff(lowered + trial.key_step) <= 2 && kept == lowered, "{lowered}, {kept}");
+        trial.user_step = trial.user_step_by_status();
+    });
+}
+
+fn disable_leaves_all_as_it_was(trial: &mut Trial) {
+    trial.dim(&still());
+    trial.session.run("halflightctl disable");
+    trial.wait_as_it_was();
+    assert_eq!(
+        shell("pgrep -x 'halflightd|halflight-x11' || true; find /home/tester/.config -ipath '*halflight*'"),
+        ""
+    );
+}

@@ -1,0 +1,76 @@
+//! Halflight on the desktops that people have, installed from its package. `tests/desktops/run` runs these.
+
+mod checks;
+mod session;
+
+use std::{
+    collections::BTreeMap,
+    panic::{AssertUnwindSafe, catch_unwind},
+    process::{Command, Stdio},
+    sync::Mutex,
+};
+
+use checks::Trial;
+use halflight_tests::{
+    laptop::{self, is_guest, on_laptop, shell},
+    pictures, program, repository,
+};
+use session::{Kind, SIZE};
+
+/// The folder of a Debian system with the desktops and our package in it.
+fn root(suite: &'static str) -> String {
+    static READY: Mutex<BTreeMap<&str, String>> = Mutex::new(BTreeMap::new());
+    let script = |name: &str, argument: &str| {
+        let mut command = Command::new(repository().join("tests/desktops").join(name));
+        command.arg(argument).env("BUILT", program("halflightd").with_file_name("")).stderr(Stdio::inherit());
+        let output = command.output().unwrap();
+        assert!(output.status.success(), "{name} {argument}: {}", String::from_utf8_lossy(&output.stdout));
+        String::from_utf8(output.stdout).unwrap().trim().to_owned()
+    };
+    let make = || {
+        let root = script("make-root", suite);
+        script("install", &root);
+        root
+    };
+    READY.lock().unwrap().entry(suite).or_insert_with(make).clone()
+}
+
+fn try_desktop(suite: &'static str, kind: Kind) {
+    let root = if is_guest() { String::new() } else { root(suite) };
+    let size = format!("{}x{}", SIZE.0, SIZE.1);
+    on_laptop(&["--root", &root, "--systemd", "--machine", "intel", "--size", &size], || {
+        let mut trial = Trial::begin(kind);
+        // A boot takes minutes, so one failure must not hide the rest.
+        let mut failed = Vec::new();
+        for (name, check) in checks::ALL {
+            if catch_unwind(AssertUnwindSafe(|| check(&mut trial))).is_err() {
+                pictures::to_image(&laptop::frame()).save(format!("/run/out/{name}.png")).unwrap();
+                println!("{name} FAILED: {:?}", kind.try_run("halflightctl status"));
+                failed.push(name);
+            }
+        }
+        shell("journalctl > /run/out/journal");
+        assert!(failed.is_empty(), "{failed:?}");
+    });
+}
+
+macro_rules! desktops {
+    ($($name:ident: $kind:ident in $suite:literal,)+) => {$(
+        #[test]
+        #[ignore = "too slow for CI"]
+        fn $name() {
+            try_desktop($suite, Kind::$kind);
+        }
+    )+};
+}
+
+desktops! {
+    gnome_of_trixie: Gnome in "trixie",
+    gnome_of_sid: Gnome in "sid",
+    plasma_of_trixie: Plasma in "trixie",
+    plasma_of_sid: Plasma in "sid",
+    xfce_of_trixie: X11 in "trixie",
+    sway_of_sid: Sway in "sid",
+    labwc_of_sid: Labwc in "sid",
+    hyprland_of_sid: Hyprland in "sid",
+}

@@ -1,0 +1,220 @@
+//! A user's login on one real desktop, worked from outside as that user would.
+
+use std::{fs, process::Command};
+
+use halflight_engine::Picture;
+use halflight_protocols::{OutputStatus, Status};
+use halflight_tests::{
+    devices::{Device, KeyCode},
+    laptop::shell,
+    pictures::{self, from_bgra},
+    process::Process,
+    sleep, wait_for,
+    x11::Viewer,
+};
+
+pub const SIZE: (u32, u32) = (640, 360);
+pub const FILM_FPS: f64 = 24.0;
+const HOME: &str = "/home/tester";
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Kind {
+    Gnome,
+    Plasma,
+    X11,
+    Sway,
+    Labwc,
+    Hyprland,
+}
+
+impl Kind {
+    /// Its name for `test-login`, its name for itself, its display, and its processes.
+    fn facts(self) -> (&'static str, &'static str, &'static str, &'static str) {
+        match self {
+            Self::Gnome => ("gnome", "GNOME", "WAYLAND_DISPLAY=wayland-0", "gnome-shell"),
+            Self::Plasma => ("plasma", "KDE", "WAYLAND_DISPLAY=wayland-0", "kwin_wayland"),
+            Self::X11 => ("x11", "XFCE", "DISPLAY=:0", "Xorg|xfwm4"),
+            Self::Sway => ("sway", "sway", "WAYLAND_DISPLAY=wayland-1", "sway"),
+            Self::Labwc => ("labwc", "labwc:wlroots", "WAYLAND_DISPLAY=wayland-0", "labwc"),
+            Self::Hyprland => ("hyprland", "Hyprland", "WAYLAND_DISPLAY=wayland-1", "Hyprland"),
+        }
+    }
+
+    /// The others have no adapter, and no brightness keys of their own.
+    pub fn has_adapter(self) -> bool {
+        matches!(self, Self::Gnome | Self::Plasma | Self::X11)
+    }
+
+    fn variables(self) -> Vec<String> {
+        let (_, name, display, _) = self.facts();
+        let kind = if self == Self::X11 { "x11" } else { "wayland" };
+        let graphics = ["LP_PERF=no_rast_linear", "MESA_LOADER_DRIVER_OVERRIDE=kms_swrast", display].map(String::from);
+        [format!("XDG_CURRENT_DESKTOP={name}"), format!("XDG_SESSION_TYPE={kind}")]
+            .into_iter()
+            .chain(graphics)
+            .collect()
+    }
+
+    /// A line of shell as the user, in the session.
+    pub fn command(self, line: &str) -> Command {
+        let mut command = Command::new("setpriv");
+        command.args(["--reuid=4242", "--regid=4242", "--clear-groups", "env", "XDG_RUNTIME_DIR=/run/user/4242"]);
+        command.args([&format!("HOME={HOME}"), "DBUS_SESSION_BUS_ADDRESS=unix:path=/run/user/4242/bus"]);
+        command.args(self.variables()).args(["sh", "-c", line]).current_dir(HOME);
+        command
+    }
+
+    /// Its output, if it succeeds.
+    pub fn try_run(self, line: &str) -> Result<String, String> {
+        let output = self.command(line).output().unwrap();
+        let text = |bytes| String::from_utf8_lossy(bytes).trim().to_owned();
+        if output.status.success() { Ok(text(&output.stdout)) } else { Err(text(&output.stderr)) }
+    }
+}
+
+enum Window {
+    Wayland(Process),
+    X11(Box<Viewer>),
+}
+
+pub struct Session {
+    pub kind: Kind,
+    pub keyboard: Device,
+    window: Window,
+}
+
+/// A desktop takes minutes of the guest's time to start.
+fn wait_long(what: &str, mut is_ready: impl FnMut() -> bool) {
+    for _ in 0..150 {
+        if is_ready() {
+            return;
+        }
+        sleep(2.0);
+    }
+    panic!("gave up waiting for {what}");
+}
+
+fn save(picture: &Picture) -> String {
+    let path = format!("/tmp/{}.png", fastrand::u64(..));
+    pictures::to_image(picture).save(&path).unwrap();
+    path
+}
+
+impl Session {
+    /// Returns once a window covers the screen.
+    pub fn log_in(kind: Kind) -> Self {
+        let keyboard = Device::keyboard();
+        let variables: Vec<_> = kind.variables().iter().map(|variable| format!("-E {variable}")).collect();
+        shell(&format!(
+            "busybox chvt 2; cp /run/out/halflight-test-client /usr/local/bin
+             systemd-run -q -p User=tester -p PAMName=login -p TTYPath=/dev/tty2 -p StandardInput=tty \
+             -p StandardOutput=append:/run/out/desktop.log -E XDG_SEAT=seat0 -E XDG_VTNR=2 {} test-login {}",
+            variables.join(" "),
+            kind.facts().0
+        ));
+        let is_ready = match kind {
+            Kind::Gnome => "busctl --user status org.gnome.SettingsDaemon.MediaKeys",
+            Kind::Plasma => "busctl --user status org.kde.ScreenBrightness",
+            Kind::X11 => "busctl --user status org.xfce.PowerManager",
+            _ => "test -S $XDG_RUNTIME_DIR/$WAYLAND_DISPLAY",
+        };
+        wait_long("the desktop", || kind.try_run(is_ready).is_ok());
+        sleep(15.0);
+        if kind == Kind::Gnome {
+            let overview = "org.gnome.Shell /org/gnome/Shell org.gnome.Shell OverviewActive";
+            kind.try_run(&format!("busctl --user set-property {overview} b false")).unwrap();
+        }
+        if kind == Kind::X11 {
+            return Self { kind, keyboard, window: Window::X11(Box::new(Viewer::open(":0").unwrap())) };
+        }
+        let mut client = Process::start(&mut kind.command("exec halflight-test-client viewer"));
+        client.expect("configure");
+        client.order("fullscreen");
+        Self { kind, keyboard, window: Window::Wayland(client) }
+    }
+
+    #[track_caller]
+    pub fn run(&self, line: &str) -> String {
+        self.kind.try_run(line).unwrap_or_else(|error| panic!("{line}: {error}"))
+    }
+
+    pub fn output(&self) -> OutputStatus {
+        serde_json::from_str::<Status>(&self.run("halflightctl status --json")).unwrap().outputs.remove(0)
+    }
+
+    pub fn show(&mut self, picture: &Picture) {
+        match &mut self.window {
+            Window::Wayland(client) => client.order(&format!("show {}", save(picture))),
+            Window::X11(viewer) => viewer.show(picture),
+        }
+    }
+
+    /// Plays the frames in a loop, and gives `then` a function that waits while they play.
+    pub fn play<T>(&mut self, frames: &[Picture], then: impl FnOnce(&dyn Fn(f64)) -> T) -> T {
+        match &mut self.window {
+            Window::Wayland(client) => {
+                client
+                    .order(&format!("reel {}; play {FILM_FPS}", frames.iter().map(save).collect::<Vec<_>>().join(" ")));
+                let result = then(&sleep);
+                client.order("still");
+                result
+            }
+            Window::X11(viewer) => {
+                let pixmaps: Vec<_> = frames.iter().map(|frame| viewer.load(frame)).collect();
+                then(&|seconds| {
+                    let start = std::time::Instant::now();
+                    for (index, &pixmap) in pixmaps.iter().cycle().take((seconds * FILM_FPS) as usize).enumerate() {
+                        sleep((index as f64 / FILM_FPS - start.elapsed().as_secs_f64()).max(0.0));
+                        viewer.draw(pixmap);
+                    }
+                })
+            }
+        }
+    }
+
+    /// By the desktop's own means.
+    pub fn screenshot(&mut self) -> Picture {
+        match (self.kind, &self.window) {
+            (_, Window::X11(viewer)) => viewer.screenshot(),
+            (Kind::Gnome, _) => {
+                self.keyboard.press(&[KeyCode::KEY_LEFTSHIFT, KeyCode::KEY_SYSRQ]);
+                let find = || shell(&format!("find {HOME} -name 'Screenshot*.png' -size +1"));
+                let path = wait_for("the screenshot", find, |found| !found.is_empty());
+                sleep(8.0);
+                pictures::open(path.trim().as_ref())
+            }
+            (Kind::Plasma, _) => {
+                let call = "-d org.kde.KWin -o /org/kde/KWin/ScreenShot2 -m org.kde.KWin.ScreenShot2.CaptureScreen";
+                self.run(&format!("gdbus call --session {call} eDP-1 {{}} 'handle 3' 3>&1 > /dev/null | cat > shot"));
+                from_bgra(SIZE, &fs::read(format!("{HOME}/shot")).unwrap())
+            }
+            _ => {
+                self.run("grim -l 0 shot.png");
+                pictures::open(format!("{HOME}/shot.png").as_ref())
+            }
+        }
+    }
+}
+
+/// The sum of a figure over every thread of the processes whose names match.
+fn sum_over_threads(names: &str, figure: impl Fn(&std::path::Path) -> Option<f64>) -> f64 {
+    let ids = shell(&format!("pgrep -x '{names}' || true"));
+    let threads = ids.lines().flat_map(|id| fs::read_dir(format!("/proc/{id}/task")).into_iter().flatten().flatten());
+    threads.filter_map(|thread| figure(&thread.path())).sum()
+}
+
+fn schedstat(thread: &std::path::Path, column: usize) -> Option<f64> {
+    fs::read_to_string(thread.join("schedstat")).ok()?.split_whitespace().nth(column)?.parse().ok()
+}
+
+const OURS: &str = "halflightd|halflight-x11";
+
+/// That of the desktop, and that of our own processes.
+pub fn cpu_seconds(kind: Kind) -> [f64; 2] {
+    [kind.facts().3, OURS].map(|names| sum_over_threads(names, |thread| schedstat(thread, 0)) / 1e9)
+}
+
+/// How often any thread of our own processes has run.
+pub fn wakeups() -> f64 {
+    sum_over_threads(OURS, |thread| schedstat(thread, 2))
+}
