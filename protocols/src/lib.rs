@@ -20,4 +20,4 @@ pub const BUS_PATH: &str = "/org/halflight/Session1";
 
 pub use client::{Client, ClientError, compositor_socket, compositor_sockets, runtime_dir, service_socket};
 pub use message::{BrightnessChange, BrightnessError, Pin, Probe, Request, Response, SessionState, Snapshot};
-pub use status::{Energy, OutputStatus, Status, SurfaceStatus};
+pub use status::{Day, Energy, OutputStatus, Status, SurfaceStatus};

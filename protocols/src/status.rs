@@ -10,6 +10,8 @@ use crate::Pin;
 #[serde(default)]
 #[non_exhaustive]
 pub struct Status {
+    /// What is being saved, in one plain sentence. `halflightctl` and D-Bus give it.
+    pub summary: String,
     /// The level in force on the first output.
     pub level: Level,
     /// Why it is that level, in plain words.
@@ -26,6 +28,8 @@ pub struct Status {
     pub ambient_lux: Option<f32>,
     /// The session service's estimate, when it runs.
     pub energy_estimate: Option<Energy>,
+    /// The session service's total for each day, the latest last.
+    pub days: Vec<Day>,
     /// The outputs.
     pub outputs: Vec<OutputStatus>,
 }
@@ -37,6 +41,23 @@ pub struct Energy {
     pub saving_watts: f64,
     /// The energy saved since the state file was made.
     pub saved_watt_hours: f64,
+}
+
+/// One day's use of a real panel, by the same model.
+#[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Day {
+    /// The local date, such as `2026-03-31`.
+    pub date: String,
+    /// The energy saved.
+    pub saved_watt_hours: f64,
+    /// The minutes of battery that this was worth, at the draw of the time.
+    pub extra_minutes: f64,
+    /// The time for which Halflight was saving.
+    pub hours: f64,
+    /// The part of that time in which the screen was mostly white.
+    pub white_hours: f64,
 }
 
 /// The state of one output.
@@ -72,6 +93,12 @@ pub struct OutputStatus {
     pub pixel_power: Option<f64>,
     /// The power being saved, by the panel's model.
     pub saving_watts: f64,
+    /// The part of that which a lower refresh rate saves.
+    pub rate_saving_watts: f64,
+    /// The light of the user's brightness, as a share of the backlight's most.
+    pub user_light: f64,
+    /// The light of the picture when it was last sampled, as a share of a white screen's.
+    pub mean_light: Option<f64>,
     /// The refresh rates that can be had without a blank.
     pub refresh_rates: Vec<f64>,
     /// The refresh rate in use.

@@ -50,6 +50,32 @@ impl Default for Desk {
 }
 
 impl Desk {
+    /// With a stand-in for a battery, and for a backlight that stands at 800 of 1,000.
+    pub fn laptop_on_battery() -> Self {
+        let desk = Self::default();
+        desk.sysfs("class/power_supply/AC", "type=Mains online=0");
+        desk.sysfs("class/power_supply/BAT0", "type=Battery status=Discharging capacity=60");
+        desk.sysfs("class/backlight/panel", "type=raw scale=linear max_brightness=1000 brightness=800");
+        desk
+    }
+
+    /// The step of that backlight.
+    pub fn backlight_step(&self) -> u32 {
+        // Unlike sysfs, a file is empty for a moment while it is written.
+        let read =
+            || fs::read_to_string(self.path("sys/class/backlight/panel/brightness")).unwrap().trim().parse().ok();
+        wait_for("the backlight", read, Option::is_some).unwrap()
+    }
+
+    /// An X server of 320×180, and its name.
+    pub fn x_server(&self) -> (Process, String) {
+        let server =
+            self.start("Xvfb", &["-displayfd", "1", "-screen", "0", "320x180x24", "-nolisten", "tcp", "-noreset"]);
+        let number =
+            wait_for("Xvfb", || server.lines().into_iter().find(|line| line.parse::<u32>().is_ok()), Option::is_some);
+        (server, format!(":{}", number.unwrap()))
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.root.path().join(name)
     }
@@ -77,7 +103,15 @@ impl Desk {
     /// A command in this session. A name that starts with `halflight` is one of ours.
     pub fn command(&self, name: &str) -> Command {
         let mut command = Command::new(if name.starts_with("halflight") { program(name) } else { name.into() });
-        for variable in ["DISPLAY", "WAYLAND_SOCKET", "NOTIFY_SOCKET", "HALFLIGHT_LOG"] {
+        for variable in [
+            "DISPLAY",
+            "XDG_CURRENT_DESKTOP",
+            "XDG_SESSION_TYPE",
+            "XDG_DATA_HOME",
+            "WAYLAND_SOCKET",
+            "NOTIFY_SOCKET",
+            "HALFLIGHT_LOG",
+        ] {
             command.env_remove(variable);
         }
         command.envs(self.environment.iter().cloned()).current_dir(self.root.path());

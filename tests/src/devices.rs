@@ -53,8 +53,12 @@ impl Device {
 
     /// Presses the keys or buttons in order, and lets them go.
     pub fn press(&mut self, keys: &[KeyCode]) {
+        self.hold(keys, 0.03);
+    }
+
+    pub fn hold(&mut self, keys: &[KeyCode], seconds: f64) {
         keys.iter().for_each(|key| self.emit(EventType::KEY, &[(key.0, 1)]));
-        crate::sleep(0.03);
+        crate::sleep(seconds);
         keys.iter().rev().for_each(|key| self.emit(EventType::KEY, &[(key.0, 0)]));
     }
 

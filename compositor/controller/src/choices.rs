@@ -21,6 +21,8 @@ pub struct Choices {
     pub compensation: Compensation,
     /// Why the output must not be dimmed, if it must not. Its rate still adapts.
     pub blocked_by: Option<String>,
+    /// The picture is sampled at level `off` too, for a brightness that follows the content.
+    pub watches_content: bool,
     /// The time from the end of a backlight write to its light.
     pub backlight_lag: Duration,
     /// How the rate is chosen.

@@ -6,6 +6,8 @@ use crate::picture::{Picture, Rgb, TILE};
 const MAX_PIXELS: u64 = 34_000;
 /// Cuts are judged on every fourth pixel of every fourth row.
 const CUT_STRIDE: u32 = 4;
+/// The mean light is taken from one sample in so many. It is prime, so that no column is left out.
+const MEAN_STRIDE: usize = 61;
 /// A mean absolute change of this many codes is a new scene.
 const SCENE_CODES: f32 = 20.0;
 /// A mean rise of this many codes is something bright appearing.
@@ -109,6 +111,17 @@ impl Glance {
     pub fn from_samples(layout: GlanceLayout, samples: Vec<Rgb>) -> Option<Self> {
         let (width, height) = layout.size();
         Some(Self { layout, samples: Picture::new(width, height, samples)? })
+    }
+
+    /// About what share of a white screen's light the picture gives.
+    pub(crate) fn mean_light(&self) -> f32 {
+        let pixels = self.samples.pixels().iter().step_by(MEAN_STRIDE);
+        let full = pixels.len() as f32 * 255.0 * 255.0 * 10.0;
+        // Squares, weighed as luminance roughly is.
+        let light = |pixel: &Rgb| {
+            pixel.iter().zip([2, 7, 1]).map(|(&code, weight)| u64::from(code).pow(2) * weight).sum::<u64>()
+        };
+        pixels.map(light).sum::<u64>() as f32 / full
     }
 
     pub(crate) fn cut_from(&self, before: &Self) -> Option<Cut> {

@@ -1,6 +1,6 @@
 //! The connector's property for the driver's own dimming.
 
-use halflight_host::driver_dimming::DimmingProperty;
+use halflight_host::driver_dimming::{DimmingProperty, OLD_PROPERTY, PROPERTY};
 use smithay::{
     backend::drm::{DrmDeviceFd, DrmSurface},
     reexports::drm::control::{AtomicCommitFlags, Device, atomic::AtomicModeReq, connector, property},
@@ -8,8 +8,7 @@ use smithay::{
 
 use crate::kms::connector_of;
 
-/// On newer kernels it is an enum, whose `sysfs` leaves it to other programs. On old ones it is a number.
-const NAMES: [&str; 2] = ["adaptive backlight modulation", "abm level"];
+const NAMES: [&str; 2] = [PROPERTY, OLD_PROPERTY];
 
 pub(crate) struct AbmProperty {
     device: DrmDeviceFd,

@@ -188,6 +188,11 @@ impl Halflight {
         }
     }
 
+    /// Shows the untouched picture for a moment, so that the user can judge the difference.
+    pub fn peek(&mut self) {
+        self.host.peek();
+    }
+
     /// Forbids dimming, for a reason that `status` then gives. `None` allows it again.
     pub fn block_dimming(&mut self, reason: Option<&str>) {
         self.host.block_dimming(reason);

@@ -161,6 +161,7 @@ impl State {
         if self.switching_until.take_if(|until| *until <= now()).is_some() {
             self.halflight.set_leaving(false);
         }
+        self.repeat_binding();
         self.children.restart_due();
         self.pair_x11_windows();
         self.settle();
@@ -168,7 +169,8 @@ impl State {
         self.confirm_lock();
         let wait = self.halflight.idle(self.backend.renderer());
         let _ = self.display.flush_clients();
-        let deadlines = self.heads.iter().map(Head::deadline).chain([self.switching_until, self.children.deadline()]);
+        let timers = [self.switching_until, self.children.deadline(), self.repeat_deadline()];
+        let deadlines = self.heads.iter().map(Head::deadline).chain(timers);
         deadlines.flatten().map(|deadline| deadline.saturating_sub(now())).chain(wait).min()
     }
 }

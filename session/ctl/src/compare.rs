@@ -8,7 +8,7 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use halflight_controller::Choices;
-use halflight_engine::{Level, LightPolicy, Panel};
+use halflight_engine::{Level, LightPolicy, Panel, Picture, Plan};
 use serde::Serialize;
 
 use crate::{
@@ -17,13 +17,18 @@ use crate::{
     page::{self, chart::Chart},
     progress::Progress,
     replay::{
+        exhibit::Exhibit,
         player::Player,
+        report::verdict,
         tally::{Outcome, Tally},
     },
     text::shown,
 };
 
 const HEADER: [&str; 8] = ["level", "policy", "saved", "in budget", "PSNR", "detail", "highlights", "tint"];
+
+/// The setting that the verdict and the worst frame are of.
+const USUAL: (Level, LightPolicy) = (Level::Balanced, LightPolicy::Adaptive);
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -53,8 +58,21 @@ fn settings() -> impl Iterator<Item = (Level, LightPolicy)> {
     levels.flat_map(|&level| LightPolicy::ALL.iter().map(move |&policy| (level, policy)))
 }
 
+/// The worst frame so far under the usual setting, and its file.
+type Worst = Option<(Exhibit, PathBuf)>;
+
 /// A video is decoded once, and shown to every setting's player in turn.
-fn run_file(path: &Path, progress: &mut Progress) -> Result<Vec<Row>> {
+fn run_file(path: &Path, progress: &mut Progress, worst: &mut Worst) -> Result<Vec<Row>> {
+    let mut judge = |player: &Player, time: Duration, source: &Picture, plan: &Plan| {
+        let engine = player.engine();
+        let outcome = Outcome::of(engine, time, source, plan);
+        let tally = Tally::from(&outcome);
+        let is_usual = (engine.level(), engine.policy()) == USUAL;
+        if is_usual && worst.as_ref().is_none_or(|(worst, _)| worst.is_better_than(&outcome, engine.level())) {
+            *worst = Some((Exhibit { source: source.clone(), outcome, gamma: engine.panel().gamma }, path.into()));
+        }
+        tally
+    };
     let new_players = |(width, height)| {
         let new_player = |(level, policy)| {
             let mut choices = Choices::at_level(level);
@@ -68,7 +86,7 @@ fn run_file(path: &Path, progress: &mut Progress) -> Result<Vec<Row>> {
             let mut players = new_players(picture.size());
             for (player, tally) in &mut players {
                 let (plan, _) = player.settle(&picture);
-                tally.add((&Outcome::of(player.engine(), Duration::ZERO, &picture, &plan)).into());
+                tally.add(judge(player, Duration::ZERO, &picture, &plan));
             }
             progress.step();
             ("pictures", players)
@@ -79,7 +97,7 @@ fn run_file(path: &Path, progress: &mut Progress) -> Result<Vec<Row>> {
                 let frame = frame?;
                 for (player, tally) in players.get_or_insert_with(|| new_players(frame.size())) {
                     let plan = player.show(clock.time_of(index), clock.length_of(index), &frame);
-                    tally.add((&Outcome::of(player.engine(), clock.time_of(index), &frame, &plan)).into());
+                    tally.add(judge(player, clock.time_of(index), &frame, &plan));
                 }
                 progress.step();
             }
@@ -122,6 +140,30 @@ fn plot(rows: &[Row], kind: &str, x_label: &str, quality: fn(&Tally) -> f64) -> 
     Chart { x_label, y_label: "Backlight saved, %", limit: None, series: series.collect() }.to_svg()
 }
 
+/// The verdict, our saving beside plain dimming's at each level, and the worst frame.
+fn opening(rows: &[Row], worst: &Worst) -> Result<String> {
+    let over_all = |setting| {
+        let mut mean = Tally::default();
+        rows.iter().filter(|row| (row.level, row.policy) == setting).for_each(|row| mean.add(row.tally));
+        mean
+    };
+    let (level, policy) = USUAL;
+    let said = verdict("backlight", &over_all(USUAL), &over_all((level, LightPolicy::Plain)));
+    let mut body = page::verdict(&format!("At level {level}, {said}"));
+    let savings = settings().filter(|setting| setting.1 == policy).map(|(level, _)| {
+        let saved =
+            [policy, LightPolicy::Plain].map(|policy| format!("{:.1}%", 100.0 * over_all((level, policy)).saving));
+        [level.to_string()].into_iter().chain(saved).collect()
+    });
+    body += &page::table(&["Backlight saved", "Halflight", "Plain dimming"], 1, savings);
+    if let Some((exhibit, path)) = worst {
+        body += &exhibit.section("worst", &format!("The worst frame at level {level}"), level)?;
+        body +=
+            &page::paragraph(&format!("It is from {}, at {:.2} s.", shown(path), exhibit.outcome.time.as_secs_f64()));
+    }
+    Ok(body + &page::heading("Every policy"))
+}
+
 pub fn run(options: &Options) -> Result<()> {
     let mut files = Vec::new();
     for path in &options.paths {
@@ -134,16 +176,15 @@ pub fn run(options: &Options) -> Result<()> {
         OutputFile::check_distinct([file, &options.report].into_iter())?;
     }
     let (mut report, mut progress) = (OutputFile::create(&options.report)?, Progress::new("frames", None));
-    let rows: Vec<Row> = files
-        .iter()
-        .map(|file| run_file(file, &mut progress))
-        .collect::<Result<Vec<_>>>()?
-        .into_iter()
-        .flatten()
-        .collect();
+    let mut rows = Vec::new();
+    let mut worst = None;
+    for file in &files {
+        rows.extend(run_file(file, &mut progress, &mut worst)?);
+    }
     drop(progress);
 
-    let mut body = page::paragraph(
+    let mut body = opening(&rows, &worst)?;
+    body += &page::paragraph(
         "Each line joins a policy's three levels; up and to the right is better. Figures are means over files, on a simulated \
          panel. Only adaptive and plain aim at the budgets.",
     );

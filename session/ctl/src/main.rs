@@ -4,19 +4,24 @@
 mod calibrate;
 mod classify;
 mod compare;
+mod doctor;
 mod enable;
 mod host;
 mod inhibit;
+mod machine;
+mod measure;
 mod media;
 mod offline;
 mod output_file;
 mod page;
 mod panel;
+mod peek;
 mod plan;
 mod play;
 mod progress;
 mod replay;
 mod snapshot;
+mod statistics;
 mod status;
 mod text;
 mod wayland;
@@ -32,6 +37,11 @@ use halflight_protocols::{BrightnessChange, Request};
 #[derive(Parser)]
 #[command(name = "halflightctl", version)]
 enum Command {
+    /// Say whether Halflight can help on this machine, and by how many minutes
+    Doctor {
+        #[arg(long)]
+        json: bool,
+    },
     /// Turn Halflight on for this user on this desktop, now and at each login
     Enable,
     /// Undo all that `enable` did
@@ -43,6 +53,10 @@ enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Measure the saving with the battery's own gauge
+    Measure(measure::Options),
+    /// Show the untouched picture for a moment
+    Peek(peek::Options),
     /// Print a line whenever the status changes
     Watch(status::WatchOptions),
     /// Pin the level, or let it follow the power source again
@@ -100,6 +114,12 @@ fn level_or_auto(text: &str) -> Result<Pinned, String> {
     text.parse().map(|level| Pinned(Some(level))).map_err(|error| format!("{error}, auto"))
 }
 
+/// A time that is above `MIN` and at most `MAX`.
+fn seconds<const MIN: u32, const MAX: u32>(text: &str) -> Result<f64, String> {
+    let is_in_range = |&seconds: &f64| seconds > f64::from(MIN) && seconds <= f64::from(MAX);
+    text.parse().ok().filter(is_in_range).ok_or(format!("give a number above {MIN} and up to {MAX}"))
+}
+
 fn policy_request(text: &str) -> Result<Request, String> {
     let light = text.parse().map(|policy| Request::Policy { policy });
     light.or_else(|error| {
@@ -112,6 +132,9 @@ fn policy_request(text: &str) -> Result<Request, String> {
 
 fn run(command: Command) -> Result<ExitCode> {
     match command {
+        Command::Doctor { json } => doctor::run(json)?,
+        Command::Measure(options) => measure::run(&options)?,
+        Command::Peek(options) => peek::run(&options)?,
         Command::Enable => enable::enable()?,
         Command::Disable => enable::disable()?,
         Command::Start => enable::start()?,

@@ -26,7 +26,11 @@ impl Progress {
     }
 
     pub fn step(&mut self) {
-        self.bar.inc(1);
+        self.reach(self.bar.position() + 1);
+    }
+
+    pub fn reach(&mut self, position: u64) {
+        self.bar.set_position(position);
         if self.bar.is_hidden() && self.logged.elapsed() >= LOG_INTERVAL {
             self.logged = Instant::now();
             let total = self.bar.length().map(|total| format!(" of {total}")).unwrap_or_default();

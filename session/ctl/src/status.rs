@@ -4,9 +4,13 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 use halflight_engine::Class;
+use halflight_host::{battery::Battery, places::Places, summary};
 use halflight_protocols::{OutputStatus, Status};
 
 use crate::{host, text::plain};
+
+/// `status --json` has all of them.
+const DAYS_SHOWN: usize = 7;
 
 #[derive(clap::Args)]
 pub struct WatchOptions {
@@ -20,7 +24,13 @@ pub struct WatchOptions {
 
 /// Only the service keeps the estimate.
 fn with_estimate(mut status: Status) -> Status {
-    status.energy_estimate = status.energy_estimate.or_else(|| host::service().ok()?.status().ok()?.energy_estimate);
+    if status.energy_estimate.is_none()
+        && let Some(service) = host::service().ok().and_then(|mut service| service.status().ok())
+    {
+        status.energy_estimate = service.energy_estimate;
+        status.days = service.days;
+    }
+    status.summary = summary::of(&status, Battery::read(&Places::from_environment()));
     status
 }
 
@@ -37,6 +47,7 @@ pub fn show(json: bool) -> Result<()> {
     if json {
         return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&status)?)?);
     }
+    writeln!(out, "{}\n", plain(&status.summary))?;
     writeln!(out, "level    {} ({})", status.level, plain(&status.level_reason))?;
     writeln!(out, "policy   {}, refresh policy {}", status.policy, status.refresh_policy)?;
     if let Some(lux) = status.ambient_lux {
@@ -48,6 +59,10 @@ pub fn show(json: bool) -> Result<()> {
             out,
             "saving   {watts:.2} W now, {watt_hours:.3} Wh in all (an estimate from a model, not a measurement)"
         )?;
+    }
+    for day in status.days.iter().rev().take(DAYS_SHOWN) {
+        let (date, added) = (plain(&day.date), summary::minutes(day.extra_minutes));
+        writeln!(out, "  {date}  {added} of battery, {:.2} Wh in {:.1} hours", day.saved_watt_hours, day.hours)?;
     }
     for output in &status.outputs {
         writeln!(out, "\n{}{}", plain(&output.name), if output.simulated { " (a simulated panel)" } else { "" })?;

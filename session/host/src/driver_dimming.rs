@@ -9,6 +9,15 @@ use crate::places::{Places, attribute};
 
 const FILE: &str = "amdgpu/panel_power_savings";
 
+/// On newer kernels the property is an enum, whose `sysfs` leaves it to other programs. On old ones it is a number.
+pub const PROPERTY: &str = "adaptive backlight modulation";
+pub const OLD_PROPERTY: &str = "abm level";
+
+/// What turns the dimming off where a property has it on.
+pub fn property_cure(name: &str) -> String {
+    format!("set the connector's `{name}` property to off")
+}
+
 /// A connector's property for the driver's own dimming. Only the DRM master can set it.
 pub trait DimmingProperty {
     /// Its name, if it has the dimming on.

@@ -1,5 +1,7 @@
 //! Which level is in force, when the user, the power source and the settings all have a say.
 
+use std::time::Duration;
+
 use halflight_engine::Level;
 use halflight_protocols::{Pin, SessionState};
 
@@ -13,9 +15,13 @@ pub struct Levels {
     pub session: SessionState,
     /// Whether a client of the control socket holds an inhibitor.
     pub inhibited_here: bool,
+    /// Until when the user looks at the untouched picture.
+    pub peek_until: Option<Duration>,
 }
 
 impl Levels {
+    pub const PEEK: Duration = Duration::from_secs(3);
+
     pub fn is_inhibited(&self) -> bool {
         self.inhibited_here || self.session.inhibitor.is_some()
     }
@@ -33,6 +39,7 @@ impl Levels {
             _ if self.is_inhibited() => {
                 (Level::Off, format!("inhibited by {:?}", session.inhibitor.as_deref().unwrap_or("halflightctl")))
             }
+            _ if self.peek_until.is_some() => (Level::Off, "for a moment's peek".into()),
             (Some(pinned), ..) => (pinned, "pinned; `halflightctl level auto` lifts the pin".into()),
             // On mains the level is off, whatever a rule says.
             (_, Some(Level::Off), _) => (Level::Off, session.cause.clone()),

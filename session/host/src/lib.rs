@@ -5,18 +5,21 @@
 #![doc(hidden)]
 
 pub mod backlight;
+pub mod battery;
 pub mod connector;
 pub mod control;
 pub mod desktop;
 pub mod dir_watch;
 pub mod driver_dimming;
 pub mod hosting;
+pub mod key_steps;
 pub mod levels;
 pub mod lid;
 pub mod logging;
 pub mod logind;
 pub mod lux_table;
 pub mod manual;
+pub mod measured;
 pub mod places;
 pub mod power_supply;
 pub mod profile;
@@ -25,6 +28,7 @@ pub mod settings;
 pub mod signals;
 pub mod sources;
 pub mod state_file;
+pub mod summary;
 pub mod uevent;
 pub mod wind_down;
 

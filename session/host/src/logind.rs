@@ -29,6 +29,8 @@ pub trait Manager {
 pub trait Session {
     #[zbus(property)]
     fn active(&self) -> zbus::Result<bool>;
+    #[zbus(property)]
+    fn seat(&self) -> zbus::Result<(String, zbus::OwnedObjectPath)>;
     fn set_brightness(&self, subsystem: &str, name: &str, brightness: u32) -> zbus::Result<()>;
 }
 
@@ -66,6 +68,16 @@ impl Brightness {
             Ok(())
         })
     }
+}
+
+/// Whether logind would set the brightness for us: our session is the active one on a seat.
+pub fn has_active_seat() -> bool {
+    let ask = async {
+        let session = SessionProxy::builder(&system_bus().await?).cache_properties(CacheProperties::No).build().await?;
+        let (seat, _) = session.seat().await?;
+        zbus::Result::Ok(!seat.is_empty() && session.active().await?)
+    };
+    zbus::block_on(ask).unwrap_or(false)
 }
 
 pub(crate) fn lid_closed() -> Option<bool> {

@@ -88,7 +88,7 @@ pub fn machine(places: &Places, rule: &OutputRule, name: &str, connector: Option
     {
         machine.driver = driver.file_name().unwrap_or_default().to_string_lossy().into();
     }
-    let panel_type = connector.and_then(|connector| connector::enum_property_at(places, connector, "panel_type"));
+    let panel_type = connector.and_then(|connector| connector::property_at(places, connector, "panel_type"));
     machine.panel_type = match panel_type.as_deref() {
         Some("OLED") => Some(Kind::Oled),
         Some("LCD") => Some(Kind::Lcd),

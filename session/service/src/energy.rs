@@ -1,50 +1,99 @@
-//! A running estimate of the energy saved. It comes from a model, not from a meter.
+//! A running estimate of the energy saved, in all and for each day. It comes from a model, not from a meter.
 
 use std::time::Duration;
 
-use halflight_protocols::{Energy, OutputStatus};
+use halflight_engine::Level;
+use halflight_host::summary::WHITE_LIGHT;
+use halflight_protocols::{Day, Energy, OutputStatus};
 
-/// A power, and what it has added up to.
+/// Older days are dropped.
+const MAX_DAYS: usize = 400;
+
+/// What holds from one update to the next.
 #[derive(Default, Clone, Copy)]
-struct Account {
+struct Rates {
     watts: f64,
-    watt_hours: f64,
+    /// What simulated panels would save. It is shown, but never stored.
+    simulated_watts: f64,
+    is_saving: bool,
+    is_white: bool,
 }
 
 pub struct Meter {
-    real: Account,
-    /// What simulated panels would have saved. It is shown, but never stored.
-    simulated: Account,
+    watt_hours: f64,
+    simulated_watt_hours: f64,
+    days: Vec<Day>,
+    rates: Rates,
     since: Duration,
 }
 
 impl Meter {
-    pub fn new(saved_watt_hours: f64, now: Duration) -> Self {
+    pub fn new(saved_watt_hours: f64, days: Vec<Day>, now: Duration) -> Self {
         let watt_hours = if saved_watt_hours.is_finite() { saved_watt_hours } else { 0.0 };
-        Self { real: Account { watts: 0.0, watt_hours }, simulated: Account::default(), since: now }
+        Self { watt_hours, simulated_watt_hours: 0.0, days, rates: Rates::default(), since: now }
     }
 
-    fn total(&self, account: Account, now: Duration) -> f64 {
-        account.watt_hours + account.watts * now.saturating_sub(self.since).as_secs_f64() / 3600.0
-    }
-
-    /// The outputs are as given from `now` on.
-    pub fn update<'a>(&mut self, now: Duration, outputs: impl Iterator<Item = &'a OutputStatus>) {
-        [self.real, self.simulated] =
-            [self.real, self.simulated].map(|account| Account { watts: 0.0, watt_hours: self.total(account, now) });
-        self.since = now;
-        for output in outputs {
-            (if output.simulated { &mut self.simulated } else { &mut self.real }).watts += output.saving_watts;
+    /// Adds the time up to `now`, which counts for `date`. `draw_watts` is the battery's, if it is discharging.
+    pub fn advance(&mut self, now: Duration, date: impl FnOnce() -> String, draw_watts: Option<f64>) {
+        let hours = now.saturating_sub(std::mem::replace(&mut self.since, now)).as_secs_f64() / 3600.0;
+        let Rates { watts, simulated_watts, is_saving, is_white } = self.rates;
+        self.watt_hours += watts * hours;
+        self.simulated_watt_hours += simulated_watts * hours;
+        if !is_saving {
+            return;
+        }
+        let day = self.day(date());
+        day.saved_watt_hours += watts * hours;
+        day.hours += hours;
+        if is_white {
+            day.white_hours += hours;
+        }
+        // With no saving, the charge that was used would have run out this much sooner.
+        if let Some(draw_watts) = draw_watts {
+            day.extra_minutes += 60.0 * hours * watts / (draw_watts + watts);
         }
     }
 
-    pub fn real_watt_hours(&self, now: Duration) -> f64 {
-        self.total(self.real, now)
+    fn day(&mut self, date: String) -> &mut Day {
+        if self.days.iter().all(|day| day.date != date) {
+            let mut day = Day::default();
+            day.date.clone_from(&date);
+            self.days.drain(..(self.days.len() + 1).saturating_sub(MAX_DAYS));
+            self.days.push(day);
+        }
+        let index = self.days.iter().rposition(|day| day.date == date).unwrap_or(0);
+        &mut self.days[index]
     }
 
-    pub fn estimate(&self, now: Duration) -> Energy {
-        let saved_watt_hours = self.real_watt_hours(now) + self.total(self.simulated, now);
-        Energy { saving_watts: self.real.watts + self.simulated.watts, saved_watt_hours }
+    /// The outputs are as given from the last advance on.
+    pub fn set_outputs<'a>(&mut self, outputs: impl Iterator<Item = &'a OutputStatus>) {
+        self.rates = Rates::default();
+        for output in outputs {
+            if output.simulated {
+                self.rates.simulated_watts += output.saving_watts;
+                continue;
+            }
+            self.rates.watts += output.saving_watts;
+            if output.level != Level::Off && !output.paused {
+                self.rates.is_saving = true;
+                self.rates.is_white |= output.has_backlight && output.mean_light > Some(WHITE_LIGHT);
+            }
+        }
+    }
+
+    pub fn real_watt_hours(&self) -> f64 {
+        self.watt_hours
+    }
+
+    pub fn days(&self) -> &[Day] {
+        &self.days
+    }
+
+    pub fn estimate(&self) -> Energy {
+        Energy {
+            saving_watts: self.rates.watts + self.rates.simulated_watts,
+            saved_watt_hours: self.watt_hours + self.simulated_watt_hours,
+        }
     }
 }
 
@@ -53,17 +102,23 @@ mod tests {
     use super::*;
 
     #[test]
-    fn an_hour_adds_the_models_watts_and_only_a_real_panel_is_stored() {
+    fn each_day_gets_its_hours_and_only_a_real_panel_is_stored() {
         let mut real = OutputStatus::default();
+        real.level = Level::Balanced;
         real.saving_watts = 0.8;
         let mut simulated = real.clone();
         simulated.simulated = true;
         let hour = Duration::from_secs(3600);
 
-        let mut meter = Meter::new(10.0, hour);
-        meter.update(hour, [&real, &simulated].into_iter());
-        meter.update(2 * hour, [].into_iter());
-        assert!((meter.real_watt_hours(9 * hour) - 10.8).abs() < 1e-9);
-        assert!((meter.estimate(9 * hour).saved_watt_hours - 11.6).abs() < 1e-9);
+        let mut meter = Meter::new(10.0, Vec::new(), hour);
+        meter.set_outputs([&real, &simulated].into_iter());
+        meter.advance(2 * hour, || "2026-01-01".into(), Some(7.2));
+        meter.advance(4 * hour, || "2026-01-02".into(), None);
+        meter.set_outputs([].into_iter());
+        meter.advance(9 * hour, || "2026-01-03".into(), Some(7.2));
+        assert!((meter.real_watt_hours() - 12.4).abs() < 1e-9);
+        assert!((meter.estimate().saved_watt_hours - 14.8).abs() < 1e-9);
+        let days: Vec<_> = meter.days().iter().map(|day| (day.saved_watt_hours, day.extra_minutes.round())).collect();
+        assert_eq!(days, [(0.8, 6.0), (1.6, 0.0)]);
     }
 }

@@ -4,6 +4,8 @@
 mod adapter;
 mod auto_brightness;
 mod bus;
+mod content_brightness;
+mod dark_theme;
 mod energy;
 mod follow;
 mod inhibitors;

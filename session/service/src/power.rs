@@ -66,13 +66,14 @@ pub enum PowerNews {
     OnBattery(Option<bool>),
     Battery {
         percent: Option<f64>,
+        watts: Option<f64>,
         drains: bool,
     },
     /// Whether the profile is power-saver, by the place of its source in [`PROFILES`].
     Saver(usize, bool),
 }
 
-const NO_BATTERY: PowerNews = PowerNews::Battery { percent: None, drains: false };
+const NO_BATTERY: PowerNews = PowerNews::Battery { percent: None, watts: None, drains: false };
 
 #[derive(Default)]
 pub struct Power {
@@ -106,8 +107,8 @@ async fn follow_battery(bus: &Connection, tell: impl Fn(PowerNews)) -> zbus::Res
         // Until it has read the battery, UPower says that it is empty.
         let percent = battery.percentage().await.ok().filter(|&percent| percent > 0.0);
         let discharges = battery.state().await.is_ok_and(|state| state == DISCHARGING);
-        let drains = discharges && drains(percent, battery.energy_rate().await.ok());
-        tell(PowerNews::Battery { percent, drains });
+        let watts = battery.energy_rate().await.ok();
+        tell(PowerNews::Battery { percent, watts, drains: discharges && drains(percent, watts) });
     }
     tell(NO_BATTERY);
     Ok(())
@@ -150,7 +151,8 @@ impl Power {
     pub fn hear(&mut self, news: PowerNews) {
         match news {
             PowerNews::OnBattery(on_battery) => self.upower.on_battery = on_battery,
-            PowerNews::Battery { percent, drains } => {
+            PowerNews::Battery { percent, watts, drains } => {
+                self.upower.watts = watts;
                 self.upower.percent = percent;
                 self.upower_drains = drains;
             }
@@ -181,6 +183,12 @@ impl Power {
 
     pub fn on_battery(&self) -> bool {
         self.upower_drains || self.upower.on_battery.or(self.sysfs.on_battery).unwrap_or(false)
+    }
+
+    /// The machine's draw when it was last reported, if that was on battery.
+    pub fn draw_watts(&self) -> Option<f64> {
+        let mut known = [self.upower.watts, self.sysfs.watts].into_iter().flatten();
+        if self.on_battery() { known.find(|&watts| watts > 0.0) } else { None }
     }
 
     /// The level, and its cause in plain words.

@@ -55,8 +55,12 @@ impl Sensor {
     pub fn start(places: Places, events: Sender<Event>) -> Self {
         let (wanted, unwanted) = async_channel::bounded(1);
         thread::spawn(move || {
-            let tell = |lux: f64| (0.0..1e6).contains(&lux).then(|| events.send(Event::Lux(lux as f32)));
-            if let Err(error) = zbus::block_on(follow_proxy(&unwanted, |lux| drop(tell(lux)))) {
+            let tell = |lux: f64| {
+                if (0.0..1e6).contains(&lux) {
+                    let _ = events.send(Event::Lux(lux as f32));
+                }
+            };
+            if let Err(error) = zbus::block_on(follow_proxy(&unwanted, &tell)) {
                 tracing::debug!("iio-sensor-proxy cannot be had: {error}");
             }
             if unwanted.is_closed() {
@@ -67,7 +71,9 @@ impl Sensor {
             };
             thread::sleep(WAKE_TIME);
             while !unwanted.is_closed() {
-                read_channel(&device, channel).and_then(tell);
+                if let Some(lux) = read_channel(&device, channel) {
+                    tell(lux);
+                }
                 thread::sleep(POLL_INTERVAL);
             }
         });

@@ -4,6 +4,7 @@
 use std::path::Path;
 
 use halflight_host::{
+    battery::watts,
     places::{Places, attribute, attribute_is},
     power_supply::{is_online, supplies},
 };
@@ -12,14 +13,14 @@ use halflight_host::{
 /// One that really does is under this charge, and gives more than this power.
 const NEARLY_FULL_PERCENT: f64 = 95.0;
 const MIN_DRAIN_WATTS: f64 = 0.5;
-/// For a battery that gives its current and not its voltage.
-const USUAL_MICROVOLTS: f64 = 12e6;
 
 /// `None` means that the source has nothing to say.
 #[derive(Debug, Default, Clone, Copy, PartialEq)]
 pub struct Supply {
     pub on_battery: Option<bool>,
     pub percent: Option<f64>,
+    /// The power that the batteries give.
+    pub watts: Option<f64>,
     /// Charger and battery disagree.
     pub is_disputed: bool,
 }
@@ -28,12 +29,6 @@ pub struct Supply {
 pub fn drains(percent: Option<f64>, watts: Option<f64>) -> bool {
     percent.is_some_and(|percent| percent < NEARLY_FULL_PERCENT)
         && watts.is_none_or(|watts| watts.abs() > MIN_DRAIN_WATTS)
-}
-
-fn watts(battery: &Path) -> Option<f64> {
-    let microvolts = attribute(battery, "voltage_now").unwrap_or(USUAL_MICROVOLTS);
-    let by_current = || Some(attribute::<f64>(battery, "current_now")? * microvolts / 1e6);
-    Some(attribute::<f64>(battery, "power_now").or_else(by_current)? / 1e6)
 }
 
 fn size(battery: &Path) -> Option<f64> {
@@ -71,6 +66,7 @@ impl Supply {
         Self {
             on_battery: Some(on_battery),
             percent: (weight > 0.0).then(|| sum / weight),
+            watts: with_status("Discharging").map(|battery| watts(battery)).sum(),
             is_disputed: can_disagree && on_battery == is_plugged,
         }
     }

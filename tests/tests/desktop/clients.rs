@@ -200,12 +200,7 @@ fn nested_shows_what_a_viewer_would_get() {
 #[test]
 fn nested_runs_on_x11_too() {
     let desk = Desk::default();
-    let mut server = desk.start("Xvfb", &["-displayfd", "1", "-screen", "0", "320x180x24", "-nolisten", "tcp"]);
-    let display = format!(
-        ":{}",
-        wait_for("Xvfb", || server.lines().into_iter().find(|line| line.parse::<u32>().is_ok()), Option::is_some)
-            .unwrap()
-    );
+    let (mut server, display) = desk.x_server();
     let arguments = ["--socket", halflight_tests::desk::DISPLAY, "--size", "320x180", "--level", "off"];
     let mut compositor = Process::start(
         desk.command("halflight").env_remove("WAYLAND_DISPLAY").env("DISPLAY", &display).args(arguments),

@@ -1,9 +1,12 @@
 //! The real programs in a private session, with real clients and real buses but no hardware.
 
+mod adapters;
 mod calibration;
 mod clients;
 mod conformance;
 mod control;
+mod doctor;
+mod enable;
 mod hints;
 mod media;
 mod methods;
@@ -18,3 +21,5 @@ mod service;
 mod settings;
 mod tools;
 mod windows;
+mod worth;
+mod x11;

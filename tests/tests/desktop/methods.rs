@@ -94,7 +94,12 @@ fn a_report_is_self_contained_and_keeps_names_as_text() {
     desk.save(HOSTILE, &photo(SIZE, 2));
     desk.ctl(&["replay", HOSTILE, "--report", "picture.html"]);
     let page = read_page(&desk, "picture.html");
-    assert_eq!((page.matches("<figure>").count(), page.matches("<svg").count()), (4, 0));
+    assert_eq!((page.matches("<img alt").count(), page.matches("<svg").count()), (4, 0));
+    let saving = format!(
+        "Halflight saves {:.0}% of the backlight, where plain",
+        100.0 * (1.0 - desk.replay(&photo(SIZE, 2), "balanced").0)
+    );
+    assert!(page.find(&saving).unwrap() < page.find("class=\"flip\"").unwrap());
 
     // Long enough for the charts to pool frames.
     let arguments =
@@ -102,7 +107,7 @@ fn a_report_is_self_contained_and_keeps_names_as_text() {
     assert!(desk.command("ffmpeg").args(arguments).status().unwrap().success());
     desk.ctl(&["replay", HOSTILE, "--report", "video.html"]);
     let page = read_page(&desk, "video.html");
-    assert!(page.matches("<svg").count() == 6 && page.contains("<td>2750</td>") && page.len() < 200_000);
+    assert!(page.matches("<svg").count() == 6 && page.contains("The worst of 2750 frames") && page.len() < 200_000);
 }
 
 #[test]
@@ -126,7 +131,12 @@ fn compare_runs_everything_and_nothing_inside_a_budget_beats_adaptive() {
         assert!(group[0]["policy"] == "adaptive" && group[0]["in_budget"] == 1.0 && group[1]["in_budget"] == 1.0);
         assert!(group.iter().all(|row| row["in_budget"] == 0.0 || saving(row) <= saving(&group[0])), "{group:#?}");
     }
-    assert_eq!(read_page(&desk, "halflight-compare.html").matches("<svg").count(), 2);
+    let page = read_page(&desk, "halflight-compare.html");
+    assert!(
+        page.matches("<svg").count() == 2
+            && page.contains("where plain dimming saves")
+            && page.contains("The worst frame")
+    );
     assert!(
         desk.ctl(&["compare", "set/page.png"])
             .lines()

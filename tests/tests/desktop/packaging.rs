@@ -14,12 +14,15 @@ fn the_package_has_everything_and_its_programs_work_outside_the_checkout() {
     desk.run(&format!("dpkg-deb -x '{}' root", package.trim()));
     assert!(desk.run(&format!("dpkg-deb -f '{}' Depends", package.trim())).contains("libinput"));
     let files = "lib/systemd/user/halflightd.service lib/systemd/system/halflight-kiosk@.service share/wayland-sessions/halflight.desktop \
-        share/man/man1/halflight.1.gz share/man/man1/halflightd.1.gz share/man/man1/halflightctl-replay.1.gz \
+        share/gnome-shell/extensions/halflight@halflight.org/extension.js share/halflight/kwin-effect/effect.cpp \
+        share/man/man5/halflight-config.5.gz share/man/man1/halflight.1.gz share/man/man1/halflightd.1.gz share/man/man1/halflightctl-replay.1.gz \
         share/zsh/vendor-completions/_halflightctl share/fish/vendor_completions.d/halflightd.fish \
         share/halflight/profiles/generic/generic-oled.toml share/halflight/halflight-hints-v1.xml";
     for file in files.split(' ') {
         assert!(desk.path("root/usr").join(file).is_file(), "{file}");
     }
+    assert!(desk.run("zcat root/usr/share/man/man1/halflightctl.1.gz").contains(".SH EXAMPLES"));
+    assert!(desk.run("zcat root/usr/share/man/man5/*").contains("dark_theme_on_battery"));
     let complete = ". root/usr/share/bash-completion/completions/halflightctl; COMP_WORDS=(halflightctl calib); COMP_CWORD=1; _halflightctl halflightctl calib; echo $COMPREPLY";
     assert_eq!(desk.run(&format!("bash -c '{complete}'")).trim(), "calibrate");
 

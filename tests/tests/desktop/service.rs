@@ -11,14 +11,6 @@ use halflight_tests::{
     wait_for,
 };
 
-fn laptop_on_battery() -> Desk {
-    let desk = Desk::default();
-    desk.sysfs("class/power_supply/AC", "type=Mains online=0");
-    desk.sysfs("class/power_supply/BAT0", "type=Battery status=Discharging capacity=60");
-    desk.sysfs("class/backlight/panel", "type=raw scale=linear max_brightness=1000 brightness=800");
-    desk
-}
-
 #[track_caller]
 fn wait_level(desk: &Desk, level: Level, reason: &str) {
     wait_for(reason, || desk.status(), |status| status.level == level && status.level_reason.contains(reason));
@@ -50,7 +42,7 @@ fn mock<'a>(desk: &'a Desk, arguments: &[&str], name: &'a str) -> (Process, impl
 
 #[test]
 fn the_level_follows_upower_and_the_power_profile() {
-    let desk = laptop_on_battery();
+    let desk = Desk::laptop_on_battery();
     let (_bus, _compositor) = (desk.bus("system"), desk.compositor(&[]));
     let mut service = desk.service(&[]);
     wait_level(&desk, Level::Balanced, "on battery");
@@ -81,7 +73,7 @@ fn the_level_follows_upower_and_the_power_profile() {
 
 #[test]
 fn a_pin_survives_restarts_and_the_later_one_wins() {
-    let desk = laptop_on_battery();
+    let desk = Desk::laptop_on_battery();
     let mut service = desk.service(&[]);
     assert!(desk.ctl(&["status"]).contains("no Halflight compositor is running"));
     desk.ctl(&["level", "faithful"]);
@@ -115,7 +107,7 @@ fn a_pin_survives_restarts_and_the_later_one_wins() {
 
 #[test]
 fn the_service_comes_to_rest_after_a_compositor_is_killed() {
-    let desk = laptop_on_battery();
+    let desk = Desk::laptop_on_battery();
     let (service, mut compositor) = (desk.service(&[]), desk.compositor(&[]));
     wait_level(&desk, Level::Balanced, "on battery");
     compositor.end(Signal::KILL);
@@ -129,7 +121,7 @@ fn the_service_comes_to_rest_after_a_compositor_is_killed() {
 
 #[test]
 fn state_of_version_1_opens_whole_and_a_damaged_file_is_set_aside() {
-    let desk = laptop_on_battery();
+    let desk = Desk::laptop_on_battery();
     let state = "version = 1\nsaved_watt_hours = 2.5\n[pin]\nlevel = \"saver\"\nat = 1\nlasting = true\n[[corrections]]\nlux = 40.0\nbrightness = 0.3\n";
     let path = desk.write("state/halflight/session.toml", state);
     let mut service = desk.service(&[]);
@@ -148,7 +140,7 @@ fn state_of_version_1_opens_whole_and_a_damaged_file_is_set_aside() {
 
 #[test]
 fn the_session_bus_offers_state_level_and_brightness_with_signals() {
-    let mut desk = laptop_on_battery();
+    let mut desk = Desk::laptop_on_battery();
     let notices = UnixDatagram::bind(desk.path("notify")).unwrap();
     desk.environment.push(("NOTIFY_SOCKET", desk.path("notify").into()));
     let (_bus, _service) = (desk.bus("session"), desk.service(&[]));
@@ -184,7 +176,7 @@ fn the_session_bus_offers_state_level_and_brightness_with_signals() {
 
 #[test]
 fn an_inhibitor_ends_with_its_caller() {
-    let desk = laptop_on_battery();
+    let desk = Desk::laptop_on_battery();
     let (_bus, mut service, mut compositor) =
         (desk.bus("session"), desk.service(&["--level", "saver"]), desk.compositor(&[]));
     wait_property(&desk, "Level", "s \"saver\"");
@@ -222,7 +214,7 @@ fn an_inhibitor_ends_with_its_caller() {
 
 #[test]
 fn the_sensor_proxy_is_claimed_only_for_automatic_brightness_which_learns() {
-    let desk = laptop_on_battery();
+    let desk = Desk::laptop_on_battery();
     let _bus = desk.bus("system");
     let (mut daemon, proxy) = mock(
         &desk,

@@ -44,6 +44,19 @@ fn input_reaches_clients_and_the_cursor_is_compensated() {
         left.expect("close");
         assert_eq!((left.count("key 48"), left.count("key 16"), right.count("close")), (0, 0, 0));
 
+        keyboard.press(&[KeyCode::KEY_BRIGHTNESSDOWN]);
+        let one_press = desk.wait_output("a step down", |output| output.user_brightness < 0.8).user_brightness;
+        keyboard.press(&[KeyCode::KEY_BRIGHTNESSUP]);
+        desk.wait_output("the way back", |output| output.user_brightness == 0.8);
+        keyboard.hold(&[KeyCode::KEY_BRIGHTNESSDOWN], 0.8);
+        halflight_tests::sleep(0.1);
+        let held = desk.output().user_brightness;
+        halflight_tests::sleep(0.5);
+        assert!(0.8 - held > 2.0 * (0.8 - one_press) && desk.output().user_brightness == held, "{one_press}, {held}");
+
+        desk.configure("[brightness]\nkey_step_percent = 5");
+        desk.ctl(&["brightness", "80%"]);
+        compositor.expect("reloaded");
         for key in [KeyCode::KEY_BRIGHTNESSUP, KeyCode::KEY_BRIGHTNESSDOWN, KeyCode::KEY_BRIGHTNESSDOWN] {
             keyboard.press(&[key]);
         }

@@ -14,6 +14,8 @@ use halflight_tests::{
     sleep, wait_for,
 };
 
+use crate::worth::assert_doctor;
+
 /// What is left running once a photo has settled.
 struct Settled {
     window: Process,
@@ -61,6 +63,7 @@ fn settle_photo(desk: &Desk, largest_step: f64) -> Settled {
 fn intel_saves_as_the_ideal_panel_does_and_gets_rates_that_it_does_not_list() {
     on_laptop(&["--machine", "intel", "--rates", "120,60", "--vrr", "40"], || {
         let (desk, mut keyboard, mut mouse) = (Desk::default(), Device::keyboard(), Device::mouse());
+        assert_doctor(&desk, "saves", &[]);
         let Settled { mut window, compositor: _compositor, share_of_ideal, status_error } = settle_photo(&desk, 0.025);
         assert!(share_of_ideal >= 0.9 && status_error.abs() <= 0.03);
         assert!(desk.ctl(&["panel"]).contains("intel_backlight.c"));
@@ -96,6 +99,7 @@ fn amd_keeps_self_refresh_and_has_its_own_dimming_turned_off_and_handed_back() {
     on_laptop(&["--machine", "amd", "--set", "abm_settable=1", "--set", "abm_level=3"], || {
         let file = "/sys/class/drm/card0-eDP-1/amdgpu/panel_power_savings";
         let desk = Desk::default();
+        assert_doctor(&desk, "cannot-save", &["driver's dimming", "rate"]);
         let Settled { mut window, mut compositor, share_of_ideal, status_error } = settle_photo(&desk, 0.025);
         assert!(share_of_ideal >= 0.85 && status_error.abs() <= 0.03);
         assert!(laptop::get("abm_level") == 0 && fs::write(file, "3").is_err());
@@ -133,6 +137,7 @@ fn amd_keeps_self_refresh_and_has_its_own_dimming_turned_off_and_handed_back() {
 fn a_new_amd_has_its_curve_learned_and_remembered_also_on_sway() {
     on_laptop(&["--machine", "amd-new"], || {
         let (mut desk, user_light, picture) = (Desk::default(), laptop::light(), photo(SIZE, 1));
+        assert_doctor(&desk, "saves", &["rate"]);
         let mut settled = settle_photo(&desk, 0.035);
         assert!(settled.share_of_ideal >= 0.8 && settled.status_error.abs() <= 0.03);
         settled.compositor.end(Signal::TERM);
@@ -167,6 +172,7 @@ fn a_new_amd_has_its_curve_learned_and_remembered_also_on_sway() {
 fn a_hybrid_stays_in_budget_on_a_curve_that_nothing_tells() {
     on_laptop(&["--machine", "hybrid"], || {
         let (desk, user_light) = (Desk::default(), laptop::light());
+        assert_doctor(&desk, "saves-little", &["curve"]);
         let mut settled = settle_photo(&desk, 0.035);
         // Its steps may show, so it moves only at a cut.
         desk.show(&mut settled.window, &white_page(SIZE));
@@ -182,6 +188,7 @@ fn a_hybrid_stays_in_budget_on_a_curve_that_nothing_tells() {
 fn a_dead_firmware_backlight_is_not_compensated_for_and_the_live_one_is_written_too() {
     on_laptop(&["--machine", "hybrid-dead"], || {
         let (desk, user_light) = (Desk::default(), laptop::light());
+        assert!(assert_doctor(&desk, "saves-little", &["curve"]).to_string().contains("if writing intel_backlight"));
         let mut settled = settle_photo(&desk, 0.025);
         assert!(settled.share_of_ideal > 0.1 && !desk.output().compensating);
         desk.ctl(&["brightness", "100%"]);

@@ -13,6 +13,7 @@ mod rate;
 mod recovery;
 mod sway;
 mod systemd;
+mod worth;
 
 use halflight_engine::{Level, Picture, Quality};
 use halflight_tests::laptop;

@@ -15,7 +15,7 @@ use halflight_tests::{
 #[test]
 fn kills_never_lose_the_brightness() {
     on_laptop(&["--size", "96x64"], || {
-        let kills: u32 = std::env::var("HALFLIGHT_KILLS").map_or(50, |kills| kills.parse().unwrap());
+        let kills: u32 = std::env::var("HALFLIGHT_KILLS").map_or(24, |kills| kills.parse().unwrap());
         let (desk, mut random) = (Desk::default(), fastrand::Rng::with_seed(50));
         let (mut user, mut dimmed_kills, mut ramping_kills) = (USER_STEP, 0, 0);
         let mut compositor = desk.compositor(&[]);

@@ -16,7 +16,8 @@ const AS_USER: &str =
 /// The guest's root is a throwaway overlay, so this touches nothing of the host's.
 fn install() {
     let (install, built) = (repository().join("scripts/install"), program("halflight").with_file_name(""));
-    shell(&format!("BUILT='{}' '{}'", built.display(), install.display()));
+    // The GNOME extension would take the compiler, which is slow here.
+    shell(&format!("rm -f /usr/bin/g-ir-compiler; BUILT='{}' '{}'", built.display(), install.display()));
     // Debian starts these with every graphical session, and the tests want an empty desktop.
     shell("systemctl --global mask waybar mako");
     shell(
@@ -64,6 +65,9 @@ fn a_login_keeps_its_brightness_through_consoles_sleep_and_a_kill() {
         laptop::set("on_mains", 1);
         wait_for("mains", laptop::step, |step| *step == USER_STEP);
         assert_eq!(status().level_reason, "on mains");
+        assert!(
+            shell(&format!("{AS_USER} /usr/local/bin/halflightctl doctor")).contains("logind writes the backlight")
+        );
         assert_eq!(shell("systemctl is-active upower"), "active\n");
         laptop::set("on_mains", 0);
         wait_dimmed();
@@ -155,6 +159,11 @@ fn with_no_permission_it_says_what_is_missing_and_still_adapts_the_rate() {
         let said =
             wait_for("the refusal", status, |said| said.contains("no permission") && said.contains("lowered to 48 Hz"));
         assert!(said.contains("SetBrightness") && said.contains("video group"), "{said}");
+        let diagnosis = shell(&format!("{AS_USER} /run/halflightctl doctor"));
+        assert!(
+            diagnosis.starts_with("Halflight can save nothing") && diagnosis.contains("video group"),
+            "{diagnosis}"
+        );
         assert_eq!(settle(), USER_STEP);
         assert_eq!(fs::read_to_string("/run/log").unwrap().matches("no permission").count(), 1);
     });

@@ -373,6 +373,7 @@ impl Controller {
         let allowed = self.blocked_by().is_none() && !self.is_winding_down;
         let Choices { level, policy, clip_percent, refresh_policy, minimum_hz, ambient_lux, .. } = self.choices;
         self.engine.set_dimming_allowed(now, allowed);
+        self.engine.set_watching(self.choices.watches_content);
         self.engine.set_level(now, if self.test_pattern.is_some() { Level::Off } else { level });
         self.engine.set_policy(now, policy);
         self.engine.set_clip_percent(now, clip_percent);

@@ -20,6 +20,7 @@ pub enum HostKind {
 #[derive(Debug, Clone)]
 pub struct Machine {
     pub host: HostKind,
+    pub desktop_has_keys: bool,
     /// The backlight as the controller is told of it.
     pub backlight: Backlight,
     pub write_time: Duration,
@@ -41,6 +42,7 @@ impl Default for Machine {
         let backlight = Backlight::new(1000, 800, BacklightScale::Linear);
         Self {
             host: HostKind::Compositor,
+            desktop_has_keys: false,
             backlight,
             write_time: Duration::from_micros(100),
             render_time: ms(2),
@@ -69,7 +71,9 @@ impl Machine {
     /// The same with 255 steps, and with adaptive sync in place of seamless modes.
     pub fn amd() -> Self {
         let mut machine = Self { offset: 12.0 / 255.0, ..Self::intel() };
-        (machine.backlight.max_step, machine.backlight.user_step, machine.backlight.offset) = (255, 204, 0.047);
+        machine.backlight.max_step = 255;
+        machine.backlight.user_step = 204;
+        machine.backlight.offset = 0.047;
         machine.rates.modes = vec![(60.0, RateSwitch::Blanks), (48.0, RateSwitch::Blanks)];
         machine.rates.adaptive_from_hz = Some(48.0);
         machine
@@ -78,8 +82,10 @@ impl Machine {
     /// With the firmware's curve, and a duty that can be read back.
     pub fn amd_new() -> Self {
         let mut backlight = Backlight::new(65_535, 52_428, BacklightScale::NonLinear);
-        (backlight.offset, backlight.max_offset) = (0.047, 0.16);
-        (backlight.reports_duty, backlight.real_steps) = (true, Some(101));
+        backlight.offset = 0.047;
+        backlight.max_offset = 0.16;
+        backlight.reports_duty = true;
+        backlight.real_steps = Some(101);
         Self { backlight, cubic: 0.7, real_steps: Some(101), ..Self::amd() }
     }
 
@@ -101,7 +107,10 @@ impl Machine {
 
     pub fn capabilities(&self) -> Capabilities {
         if self.host == HostKind::Client {
-            return Capabilities::client(Capture::Copies { min_interval: ms(100), interval_per_megapixel: ms(80) });
+            let mut capabilities =
+                Capabilities::client(Capture::Copies { min_interval: ms(100), interval_per_megapixel: ms(80) });
+            capabilities.desktop_has_keys = self.desktop_has_keys;
+            return capabilities;
         }
         let mut capabilities = Capabilities::compositor();
         capabilities.gamma_table = TableAccess::Owned;

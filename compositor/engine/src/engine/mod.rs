@@ -49,6 +49,9 @@ pub struct Engine {
     level: Level,
     dimming_allowed: bool,
     dithers: bool,
+    /// Glances are wanted at any level.
+    watches: bool,
+    mean_light: Option<f32>,
     agility: Agility,
     /// A climb has the top rate.
     is_hurried: bool,
@@ -85,6 +88,8 @@ impl Engine {
         Self {
             chosen_level: level,
             dithers: true,
+            watches: false,
+            mean_light: None,
             agility: Agility::default(),
             is_hurried: false,
             level,
@@ -305,7 +310,13 @@ impl Engine {
         if let Some(light) = self.dimmer() {
             light.observe(&at, &glance, Change { before: before.as_ref(), cut });
         }
-        self.glance = Some(glance).filter(|_| self.wants_glances());
+        self.mean_light = Some(glance.mean_light());
+        self.glance = self.wants_glances().then_some(glance);
+    }
+
+    /// Asks for glances at level `off` too, so that [`Self::mean_light`] stays up to date.
+    pub fn set_watching(&mut self, watches: bool) {
+        self.watches = watches;
     }
 
     /// The blocks of the current composite that the `image-area` policy wants to see now. The

@@ -62,7 +62,7 @@ impl Engine {
     pub fn wants_glances(&self) -> bool {
         let can_dim = self.light.is_some() || self.pixels.is_some();
         let dims = can_dim && self.dimming_allowed;
-        self.level != Level::Off && (dims || self.refresh_policy == RefreshPolicy::ImageArea)
+        self.watches || self.level != Level::Off && (dims || self.refresh_policy == RefreshPolicy::ImageArea)
     }
 
     /// Whether the engine has no picture to decide on, so that the host should send a glance
@@ -90,6 +90,11 @@ impl Engine {
     /// As [`Self::change_rate`], for one surface.
     pub fn surface_change_rate(&self, now: Duration, surface: SurfaceId) -> f32 {
         self.motions.get(&surface).map_or(0.0, |motion| motion.change_rate(now))
+    }
+
+    /// The light of the picture in the latest glance, as a share of a white screen's.
+    pub fn mean_light(&self) -> Option<f32> {
+        self.mean_light
     }
 
     /// The class of the whole output, once a glance has come.

@@ -9,8 +9,16 @@ use crate::{outputs::area_of, state::State};
 const WIDTH_STEP: f64 = 0.05;
 
 impl State {
-    fn step_brightness(&mut self, steps: f64) {
-        let change = BrightnessChange::By(steps * self.settings.brightness.key_step_percent.0 / 100.0);
+    fn step_brightness(&mut self, is_up: bool) {
+        let mut controllers = self.heads.iter().filter_map(|head| self.halflight.controller(&head.output));
+        let Some(backlight) = controllers.find_map(|controller| controller.engine().backlight()) else { return };
+        let change = match self.settings.brightness.key_step_percent {
+            Some(percent) => BrightnessChange::By(if is_up { percent.0 } else { -percent.0 } / 100.0),
+            None => {
+                let step = self.input.key_steps.next(&backlight, is_up);
+                BrightnessChange::To(f64::from(step) / f64::from(backlight.max_step))
+            }
+        };
         self.halflight.change_brightness(change);
     }
 
@@ -28,8 +36,9 @@ impl State {
         let focused = self.shell.layout.focused();
         let next_screen = self.shell.layout.next_screen();
         match (action, focused, next_screen) {
-            (Action::BrightnessUp, ..) => return self.step_brightness(1.0),
-            (Action::BrightnessDown, ..) => return self.step_brightness(-1.0),
+            (Action::BrightnessUp, ..) => return self.step_brightness(true),
+            (Action::BrightnessDown, ..) => return self.step_brightness(false),
+            (Action::Peek, ..) => return self.halflight.peek(),
             (Action::Run(command), ..) => self.children.run(command),
             (Action::Terminal, ..) => self.children.start_terminal(),
             (Action::Quit, ..) => self.ending = Some(Ok(0)),

@@ -1,6 +1,11 @@
 //! Keys, and which of them are the compositor's own.
 
-use halflight_host::settings::keys::{Action, Chord};
+use std::time::Duration;
+
+use halflight_host::{
+    now,
+    settings::keys::{Action, Chord},
+};
 use smithay::{
     backend::input::KeyState,
     input::keyboard::{FilterResult, Keycode, Keysym, KeysymHandle, ModifiersState, keysyms},
@@ -8,6 +13,15 @@ use smithay::{
 };
 
 use crate::state::State;
+
+/// At a typist's rate, the brightness would cross its whole range before anyone could let go.
+const MIN_REPEAT_INTERVAL: Duration = Duration::from_millis(100);
+
+/// A binding whose key is held.
+pub(super) struct Repeat {
+    action: Action,
+    due: Duration,
+}
 
 enum Bound {
     Action(Action),
@@ -37,6 +51,8 @@ impl State {
 
     pub(super) fn key(&mut self, code: Keycode, to: KeyState, time: u32) {
         self.note_activity();
+        // Any key that goes down or up ends a repeat.
+        self.input.repeat = None;
         let pressed = to == KeyState::Pressed;
         let filter = |state: &mut Self, modifiers: &ModifiersState, key: KeysymHandle<'_>| {
             let was_taken = state.input.taken_keys.contains(&code);
@@ -57,9 +73,30 @@ impl State {
             keyboard.unset_grab(self);
         }
         match keyboard.input(self, code, to, SERIAL_COUNTER.next_serial(), time, filter).flatten() {
-            Some(Bound::Action(action)) => self.act(&action),
+            Some(Bound::Action(action)) => {
+                self.act(&action);
+                if action.repeats() && self.settings.keyboard.repeat_rate.0 >= 1.0 {
+                    let delay = Duration::from_secs_f64(self.settings.keyboard.repeat_delay_ms.0 / 1000.0);
+                    self.input.repeat = Some(Repeat { action, due: now() + delay });
+                }
+            }
             Some(Bound::Console(number)) => self.switch_console(number),
             None => {}
         }
+    }
+
+    /// Repeats the binding that is held, if that is due.
+    pub fn repeat_binding(&mut self) {
+        let Some(Repeat { action, .. }) = self.input.repeat.take_if(|repeat| repeat.due <= now()) else { return };
+        if !self.halflight.is_active() {
+            return;
+        }
+        self.act(&action);
+        let interval = Duration::from_secs_f64(self.settings.keyboard.repeat_rate.0.max(1.0).recip());
+        self.input.repeat = Some(Repeat { action, due: now() + interval.max(MIN_REPEAT_INTERVAL) });
+    }
+
+    pub fn repeat_deadline(&self) -> Option<Duration> {
+        self.input.repeat.as_ref().map(|repeat| repeat.due)
     }
 }

@@ -13,6 +13,7 @@ use std::collections::BTreeMap;
 use anyhow::{Context, Result};
 pub use drag::{Grip, Handle};
 use halflight_host::{
+    key_steps::KeySteps,
     now,
     settings::keys::{Action, Chord},
 };
@@ -50,6 +51,8 @@ pub struct Input {
     keymap: [String; 3],
     /// Keys whose press was ours, so that their release is too.
     taken_keys: Vec<Keycode>,
+    repeat: Option<keyboard::Repeat>,
+    key_steps: KeySteps,
     /// What the pointer was last over.
     target: Target,
     has_pointed: bool,
@@ -70,6 +73,8 @@ impl Input {
             devices: Vec::new(),
             keymap: Default::default(),
             taken_keys: Vec::new(),
+            repeat: None,
+            key_steps: KeySteps::default(),
             target: None,
             has_pointed: false,
             fingers: Vec::new(),

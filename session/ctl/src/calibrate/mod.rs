@@ -19,7 +19,7 @@ use bench::Bench;
 use halflight_host::{places::Places, profile, settings::read_as};
 use halflight_profiles::Layer;
 
-use crate::{output_file::OutputFile, text::shown};
+use crate::{output_file::OutputFile, statistics::rounded, text::shown};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -68,16 +68,18 @@ fn seconds(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|seconds| (0.05..=600.0).contains(seconds)).ok_or("give a number from 0.05 to 600")
 }
 
-/// Keeps four figures, which is more than any of the methods can measure.
-fn rounded(value: f64) -> f64 {
-    format!("{value:.3e}").parse().unwrap_or(value)
-}
-
 /// Says how one of the backlight's figures was found, and keeps what is said of the others.
 fn credit(layer: &mut Layer, figure: &str, how: &str) {
     let old = layer.backlight.source.take().unwrap_or_default();
     let others = old.split("; ").filter(|part| !part.is_empty() && !part.starts_with(figure));
     layer.backlight.source = Some(others.chain([&*format!("{figure} {how}")]).collect::<Vec<_>>().join("; "));
+}
+
+/// A profile as its file holds it, without the sections that are empty.
+pub fn profile_text(layer: &Layer) -> Result<String> {
+    let mut table = toml::Table::try_from(layer)?;
+    table.retain(|_, value| value.as_table().is_none_or(|section| !section.is_empty()));
+    Ok(toml::to_string(&table)?)
 }
 
 /// The profile that a calibration adds to.
@@ -112,10 +114,8 @@ impl Target {
     }
 
     fn save(&self) -> Result<()> {
-        let mut table = toml::Table::try_from(&self.layer)?;
-        table.retain(|_, value| value.as_table().is_none_or(|section| !section.is_empty()));
         let mut file = OutputFile::create(&self.path)?;
-        file.write(toml::to_string(&table)?.as_bytes())?;
+        file.write(profile_text(&self.layer)?.as_bytes())?;
         file.finish().map(drop)
     }
 }

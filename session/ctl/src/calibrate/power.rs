@@ -1,14 +1,14 @@
 //! Fits watts to the battery's own readings: draw = rest + a × light + b × rate.
 
-use std::{path::Path, thread, time::Duration};
+use std::{thread, time::Duration};
 
 use anyhow::{Context, Result, bail, ensure};
-use halflight_host::places::{Places, attribute, attribute_is};
+use halflight_host::{battery::Battery, places::Places};
 use halflight_profiles::Layer;
 use halflight_protocols::Probe;
 
 use super::{Bench, rounded};
-use crate::progress::Progress;
+use crate::{progress::Progress, statistics::student_t};
 
 const POSITIONS: [f64; 3] = [1.0, 0.55, 0.1];
 /// Every setting comes in each round, in turn forward and backward, so that drift cancels.
@@ -17,17 +17,9 @@ const SAMPLES: u32 = 10;
 
 /// What all batteries give together.
 fn watts(places: &Places) -> Result<f64> {
-    let mut batteries = places.devices("class/power_supply");
-    batteries.retain(|supply| attribute_is(supply, "type", "Battery") && !attribute_is(supply, "scope", "Device"));
-    ensure!(!batteries.is_empty(), "this machine has no battery to read");
-    batteries.retain(|battery| attribute_is(battery, "status", "Discharging"));
-    ensure!(!batteries.is_empty(), "the battery is not discharging; unplug the charger and run this again");
-    // Some drivers give a discharge a negative sign.
-    let read = |battery: &Path, name| attribute::<f64>(battery, name).map(|millionths| millionths.abs() / 1e6);
-    let draws = batteries
-        .iter()
-        .map(|each| read(each, "power_now").or_else(|| Some(read(each, "current_now")? * read(each, "voltage_now")?)));
-    draws.sum::<Option<f64>>().context("the battery reports neither its power nor its current")
+    let battery = Battery::read(places).context("this machine has no battery to read")?;
+    ensure!(battery.is_discharging, "the battery is not discharging; unplug the charger and run this again");
+    battery.watts.context("the battery reports neither its power nor its current")
 }
 
 /// The slopes on light and on rate, each with half its 95% interval. Every light comes with every
@@ -41,8 +33,7 @@ fn fit(rows: &[[f64; 3]]) -> [Option<(f64, f64)>; 2] {
     let freedom = (rows.len() - 1 - slopes.iter().flatten().count()) as f64;
     let variance =
         centred.iter().map(|row| (row[2] - on_light * row[0] - on_rate * row[1]).powi(2)).sum::<f64>() / freedom;
-    // Student's t at 97.5%, to the first term of its expansion.
-    let t = 1.96 + 2.4 / freedom;
+    let t = student_t(freedom as usize);
     [0, 1].map(|column| slopes[column].map(|slope| (slope, t * (variance / sum(column, column)).sqrt())))
 }
 

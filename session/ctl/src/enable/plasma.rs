@@ -2,6 +2,7 @@
 
 use std::{
     fs::{self, File},
+    io,
     path::{Path, PathBuf},
     process::{Command, Stdio},
 };
@@ -37,6 +38,16 @@ fn kwin_says(question: &str) -> bool {
     zbus::block_on(ask_kwin(question)).is_ok_and(|reply| reply.body().deserialize().unwrap_or(false))
 }
 
+/// Changes when a new release has another effect.
+fn checksum_of(source: &Path) -> Result<String> {
+    let read = || -> io::Result<u32> {
+        let mut paths = source.read_dir()?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+        paths.sort();
+        Ok(crc32fast::hash(&paths.iter().map(fs::read).collect::<io::Result<Vec<_>>>()?.concat()))
+    };
+    Ok(read().with_context(|| format!("cannot read {}", shown(source)))?.to_string())
+}
+
 fn build(source: &Path) -> Result<()> {
     let folder = plasma::effect_folder();
     fs::create_dir_all(&folder).with_context(|| format!("cannot make {}", shown(&folder)))?;
@@ -67,8 +78,11 @@ pub fn enable() -> Result<Begins> {
         bail!("{obstacle}");
     }
     let source = installed("halflight/kwin-effect")?;
-    if !plasma::is_built(&version, &source) {
+    let checksum = checksum_of(&source)?;
+    let built_from = plasma::effect_folder().join("built-from");
+    if plasma::outdated(&version).is_some() || fs::read_to_string(&built_from).ok().as_ref() != Some(&checksum) {
         build(&source)?;
+        write_file(&built_from, &checksum)?;
     }
     if plasma::outdated(&version).is_some() {
         bail!("KWin's headers are of another version than KWin {version}; update both, and run this again");

@@ -10,14 +10,10 @@ use halflight_engine::Picture;
 use html_escape::{encode_double_quoted_attribute, encode_text};
 use image::{DynamicImage, ImageFormat, RgbImage};
 
-/// A larger frame is scaled down, to keep the page small.
+/// A larger frame is scaled down, to keep the page small. One that flips keeps its pixels up to 4K.
 const MAX_SIDE: u32 = 960;
-const STYLE: &str = "body{font:16px/1.45 system-ui,sans-serif;color:#1c1c1c;background:#fff;max-width:1500px;margin:0 auto;padding:1rem 2rem 3rem}\
-h1{overflow-wrap:anywhere}h2{margin-top:2.2rem}figure{margin:0}figcaption{font-size:14px;color:#444}\
-img,svg{display:block;width:100%;height:auto}.frames,.charts{display:grid;gap:1rem}\
-.frames{grid-template-columns:repeat(auto-fit,minmax(260px,1fr))}.charts{grid-template-columns:repeat(auto-fit,minmax(min(520px,100%),1fr))}\
-table{border-collapse:collapse;margin:1rem 0;font-variant-numeric:tabular-nums}\
-td,th{padding:.2rem .9rem;border-bottom:1px solid #ddd;text-align:right}.name{text-align:left;overflow-wrap:anywhere}";
+const MAX_FLIP_SIDE: u32 = 4096;
+const STYLE: &str = include_str!("style.css");
 
 /// `body` is HTML from the other functions here.
 pub fn document(title: &str, body: &str) -> String {
@@ -31,6 +27,11 @@ pub fn document(title: &str, body: &str) -> String {
 
 pub fn heading(text: &str) -> String {
     format!("<h2>{}</h2>\n", encode_text(text))
+}
+
+/// The answer that a page opens with.
+pub fn verdict(text: &str) -> String {
+    format!("<p class=\"verdict\">{}</p>\n", encode_text(text))
 }
 
 pub fn paragraph(text: &str) -> String {
@@ -50,19 +51,47 @@ pub fn table(header: &[&str], names: usize, rows: impl IntoIterator<Item = Vec<S
         format!("<tr>{}</tr>\n", cells.iter().enumerate().map(cell).collect::<String>())
     };
     let body: String = rows.into_iter().map(|cells| row("td", cells)).collect();
-    format!("<table>{}{body}</table>\n", row("th", header.iter().map(ToString::to_string).collect()))
+    format!(
+        "<div class=\"table\"><table>{}{body}</table></div>\n",
+        row("th", header.iter().map(ToString::to_string).collect())
+    )
+}
+
+fn image(picture: &Picture, description: &str, max_side: u32) -> Result<String> {
+    let (width, height) = picture.size();
+    let image = RgbImage::from_raw(width, height, picture.pixels().concat()).context("a frame has the wrong size")?;
+    let mut image = DynamicImage::from(image);
+    if width.max(height) > max_side {
+        image = image.thumbnail(max_side, max_side);
+    }
+    let mut png = Cursor::new(Vec::new());
+    image.write_to(&mut png, ImageFormat::Png)?;
+    let description = encode_double_quoted_attribute(description);
+    Ok(format!("<img alt=\"{description}\" src=\"data:image/png;base64,{}\">", BASE64_STANDARD.encode(png.get_ref())))
 }
 
 pub fn figure(picture: &Picture, caption: &str) -> Result<String> {
-    let (width, height) = picture.size();
-    let image = RgbImage::from_raw(width, height, picture.pixels().concat()).context("a frame has the wrong size")?;
-    let (image, mut png) = (DynamicImage::from(image), Cursor::new(Vec::new()));
-    let image = if width.max(height) > MAX_SIDE { image.thumbnail(MAX_SIDE, MAX_SIDE) } else { image };
-    image.write_to(&mut png, ImageFormat::Png)?;
     Ok(format!(
-        "<figure><img alt=\"{}\" src=\"data:image/png;base64,{}\"><figcaption>{}</figcaption></figure>\n",
-        encode_double_quoted_attribute(caption),
-        BASE64_STANDARD.encode(png.get_ref()),
+        "<figure>{}<figcaption>{}</figcaption></figure>\n",
+        image(picture, caption, MAX_SIDE)?,
         encode_text(caption)
+    ))
+}
+
+/// A full-size picture that a click flips between two, each with its caption. `id` is unique in the page.
+pub fn flip(id: &'static str, source: (&Picture, &str), result: (&Picture, &str)) -> Result<String> {
+    let side = |class: &str, (picture, caption): (&Picture, &str)| -> Result<String> {
+        Ok(format!(
+            "<span class=\"{class}\"><b>{}</b>{}</span>",
+            encode_text(caption),
+            image(picture, caption, MAX_FLIP_SIDE)?
+        ))
+    };
+    Ok(format!(
+        "<div class=\"flip\"><input type=\"checkbox\" class=\"shows-source\" id=\"{id}\"><label for=\"{id}\">Show the source</label> \
+         <input type=\"checkbox\" class=\"shows-pixels\" id=\"{id}-pixels\"><label for=\"{id}-pixels\">Full size</label>\n\
+         <label class=\"stage\" for=\"{id}\" title=\"Click to flip\">{}{}</label></div>\n",
+        side("result", result)?,
+        side("source", source)?
     ))
 }

@@ -1,7 +1,8 @@
 //! `halflightctl replay`: what Halflight would do with a picture or a video.
 
+pub mod exhibit;
 pub mod player;
-mod report;
+pub mod report;
 pub mod tally;
 
 use std::{
@@ -72,7 +73,7 @@ struct Recorder {
     frames: Option<OutputFile>,
     report: Option<Report>,
     tally: Tally,
-    /// On an OLED panel: the same input under plain dimming.
+    /// For a report, and on an OLED panel: the same input under plain dimming.
     plain: Tally,
 }
 
@@ -105,7 +106,7 @@ impl Recorder {
         }
         self.tally.add((&outcome).into());
         if let Some(report) = &mut self.report {
-            report.add(source, outcome, engine.panel().gamma);
+            report.add(source, outcome, engine.panel().gamma, engine.level());
         }
         Ok(())
     }
@@ -145,7 +146,9 @@ pub fn run(options: &Options) -> Result<()> {
         choices.clip_percent = options.clip;
         choices.backlight_lag = Duration::from_secs_f64(profile.values.backlight.delay_ms.unwrap_or(0.0) / 1000.0);
         // Under a plan the controller has only the rate to decide.
-        choices.blocked_by = plan.as_ref().map(|_| "a plan has the light".into());
+        if plan.is_some() && policy != LightPolicy::Plain {
+            choices.blocked_by = Some("a plan has the light".into());
+        }
         Player::new(panel, choices)
     };
 
@@ -169,7 +172,7 @@ pub fn run(options: &Options) -> Result<()> {
             let mut player = new_player(picture.size(), options.policy);
             let (plan, took) = player.settle(&picture);
             recorder.record(player.engine(), took, &picture, &plan)?;
-            if profile.is_oled() {
+            if profile.is_oled() || recorder.report.is_some() {
                 let mut plain = new_player(picture.size(), LightPolicy::Plain);
                 let (plan, took) = plain.settle(&picture);
                 recorder.plain.add((&Outcome::of(plain.engine(), took, &picture, &plan)).into());
@@ -185,7 +188,7 @@ pub fn run(options: &Options) -> Result<()> {
         .map_or("a simulated panel".into(), |path| format!("a panel simulated from {}", shown(path)));
     let (setting, tally, plain) = (format!("level {level}, {how}, on {panel}"), recorder.tally, recorder.plain);
     if let Some((page, report)) = page.as_mut().zip(recorder.report) {
-        page.write(report.into_page(&shown(&options.input), &setting, level, &tally)?.as_bytes())?;
+        page.write(report.into_page(&shown(&options.input), &setting, level, &tally, &plain)?.as_bytes())?;
     }
     let files = [recorder.log, recorder.frames, page].into_iter().flatten();
     let took_stdout = files.map(OutputFile::finish).collect::<Result<Vec<_>>>()?.contains(&true);
@@ -216,7 +219,8 @@ fn play(
         let (player, cue_player, plain) = players.get_or_insert_with(|| {
             let player = new_player(frame.size(), options.policy);
             let cue_player = CuePlayer::new(player.engine().panel().gamma);
-            let plain = player.engine().panel().emission.map(|_| new_player(frame.size(), LightPolicy::Plain));
+            let wants_plain = player.engine().panel().emission.is_some() || recorder.report.is_some();
+            let plain = wants_plain.then(|| new_player(frame.size(), LightPolicy::Plain));
             (player, cue_player, plain)
         });
         let mut shown = player.show(now, lasts, &frame);

@@ -1,15 +1,16 @@
 //! The page of `replay --report`.
 
-use anyhow::{Context, Result};
+use anyhow::{Result, bail};
 use halflight_engine::{Level, Picture, Quality};
 
-use super::tally::{Outcome, Tally};
+use super::{
+    exhibit::Exhibit,
+    tally::{Outcome, Tally},
+};
 use crate::page::{self, chart::Chart};
 
 /// A longer video's frames are pooled, so that neither memory nor the page grows with it.
 const MAX_POINTS: usize = 1200;
-/// The loss, in codes, that gets the map's strongest colour.
-const FULL_LOSS: f32 = 32.0;
 
 /// A stretch of frames: its start, its means and its worst quality.
 #[derive(Clone, Copy)]
@@ -32,13 +33,6 @@ impl Point {
     }
 }
 
-/// A frame that the page shows.
-struct Exhibit {
-    source: Picture,
-    outcome: Outcome,
-    gamma: f32,
-}
-
 #[derive(Default)]
 pub struct Report {
     points: Vec<Point>,
@@ -49,8 +43,21 @@ pub struct Report {
     worst: Option<Exhibit>,
 }
 
+/// `what` is the thing that is saved.
+pub fn verdict(what: &str, ours: &Tally, plain: &Tally) -> String {
+    let bound = match 100.0 * ours.in_budget {
+        100.0.. => "All of it stays inside the quality budget".into(),
+        percent => format!("{:.1}% of the frames stay inside the quality budget", (percent * 10.0).floor() / 10.0),
+    };
+    format!(
+        "Halflight saves {:.0}% of the {what}, where plain dimming saves {:.0}%. {bound}.",
+        100.0 * ours.saving,
+        100.0 * plain.saving
+    )
+}
+
 impl Report {
-    pub fn add(&mut self, source: &Picture, outcome: Outcome, gamma: f32) {
+    pub fn add(&mut self, source: &Picture, outcome: Outcome, gamma: f32, level: Level) {
         let point = Point { seconds: outcome.time.as_secs_f64(), tally: (&outcome).into(), worst: outcome.quality };
         match self.points.last_mut().filter(|_| !self.frames.is_multiple_of(1 << self.pooling)) {
             Some(last) => last.absorb(&point),
@@ -70,37 +77,32 @@ impl Report {
         if self.most_saved.as_ref().is_none_or(|best| outcome.spent() < best.outcome.spent()) {
             self.most_saved = exhibit();
         }
-        if self.worst.as_ref().is_none_or(|worst| outcome.quality.psnr < worst.outcome.quality.psnr) {
+        if self.worst.as_ref().is_none_or(|worst| worst.is_better_than(&outcome, level)) {
             self.worst = exhibit();
         }
     }
 
-    pub fn into_page(self, name: &str, setting: &str, level: Level, tally: &Tally) -> Result<String> {
-        let (most_saved, worst) = self.most_saved.as_ref().zip(self.worst.as_ref()).context("there are no frames")?;
-        let mut body = page::paragraph(&format!("Replayed at {setting}."));
-        let figures = [
-            format!("{:.1}%", 100.0 * tally.saving),
-            format!("{:.0} Hz", tally.refresh_hz),
-            format!("{:.1}%", 100.0 * tally.in_budget),
-            tally.count.to_string(),
-        ];
-        body += &page::table(
-            &[
-                if most_saved.outcome.pixel_power.is_some() { "Pixel power saved" } else { "Backlight saved" },
-                "Mean refresh rate",
-                "Frames inside the budget",
-                "Frames",
-            ],
-            0,
-            [figures.to_vec()],
-        );
+    /// `plain` is the same input under plain dimming.
+    pub fn into_page(self, name: &str, setting: &str, level: Level, tally: &Tally, plain: &Tally) -> Result<String> {
+        let (Some(most_saved), Some(worst)) = (&self.most_saved, &self.worst) else { bail!("there are no frames") };
+        let what = if worst.outcome.pixel_power.is_some() { "pixels' power" } else { "backlight" };
+        let mut body = page::verdict(&verdict(what, tally, plain));
+        body += &page::paragraph(&format!(
+            "Replayed at {setting}. Plain dimming only turns the light down, inside the same budget."
+        ));
+        let row = |name: &str, tally: &Tally| {
+            let [saving, in_budget] = [tally.saving, tally.in_budget].map(|share| format!("{:.1}%", 100.0 * share));
+            vec![name.into(), saving, in_budget, format!("{:.0} Hz", tally.refresh_hz)]
+        };
+        let header = ["", "Saved", "Frames inside the budget", "Mean refresh rate"];
+        body += &page::table(&header, 1, [row("Halflight", tally), row("Plain dimming", plain)]);
         if self.frames == 1 {
-            return Ok(page::document(name, &(body + &most_saved.section("Once it has settled", level)?)));
+            return Ok(page::document(name, &(body + &worst.section("worst", "Once it has settled", level)?)));
         }
         let at = |what: &str, exhibit: &Exhibit| format!("{what}, at {:.2} s", exhibit.outcome.time.as_secs_f64());
-        body += &most_saved.section(&at("The frame that saves most", most_saved), level)?;
+        body += &worst.section("worst", &at(&format!("The worst of {} frames", self.frames), worst), level)?;
         if worst.outcome.time != most_saved.outcome.time {
-            body += &worst.section(&at("The frame with the lowest PSNR", worst), level)?;
+            body += &most_saved.section("most", &at("The frame that saves most", most_saved), level)?;
         }
         body += &page::heading("Over time");
         body +=
@@ -129,56 +131,5 @@ impl Report {
         ]
         .into_iter()
         .collect()
-    }
-}
-
-impl Exhibit {
-    fn section(&self, title: &str, level: Level) -> Result<String> {
-        let Self { source, outcome, gamma } = self;
-        let (width, height) = source.size();
-        let dimmed = |picture: &Picture, light: f32| {
-            let scale = light.powf(gamma.recip());
-            Picture::from_fn(width, height, |x, y| {
-                picture.pixel(x, y).map(|code| (f32::from(code) * scale).round() as u8)
-            })
-        };
-        let seen = dimmed(&outcome.sent, outcome.backlight);
-        let loss = Picture::from_fn(width, height, |x, y| {
-            let (old, new) = (source.pixel(x, y), seen.pixel(x, y));
-            let lost =
-                f32::from((0..3).map(|channel| old[channel].abs_diff(new[channel])).max().unwrap_or(0)) / FULL_LOSS;
-            // Red, then yellow, over a dark copy of the frame.
-            [2.0 * lost, 2.0 * lost - 1.0, 0.0].map(|heat| (255.0 * heat).max(f32::from(old[1]) / 5.0) as u8)
-        });
-        let light = format!(
-            "at {:.0}% of the {}",
-            100.0 * outcome.spent(),
-            if outcome.pixel_power.is_some() { "power" } else { "light" }
-        );
-        let figures = [
-            page::figure(source, "Source")?,
-            page::figure(&seen, &format!("What the viewer gets, {light}"))?,
-            page::figure(&dimmed(source, outcome.spent()), &format!("Plain dimming, {light}"))?,
-            page::figure(&loss, &format!("Where the loss falls: yellow is {FULL_LOSS} codes or more"))?,
-        ];
-        let plain = Quality::measure(source, source, outcome.spent(), *gamma);
-        let rows = [
-            ("What the viewer gets", Some(outcome.quality)),
-            ("Plain dimming", Some(plain)),
-            ("Budget", level.budget()),
-        ];
-        let rows = rows.into_iter().filter_map(|(name, quality)| {
-            let Quality { psnr, detail, highlights, tint } = quality?;
-            Some(vec![
-                name.into(),
-                format!("{psnr:.1} dB"),
-                format!("{detail:.3}"),
-                format!("{highlights:.3}"),
-                format!("{tint:.4}"),
-            ])
-        });
-        Ok(page::heading(title)
-            + &page::grid("frames", &figures)
-            + &page::table(&["", "PSNR", "Detail kept", "Highlights kept", "Tint"], 1, rows))
     }
 }

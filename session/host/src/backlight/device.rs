@@ -133,6 +133,11 @@ impl Device {
         attribute(&self.path, "brightness").with_context(|| format!("cannot read {}/brightness", self.path.display()))
     }
 
+    /// Whether we may write it without logind.
+    pub fn is_writable(&self) -> bool {
+        rustix::fs::access(self.path.join("brightness"), rustix::fs::Access::WRITE_OK).is_ok()
+    }
+
     /// Whether the backlight's power is off, as while the panel is.
     pub fn is_blanked(&self) -> bool {
         attribute::<u32>(&self.path, "bl_power").is_some_and(|power| power != 0)

@@ -1,5 +1,6 @@
 //! Which desktop the user is on, and what Halflight needs there.
 
+pub mod colour_scheme;
 pub mod gnome;
 pub mod plasma;
 pub mod wlroots;

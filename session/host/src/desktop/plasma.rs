@@ -1,10 +1,6 @@
 //! What Halflight needs of Plasma: an effect that was built for the very KWin that runs.
 
-use std::{
-    fs,
-    path::{Path, PathBuf},
-    process::Command,
-};
+use std::{fs, path::PathBuf, process::Command};
 
 use crate::places::data_folder;
 
@@ -42,10 +38,4 @@ pub fn outdated(version: &str) -> Option<String> {
     let built_for = built_for.trim();
     let cure = "run `halflightctl enable` to build it again";
     (built_for != version).then(|| format!("KWin is now {version}, and the effect was built for {built_for}; {cure}"))
-}
-
-/// Whether the effect has been built for this KWin, since its `source` was installed.
-pub fn is_built(version: &str, source: &Path) -> bool {
-    let modified = |path: &Path| path.metadata().and_then(|metadata| metadata.modified()).ok();
-    modified(&version_file()) > modified(source) && outdated(version).is_none()
 }

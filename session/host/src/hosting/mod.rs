@@ -27,6 +27,7 @@ use crate::{
     levels::Levels,
     lid,
     logind::{Sleep, SleepWatch},
+    measured::Measured,
     now,
     places::Places,
     power_supply, profile,
@@ -103,7 +104,8 @@ impl Host {
                 host.drive(&name, |controller, now| controller.handle_verdict(now, verdict));
             }
         })?);
-        let files = watched_files(&layers, &settings);
+        let places = Places::from_environment();
+        let files = watched_files(&places, &layers, &settings);
         let file_watch = DirWatch::start_or_warn(event_loop, files, move |data| with_host(access, data, Self::reload));
         Ok(Self {
             outputs: Vec::new(),
@@ -113,7 +115,7 @@ impl Host {
             sources,
             file_watch,
             sleep_watch: None,
-            places: Places::from_environment(),
+            places,
             layers,
             settings: Rc::new(settings),
             levels: Levels::default(),
@@ -284,6 +286,12 @@ impl Host {
         Ok(())
     }
 
+    /// Shows the untouched picture for a moment.
+    pub fn peek(&mut self) {
+        self.levels.peek_until = Some(now() + Levels::PEEK);
+        self.apply_all_choices();
+    }
+
     /// See [`Controller::wind_down`].
     pub fn wind_down(&mut self) {
         for output in &mut self.outputs {
@@ -336,6 +344,9 @@ impl Host {
         for output in &mut self.outputs {
             output.drive(Controller::handle_timeout);
         }
+        if self.levels.peek_until.take_if(|until| *until <= now()).is_some() {
+            self.apply_all_choices();
+        }
         // The driver gets its dimming back only once ours has ramped away.
         let is_saving = self.levels.calls_for_saving(&self.settings);
         if self.outputs.iter_mut().any(|output| output.follow_saving(is_saving)) {
@@ -343,7 +354,7 @@ impl Host {
         }
         self.answer_clients();
         let controllers = self.outputs.iter().filter_map(|output| output.controller().deadline());
-        controllers.chain(self.remote.deadline()).min()
+        controllers.chain(self.remote.deadline()).chain(self.levels.peek_until).min()
     }
 
     pub fn status(&self) -> Status {
@@ -398,7 +409,7 @@ impl Host {
             self.drive_all(Controller::retry);
         }
         if let Some(watch) = &self.file_watch {
-            watch.set_paths(watched_files(&self.layers, &self.settings));
+            watch.set_paths(watched_files(&self.places, &self.layers, &self.settings));
         }
         for output in &mut self.outputs {
             output.find_backlight(&self.places, &self.settings);
@@ -441,11 +452,12 @@ impl Host {
     }
 }
 
-/// The settings, the profiles, and every file that the settings name.
-fn watched_files(layers: &Layers, settings: &Settings) -> Vec<PathBuf> {
+/// The settings, the profiles, the last measurement, and every file that the settings name.
+fn watched_files(places: &Places, layers: &Layers, settings: &Settings) -> Vec<PathBuf> {
     let mut paths = layers.paths.clone();
     paths.extend(profile::folders().into_iter().map(|folder| folder.join(dir_watch::ANY)));
     paths.extend(settings.output.values().filter_map(|rule| rule.profile.clone()));
     paths.extend(settings.lux_table.clone());
+    paths.push(Measured::path(places));
     paths
 }

@@ -11,6 +11,7 @@ use super::model::panel_model;
 use crate::{
     backlight::{self, Driver, is_built_in},
     driver_dimming::{self, DimmingProperty},
+    measured::Measured,
     now,
     places::Places,
     profile,
@@ -51,6 +52,8 @@ pub struct Output {
     driver: Driver,
     hardware: Hardware,
     profile: Profile,
+    /// The full backlight's power by `halflightctl measure`, unless the settings give it.
+    measured_watts: Option<f32>,
     /// The names of its backlight and of any twin, or why it has none of ours.
     devices: Result<Vec<String>, String>,
     backlight_reports: Ping,
@@ -81,6 +84,7 @@ impl Output {
             driver: Driver::Simulated,
             hardware,
             profile: Profile::new(Machine::default(), Vec::new()),
+            measured_watts: None,
             devices: Ok(Vec::new()),
             backlight_reports: reports,
             driver_property: monitor.driver_property,
@@ -124,6 +128,11 @@ impl Output {
 
     pub(super) fn profile(&self) -> &Profile {
         &self.profile
+    }
+
+    /// The full backlight's power, for estimates. A measurement never changes what is dimmed.
+    pub(super) fn backlight_watts(&self) -> f32 {
+        self.measured_watts.unwrap_or(self.controller.engine().panel().power.backlight_watts)
     }
 
     /// The name of its backlight in sysfs.
@@ -193,6 +202,11 @@ impl Output {
             Hardware::Real { connector } => profile::of_output(places, settings, &self.name, connector.as_deref()),
             Hardware::Simulated => profile::find(Machine::default(), true, rule.profile.as_deref()),
         };
+        let measured = self.devices.as_ref().ok().and_then(|devices| Measured::load(places, devices));
+        self.measured_watts = match (settings.energy.backlight_watts, measured) {
+            (None, Some(measured)) => Some(measured.backlight_watts as f32),
+            _ => None,
+        };
         let mut model = panel_model(self.controller.engine(), &self.profile, settings);
         // An external monitor is not on our battery, and `none` asks that pixels be left alone.
         let is_ours = (self.is_simulated() || is_built_in(&self.name)) && rule.backlight.as_deref() != Some("none");
@@ -241,7 +255,7 @@ impl Output {
             // Finding the program takes a look at every process, so it is done once.
             _ if self.driver_dimming.is_some() => return,
             (Some(file), _) => Some(driver_dimming::cure(places, &file)),
-            (None, Some(name)) => Some(format!("set the connector's `{name}` property to off")),
+            (None, Some(name)) => Some(driver_dimming::property_cure(name)),
         };
         self.driver_dimming =
             cure.map(|cure| format!("the driver's own dimming is on, and the two must not stack; {cure}"));
@@ -254,6 +268,7 @@ impl Output {
         let mut choices = Choices::at_level(level);
         choices.clip_percent = settings.clip_percent.map(|percent| percent.0 as f32);
         choices.compensation = settings.compensation;
+        choices.watches_content = settings.brightness.follow_content && self.controller.engine().backlight().is_some();
         choices.blocked_by = self.driver_dimming.clone();
         choices.minimum_hz = settings.minimum_rate(&self.name, &self.app_ids());
         choices.safe_hz = values.refresh.safe_rates.as_ref().map(|all| all.iter().map(|&hz| hz as f32).collect());

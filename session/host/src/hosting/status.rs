@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use halflight_controller::{Controller, PanelPower};
-use halflight_engine::{Level, Limit, Rates, RefreshPolicy};
+use halflight_engine::{Engine, Level, Limit, Rates, RefreshPolicy};
 use halflight_protocols::{OutputStatus, SurfaceStatus};
 
 use super::{Output, Window};
@@ -55,8 +55,12 @@ pub(super) fn of_output(output: &Output, settings: &Settings, level_reason: &str
     status.class = engine.class();
     status.reason = reason(output, level_reason);
     if !controller.is_paused() && !controller.shows_test_pattern() {
-        status.saving_watts = rounded(saving_watts(output, settings, now) as f32, 3);
+        let rate_watts = rate_saving_watts(output, settings, now) as f32;
+        status.saving_watts = rounded(light_saving_watts(output) + rate_watts, 3);
+        status.rate_saving_watts = rounded(rate_watts, 3);
     }
+    status.user_light = rounded(user_light(engine), 4);
+    status.mean_light = engine.mean_light().map(|light| rounded(light, 2));
     status.surfaces = output.windows().iter().map(|window| of_window(controller, window, now)).collect();
     status
 }
@@ -72,16 +76,22 @@ fn of_window(controller: &Controller, window: &Window, now: Duration) -> Surface
     status
 }
 
-fn saving_watts(output: &Output, settings: &Settings, now: Duration) -> f64 {
+fn user_light(engine: &Engine) -> f32 {
+    engine.backlight().map_or(1.0, |backlight| backlight.light_at(backlight.user_step) as f32)
+}
+
+fn light_saving_watts(output: &Output) -> f32 {
     let engine = output.controller().engine();
-    let drawn = output.controller().drawn();
-    let user_light = engine.backlight().map_or(1.0, |backlight| backlight.light_at(backlight.user_step));
     let saved_share = match engine.pixel_power() {
         Some((power, saved)) => power * saved,
-        None => 1.0 - drawn.backlight,
+        None => 1.0 - output.controller().drawn().backlight,
     };
-    let light_watts = f64::from(engine.panel().power.backlight_watts * saved_share) * user_light;
+    output.backlight_watts() * saved_share * user_light(engine)
+}
 
+fn rate_saving_watts(output: &Output, settings: &Settings, now: Duration) -> f64 {
+    let engine = output.controller().engine();
+    let drawn = output.controller().drawn();
     let configured = settings.energy.watts_per_hz.map(|watts| watts.0);
     let watts_per_hz = configured.or(output.profile().values.power.watts_per_hz).unwrap_or(ASSUMED_WATTS_PER_HZ);
     // A panel that refreshes itself is scanned out only for a few refreshes after each change.
@@ -90,7 +100,7 @@ fn saving_watts(output: &Output, settings: &Settings, now: Duration) -> f64 {
         scanned_hz = f32::INFINITY;
     }
     let saved_hz = output.controller().home_hz().min(scanned_hz) - drawn.refresh_hz.min(scanned_hz);
-    light_watts + watts_per_hz * f64::from(saved_hz)
+    watts_per_hz * f64::from(saved_hz)
 }
 
 fn reason(output: &Output, level_reason: &str) -> String {

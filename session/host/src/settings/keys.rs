@@ -81,9 +81,17 @@ pub enum Action {
     SendToNextOutput,
     BrightnessUp,
     BrightnessDown,
+    Peek,
 }
 
-const SIMPLE: [(&str, Action); 16] = [
+impl Action {
+    /// Whether it is done again and again while its key is held.
+    pub fn repeats(&self) -> bool {
+        matches!(self, Self::BrightnessUp | Self::BrightnessDown | Self::Grow | Self::Shrink)
+    }
+}
+
+const SIMPLE: [(&str, Action); 17] = [
     ("none", Action::None),
     ("terminal", Action::Terminal),
     ("close", Action::Close),
@@ -100,6 +108,7 @@ const SIMPLE: [(&str, Action); 16] = [
     ("send-to-next-output", Action::SendToNextOutput),
     ("brightness-up", Action::BrightnessUp),
     ("brightness-down", Action::BrightnessDown),
+    ("peek", Action::Peek),
 ];
 
 impl TryFrom<String> for Action {
@@ -129,7 +138,7 @@ impl TryFrom<String> for Action {
     }
 }
 
-const DEFAULTS: [(&str, &str); 17] = [
+const DEFAULTS: [(&str, &str); 18] = [
     ("Super+Return", "terminal"),
     ("Super+D", "run fuzzel"),
     ("Super+L", "run swaylock"),
@@ -144,6 +153,7 @@ const DEFAULTS: [(&str, &str); 17] = [
     ("Super+Left", "shrink"),
     ("Super+O", "next-output"),
     ("Super+Shift+O", "send-to-next-output"),
+    ("Super+P", "peek"),
     ("Super+Shift+E", "quit"),
     ("XF86MonBrightnessUp", "brightness-up"),
     ("XF86MonBrightnessDown", "brightness-down"),

@@ -66,6 +66,7 @@ pub struct Power {
     pub low_battery: Level,
     pub low_battery_percent: Within<0, 100>,
     pub power_saver: Level,
+    pub dark_theme_on_battery: bool,
 }
 
 impl Default for Power {
@@ -76,21 +77,18 @@ impl Default for Power {
             low_battery: Level::Saver,
             low_battery_percent: Within(15.0),
             power_saver: Level::Saver,
+            dark_theme_on_battery: false,
         }
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[derive(Debug, Default, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Brightness {
-    pub key_step_percent: Within<1, 50>,
+    /// When absent, the steps are even to the eye.
+    pub key_step_percent: Option<Within<1, 50>>,
     pub automatic: bool,
-}
-
-impl Default for Brightness {
-    fn default() -> Self {
-        Self { key_step_percent: Within(5.0), automatic: false }
-    }
+    pub follow_content: bool,
 }
 
 /// Figures that come before every profile's.

@@ -1,5 +1,6 @@
 //! The service's state, and what it does after each event.
 
+mod brightness;
 mod compositors;
 mod desktops;
 mod idle_reason;
@@ -17,9 +18,10 @@ use calloop::{
     channel::{self, Sender},
 };
 use desktops::{Desktops, HostStarter};
-use halflight_engine::{Level, LightPolicy};
+use halflight_engine::Level;
 use halflight_host::{
     backlight::Device,
+    battery::Battery,
     control::{ClientId, Control},
     dir_watch::DirWatch,
     levels::Levels,
@@ -28,10 +30,10 @@ use halflight_host::{
     settings::{Layers, Settings},
     signals,
     sources::insert,
-    state_file, uevent,
+    state_file, summary, uevent,
 };
 use halflight_protocols::{
-    BrightnessChange, OutputStatus, Pin, Request, Response, SessionState, Status, runtime_dir, service_socket,
+    Day, OutputStatus, Pin, Request, Response, SessionState, Status, runtime_dir, service_socket,
 };
 pub use requests::Answer;
 use sd_notify::NotifyState;
@@ -41,6 +43,8 @@ use crate::{
     adapter,
     auto_brightness::{AutoBrightness, Correction},
     bus::Bus,
+    content_brightness::{ContentBrightness, USUAL_WHITE_FACTOR},
+    dark_theme::DarkTheme,
     energy::Meter,
     link::{Link, Source, Statuses},
     power::{Power, PowerNews},
@@ -77,7 +81,9 @@ pub enum Event {
 struct Stored {
     saved_watt_hours: f64,
     pin: Pin,
+    white_factor: Option<f64>,
     corrections: Vec<Correction>,
+    days: Vec<Day>,
 }
 
 pub struct Service {
@@ -95,6 +101,8 @@ pub struct Service {
     seat: SeatWatch,
     statuses: Statuses,
     auto: AutoBrightness,
+    content: ContentBrightness,
+    dark_theme: DarkTheme,
     layers: Layers,
     runtime_dir: PathBuf,
     bus: Bus,
@@ -157,6 +165,8 @@ impl Service {
             socket_inhibitors: BTreeSet::new(),
             links: BTreeMap::new(),
             auto: AutoBrightness::new(stored.corrections.clone()),
+            content: ContentBrightness::new(stored.white_factor.unwrap_or(USUAL_WHITE_FACTOR)),
+            dark_theme: DarkTheme::new(places.state.join("dark-theme.toml")),
             bus: Bus::start(events.clone(), runtime_dir.join("halflightd-inhibitors.toml")),
             bus_inhibitor: None,
             desktops: Desktops::default(),
@@ -165,7 +175,7 @@ impl Service {
             power: Power::start(&places, &events),
             sensor: None,
             lux: None,
-            meter: Meter::new(stored.saved_watt_hours, now()),
+            meter: Meter::new(stored.saved_watt_hours, stored.days.clone(), now()),
             rescue: Rescue::default(),
             stored_at: now(),
             stored,
@@ -226,16 +236,29 @@ impl Service {
         if let (Some(before), Some(brightness)) = (before, brightness)
             && count(&before) != corrections
         {
-            tracing::debug!("the user corrected the brightness to {brightness}");
-            self.auto.correct(brightness);
+            self.correct_brightness(brightness);
         }
     }
 
     /// The main Halflight's status or, with none, what we know ourselves.
     fn status(&self) -> Status {
         let mut status = self.statuses.main().map_or_else(|| self.own_status(), |(_, status)| status.clone());
-        status.energy_estimate = Some(self.meter.estimate(now()));
+        status.energy_estimate = Some(self.meter.estimate());
         status
+    }
+
+    /// With what is worked out only when someone asks.
+    fn full_status(&mut self) -> Status {
+        self.advance_meter();
+        let mut status = self.status();
+        status.days = self.meter.days().to_vec();
+        status.summary = summary::of(&status, Battery::read(&self.places));
+        status
+    }
+
+    fn advance_meter(&mut self) {
+        self.meter.advance(now(), summary::today, self.power.draw_watts());
+        self.meter.set_outputs(self.statuses.outputs());
     }
 
     fn own_status(&self) -> Status {
@@ -274,7 +297,8 @@ impl Service {
         self.update_session();
         let host_deadline = self.run_host();
         self.rescue.run(&self.places, time);
-        self.meter.update(time, self.statuses.outputs());
+        self.dark_theme.set(self.settings.power.dark_theme_on_battery && self.power.on_battery());
+        self.advance_meter();
         self.store(time >= self.stored_at + STORE_INTERVAL);
 
         let mut status = self.status();
@@ -284,7 +308,13 @@ impl Service {
             status.energy_estimate = None;
             self.control.publish(status);
         }
-        let deadlines = [host_deadline, self.rescue.deadline(), self.power.deadline(), self.auto.deadline()];
+        let deadlines = [
+            host_deadline,
+            self.rescue.deadline(),
+            self.power.deadline(),
+            self.auto.deadline(),
+            self.content.deadline(),
+        ];
         deadlines.into_iter().flatten().min().map(|deadline| deadline.saturating_sub(now()))
     }
 
@@ -312,35 +342,24 @@ impl Service {
         self.levels.session = session;
     }
 
-    /// Reads the sensor only while automatic brightness, or the `contrast` policy, has a lit panel to act on.
-    fn follow_light(&mut self, time: Duration) {
-        let automatic = self.settings.brightness.automatic;
-        let for_policy =
-            self.statuses.all().any(|status| status.policy == LightPolicy::Contrast && status.level != Level::Off);
-        let outputs = if automatic || for_policy { self.status().outputs } else { Vec::new() };
-        let Some(output) = outputs.iter().find(|output| output.has_backlight && !output.paused) else {
-            self.sensor = None;
-            self.lux = None;
-            return self.auto.rest();
-        };
-        self.sensor.get_or_insert_with(|| Sensor::start(self.places.clone(), self.events.clone()));
-        // Colour work needs the light to hold still too, and so does an idle daemon.
-        let lux = if automatic && !self.levels.is_inhibited() && !output.lowered_by_another { self.lux } else { None };
-        if let Some(brightness) = self.auto.advance(time, lux, output.user_brightness) {
-            self.carry_out(
-                Request::Brightness { change: BrightnessChange::To(brightness), automatic: true },
-                Answer::Nobody,
-            );
-        }
-    }
-
     /// Writes the state file if the user's choices have changed, or with `energy_too` anything.
     fn store(&mut self, energy_too: bool) {
         let pin = if self.levels.pin.lasting { self.levels.pin } else { self.stored.pin };
-        let changed = pin != self.stored.pin || self.auto.corrections() != self.stored.corrections;
-        let saved_watt_hours = self.meter.real_watt_hours(now());
-        if changed || energy_too && saved_watt_hours != self.stored.saved_watt_hours {
-            self.stored = Stored { saved_watt_hours, pin, corrections: self.auto.corrections().to_vec() };
+        let white_factor = Some(self.content.white_factor()).filter(|&factor| factor != USUAL_WHITE_FACTOR);
+        let stored = &self.stored;
+        let has_choices =
+            pin != stored.pin || self.auto.corrections() != stored.corrections || white_factor != stored.white_factor;
+        if has_choices
+            || energy_too
+                && (self.meter.real_watt_hours() != stored.saved_watt_hours || self.meter.days() != stored.days)
+        {
+            self.stored = Stored {
+                saved_watt_hours: self.meter.real_watt_hours(),
+                pin,
+                white_factor,
+                corrections: self.auto.corrections().to_vec(),
+                days: self.meter.days().to_vec(),
+            };
             self.stored_at = now();
             if let Err(error) = state_file::store(&state_path(&self.places), &self.stored) {
                 tracing::warn!("{error:#}");
@@ -351,7 +370,9 @@ impl Service {
     pub fn finish(&mut self) {
         self.stop_hosting();
         let _ = std::fs::remove_file(adapter::socket_path(&self.runtime_dir));
+        self.advance_meter();
         self.store(true);
+        self.dark_theme.finish();
         // At logout the compositor may be killed in the same instant.
         self.rescue.run(&self.places, now());
     }

@@ -54,7 +54,7 @@ impl Service {
         match request {
             Request::Status | Request::Watch => {
                 self.update_session();
-                answer.give(Ok(Response::Status(self.status())));
+                answer.give(Ok(Response::Status(self.full_status())));
             }
             Request::Level { level } => {
                 self.levels.pin = self.levels.pin.replaced(level, true);
@@ -100,7 +100,7 @@ impl Service {
         let step = change.apply(old, device.max_step);
         device.write(old, step)?;
         if !automatic {
-            self.auto.correct(f64::from(step) / f64::from(device.max_step));
+            self.correct_brightness(f64::from(step) / f64::from(device.max_step));
         }
         Ok(Response::Done)
     }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Result, anyhow};
 use halflight_extension::mode_hz;
-use halflight_host::{backlight::is_built_in, connector::enum_property, places::Places, profile};
+use halflight_host::{backlight::is_built_in, connector::property, places::Places, profile};
 use halflight_profiles::PanelFacts;
 use rustix::fs::OFlags;
 use smithay::{
@@ -99,7 +99,7 @@ pub fn output_for(fd: &DrmDeviceFd, connector: &connector::Info) -> Output {
         model: facts.name.value,
     };
     let output = Output::new(name, properties);
-    let mounting = match enum_property(fd, connector.handle(), "panel orientation").as_deref() {
+    let mounting = match property(fd, connector.handle(), "panel orientation").as_deref() {
         Some("Left Side Up") => Transform::_90,
         Some("Upside Down") => Transform::_180,
         Some("Right Side Up") => Transform::_270,

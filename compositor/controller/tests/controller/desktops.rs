@@ -1,0 +1,67 @@
+//! Desktops that write the backlight and the gamma table themselves.
+
+use halflight_controller::TableReport;
+
+use crate::{machine::Machine, ms, pictures::grey, sim::Sim};
+
+fn on_a_desktop() -> Sim {
+    let sim = Sim::dimmed(Machine { desktop_has_keys: true, ..Machine::client() }, grey(200));
+    assert!(sim.panel().step < 600);
+    sim
+}
+
+#[test]
+fn a_key_moves_the_users_brightness_by_the_desktops_own_step() {
+    let mut sim = on_a_desktop();
+    for (change, user_step) in [(-50, 750), (-50, 700), (50, 750), (100, 850), (100, 950), (100, 1000)] {
+        sim.write_foreign(sim.panel().step.saturating_add_signed(change));
+        sim.pass(ms(5000));
+        assert_eq!(sim.user_step(), user_step);
+    }
+}
+
+#[test]
+fn idle_dimming_that_keeps_only_whole_percentages_is_undone() {
+    for idle_step in [307, 109] {
+        let mut sim = on_a_desktop();
+        let saved = sim.panel().step / 10 * 10 + 4;
+        sim.write_foreign(idle_step);
+        sim.pass(ms(30_000));
+        assert_eq!(sim.user_step(), idle_step);
+        sim.write_foreign(saved);
+        sim.settle();
+        assert_eq!(sim.user_step(), 800);
+    }
+}
+
+#[test]
+fn a_brightness_that_the_desktop_has_announced_is_taken_as_it_is_however_late() {
+    for wait in [50, 10_000] {
+        let mut sim = on_a_desktop();
+        sim.controller.expect_brightness(sim.now, 637);
+        sim.pass(ms(wait));
+        for step in [580, 610, 637] {
+            sim.write_foreign(step);
+            sim.pass(ms(40));
+        }
+        sim.settle();
+        assert!(sim.user_step() == 637 && sim.panel().step < 500 && sim.is_within_budget());
+    }
+}
+
+#[test]
+fn a_table_that_another_program_keeps_writing_is_left_to_it() {
+    let mut sim = on_a_desktop();
+    let write_every = |sim: &mut Sim, seconds: u64| {
+        for _ in 0..4 {
+            sim.controller.handle_table_report(sim.now, TableReport::Recomposed);
+            sim.pass(ms(1000 * seconds));
+        }
+        sim.panel().step
+    };
+    assert!(write_every(&mut sim, 60) < 600);
+    assert_eq!(write_every(&mut sim, 5), 800);
+    assert!(sim.controller.blocked_by().unwrap().contains("keeps writing"));
+    sim.settle();
+    assert!(sim.panel().step < 600);
+}

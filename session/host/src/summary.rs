@@ -1,0 +1,49 @@
+//! What is being saved, in one plain sentence.
+
+use halflight_engine::Level;
+use halflight_protocols::Status;
+
+use crate::battery::{Battery, extra_minutes};
+
+/// A screen that gives more than this share of a white one's light is mostly white.
+pub const WHITE_LIGHT: f64 = 0.6;
+/// A smaller saving is not worth naming.
+const MIN_WATTS: f64 = 0.005;
+
+pub fn minutes(count: f64) -> String {
+    match count.round() {
+        ..=0.0 => "under a minute".into(),
+        1.0 => "about a minute".into(),
+        count => format!("about {count} minutes"),
+    }
+}
+
+/// The local date, as in [`halflight_protocols::Day`].
+pub fn today() -> String {
+    jiff::Zoned::now().date().to_string()
+}
+
+pub fn of(status: &Status, battery: Option<Battery>) -> String {
+    let watts: f64 = status.outputs.iter().filter(|output| !output.simulated).map(|output| output.saving_watts).sum();
+    let charge = battery.and_then(|battery| Some((battery.full_watt_hours?, battery.watts?)));
+    let now = match charge {
+        _ if status.outputs.iter().all(|output| output.simulated) => {
+            return "This panel is only simulated, so no battery is spared.".into();
+        }
+        _ if watts < MIN_WATTS && status.level == Level::Off => {
+            format!("Halflight is saving nothing now ({})", status.level_reason)
+        }
+        _ if watts < MIN_WATTS => "Halflight is saving nothing now".into(),
+        Some((size, draw)) => format!(
+            "At this rate Halflight adds {} to a full charge",
+            minutes(extra_minutes(size, draw + watts, watts))
+        ),
+        None => format!("Halflight is saving about {watts:.2} W"),
+    };
+    match status.days.last() {
+        Some(day) if day.date == today() && day.extra_minutes >= 0.5 => {
+            format!("{now}, and today it has added {} of battery.", minutes(day.extra_minutes))
+        }
+        _ => format!("{now}."),
+    }
+}

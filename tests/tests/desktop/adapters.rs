@@ -1,0 +1,165 @@
+//! The protocol between the service and the adapters for GNOME and Plasma.
+
+use std::{
+    io::{BufRead, BufReader, Write},
+    os::unix::net::UnixStream,
+    time::Duration,
+};
+
+use halflight_engine::{GlanceLayout, Picture};
+use halflight_tests::{
+    desk::Desk,
+    pictures::{SIZE, photo},
+    process::Signal,
+    repository, wait_for,
+};
+use serde_json::{Value, json};
+
+/// An adapter for a still photo, as docs/adapters.md describes one.
+struct Adapter {
+    orders: BufReader<UnixStream>,
+    has_sampled: bool,
+}
+
+impl Adapter {
+    fn connect(desk: &Desk) -> Self {
+        let stream = UnixStream::connect(desk.path("run/halflightd-adapter.sock")).unwrap();
+        stream.set_read_timeout(Some(Duration::from_secs(40))).unwrap();
+        let mut adapter = Self { orders: BufReader::new(stream), has_sampled: false };
+        adapter.send(json!({"type": "hello", "protocol": 1, "desktop": "a test"}));
+        adapter.serve_until("pong", |_| true);
+        adapter
+    }
+
+    fn describe(&mut self) {
+        self.send(json!({"type": "panel", "name": "eDP-1", "width": SIZE.0, "height": SIZE.1, "refresh_hz": 60, "is_on": true}));
+    }
+
+    fn send(&mut self, report: Value) {
+        self.orders.get_mut().write_all(format!("{report}\n").as_bytes()).unwrap();
+    }
+
+    fn send_pixels(&mut self, kind: &str, picture: &Picture) {
+        self.send(json!({"type": kind, "width": picture.size().0, "height": picture.size().1}));
+        let bytes: Vec<_> = picture.pixels().iter().flat_map(|&[red, green, blue]| [red, green, blue, 0]).collect();
+        self.orders.get_mut().write_all(&bytes).unwrap();
+    }
+
+    /// Carries orders out until one of this kind is as wanted.
+    fn serve_until(&mut self, kind: &str, is_wanted: impl Fn(&Value) -> bool) {
+        let screen = photo(SIZE, 1);
+        loop {
+            let mut line = String::new();
+            self.orders.read_line(&mut line).unwrap();
+            let order: Value = serde_json::from_str(&line).unwrap();
+            match order["type"].as_str().unwrap() {
+                "sample" if !std::mem::replace(&mut self.has_sampled, true) => {
+                    let layout = GlanceLayout::new(SIZE.0, SIZE.1);
+                    let pixel = |column, row| {
+                        let (x, y) = layout.source(column, row);
+                        screen.pixel(x, y)
+                    };
+                    self.send_pixels("sample", &Picture::from_fn(layout.size().0, layout.size().1, pixel));
+                }
+                "stop" => self.has_sampled = false,
+                "picture" => self.send_pixels("picture", &screen),
+                "curve" | "redraw" => self.send(json!({"type": "shown", "serial": order["serial"]})),
+                _ => {}
+            }
+            if order["type"] == kind && is_wanted(&order) {
+                return;
+            }
+        }
+    }
+
+    fn serve_until_dimmed(&mut self) {
+        self.serve_until("curve", |order| order["channels"][0][100].as_u64() > Some(105 * 257));
+    }
+}
+
+#[track_caller]
+fn wait_given_back(desk: &Desk, step: u32, reason: &str) {
+    let read = || (desk.backlight_step(), desk.service_status().unwrap().outputs.remove(0).reason);
+    wait_for(reason, read, |(held, said)| *held == step && said.contains(reason));
+}
+
+#[test]
+fn an_adapter_gets_curves_and_the_brightness_outlives_it() {
+    let mut desk = Desk::laptop_on_battery();
+    desk.environment.push(("XDG_CURRENT_DESKTOP", "ubuntu:GNOME".into()));
+    let _service = desk.service(&[]);
+    wait_given_back(&desk, 800, "`halflightctl enable` turns it on");
+
+    let mut adapter = Adapter::connect(&desk);
+    adapter.describe();
+    adapter.serve_until_dimmed();
+    assert!(desk.backlight_step() < 760);
+    adapter.send(json!({"type": "set-brightness", "share": 0.5}));
+    adapter.serve_until("brightness", |order| {
+        order["backlight"]
+            == json!({"device": "panel", "step": 500, "max_step": 1000, "is_dimmed": true, "is_news": false})
+    });
+
+    adapter.send(json!({"type": "no-panel", "cause": "the panel is in HDR"}));
+    adapter.serve_until("release", |_| true);
+    wait_given_back(&desk, 500, "the panel is in HDR");
+    adapter.describe();
+    adapter.serve_until_dimmed();
+    drop(adapter);
+    wait_given_back(&desk, 500, "extension is not running");
+}
+
+#[test]
+fn a_faulty_adapter_is_dropped_and_nothing_is_lost() {
+    let desk = Desk::laptop_on_battery();
+    let _service = desk.service(&[]);
+    let faults = [
+        json!({"type": "sample", "width": 4_000_000_000u32, "height": 2}),
+        json!({"type": "panel", "name": "eDP-1", "width": 0, "height": 9, "refresh_hz": 60, "is_on": true}),
+        json!({"type": "panel", "name": "eDP-1", "width": 9, "height": 9, "refresh_hz": 0, "is_on": true}),
+        json!({"type": "failed", "cause": "x".repeat(5000)}),
+        json!("nonsense"),
+    ];
+    for fault in faults {
+        let mut adapter = Adapter::connect(&desk);
+        adapter.describe();
+        adapter.serve_until_dimmed();
+        adapter.send(fault);
+        wait_given_back(&desk, 800, "no Halflight compositor is running");
+    }
+}
+
+#[test]
+fn the_shell_extensions_link_finds_the_service_and_gives_up_on_one_that_hangs() {
+    let desk = Desk::laptop_on_battery();
+    let link = repository().join("session/adapters/gnome/extension/link.js");
+    let script = format!(
+        "import GLib from 'gi://GLib';
+         import {{Link}} from 'file://{}';
+         const link = new Link('a test', () => {{
+             print('engaged');
+             link.send({{type: 'panel', name: 'eDP-1', width: 320, height: 180, refresh_hz: 60, is_on: true}});
+             link.send({{type: 'picture', width: 1000, height: 1000}}, new GLib.Bytes(new Uint8Array(4000000)));
+             link.send({{type: 'set-brightness', share: 0.5}});
+             return {{obey: order => print(order.type), destroy: () => print('undone')}};
+         }});
+         GLib.timeout_add(GLib.PRIORITY_DEFAULT, 100, () => link.expectAnswer() ?? true);
+         print('waiting');
+         new GLib.MainLoop(null, false).run();",
+        link.display()
+    );
+    let mut shell = desk.start("gjs", &["-m", desk.write("shell.js", script).to_str().unwrap()]);
+    shell.expect("waiting");
+    let mut service = desk.service(&["--level", "off"]);
+    shell.expect("engaged");
+    wait_for("the brightness", || desk.backlight_step(), |&step| step == 500);
+    shell.skip();
+    service.signal(Signal::STOP);
+    shell.expect("undone");
+    service.signal(Signal::CONT);
+    shell.expect("engaged");
+    service.end(Signal::KILL);
+    shell.expect("undone");
+    let _service = desk.service(&[]);
+    shell.expect("sample");
+}

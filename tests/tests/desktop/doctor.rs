@@ -1,0 +1,75 @@
+//! `halflightctl doctor`, on stand-ins for sysfs.
+
+use halflight_tests::{assert_near, desk::Desk};
+use serde_json::Value;
+
+const BATTERY: &str = "class/power_supply/BAT0";
+
+fn laptop() -> Desk {
+    let mut desk = Desk::laptop_on_battery();
+    desk.environment.retain(|(name, _)| *name != "WAYLAND_DISPLAY");
+    desk.sysfs(BATTERY, "energy_full=50000000 power_now=8000000");
+    desk.sysfs("class/drm/card0-eDP-1", "status=connected");
+    desk
+}
+
+/// The verdict and, for each of `subjects`, a word of its cure. Gives the whole answer.
+#[track_caller]
+fn assert_verdict(desk: &Desk, verdict: &str, cures: &[(&str, &str)]) -> Value {
+    let answer: Value = serde_json::from_str(&desk.ctl(&["doctor", "--json"])).unwrap();
+    let findings = answer["findings"].as_array().unwrap();
+    assert!(answer["verdict"] == verdict && findings.len() == 7, "{answer:#}");
+    assert!(findings.iter().all(|finding| finding["works"] == finding["cure"].is_null()));
+    for (what, word) in cures {
+        let finding = findings.iter().find(|finding| finding["what"] == *what).unwrap();
+        assert!(finding["cure"].as_str().is_some_and(|cure| cure.contains(word)), "{finding}");
+    }
+    answer
+}
+
+#[test]
+fn minutes_follow_from_the_battery_however_it_is_told_and_nothing_is_changed() {
+    let desk = laptop();
+    desk.configure("[energy]\nbacklight_watts = 5");
+    let files = desk.run("find . -type f -exec cksum {} +");
+    let answer = assert_verdict(&desk, "saves", &[]);
+    // A third of 4 W, off a draw of 8 W from 50 Wh.
+    assert_near("the most watts", answer["saving_watts"][1].as_f64().unwrap(), 1.32, 0.01);
+    assert_eq!(answer["extra_minutes"], serde_json::json!([16.0, 74.0]));
+    assert!(desk.ctl(&["doctor"]).starts_with("Halflight can help here: 16 to 74 more minutes a charge"));
+    assert_eq!(desk.run("find . -type f -exec cksum {} +"), files);
+
+    desk.run(&format!("rm sys/{BATTERY}/energy_full sys/{BATTERY}/power_now"));
+    desk.sysfs(BATTERY, "charge_full=5000000 voltage_min_design=10000000 voltage_now=12500000 current_now=-640000");
+    assert_eq!(assert_verdict(&desk, "saves", &[])["extra_minutes"], answer["extra_minutes"]);
+
+    desk.sysfs(BATTERY, "status=Charging");
+    assert!(assert_verdict(&desk, "saves", &[])["assumptions"].to_string().contains("cannot be read on mains"));
+    desk.run(&format!("rm -r sys/{BATTERY}"));
+    assert!(assert_verdict(&desk, "saves", &[])["extra_minutes"].is_null());
+}
+
+#[test]
+fn each_obstacle_gives_its_verdict_and_its_cure() {
+    let desk = laptop();
+    desk.sysfs("class/backlight/panel", "brightness=90");
+    assert!(assert_verdict(&desk, "saves-little", &[])["summary"].to_string().contains("low already"));
+    desk.sysfs("class/backlight/panel", "brightness=800 scale=unknown");
+    desk.write("proc/cmdline", "quiet amdgpu.dcdebugmask=0x410\n");
+    assert_verdict(&desk, "saves-little", &[("curve", "calibrate"), ("self-refresh", "amdgpu.dcdebugmask")]);
+
+    desk.sysfs("class/drm/card0-eDP-1/amdgpu", "panel_power_savings=3");
+    desk.write("run/tlp/run.conf", "");
+    assert!(
+        assert_verdict(&desk, "cannot-save", &[("driver's dimming", "AMDGPU_ABM_LEVEL_ON_BAT=0")])["saving_watts"]
+            .is_null()
+    );
+    desk.run("rm -r sys/class/backlight sys/class/drm/*/amdgpu");
+    assert_verdict(&desk, "cannot-save", &[("backlight", "acpi_backlight")]);
+
+    let mut desk = laptop();
+    desk.environment.push(("WAYLAND_DISPLAY", "wayland-test".into()));
+    let _weston = desk.launch("weston --backend=headless-backend.so --shell=kiosk-shell.so --socket=wayland-test");
+    halflight_tests::wait_for("weston", || desk.ctl(&["doctor"]), |said| said.contains("lacks"));
+    assert_verdict(&desk, "cannot-save", &[("desktop", "sway")]);
+}
