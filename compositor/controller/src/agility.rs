@@ -67,16 +67,24 @@ pub(crate) struct Timing {
     pub writes_first: bool,
     /// The longest time from a change on the panel until a move can begin.
     pub sight: Duration,
+    /// See [`crate::Capabilities::busy_move_time`].
+    pub busy_move_time: Option<Duration>,
 }
 
 impl Timing {
     /// Each move waits for the write of the last.
     fn move_interval(&self, period: Duration) -> Duration {
-        period.mul_f32((self.write_time + self.commit_time).div_duration_f32(period).ceil())
+        let move_time = (self.write_time + self.commit_time).max(self.busy_move_time.unwrap_or_default());
+        period.mul_f32(move_time.div_duration_f32(period).ceil())
+    }
+
+    /// Whether a write may land anywhere in the refresh of its curve, or outside it.
+    fn is_loose(&self) -> bool {
+        self.writes_first || self.busy_move_time.is_some()
     }
 
     fn max_move(&self, period: Duration) -> f32 {
-        if self.writes_first {
+        if self.is_loose() {
             return MAX_FLASH;
         }
         // A panel takes a refresh to scan the curve in, while the backlight changes all at once.
@@ -93,7 +101,7 @@ impl Timing {
     /// takes the moves that the time allows.
     fn min_move_at_once(&self, period: Duration) -> f32 {
         let time = MAX_MISS_AT_A_CUT.saturating_sub(self.sight);
-        if self.writes_first || self.write_time > AT_ONCE || time.is_zero() {
+        if self.is_loose() || self.write_time > AT_ONCE || time.is_zero() {
             return 0.0;
         }
         FULL_CLIMB / time.div_duration_f32(self.move_interval(period)).floor().max(1.0)

@@ -25,6 +25,9 @@ pub struct Capabilities {
     pub commit_timeout: Option<Duration>,
     /// The time that a backlight write takes, where that is known. Otherwise it is measured.
     pub write_time: Option<Duration>,
+    /// For a host whose curves wait on a busy desktop: the time that a move of the light takes while the picture
+    /// changes. Commits and writes are measured mostly at rest, where they are quicker.
+    pub busy_move_time: Option<Duration>,
 }
 
 /// A host's access to an output's gamma table.
@@ -67,6 +70,7 @@ impl Capabilities {
             capture: Capture::WithFrame,
             commit_timeout: None,
             write_time: None,
+            busy_move_time: None,
         }
     }
 
@@ -82,6 +86,7 @@ impl Capabilities {
             capture,
             commit_timeout: Some(Duration::from_millis(300)),
             write_time: None,
+            busy_move_time: None,
         }
     }
 }

@@ -20,6 +20,8 @@ fn status_leads_with_minutes_and_keeps_a_total_for_the_day() {
         line.starts_with("At this rate Halflight adds about") && line.ends_with("minutes to a full charge.")
     });
     assert!(desk.ctl(&["doctor"]).contains("dark_theme_on_battery"));
+    let days = || desk.service_status().unwrap().days;
+    wait_for("the day's total", days, |days| days.iter().any(|day| day.extra_minutes > 0.0 && day.white_hours > 0.0));
     service.end(Signal::TERM);
 
     let _service = desk.service(&["--level", "off"]);
@@ -102,7 +104,7 @@ fn the_brightness_follows_the_content_at_level_off_too_and_remembers_a_correctio
     desk.wait_output("the dark screen", |output| output.mean_light.is_some_and(|light| light < 0.2));
     let mut service = desk.service(&[]);
     let wait_brightness =
-        |wanted: f64| desk.wait_output("the brightness", |output| (output.user_brightness - wanted).abs() < 0.02);
+        |wanted: f64| desk.wait_output("the brightness", |output| (output.user_brightness - wanted).abs() < 0.003);
     wait_for("the service's view", || desk.service_status().unwrap(), |status| status.outputs[0].mean_light.is_some());
     desk.show(&mut window, &white_page(SIZE));
     wait_brightness(0.75);

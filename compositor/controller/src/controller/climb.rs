@@ -40,23 +40,25 @@ impl Controller {
             Capture::Copies { .. } => MIN_COPY_INTERVAL + refresh,
         };
         let commit_time = self.commit_timer.commit_time();
+        let busy_move_time = self.capabilities.busy_move_time;
         if self.engine.panel().emission.is_some() {
-            return Timing { write_time: Duration::ZERO, commit_time, writes_first: false, sight };
+            return Timing { write_time: Duration::ZERO, commit_time, writes_first: false, sight, busy_move_time };
         }
         Timing {
             write_time: self.writer.usual_write_time(),
             commit_time,
             writes_first: !self.writer.is_usually_quick(),
             sight,
+            busy_move_time,
         }
     }
 
     pub(super) fn pass_agility_on(&mut self) {
-        let (panel, hz) = (self.engine.panel(), self.rate.current().hz);
+        let panel = self.engine.panel();
         // Another compositor takes longer over a change of rate than a climb lasts.
         let gains_by_rate = self.capabilities.capture == Capture::WithFrame && matches!(panel.rates, Rates::Modes(_));
         let is_adaptive = matches!(panel.rates, Rates::AdaptiveFrom(_));
-        let hz = if is_adaptive { panel.home_hz } else { hz };
+        let hz = if is_adaptive { panel.home_hz } else { self.rate.current().hz };
         let mut agility = self.timing().agility(hz, if gains_by_rate { panel.home_hz } else { hz });
         agility.gains_by_rate = gains_by_rate;
         if self.writes_first() {

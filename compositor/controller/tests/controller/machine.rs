@@ -21,6 +21,7 @@ pub enum HostKind {
 pub struct Machine {
     pub host: HostKind,
     pub desktop_has_keys: bool,
+    pub busy_move_time: Option<Duration>,
     /// The backlight as the controller is told of it.
     pub backlight: Backlight,
     pub write_time: Duration,
@@ -43,6 +44,7 @@ impl Default for Machine {
         Self {
             host: HostKind::Compositor,
             desktop_has_keys: false,
+            busy_move_time: None,
             backlight,
             write_time: Duration::from_micros(100),
             render_time: ms(2),
@@ -110,6 +112,7 @@ impl Machine {
             let mut capabilities =
                 Capabilities::client(Capture::Copies { min_interval: ms(100), interval_per_megapixel: ms(80) });
             capabilities.desktop_has_keys = self.desktop_has_keys;
+            capabilities.busy_move_time = self.busy_move_time;
             return capabilities;
         }
         let mut capabilities = Capabilities::compositor();

@@ -90,6 +90,17 @@ fn whatever_appears_is_inside_the_budget_within_250_ms_and_with_no_flash() {
 }
 
 #[test]
+fn a_desktop_that_is_slow_only_when_busy_is_right_in_time() {
+    let mut sim = Sim::dimmed(Machine { write_time: ms(5), busy_move_time: Some(ms(24)), ..Machine::client() }, dark());
+    assert!(sim.panel().step < sim.user_step() * 7 / 10);
+    sim.machine.render_time = ms(17);
+    sim.mark();
+    sim.show(beside_grey(&grey(255)));
+    sim.pass(ms(600));
+    assert!(longest_miss(&sim) <= ms(250) && flash(&sim) <= 0.1, "{:?}", sim.writes());
+}
+
+#[test]
 fn a_cut_to_a_darker_scene_shows_no_flash() {
     for (name, mut sim) in dimmed_machines() {
         sim.show(beside_grey(&grey(255)));

@@ -21,6 +21,8 @@ const CAPTURE: Capture =
     Capture::Copies { min_interval: Duration::from_millis(100), interval_per_megapixel: Duration::from_millis(40) };
 /// An adapter always says when a curve has been shown, unless the desktop has stalled.
 const COMMIT_TIMEOUT: Duration = Duration::from_secs(1);
+/// As GNOME 48 takes on the virtual laptop, just after a cut: three refreshes at 120 Hz.
+const BUSY_MOVE_TIME: Duration = Duration::from_millis(24);
 /// A desktop may draw again for our own commit. A sample that comes this soon after one, and is like
 /// the last, is no change.
 const OWN_REDRAW: Duration = Duration::from_millis(400);
@@ -51,6 +53,7 @@ impl Panel {
         capabilities.changes_rate = false;
         capabilities.desktop_has_keys = true;
         capabilities.commit_timeout = Some(COMMIT_TIMEOUT);
+        capabilities.busy_move_time = Some(BUSY_MOVE_TIME);
         host.add(Monitor {
             name: facts.name.clone(),
             size: (facts.width, facts.height),

@@ -113,7 +113,8 @@ impl Trial {
         self.session.show(&still());
         self.session.run("systemctl --user stop halflightd");
         self.wait_as_it_was();
-        let mut service = Process::start(&mut self.session.kind.command("exec halflightd"));
+        // logind takes a brightness only from a process of the user's own.
+        let mut service = Process::start(&mut self.session.kind.command("exec systemd-run --user --scope halflightd"));
         self.dim(&still());
         test(self, &mut service);
         drop(service);
