@@ -22,7 +22,8 @@ fn every_shipped_file_is_built_in_and_gives_each_figure_a_source() {
 fn later_layers_win_key_by_key_and_the_kind_picks_the_generic_one() {
     let mut machine = Machine::default();
     (machine.driver, machine.dmi) = ("i915".into(), "LENOVO 21CB ThinkPad X1".into());
-    (machine.backlight_type, machine.backlight_scale) = ("raw".into(), "unknown".into());
+    machine.backlight_type = "raw".into();
+    machine.backlight_scale = "unknown".into();
     assert_eq!(Profile::new(machine.clone(), Vec::new()).values.backlight.response, Some(Response::Linear));
     assert_eq!(Profile::new(Machine::default(), Vec::new()).values.backlight.response, None);
     assert!(layer("[match]\ndmi = '*thinkpad*'\ndriver = 'i915'").matches.covers(&machine));
@@ -58,7 +59,9 @@ fn unsound_figures_are_refused() {
 fn a_driver_tells_the_curve_only_of_its_own_backlight() {
     let model = |driver: &str, kind: &str, scale: &str| {
         let mut machine = Machine::default();
-        (machine.driver, machine.backlight_type, machine.backlight_scale) = (driver.into(), kind.into(), scale.into());
+        machine.driver = driver.into();
+        machine.backlight_type = kind.into();
+        machine.backlight_scale = scale.into();
         let mut panel = Panel::new(64, 64, 60.0);
         panel.backlight = Some(Backlight::new(255, 204, BacklightScale::Unknown));
         let backlight = Profile::new(machine, Vec::new()).apply(panel).backlight.unwrap();
@@ -80,7 +83,8 @@ fn an_oled_is_known_by_its_product_or_by_the_kernels_word() {
         ("AUO1234", Some(Kind::Oled), true),
     ] {
         let mut machine = Machine::default();
-        (machine.edid.id.value, machine.panel_type) = (id.into(), panel_type);
+        machine.edid.id.value = id.into();
+        machine.panel_type = panel_type;
         assert_eq!(Profile::new(machine, Vec::new()).is_oled(), is_oled, "{id}");
     }
 }

@@ -153,7 +153,9 @@ pub fn mixed() {
             }
         });
         let backlight = trace.mean(|moment| moment.backlight);
-        let (hz, self_refresh, watts) = (trace.refresh_hz(), trace.self_refresh(), trace.watts());
+        let hz = trace.refresh_hz();
+        let self_refresh = trace.self_refresh();
+        let watts = trace.watts();
         println!("{contender:10} backlight {backlight:.3}, {hz:.1} Hz, self-refresh {self_refresh:.2}, {watts:.2} W");
     }
 }

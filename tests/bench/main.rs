@@ -43,7 +43,9 @@ fn memory(minutes: u32) {
 
 /// Fuzzes the compositor's requests, with one seed after another.
 fn fuzz(minutes: u64, first_seed: u64) {
-    let (start, mut requests, mut longest) = (Instant::now(), 0, Duration::ZERO);
+    let start = Instant::now();
+    let mut requests = 0;
+    let mut longest = Duration::ZERO;
     for seed in (first_seed..).take_while(|_| start.elapsed().as_secs() < 60 * minutes) {
         let outcome = halflight_tests::fuzz::round(seed);
         requests += outcome.requests;

@@ -136,13 +136,15 @@ impl Trace {
 
     /// How far the light at the left edge, over any 1/60 s, has left the range between before and after.
     pub fn flash(&self) -> f64 {
-        let (window, light) = (1.0 / 60.0, |moment: &Moment| moment.backlight * moment.edge_passed);
+        let window = 1.0 / 60.0;
+        let light = |moment: &Moment| moment.backlight * moment.edge_passed;
         let mean_from = |start: f64| {
             let ends = self.0[1..].iter().map(|moment| moment.seconds).chain([f64::INFINITY]);
             let overlap = |moment: &Moment, end: f64| (end.min(start + window) - moment.seconds.max(start)).max(0.0);
             self.0.iter().zip(ends).map(|(moment, end)| overlap(moment, end) * light(moment)).sum::<f64>() / window
         };
-        let (before, after) = (light(&self.0[0]), light(self.last()));
+        let before = light(&self.0[0]);
+        let after = light(self.last());
         let changes = self.events("frame").chain(self.events("backlight")).map(|moment| moment.seconds);
         let starts = changes.flat_map(|time| [time, (time - window).max(self.0[0].seconds)]);
         let outside = |light: f64| (light / before.max(after) - 1.0).max(1.0 - light / before.min(after));

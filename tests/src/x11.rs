@@ -25,7 +25,8 @@ impl Viewer {
         let (connection, number) = x11rb::connect(Some(display)).ok()?;
         let screen = &connection.setup().roots[number];
         let root = screen.root;
-        let (width, height) = (screen.width_in_pixels, screen.height_in_pixels);
+        let width = screen.width_in_pixels;
+        let height = screen.height_in_pixels;
         let [window, context] = [(); 2].map(|()| connection.generate_id().unwrap());
         let unmanaged = CreateWindowAux::new().override_redirect(1);
         connection

@@ -114,7 +114,8 @@ impl Timing {
 
     /// `hz` is the present rate, and `climb_hz` the one that a long climb would have.
     pub fn agility(&self, hz: f32, climb_hz: f32) -> Agility {
-        let (period, climb_period) = (period_of(hz), period_of(climb_hz));
+        let period = period_of(hz);
+        let climb_period = period_of(climb_hz);
         let moves = self.climb_time().div_duration_f32(self.move_interval(climb_period)).floor();
         let at_once = self.min_move_at_once(climb_period);
         let mut agility = Agility::default();

@@ -70,7 +70,8 @@ pub fn run(card: DrmDeviceFd, settings: Settings, stopped: PingSource) -> Outcom
     let mode = *connector.modes().first().ok_or("the display has no mode")?;
     let crtc = *resources.crtcs().first().ok_or("the card has no CRTC")?;
     let name = format!("{}-{}", connector.interface().as_str(), connector.interface_id());
-    let (make, model) = (String::new(), String::new());
+    let make = String::new();
+    let model = String::new();
     let output =
         Output::new(name, PhysicalProperties { size: (0, 0).into(), subpixel: Subpixel::Unknown, make, model });
     output.change_current_state(Some(mode.into()), None, None, None);

@@ -92,7 +92,8 @@ fn run_file(path: &Path, progress: &mut Progress, worst: &mut Worst) -> Result<V
             ("pictures", players)
         }
         Media::Video(video) => {
-            let (clock, mut players) = (video.probe.clock.clone(), None);
+            let clock = video.probe.clock.clone();
+            let mut players = None;
             for (index, frame) in (0..).zip(video.into_frames(path)) {
                 let frame = frame?;
                 for (player, tally) in players.get_or_insert_with(|| new_players(frame.size())) {

@@ -61,7 +61,8 @@ pub fn show(json: bool) -> Result<()> {
         )?;
     }
     for day in status.days.iter().rev().take(DAYS_SHOWN) {
-        let (date, added) = (plain(&day.date), summary::minutes(day.extra_minutes));
+        let date = plain(&day.date);
+        let added = summary::minutes(day.extra_minutes);
         writeln!(out, "  {date}  {added} of battery, {:.2} Wh in {:.1} hours", day.saved_watt_hours, day.hours)?;
     }
     for output in &status.outputs {

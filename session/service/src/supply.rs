@@ -54,7 +54,8 @@ impl Supply {
             discharges || !charges && !batteries.is_empty() && !chargers.is_empty()
         };
 
-        let (mut sum, mut weight) = (0.0, 0.0);
+        let mut sum = 0.0;
+        let mut weight = 0.0;
         for battery in &batteries {
             if let Some(percent) = percent(battery) {
                 let size = size(battery).unwrap_or(1.0);
@@ -115,7 +116,8 @@ mod tests {
             (1, "status=Discharging capacity=80 power_now=0", false),
             (1, "status=Discharging capacity=99 power_now=2000000", false),
         ] {
-            let (charger, battery) = (format!("type=Mains online={online}"), format!("type=Battery {battery}"));
+            let charger = format!("type=Mains online={online}");
+            let battery = format!("type=Battery {battery}");
             assert_eq!(supply(&[("AC", &charger), ("BAT0", &battery)]).0, on_battery, "{charger}, {battery}");
         }
     }

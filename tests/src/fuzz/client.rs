@@ -89,7 +89,9 @@ impl Client {
         self.wire.send(DISPLAY_ID, 1, &words([registry]))?;
         for event in self.wire.roundtrip()?.iter().filter(|event| event.sender == registry && event.opcode == 0) {
             let body = &mut &event.body[..];
-            let (number, interface, version) = (take_word(body), named(&take_text(body)), take_word(body));
+            let number = take_word(body);
+            let interface = named(&take_text(body));
+            let version = take_word(body);
             if is_disruptive || !DISRUPTIVE.contains(&interface.name) {
                 let version = if self.random.u8(..8) == 0 { self.random.u32(1..=version) } else { version };
                 let id = self.wire.new_id();

@@ -36,12 +36,14 @@ pub fn round(seed: u64) -> Outcome {
     desk.configure("[desktop]\nxwayland = false");
     let compositor = desk.compositor(&["--size", "320x180", "--size", "160x120"]);
     let socket = desk.path(&format!("run/{DISPLAY}"));
-    let (is_over, mut outcome) = (AtomicBool::new(false), Outcome::default());
+    let is_over = AtomicBool::new(false);
+    let mut outcome = Outcome::default();
     let mut random = fastrand::Rng::with_seed(seed);
     let mut fatalities = Fatalities::default();
     thread::scope(|scope| {
         let bystander = scope.spawn(|| {
-            let (mut wire, mut longest) = (Wire::connect(&socket).ok()?, Duration::ZERO);
+            let mut wire = Wire::connect(&socket).ok()?;
+            let mut longest = Duration::ZERO;
             while !is_over.load(Ordering::Relaxed) {
                 let start = Instant::now();
                 wire.roundtrip().ok()?;

@@ -49,7 +49,8 @@ impl Wire {
     }
 
     pub fn send(&mut self, object: u32, opcode: usize, arguments: &[Argument]) -> io::Result<()> {
-        let (mut body, mut files) = (Vec::new(), Vec::new());
+        let mut body = Vec::new();
+        let mut files = Vec::new();
         for argument in arguments {
             match argument {
                 Argument::Word(word) => body.extend(word.to_ne_bytes()),

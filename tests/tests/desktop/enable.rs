@@ -52,7 +52,8 @@ fn on_x11_it_starts_now_and_at_login_and_disable_leaves_no_trace() {
 #[test]
 fn the_services_package_pulls_in_no_compositor_and_has_both_adapters() {
     let mut desk = Desk::laptop_on_battery();
-    let (built, script) = (program("halflightd").with_file_name(""), repository().join("scripts/package"));
+    let built = program("halflightd").with_file_name("");
+    let script = repository().join("scripts/package");
     let package = desk.run(&format!("BUILT='{}' '{}' --service .", built.display(), script.display()));
     let relations = desk.run(&format!("dpkg-deb -x '{0}' root; dpkg-deb -f '{0}' Depends Recommends", package.trim()));
     assert!(

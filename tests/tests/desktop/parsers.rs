@@ -22,7 +22,8 @@ fn mutations() -> u64 {
 }
 
 fn mutated(text: &str, seed: u64) -> Vec<u8> {
-    let (mut random, mut bytes) = (fastrand::Rng::with_seed(seed), text.as_bytes().to_vec());
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut bytes = text.as_bytes().to_vec();
     for _ in 0..random.usize(1..4) {
         let start = random.usize(..bytes.len().max(1)).min(bytes.len());
         let span = start..(start + random.usize(..20)).min(bytes.len());
@@ -45,7 +46,8 @@ fn mutated(text: &str, seed: u64) -> Vec<u8> {
 #[track_caller]
 fn assert_copes(desk: &Desk, arguments: &[&str], input: &[u8]) {
     let output = desk.try_ctl(arguments);
-    let (input, said) = (String::from_utf8_lossy(input), String::from_utf8_lossy(&output.stderr));
+    let input = String::from_utf8_lossy(input);
+    let said = String::from_utf8_lossy(&output.stderr);
     assert!(matches!(output.status.code(), Some(0 | 1)), "{input}\n{said}");
 }
 
@@ -53,7 +55,8 @@ fn assert_copes(desk: &Desk, arguments: &[&str], input: &[u8]) {
 fn damaged_readings_are_fitted_or_refused() {
     let desk = Desk::default();
     let light = |step: f64, grey: f64| 3.0 * step * (grey / 255.0).powf(2.2);
-    let (steps, greys) = ([10.0, 25.0, 50.0, 100.0], [64.0, 128.0, 192.0, 255.0]);
+    let steps = [10.0, 25.0, 50.0, 100.0];
+    let greys = [64.0, 128.0, 192.0, 255.0];
     let list = steps.map(|step| greys.map(|grey| format!("{step},{grey},{:.2}\n", light(step, grey))).concat());
     let grid = steps.map(|step| format!("{step}{}\n", greys.map(|grey| format!(";{:.2}", light(step, grey))).concat()));
     let files =

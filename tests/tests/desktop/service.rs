@@ -194,7 +194,8 @@ fn an_inhibitor_ends_with_its_caller() {
     // The service restarts with the compositor, and the inhibitor outlasts both.
     compositor.end(Signal::TERM);
     service.end(Signal::TERM);
-    let (_service, mut compositor) = (desk.service(&["--level", "saver"]), desk.compositor(&[]));
+    let _service = desk.service(&["--level", "saver"]);
+    let mut compositor = desk.compositor(&[]);
     wait_level(&desk, Level::Off, "proofing");
     zbus::block_on(caller.call_method(Some(BUS_NAME), BUS_PATH, Some(BUS_NAME), "Uninhibit", &cookie)).unwrap();
     wait_level(&desk, Level::Saver, "pinned");

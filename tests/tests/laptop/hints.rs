@@ -127,7 +127,8 @@ fn a_video_with_a_plan_has_its_light_before_each_cut() {
 fn the_example_compositors_dim_and_restore() {
     on_laptop(&["--vrr", "48"], || {
         for example in ["halflight-example", program("examples/released-compositor").to_str().unwrap()] {
-            let (mut desk, picture) = (Desk::default(), photo(SIZE, 1));
+            let mut desk = Desk::default();
+            let picture = photo(SIZE, 1);
             let mut compositor = desk.start(example, &[]);
             desk.environment.push(("WAYLAND_DISPLAY", compositor.expect("ready on").replace("ready on ", "").into()));
             let mut window = desk.start("halflight-test-client", &["viewer"]);

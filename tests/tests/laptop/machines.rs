@@ -62,7 +62,9 @@ fn settle_photo(desk: &Desk, largest_step: f64) -> Settled {
 #[test]
 fn intel_saves_as_the_ideal_panel_does_and_gets_rates_that_it_does_not_list() {
     on_laptop(&["--machine", "intel", "--rates", "120,60", "--vrr", "40"], || {
-        let (desk, mut keyboard, mut mouse) = (Desk::default(), Device::keyboard(), Device::mouse());
+        let desk = Desk::default();
+        let mut keyboard = Device::keyboard();
+        let mut mouse = Device::mouse();
         assert_doctor(&desk, "saves", &[]);
         let Settled { mut window, compositor: _compositor, share_of_ideal, status_error } = settle_photo(&desk, 0.025);
         assert!(share_of_ideal >= 0.9 && status_error.abs() <= 0.03);
@@ -136,7 +138,9 @@ fn amd_keeps_self_refresh_and_has_its_own_dimming_turned_off_and_handed_back() {
 #[test]
 fn a_new_amd_has_its_curve_learned_and_remembered_also_on_sway() {
     on_laptop(&["--machine", "amd-new"], || {
-        let (mut desk, user_light, picture) = (Desk::default(), laptop::light(), photo(SIZE, 1));
+        let mut desk = Desk::default();
+        let user_light = laptop::light();
+        let picture = photo(SIZE, 1);
         assert_doctor(&desk, "saves", &["rate"]);
         let mut settled = settle_photo(&desk, 0.035);
         assert!(settled.share_of_ideal >= 0.8 && settled.status_error.abs() <= 0.03);
@@ -171,7 +175,8 @@ fn a_new_amd_has_its_curve_learned_and_remembered_also_on_sway() {
 #[test]
 fn a_hybrid_stays_in_budget_on_a_curve_that_nothing_tells() {
     on_laptop(&["--machine", "hybrid"], || {
-        let (desk, user_light) = (Desk::default(), laptop::light());
+        let desk = Desk::default();
+        let user_light = laptop::light();
         assert_doctor(&desk, "saves-little", &["curve"]);
         let mut settled = settle_photo(&desk, 0.035);
         // Its steps may show, so it moves only at a cut.
@@ -187,7 +192,8 @@ fn a_hybrid_stays_in_budget_on_a_curve_that_nothing_tells() {
 #[test]
 fn a_dead_firmware_backlight_is_not_compensated_for_and_the_live_one_is_written_too() {
     on_laptop(&["--machine", "hybrid-dead"], || {
-        let (desk, user_light) = (Desk::default(), laptop::light());
+        let desk = Desk::default();
+        let user_light = laptop::light();
         assert!(assert_doctor(&desk, "saves-little", &["curve"]).to_string().contains("if writing intel_backlight"));
         let mut settled = settle_photo(&desk, 0.025);
         assert!(settled.share_of_ideal > 0.1 && !desk.output().compensating);
@@ -203,7 +209,8 @@ fn a_dead_firmware_backlight_is_not_compensated_for_and_the_live_one_is_written_
 #[test]
 fn a_tablet_is_upright_for_picture_and_touch_and_its_kernel_can_call_it_oled() {
     on_laptop(&["--machine", "tablet", "--set", "oled=1"], || {
-        let (desk, mut glass) = (Desk::default(), Device::touchscreen());
+        let desk = Desk::default();
+        let mut glass = Device::touchscreen();
         let _compositor = desk.compositor(&["--level", "off"]);
         let corner = Picture::from_fn(180, 320, |x, y| if x < 90 && y < 160 { RED } else { GREEN });
         let mut window = desk.window("app", &corner);

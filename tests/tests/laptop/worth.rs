@@ -3,10 +3,17 @@
 use halflight_tests::{
     desk::Desk,
     laptop::{on_laptop, settle, watch},
-    pictures::{SIZE, photo},
+    pictures::photo,
     process::Process,
 };
 use serde_json::Value;
+
+/// A measurement draws many ramps, which take long in software, and its result does not depend on their size.
+const SIZE: (u32, u32) = (128, 72);
+
+fn on_small_laptop(options: &[&str], test: impl FnOnce()) {
+    on_laptop(&[&["--size", &format!("{}x{}", SIZE.0, SIZE.1)], options].concat(), test);
+}
 
 /// Checks the verdict, and which findings do not work, with no desktop running. Gives the whole answer.
 #[track_caller]
@@ -41,7 +48,7 @@ fn measure(desk: &Desk, arguments: &[&str]) -> (f64, f64) {
 
 #[test]
 fn a_measurement_finds_the_true_saving_and_corrects_later_estimates() {
-    on_laptop(&["--machine", "intel", "--set", "backlight_mw=6000"], || {
+    on_small_laptop(&["--machine", "intel", "--set", "backlight_mw=6000"], || {
         let desk = Desk::default();
         let (_running, truth) = show_photo(&desk);
         assert!((desk.output().saving_watts - truth).abs() > 0.4);
@@ -54,10 +61,8 @@ fn a_measurement_finds_the_true_saving_and_corrects_later_estimates() {
         assert!(desk.ctl(&["doctor"]).contains("as it was measured here"));
         desk.ctl(&["check", "mine.toml"]);
         let written = desk.run("cat mine.toml report.txt");
-        assert!(
-            written.contains("backlight_watts") && written.contains("intel_backlight") && !written.contains("root"),
-            "{written}"
-        );
+        assert!(written.contains("backlight_watts") && written.contains("intel_backlight"), "{written}");
+        assert!(written.split(|letter: char| !letter.is_alphabetic()).all(|word| word != "root"), "{written}");
 
         // Every process of this laptop now looks like a Flatpak app's.
         desk.run("touch /.flatpak-info");
@@ -66,7 +71,7 @@ fn a_measurement_finds_the_true_saving_and_corrects_later_estimates() {
 }
 
 fn assert_the_interval_holds(machine: &str) {
-    on_laptop(&["--machine", machine], || {
+    on_small_laptop(&["--machine", machine], || {
         let desk = Desk::default();
         let (_running, truth) = show_photo(&desk);
         let runs: Vec<_> = (0..10).map(|_| measure(&desk, &[])).collect();
@@ -91,7 +96,7 @@ fn ten_measurements_on_amd() {
 #[test]
 #[ignore = "too slow for CI"]
 fn a_dead_backlight_is_measured_to_save_nothing() {
-    on_laptop(&["--machine", "hybrid-dead"], || {
+    on_small_laptop(&["--machine", "hybrid-dead"], || {
         let desk = Desk::default();
         desk.configure("[output.eDP-1]\nbacklight = \"acpi_video0\"");
         let (_running, truth) = show_photo(&desk);

@@ -227,7 +227,8 @@ impl Controller {
     }
 
     fn is_write_due(&self) -> bool {
-        let (wanted, held) = (self.wanted_steps(), self.writer.held());
+        let wanted = self.wanted_steps();
+        let held = self.writer.held();
         if !self.writer.needs_write(wanted) {
             return false;
         }

@@ -186,7 +186,8 @@ impl History {
     /// An idle daemon saves the value, lowers it at once or by a fade, and later puts it back.
     fn idle(&mut self) {
         let saved = self.sim.panel().step;
-        let (steps, lowest) = ([1, 3, 20][self.random.usize(..3)], self.random.u32(..=saved / 2));
+        let steps = [1, 3, 20][self.random.usize(..3)];
+        let lowest = self.random.u32(..=saved / 2);
         for index in 1..=steps {
             self.sim.write_foreign(saved - (saved - lowest) * index / steps);
             self.sim.pass(ms(50));

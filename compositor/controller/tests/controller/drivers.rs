@@ -39,7 +39,8 @@ fn real_drivers_save_most_of_what_the_ideal_panel_does_and_say_how_much() {
         let ideal = true_saving(&dim(Machine::default(), photo(seed), Level::Balanced));
         for (machine, share) in [(Machine::intel(), 0.9), (Machine::amd(), 0.85), (Machine::amd_new(), 0.8)] {
             let sim = dim(machine, photo(seed), Level::Balanced);
-            let (saving, said) = (true_saving(&sim), 1.0 - f64::from(sim.controller.drawn().backlight));
+            let saving = true_saving(&sim);
+            let said = 1.0 - f64::from(sim.controller.drawn().backlight);
             println!("seed {seed}: {saving:.3} of {ideal:.3}");
             assert!(saving >= share * ideal.min(0.55), "seed {seed}: {saving} against {ideal}, for {share}");
             assert!((saving - said).abs() <= 0.03, "seed {seed}: it saves {saving}, and says {said}");

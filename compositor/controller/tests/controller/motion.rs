@@ -50,13 +50,15 @@ fn dimmed_machines() -> impl Iterator<Item = (String, Sim)> {
 
 /// How far the lasting grey's light, over any 1/60 s, has left the range between before and after.
 fn flash(sim: &Sim) -> f64 {
-    let (window, trace) = (1.0 / 60.0, &sim.trace);
+    let window = 1.0 / 60.0;
+    let trace = &sim.trace;
     let times: Vec<_> = trace.iter().map(|moment| moment.time.as_secs_f64()).chain([f64::INFINITY]).collect();
     let mean_from = |start: f64| {
         let overlaps = times.windows(2).map(|span| (span[1].min(start + window) - span[0].max(start)).max(0.0));
         overlaps.zip(trace).map(|(time, moment)| time * moment.light_of(LASTING)).sum::<f64>() / window
     };
-    let (before, after) = (trace[0].light_of(LASTING), sim.panel().light_of(LASTING));
+    let before = trace[0].light_of(LASTING);
+    let after = sim.panel().light_of(LASTING);
     let starts = times[..trace.len()].iter().flat_map(|&time| [time, (time - window).max(times[0])]);
     let outside = |light: f64| (light / before.max(after) - 1.0).max(1.0 - light / before.min(after));
     starts.map(mean_from).map(outside).fold(0.0, f64::max)
@@ -64,7 +66,8 @@ fn flash(sim: &Sim) -> f64 {
 
 fn longest_miss(sim: &Sim) -> Duration {
     let user_light = sim.machine.light_at(sim.user_step());
-    let (mut longest, mut since) = (Duration::ZERO, None);
+    let mut longest = Duration::ZERO;
+    let mut since = None;
     for moment in &sim.trace {
         longest = longest.max(since.map_or(Duration::ZERO, |since| moment.time - since));
         since = if moment.is_within(sim.level(), user_light) { None } else { since.or(Some(moment.time)) };
@@ -82,7 +85,8 @@ fn whatever_appears_is_inside_the_budget_within_250_ms_and_with_no_flash() {
             sim.pass(ms(25));
             sim.show(picture.clone());
             sim.pass(ms(400));
-            let (miss, flash) = (longest_miss(&sim), flash(&sim));
+            let miss = longest_miss(&sim);
+            let flash = flash(&sim);
             assert!(miss <= ms(250) && flash <= 0.1, "{name}, picture {index}: {miss:?}, {flash}, {:?}", sim.writes());
             assert!(miss > Duration::ZERO || sim.trace[0].step > sim.user_step() / 2, "{name}: {index} needs no light");
         }
@@ -184,7 +188,8 @@ fn text_keeps_its_light_as_its_page_scrolls_and_rests() {
 fn a_coarse_backlight_falls_at_a_cut_and_climbs_in_time_without_one() {
     for (user_step, write_ms) in [(6, 0), (8, 0), (12, 0), (8, 5), (12, 5), (15, 5)] {
         let mut machine = Machine { write_time: ms(write_ms), ..Machine::default() };
-        (machine.backlight.max_step, machine.backlight.user_step) = (15, user_step);
+        machine.backlight.max_step = 15;
+        machine.backlight.user_step = user_step;
         let mut sim = Sim::dimmed(machine, beside_grey(&grey(255)));
         sim.pass(ms(1000));
         sim.mark();

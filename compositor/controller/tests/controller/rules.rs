@@ -62,7 +62,8 @@ fn after_any_history_the_picture_is_in_budget_and_the_brightness_comes_back() {
         recover(&mut sim);
 
         // Rule 4: whatever was refused, the curve has followed the device.
-        let (user_step, panel) = (sim.user_step(), sim.panel().clone());
+        let user_step = sim.user_step();
+        let panel = sim.panel().clone();
         assert!(sim.is_within_budget(), "seed {seed}: {panel:?} for the user's {user_step}");
         if sim.level() == Level::Off {
             assert!(panel.curve.is_identity() && panel.step == user_step && panel.rate.hz == 120.0, "seed {seed}");

@@ -226,7 +226,8 @@ impl Adaptive {
             self.kept.expect_return(at.now, self.target.share);
         }
 
-        let (seen, scale) = (at.ramp.seen(), at.ramp.scale_at(at.ramp.step));
+        let seen = at.ramp.seen();
+        let scale = at.ramp.scale_at(at.ramp.step);
         let dither = if self.target.shape == Shape::PLAIN { 0.0 } else { scale };
         let exceeds = |reserve| at.search(summary, at.allowance(reserve)).load(&seen, scale, dither, 1.0) > 1.0;
         self.pressed = exceeds(at.reserve());

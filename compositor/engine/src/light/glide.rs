@@ -82,7 +82,8 @@ impl Glide {
             return true;
         }
 
-        let (scale, end) = (ramp.scale_at(next), ramp.scale_at(wanted.max(next)));
+        let scale = ramp.scale_at(next);
+        let end = ramp.scale_at(wanted.max(next));
         let seen = ramp.seen();
         for ((sent, seen), goal) in ramp.sent.iter_mut().zip(seen).zip(target.sent(end)) {
             let light = seen.powf(1.0 - share) * (goal * end).powf(share);
@@ -96,7 +97,8 @@ impl Glide {
 /// The step that is `distance` nearer to `wanted`. A coarse device rises by one of its steps
 /// whatever that shows. It falls by one where that shows no flash, and once to have its speed measured.
 fn next_step(ramp: &Ramp, wanted: u32, distance: f32, max_move: f32) -> u32 {
-    let (device, step) = (&ramp.device, ramp.step);
+    let device = &ramp.device;
+    let step = ramp.step;
     let loss = |distance: f32| 1.0 - f64::from(-distance).exp();
     let shows_no_flash = |next: u32| device.worst_fall(step.max(next), step.min(next)) <= loss(max_move);
     if distance >= ramp.distance_to(wanted).abs() && shows_no_flash(wanted) {

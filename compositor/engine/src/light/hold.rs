@@ -17,7 +17,8 @@ impl Hold {
     /// Codes under the range move with its lowest, which keeps their hues. Those above it go back
     /// to the curve's own by white.
     fn apply(&self, seen: &mut Table, ceiling: f32) {
-        let (first, last) = (*self.codes.start(), *self.codes.end());
+        let first = *self.codes.start();
+        let last = *self.codes.end();
         let held = |code: usize, seen: f32| seen.min(self.most[code]).max(self.least[code]);
         if self.codes.clone().all(|code| held(code, seen[code]) == seen[code]) {
             return;

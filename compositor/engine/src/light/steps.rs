@@ -62,6 +62,7 @@ impl Light {
     }
 
     pub fn retry(&mut self) {
-        (self.refusals, self.retry_at) = (0, Duration::ZERO);
+        self.refusals = 0;
+        self.retry_at = Duration::ZERO;
     }
 }

@@ -37,7 +37,8 @@ fn with_counts(client: Option<&ClientState>, change: impl FnOnce(&mut Counts) ->
 
 pub(super) fn add_object(client: &Client, interface: &'static str) -> Checked {
     with_counts(client.get_data(), |counts| {
-        let (count, limit) = (counts.objects.entry(interface).or_default(), max_objects(interface));
+        let count = counts.objects.entry(interface).or_default();
+        let limit = max_objects(interface);
         *count += 1;
         if *count > limit { Err(Refusal::Limit(format!("it has over {limit} of {interface}"))) } else { Ok(()) }
     })

@@ -68,7 +68,8 @@ pub fn period(gauge: Gauge, readings: &[Reading]) -> f64 {
 fn exposure(readings: &[Reading], spans: &[Span], period: f64, lag: f64) -> Vec<Reading> {
     let in_force = |seconds: f64| {
         let index = spans.partition_point(|span| span.start <= seconds).saturating_sub(1);
-        let (span, before) = (spans[index], spans[index.saturating_sub(1)]);
+        let span = spans[index];
+        let before = spans[index.saturating_sub(1)];
         let along = ((seconds - span.start) / (span.settled - span.start).max(1e-3)).clamp(0.0, 1.0);
         f64::from(u8::from(before.is_on)) * (1.0 - along) + f64::from(u8::from(span.is_on)) * along
     };
@@ -99,7 +100,8 @@ fn unexplained(readings: &[Reading], exposure: &[Reading], spans: &[Span], perio
     let [mut xx, mut xy, mut yy] = [0.0; 3];
     for pair in spans.chunks_exact(2) {
         let of = |series| [counted(series, &pair[0], period), counted(series, &pair[1], period)].concat();
-        let (xs, ys) = (of(exposure), of(readings));
+        let xs = of(exposure);
+        let ys = of(readings);
         let (Some(mean_x), Some(mean_y)) = (mean_value(&xs), mean_value(&ys)) else { continue };
         for (x, y) in xs.iter().zip(&ys) {
             xx += (x.value - mean_x).powi(2);
@@ -120,7 +122,8 @@ fn find_lag(readings: &[Reading], spans: &[Span], period: f64) -> Option<f64> {
 /// A falling counter is exact only at the moments at which it changes.
 fn watts_by_counter(readings: &[Reading], span: &Span) -> Option<f64> {
     let changes = changes(counted(readings, span, 0.0));
-    let (first, last) = (changes.first()?, changes.last()?);
+    let first = changes.first()?;
+    let last = changes.last()?;
     (last.seconds > first.seconds).then(|| 3600.0 * (first.value - last.value) / (last.seconds - first.seconds))
 }
 
@@ -171,8 +174,11 @@ mod tests {
 
     /// Five minutes on a machine of 7 W that drifts, with noise of 0.3 W either way.
     fn run(machine: &Machine, random: &mut fastrand::Rng) -> Saving {
-        let (mut readings, mut spans) = (Vec::new(), Vec::<Span>::new());
-        let (mut averaged, mut energy, mut value) = (7.0 - machine.saving, 30.0, 0.0);
+        let mut readings = Vec::new();
+        let mut spans = Vec::<Span>::new();
+        let mut averaged = 7.0 - machine.saving;
+        let mut energy = 30.0;
+        let mut value = 0.0;
         let mut exposure = 1.0;
         let mut tick = 0;
         while f64::from(tick) / 4.0 < 300.0 || spans.len() % 2 == 1 {

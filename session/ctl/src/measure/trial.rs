@@ -95,7 +95,8 @@ impl Trial {
         if self.inhibitor.take().is_none() && !self.spans.is_empty() {
             return Ok(start);
         }
-        let (mut shown, mut since) = (None, start);
+        let mut shown = None;
+        let mut since = start;
         while self.seconds() < since + STILL {
             self.read()?;
             let output = self.output()?;

@@ -45,7 +45,8 @@ impl Exhibit {
         };
         let seen = dimmed(&outcome.sent, outcome.backlight);
         let loss = Picture::from_fn(width, height, |x, y| {
-            let (old, new) = (source.pixel(x, y), seen.pixel(x, y));
+            let old = source.pixel(x, y);
+            let new = seen.pixel(x, y);
             let lost =
                 f32::from((0..3).map(|channel| old[channel].abs_diff(new[channel])).max().unwrap_or(0)) / FULL_LOSS;
             // Red, then yellow, over a dark copy of the frame.

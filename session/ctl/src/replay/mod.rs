@@ -212,10 +212,13 @@ fn play(
     new_player: impl Fn((u32, u32), LightPolicy) -> Player,
     recorder: &mut Recorder,
 ) -> Result<()> {
-    let (mut progress, clock) = (Progress::new("frames", video.probe.frames), video.probe.clock.clone());
+    let mut progress = Progress::new("frames", video.probe.frames);
+    let clock = video.probe.clock.clone();
     let (mut players, mut cues) = (None, plan.map(PlanFile::cues));
     for frame in video.into_frames(&options.input) {
-        let (frame, now, lasts) = (frame?, clock.time_of(recorder.tally.count), clock.length_of(recorder.tally.count));
+        let frame = frame?;
+        let now = clock.time_of(recorder.tally.count);
+        let lasts = clock.length_of(recorder.tally.count);
         let (player, cue_player, plain) = players.get_or_insert_with(|| {
             let player = new_player(frame.size(), options.policy);
             let cue_player = CuePlayer::new(player.engine().panel().gamma);

@@ -59,7 +59,8 @@ fn value_at(entries: &[u16], place: f32) -> f32 {
 /// `curve` and then `base`, at the size of `base`.
 fn composed(curve: &Table, base: &Table) -> Table {
     std::array::from_fn(|channel| {
-        let (curve, base) = (&curve[channel], &base[channel]);
+        let curve = &curve[channel];
+        let base = &base[channel];
         let entry = |index: usize| value_at(base, value_at(curve, index as f32 / (base.len() - 1) as f32) / 65535.0);
         (0..base.len()).map(|index| entry(index).round() as u16).collect()
     })
@@ -156,7 +157,8 @@ impl<'a> Gamma<'a> {
 
     /// Reads the table in the same breath, so that no other client's write is lost. Returns whether there was one.
     fn write(&mut self) -> Result<bool> {
-        let (connection, root) = (&self.server.connection, self.server.root);
+        let connection = &self.server.connection;
+        let root = self.server.root;
         let table = self.wanted();
         if table == self.base {
             connection.delete_property(root, self.record)?;

@@ -245,7 +245,10 @@ impl Sim {
         self.controller.set_backlight(self.now, Some((backlight, self.panel.step)));
         self.controller.handle_table_report(self.now, TableReport::Overwritten);
         self.controller.set_choices(self.now, self.choices.clone());
-        (self.order, self.verdict, self.queued, self.known_step) = (None, None, None, self.panel.step);
+        self.order = None;
+        self.verdict = None;
+        self.queued = None;
+        self.known_step = self.panel.step;
         self.pass(ms(100));
     }
 
