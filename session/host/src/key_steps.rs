@@ -86,7 +86,7 @@ mod tests {
                     assert!(after >= 1 && after >= before / 3, "{before} to {after} of {max_step}");
                     assert!(after == before || keys.next(&backlight, true) == before, "{before} of {max_step}");
                 }
-                assert!(backlight.user_step == 1 || backlight.light_at(backlight.user_step) < 0.01, "{backlight:?}");
+                assert!(backlight.light_at(backlight.user_step - 1) < 0.01, "{backlight:?}");
             }
         }
     }

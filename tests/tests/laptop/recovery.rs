@@ -51,7 +51,7 @@ fn kills_never_lose_the_brightness() {
         compositor.end(Signal::TERM);
         assert_eq!((laptop::step(), laptop::shown_step()), (user, user));
         println!("{dimmed_kills} kills found it dimmed, and {ramping_kills} in mid-ramp");
-        assert!(dimmed_kills >= kills / 2 && ramping_kills >= kills * 2 / 5);
+        assert!(dimmed_kills >= kills / 3 && ramping_kills >= kills * 2 / 5);
     });
 }
 

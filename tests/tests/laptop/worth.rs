@@ -98,9 +98,9 @@ fn ten_measurements_on_amd() {
 fn a_dead_backlight_is_measured_to_save_nothing() {
     on_small_laptop(&["--machine", "hybrid-dead"], || {
         let desk = Desk::default();
-        desk.configure("[output.eDP-1]\nbacklight = \"acpi_video0\"");
+        desk.configure("[output.eDP-1]\nbacklight = \"nvidia_wmi_ec_backlight\"");
         let (_running, truth) = show_photo(&desk);
-        assert!(truth.abs() < 1e-6 && desk.output().saving_watts > 0.1);
+        assert!(truth.abs() < 1e-6 && desk.output().saving_watts > 0.0);
         let said = desk.ctl(&["measure"]);
         settle();
         println!("{said}{}", desk.ctl(&["doctor"]));

@@ -22,12 +22,13 @@ fn a_key_moves_the_users_brightness_by_the_desktops_own_step() {
 
 #[test]
 fn idle_dimming_that_keeps_only_whole_percentages_is_undone() {
-    for idle_step in [307, 109] {
+    // The first is so near the dimmed value that it is taken for a key's step.
+    for (idle_step, idle_brightness) in [(307, 600..800), (207, 207..208), (109, 109..110)] {
         let mut sim = on_a_desktop();
         let saved = sim.panel().step / 10 * 10 + 4;
         sim.write_foreign(idle_step);
         sim.pass(ms(30_000));
-        assert_eq!(sim.user_step(), idle_step);
+        assert!(idle_brightness.contains(&sim.user_step()), "{}", sim.user_step());
         sim.write_foreign(saved);
         sim.settle();
         assert_eq!(sim.user_step(), 800);

@@ -95,7 +95,9 @@ fn whatever_appears_is_inside_the_budget_within_250_ms_and_with_no_flash() {
 
 #[test]
 fn a_desktop_that_is_slow_only_when_busy_is_right_in_time() {
-    let mut sim = Sim::dimmed(Machine { write_time: ms(5), busy_move_time: Some(ms(24)), ..Machine::client() }, dark());
+    let mut machine = Machine { write_time: ms(5), busy_move_time: Some(ms(24)), ..Machine::client() };
+    machine.rates.modes.clear();
+    let mut sim = Sim::dimmed(machine, dark());
     assert!(sim.panel().step < sim.user_step() * 7 / 10);
     sim.machine.render_time = ms(17);
     sim.mark();

@@ -12,8 +12,8 @@ const MAX_PERIOD: f64 = 60.0;
 const LAGS: [f64; 12] = [1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 12.0, 16.0, 22.0, 30.0, 42.0, 60.0];
 /// A lag counts only if it leaves less than this share of the unexplained variance, which noise alone does not.
 const LAG_PROOF: f64 = 0.75;
-/// The lags that are tried lie a third apart, which leaves the saving this much in doubt.
-const LAG_DOUBT: f64 = 0.15;
+/// A lag is found only roughly, so this share of what it adds to the saving is in doubt.
+const LAG_DOUBT: f64 = 0.4;
 /// No gauge is truer than this.
 const MIN_ERROR_WATTS: f64 = 0.01;
 
@@ -153,7 +153,8 @@ pub fn analyse(gauge: Gauge, readings: &[Reading], spans: &[Span]) -> Option<Sav
     let variance =
         steps.iter().map(|(exposure, change)| (change + watts * exposure).powi(2)).sum::<f64>() / freedom as f64;
     let error = (student_t(freedom) * (variance / spread).sqrt()).max(MIN_ERROR_WATTS);
-    let error = if lag.is_some() { error.hypot(LAG_DOUBT * watts) } else { error };
+    let share_hidden_by_lag = 1.0 - (spread / steps.len() as f64).sqrt();
+    let error = error.hypot(LAG_DOUBT * share_hidden_by_lag * watts);
     let off_watts = mean(pairs.iter().flatten().map(|(exposure, drawn)| drawn + watts * exposure))?;
     Some(Saving { off_watts, watts, error, pairs: pairs.len() })
 }
@@ -208,7 +209,7 @@ mod tests {
         let machines = [
             (Machine { saving: 0.0, ..quick }, 0.2),
             (Machine { period: 10.0, dwell: 40.0, ..quick }, 0.8),
-            (Machine { lag: 14.0, ..quick }, 0.25),
+            (Machine { lag: 14.0, ..quick }, 0.35),
             (Machine { gauge: Gauge::WattHours, ..quick }, 0.3),
             (quick, 0.2),
         ];
