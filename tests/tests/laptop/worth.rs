@@ -104,6 +104,6 @@ fn a_dead_backlight_is_measured_to_save_nothing() {
         let said = desk.ctl(&["measure"]);
         settle();
         println!("{said}{}", desk.ctl(&["doctor"]));
-        assert!(said.contains("cannot be told from zero") && desk.output().saving_watts == 0.0);
+        assert!(said.contains("No saving by the backlight is proven") && desk.output().saving_watts == 0.0);
     });
 }

@@ -27,6 +27,9 @@ use crate::{
 
 /// A backlight's power is learned only from a run that pins it down this well.
 const MAX_BACKLIGHT_ERROR_WATTS: f64 = 2.5;
+/// Chance alone puts the interval above zero once in 40 runs. What is kept as the backlight's power must be
+/// this many times the interval's half, which chance gives about once in 300.
+const MIN_PROOF: f64 = 1.5;
 /// A saving cannot be more than this share of the draw, whatever the interval says.
 const MAX_SHARE_OF_DRAW: f64 = 0.9;
 
@@ -74,8 +77,7 @@ impl Outcome {
         let saved_light = mean_of(|output| output.user_light * (1.0 - output.backlight));
         let light_watts = saving.watts - mean_of(|output| output.rate_saving_watts);
         let tells_backlight = saving.error < MAX_BACKLIGHT_ERROR_WATTS * saved_light;
-        // What cannot be told from zero is not claimed.
-        let backlight_watts = if light_watts > saving.error { light_watts / saved_light } else { 0.0 };
+        let backlight_watts = if light_watts > MIN_PROOF * saving.error { light_watts / saved_light } else { 0.0 };
         let backlight_error =
             (saving.error + if backlight_watts == 0.0 { light_watts.max(0.0) } else { 0.0 }) / saved_light;
 
@@ -111,9 +113,11 @@ impl Outcome {
                 format!("The saving cannot be told from zero: {interval}. A longer run on an idle machine tells more.")
             }
         };
+        let is_unproven = self.backlight_watts.is_none_or(|watts| watts == 0.0);
+        let caution = if is_unproven { " No saving by the backlight is proven." } else { "" };
         let percent = 100.0 * (1.0 - self.backlight);
         format!(
-            "{verdict}\nThe machine drew {off_watts:.2} W at off, and {on_watts:.2} W with the backlight set {percent:.0}% lower, \
+            "{verdict}{caution}\nThe machine drew {off_watts:.2} W at off, and {on_watts:.2} W with the backlight set {percent:.0}% lower, \
              over {pairs} pairs of spans in {seconds} s.\n"
         )
     }
