@@ -49,10 +49,17 @@ pub fn output_name(connector: &Path) -> &str {
     name.map_or("", |(_, name)| name)
 }
 
+/// Whether nothing has made the kernel look at this connector yet, so that it has no EDID.
+pub fn is_unprobed(connector: &Path) -> bool {
+    attribute_is(connector, "status", "unknown")
+}
+
 /// The folders in sysfs of the connected displays, the built-in panel first.
 pub fn connectors(places: &Places) -> Vec<PathBuf> {
     let mut paths = places.devices("class/drm");
-    paths.retain(|path| attribute_is(path, "status", "connected"));
+    paths.retain(|path| {
+        attribute_is(path, "status", "connected") || is_built_in(output_name(path)) && is_unprobed(path)
+    });
     paths.sort_by_key(|path| !is_built_in(output_name(path)));
     paths
 }

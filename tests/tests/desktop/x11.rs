@@ -15,6 +15,8 @@ pub fn x11_session() -> (Desk, Process, Viewer) {
     let (server, display) = desk.x_server();
     let viewer = Viewer::open(&display).unwrap();
     viewer.show(&photo(SIZE, 1));
+    // Xvfb's table starts empty.
+    viewer.set_gamma(&std::array::from_fn(|_| (0..=255).map(|code| code * 257).collect()));
     desk.environment.retain(|(name, _)| *name != "WAYLAND_DISPLAY");
     desk.environment.push(("DISPLAY", display.into()));
     desk.configure("[output.screen]\nbacklight = \"panel\"");
@@ -25,7 +27,7 @@ pub fn x11_session() -> (Desk, Process, Viewer) {
 #[track_caller]
 fn wait_settled(desk: &Desk, viewer: &Viewer, source: &Picture) -> Vec<u16> {
     let read = || {
-        let is_resting = desk.ctl(&["status"]).contains("level balanced");
+        let is_resting = !desk.ctl(&["status"]).contains("falling");
         let [red, ..] = viewer.gamma();
         let sent = Picture::from_fn(SIZE.0, SIZE.1, |x, y| {
             source.pixel(x, y).map(|code| (f32::from(red[usize::from(code)]) / 257.0).round() as u8)
@@ -106,4 +108,13 @@ fn the_adapter_puts_all_back_when_the_service_hangs_or_is_killed() {
     service.end(Signal::KILL);
     let _service = desk.service(&["--level", "off"]);
     wait_as_it_was();
+}
+
+#[test]
+fn a_server_that_does_not_use_its_table_is_not_dimmed() {
+    let (desk, _server, viewer) = x11_session();
+    viewer.set_gamma(&std::array::from_fn(|_| vec![0; 256]));
+    let _service = desk.service(&[]);
+    wait_for("the reason", || desk.ctl(&["status"]), |said| said.contains("does not use its gamma table"));
+    assert_eq!(desk.backlight_step(), 800);
 }

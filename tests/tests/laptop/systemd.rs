@@ -65,9 +65,10 @@ fn a_login_keeps_its_brightness_through_consoles_sleep_and_a_kill() {
         laptop::set("on_mains", 1);
         wait_for("mains", laptop::step, |step| *step == USER_STEP);
         assert_eq!(status().level_reason, "on mains");
-        assert!(
-            shell(&format!("{AS_USER} /usr/local/bin/halflightctl doctor")).contains("logind writes the backlight")
-        );
+        // As a unit of the user's, like a desktop's terminal.
+        let unit = "systemd-run --user --quiet --service-type=oneshot -p StandardOutput=file:/home/tester/doctor";
+        let doctor = shell(&format!("{AS_USER} {unit} /usr/local/bin/halflightctl doctor; cat /home/tester/doctor"));
+        assert!(doctor.contains("logind writes the backlight"), "{doctor}");
         assert_eq!(shell("systemctl is-active upower"), "active\n");
         laptop::set("on_mains", 0);
         wait_dimmed();

@@ -7,6 +7,7 @@ use halflight_host::{
     desktop::Desktop,
     driver_dimming::{self, OLD_PROPERTY, PROPERTY},
     measured::Measured,
+    profile,
 };
 use serde::Serialize;
 
@@ -157,6 +158,7 @@ fn of_rate(desktop: Desktop, machine: &Machine, answers: &Answers) -> Outcome {
     let facts = &machine.profile.machine;
     let rates = &facts.edid.rates.value;
     let is_seamless = rule.seamless.or(machine.profile.values.refresh.seamless) == Some(true);
+    let is_unprobed = machine.connector.as_deref().is_some_and(profile::is_unprobed);
     let would_blank = || {
         bad(
             "the driver would blank the panel to change it",
@@ -167,6 +169,8 @@ fn of_rate(desktop: Desktop, machine: &Machine, answers: &Answers) -> Outcome {
         (_, Some(output)) if output.refresh_rates.len() > 1 => {
             good(format!("it changes between {}", listed(&output.refresh_rates)))
         }
+        _ if is_unprobed && facts.driver == "amdgpu" => would_blank(),
+        _ if is_unprobed => good("the panel's rates are not known until a desktop has lit it"),
         _ if rates.len() < 2 => bad("the panel lists no second rate", "there is none; the saving comes from the light"),
         (Desktop::Gnome | Desktop::Plasma | Desktop::X11, _) => bad(
             "on this desktop Halflight does not change it",

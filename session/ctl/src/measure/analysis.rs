@@ -183,7 +183,7 @@ mod tests {
         let mut exposure = 1.0;
         let mut tick = 0;
         while f64::from(tick) / 4.0 < 300.0 || spans.len() % 2 == 1 {
-            let is_on = if spans.len() % 2 == 0 { random.bool() } else { !spans[spans.len() - 1].is_on };
+            let is_on = if spans.len().is_multiple_of(2) { random.bool() } else { !spans[spans.len() - 1].is_on };
             let start = f64::from(tick) / 4.0;
             let settled = start + if is_on { 4.0 } else { 0.5 };
             spans.push(Span { is_on, start, settled, end: settled + machine.dwell });

@@ -91,6 +91,8 @@ impl<'a> Gamma<'a> {
         let connection = &server.connection;
         let held = table_of(connection.randr_get_crtc_gamma(crtc)?.reply()?);
         ensure!(held[0].len() >= 2, "this output has no gamma table");
+        // The screen would be black if the server applied such a table.
+        ensure!(held.iter().flatten().any(|&entry| entry > 0), "this X server does not use its gamma table");
         let record = connection.intern_atom(false, format!("_HALFLIGHT_GAMMA_{crtc}").as_bytes())?.reply()?.atom;
         let mut gamma = Self {
             server,
