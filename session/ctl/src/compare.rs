@@ -109,12 +109,14 @@ fn run_file(path: &Path, progress: &mut Progress, worst: &mut Worst) -> Result<V
     Ok(settings().zip(players).map(row).collect())
 }
 
-fn mean(rows: &[Row], kind: &str, setting: (Level, LightPolicy)) -> Tally {
+fn mean_of<'a>(rows: impl IntoIterator<Item = &'a Row>, setting: (Level, LightPolicy)) -> Tally {
     let mut mean = Tally::default();
-    rows.iter()
-        .filter(|row| row.kind == kind && (row.level, row.policy) == setting)
-        .for_each(|row| mean.add(row.tally));
+    rows.into_iter().filter(|row| (row.level, row.policy) == setting).for_each(|row| mean.add(row.tally));
     mean
+}
+
+fn mean(rows: &[Row], kind: &str, setting: (Level, LightPolicy)) -> Tally {
+    mean_of(rows.iter().filter(|row| row.kind == kind), setting)
 }
 
 fn cells(rows: &[Row], kind: &str) -> Vec<Vec<String>> {
@@ -143,11 +145,7 @@ fn plot(rows: &[Row], kind: &str, x_label: &str, quality: fn(&Tally) -> f64) -> 
 
 /// The verdict, our saving beside plain dimming's at each level, and the worst frame.
 fn opening(rows: &[Row], worst: &Worst) -> Result<String> {
-    let over_all = |setting| {
-        let mut mean = Tally::default();
-        rows.iter().filter(|row| (row.level, row.policy) == setting).for_each(|row| mean.add(row.tally));
-        mean
-    };
+    let over_all = |setting| mean_of(rows, setting);
     let (level, policy) = USUAL;
     let said = verdict("backlight", &over_all(USUAL), &over_all((level, LightPolicy::Plain)));
     let mut body = page::verdict(&format!("At level {level}, {said}"));

@@ -1,10 +1,8 @@
 //! Finds the running Halflight to talk to.
 
-use std::env;
-
 use anyhow::{Result, bail};
 use halflight_engine::Level;
-use halflight_host::desktop::NO_DISPLAY;
+use halflight_host::desktop::{NO_DISPLAY, variable};
 use halflight_protocols::{
     Client, ClientError, Request, compositor_socket, compositor_sockets, runtime_dir, service_socket,
 };
@@ -12,7 +10,7 @@ use halflight_protocols::{
 /// The compositor that `WAYLAND_DISPLAY` names or, with none named, the only one that runs.
 pub fn compositor() -> Result<Client> {
     let folder = runtime_dir()?;
-    if let Some(display) = env::var_os("WAYLAND_DISPLAY").filter(|display| !display.is_empty()) {
+    if let Some(display) = variable("WAYLAND_DISPLAY") {
         let named = Client::connect(&compositor_socket(&folder, &display));
         // The service may have been started before the desktop had a name.
         return Ok(named

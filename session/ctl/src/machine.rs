@@ -1,11 +1,12 @@
-//! This machine's built-in panel and its backlight, as sysfs and the profiles describe them.
+//! This machine's built-in panel, its backlight and its battery, as sysfs and the profiles describe them.
 
 use std::path::PathBuf;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use halflight_engine::{Backlight, Panel};
 use halflight_host::{
     backlight::{self, Device, is_built_in},
+    battery::Battery,
     places::Places,
     profile,
     settings::{Layers, Settings},
@@ -24,6 +25,12 @@ pub struct Machine {
     pub profile: Profile,
     /// The backlight that Halflight would write and any twin of it, or why there is none.
     pub devices: Result<(Device, Option<Device>)>,
+}
+
+pub fn discharging_battery(places: &Places) -> Result<Battery> {
+    let battery = Battery::read(places).context("this machine has no battery to read")?;
+    ensure!(battery.is_discharging, "the battery is not discharging; unplug the charger and run this again");
+    Ok(battery)
 }
 
 impl Machine {

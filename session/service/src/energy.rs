@@ -55,13 +55,14 @@ impl Meter {
     }
 
     fn day(&mut self, date: String) -> &mut Day {
-        if self.days.iter().all(|day| day.date != date) {
-            let mut day = Day::default();
-            day.date.clone_from(&date);
-            self.days.drain(..(self.days.len() + 1).saturating_sub(MAX_DAYS));
-            self.days.push(day);
+        if let Some(index) = self.days.iter().rposition(|day| day.date == date) {
+            return &mut self.days[index];
         }
-        let index = self.days.iter().rposition(|day| day.date == date).unwrap_or(0);
+        let mut day = Day::default();
+        day.date = date;
+        self.days.drain(..(self.days.len() + 1).saturating_sub(MAX_DAYS));
+        let index = self.days.len();
+        self.days.push(day);
         &mut self.days[index]
     }
 

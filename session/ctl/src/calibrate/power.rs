@@ -2,13 +2,13 @@
 
 use std::{thread, time::Duration};
 
-use anyhow::{Context, Result, bail, ensure};
-use halflight_host::{battery::Battery, places::Places};
+use anyhow::{Context, Result, bail};
+use halflight_host::places::Places;
 use halflight_profiles::Layer;
 use halflight_protocols::Probe;
 
 use super::{Bench, rounded};
-use crate::{progress::Progress, statistics::student_t};
+use crate::{machine::discharging_battery, progress::Progress, statistics::student_t};
 
 const POSITIONS: [f64; 3] = [1.0, 0.55, 0.1];
 /// Every setting comes in each round, in turn forward and backward, so that drift cancels.
@@ -17,9 +17,7 @@ const SAMPLES: u32 = 10;
 
 /// What all batteries give together.
 fn watts(places: &Places) -> Result<f64> {
-    let battery = Battery::read(places).context("this machine has no battery to read")?;
-    ensure!(battery.is_discharging, "the battery is not discharging; unplug the charger and run this again");
-    battery.watts.context("the battery reports neither its power nor its current")
+    discharging_battery(places)?.watts.context("the battery reports neither its power nor its current")
 }
 
 /// The slopes on light and on rate, each with half its 95% interval. Every light comes with every

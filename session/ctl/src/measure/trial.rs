@@ -11,7 +11,7 @@ use halflight_host::{battery::Battery, places::Places};
 use halflight_protocols::{Client, OutputStatus, Request};
 
 use super::analysis::{self, Gauge, Reading, Span};
-use crate::{host, progress::Progress};
+use crate::{host, machine::discharging_battery, progress::Progress};
 
 const POLL: Duration = Duration::from_millis(250);
 /// The light has settled once it has not moved for this long, in seconds. Film never quite settles.
@@ -35,12 +35,6 @@ pub struct Trial {
     pub spans: Vec<Span>,
     /// The panel at the end of each span at the present level.
     pub outputs: Vec<OutputStatus>,
-}
-
-fn discharging_battery(places: &Places) -> Result<Battery> {
-    let battery = Battery::read(places).context("this machine has no battery to read")?;
-    ensure!(battery.is_discharging, "the battery is not discharging; unplug the charger and run this again");
-    Ok(battery)
 }
 
 impl Trial {
