@@ -2,7 +2,7 @@
 
 use halflight_tests::{
     desk::{DISPLAY, Desk},
-    laptop::{self, record, settle, watch},
+    laptop::{self, record, settle, size, watch},
     pictures::{photo, terminal, white_page},
     process::{Process, figure},
     sleep, wait_for,
@@ -53,12 +53,6 @@ fn caret_cpu(processes: &[Process], window: &mut Process) -> f64 {
     window.say("caret");
     sleep(CARET_LEAD);
     cpu(processes, || sleep(CARET_SECONDS))
-}
-
-fn size() -> (u32, u32) {
-    let modes = std::fs::read_to_string("/sys/class/drm/card0-eDP-1/modes").unwrap();
-    let (width, height) = modes.lines().next().unwrap().split_once('x').unwrap();
-    (width.parse().unwrap(), height.parse().unwrap())
 }
 
 /// A pan to and fro, in which every pixel changes with each frame.

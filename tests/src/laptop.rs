@@ -149,6 +149,13 @@ pub fn get(parameter: &str) -> u32 {
     fs::read_to_string(format!("/sys/module/vpanel/parameters/{parameter}")).unwrap().trim().parse().unwrap()
 }
 
+/// The panel's width and height.
+pub fn size() -> (u32, u32) {
+    let modes = fs::read_to_string("/sys/class/drm/card0-eDP-1/modes").unwrap();
+    let (width, height) = modes.lines().next().unwrap().split_once('x').unwrap();
+    (width.parse().unwrap(), height.parse().unwrap())
+}
+
 /// The picture on the panel.
 pub fn frame() -> Picture {
     read_ppm("/proc/vpanel/frame")

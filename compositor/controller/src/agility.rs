@@ -33,7 +33,8 @@ pub(crate) struct CommitTimer {
     begun: Option<Duration>,
     /// The first commit with a curve, which may compile a shader, is past.
     is_warm: bool,
-    times: Recent<RECENT_COMMITS>,
+    by_shader: Recent<RECENT_COMMITS>,
+    by_table: Recent<RECENT_COMMITS>,
 }
 
 impl CommitTimer {
@@ -42,17 +43,19 @@ impl CommitTimer {
     }
 
     /// A commit that leaves the curve alone may draw only a small part of the screen.
-    pub fn handle_vblank(&mut self, now: Duration, has_new_curve: bool) {
+    pub fn handle_vblank(&mut self, now: Duration, has_new_curve: bool, uses_table: bool) {
         if let Some(begun) = self.begun.take()
             && has_new_curve
             && std::mem::replace(&mut self.is_warm, true)
         {
-            self.times.note(now.saturating_sub(begun));
+            let times = if uses_table { &mut self.by_table } else { &mut self.by_shader };
+            times.note(now.saturating_sub(begun));
         }
     }
 
+    /// A climb may come by either way, so the slower counts.
     pub fn commit_time(&self) -> Duration {
-        self.times.least().unwrap_or_default() + COMMIT_MARGIN
+        self.by_shader.least().max(self.by_table.least()).unwrap_or_default() + COMMIT_MARGIN
     }
 }
 
@@ -127,10 +130,11 @@ impl Timing {
         agility
     }
 
-    /// How much longer than `sight` a change may go unseen, with the light at `share`.
-    pub fn slack(&self, hz: f32, share: f32) -> Duration {
+    /// How much longer than `sight` a change may go unseen, with a climb of this logarithm to make.
+    pub fn slack(&self, hz: f32, climb: f32) -> Duration {
         let period = period_of(hz);
-        let moves = (-share.clamp(0.01, 1.0).ln() / self.max_move(period)).ceil();
+        // A light that stands at the floor is a whole number of moves from the top, but for rounding.
+        let moves = (climb / self.max_move(period) - 0.01).ceil().max(0.0);
         self.climb_time().saturating_sub(self.move_interval(period).mul_f32(moves))
     }
 }

@@ -70,7 +70,8 @@ pub enum AdaptiveSync {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Compensation {
-    /// The gamma table under a fullscreen video or game, and otherwise the shader.
+    /// The gamma table, except while a dark flat colour needs the shader's dither. On a host whose
+    /// tables take a refresh of their own: the table under a fullscreen video or game, and otherwise the shader.
     #[default]
     Auto,
     /// Always the shader.

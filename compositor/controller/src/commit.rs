@@ -12,9 +12,24 @@ pub struct Scene {
     pub fullscreen_surface: bool,
     /// The output is being lit afresh, and takes no gamma table until it has had a frame.
     pub needs_modeset: bool,
+    /// How a new gamma table can reach the panel.
+    pub table_commits: TableCommits,
 }
 
-/// What to send to the panel for one refresh. A gamma table takes a refresh of its own.
+/// How a host's commits can carry a new gamma table.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TableCommits {
+    /// A table takes a refresh of its own, so it serves only where frames leave some free.
+    #[default]
+    Separate,
+    /// A table can go out with a frame, so it is the ordinary way for the curve.
+    Joint,
+    /// The same, but that frame must be composited, though a client's buffer is being scanned out.
+    JointWithoutPlanes,
+}
+
+/// What to send to the panel for one refresh.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Commit {
     /// Load these curves for red, green and blue into the gamma table, and draw nothing.
@@ -29,7 +44,11 @@ pub enum Commit {
 pub struct Frame {
     /// The curves for red, green and blue that the shader applies.
     pub curves: [Curve; 3],
-    /// The scene must be composited offscreen first, for the shader or for a sample.
+    /// New curves for the gamma table, which go out in the same commit, or alone if nothing is
+    /// drawn. There are none under [`TableCommits::Separate`].
+    pub table: Option<[Curve; 3]>,
+    /// The scene is needed for the shader or for a sample. A host that can do neither in the pass that
+    /// it makes anyway composites it offscreen first.
     pub offscreen: bool,
     /// The rate that goes out with it.
     pub rate: Rate,

@@ -1,8 +1,7 @@
 //! Shares the curve between the shader and the gamma table.
 //!
-//! A table needs a commit of its own, a refresh apart from any frame. So the curve cannot pass
-//! from one to the other at once: the table moves in steps too small to see, and after each the
-//! shader makes up the rest.
+//! Where a table goes out with a frame, the curve passes from one to the other at once. Where it needs
+//! a commit of its own, the table moves in steps too small to see, and after each the shader makes up the rest.
 
 use std::time::Duration;
 
@@ -15,7 +14,7 @@ const MIN_STEP_CODES: f32 = 0.05;
 /// Slower content gains little from the table, and would lose the shader's dither.
 const MIN_CHANGE_RATE: f32 = 10.0;
 /// The table's commits must find refreshes that no frame wants: at least about every second one.
-const MAX_LOAD: f32 = 0.56;
+pub(crate) const MAX_LOAD: f32 = 0.56;
 /// Longer than it takes to learn a cadence and lower the rate to it.
 const STEADY: Duration = Duration::from_millis(1900);
 

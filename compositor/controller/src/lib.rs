@@ -62,7 +62,7 @@ mod writer;
 pub use capabilities::{Capabilities, Capture, TableAccess};
 pub use capture::CaptureOrder;
 pub use choices::{AdaptiveSync, Choices, Compensation, TestPattern};
-pub use commit::{Commit, CommitOutcome, Frame, Scene};
+pub use commit::{Commit, CommitOutcome, Frame, Scene, TableCommits};
 pub use controller::{Controller, SampleRequest};
 pub use halflight_engine as engine;
 pub use presence::{PanelPower, Presence, Seat};

@@ -8,7 +8,7 @@ use smithay::{
     utils::{Buffer, Physical, Point, Rectangle, Scale, Transform},
 };
 
-use crate::{Compensated, LendGles};
+use crate::{Compensated, LendGles, Repaint, Shaded};
 
 /// Something to draw.
 #[non_exhaustive]
@@ -17,6 +17,10 @@ pub enum FrameElement<E> {
     Own(E),
     /// The whole picture, with compensation.
     Compensated(Compensated),
+    /// One of the compositor's own elements, with compensation.
+    Shaded(Shaded<E>),
+    /// The damage that a new curve does.
+    Repaint(Repaint),
 }
 
 /// Smithay's `render_elements!` cannot make an enum that is generic over its element alone.
@@ -26,6 +30,8 @@ macro_rules! forward {
             match self {
                 Self::Own(element) => element.$name($($argument),*),
                 Self::Compensated(element) => element.$name($($argument),*),
+                Self::Shaded(shaded) => shaded.element.$name($($argument),*),
+                Self::Repaint(element) => element.$name($($argument),*),
             }
         }
     )*};
@@ -58,13 +64,16 @@ impl<R: LendGles, E: RenderElement<R>> RenderElement<R> for FrameElement<E> {
         match self {
             Self::Own(element) => element.draw(frame, source, target, damage, opaque),
             Self::Compensated(element) => RenderElement::<R>::draw(element, frame, source, target, damage, opaque),
+            Self::Shaded(element) => element.draw::<R>(frame, source, target, damage, opaque),
+            Self::Repaint(_) => Ok(()),
         }
     }
 
     fn underlying_storage(&self, renderer: &mut R) -> Option<UnderlyingStorage<'_>> {
         match self {
             Self::Own(element) => element.underlying_storage(renderer),
-            Self::Compensated(_) => None,
+            // A plane would bypass the shader.
+            Self::Compensated(_) | Self::Shaded(_) | Self::Repaint(_) => None,
         }
     }
 }

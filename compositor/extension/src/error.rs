@@ -24,6 +24,9 @@ pub enum Error {
     /// KMS refused the rate.
     #[error("cannot change the refresh rate: {0}")]
     Rate(#[from] DrmError),
+    /// KMS refused the gamma table.
+    #[error("cannot make a gamma table: {0}")]
+    Table(std::io::Error),
     /// The output was never added, or has no mode.
     #[error("the output was not added to Halflight, or has no mode")]
     UnknownOutput,

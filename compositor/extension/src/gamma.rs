@@ -1,6 +1,6 @@
 //! The CRTC's gamma table.
 
-use std::io;
+use std::{io, os::fd::AsFd};
 
 use halflight_controller::table_entries;
 use halflight_engine::Curve;
@@ -9,7 +9,7 @@ use smithay::{
     reexports::drm::control::{AtomicCommitFlags, Device, atomic::AtomicModeReq, crtc, property},
 };
 
-use crate::rate::find_property;
+use crate::{CrtcChanges, rate::find_property};
 
 /// A smaller table cannot give each code an entry.
 const SIZES: std::ops::RangeInclusive<u64> = 256..=1 << 19;
@@ -19,7 +19,7 @@ pub(crate) struct GammaTable {
     crtc: crtc::Handle,
     property: property::Handle,
     size: usize,
-    /// The table holds curves of ours.
+    /// The table may hold curves of ours.
     is_loaded: bool,
 }
 
@@ -42,39 +42,41 @@ impl GammaTable {
 
     /// Queues the table for the next vblank, which the device announces like a page flip.
     pub fn queue(&mut self, curves: &[Curve; 3]) -> io::Result<()> {
-        let is_identity = curves.iter().all(Curve::is_identity);
-        let flags = AtomicCommitFlags::NONBLOCK | AtomicCommitFlags::PAGE_FLIP_EVENT;
-        self.commit(if is_identity { None } else { Some(curves) }, flags)
+        let mut changes = CrtcChanges::new(self.device.clone(), self.crtc);
+        self.stage(curves, &mut changes)?;
+        let mut request = AtomicModeReq::new();
+        changes.add_to(&mut request);
+        self.device.atomic_commit(AtomicCommitFlags::NONBLOCK | AtomicCommitFlags::PAGE_FLIP_EVENT, request)
+    }
+
+    pub fn stage(&mut self, curves: &[Curve; 3], changes: &mut CrtcChanges) -> io::Result<()> {
+        let mut blob = 0;
+        if !curves.iter().all(Curve::is_identity) {
+            blob = drm_ffi::mode::create_property_blob(self.device.as_fd(), &mut self.bytes(curves))?.blob_id.into();
+            self.is_loaded = true;
+        }
+        changes.set(self.property, property::Value::Blob(blob));
+        Ok(())
+    }
+
+    /// An array of the kernel's `drm_color_lut`.
+    fn bytes(&self, [red, green, blue]: &[Curve; 3]) -> Vec<u8> {
+        let entries_of = |curve| table_entries(curve, self.size).collect::<Vec<_>>();
+        let reds = entries_of(red);
+        let [greens, blues] = [green, blue].map(|curve| if curve == red { reds.clone() } else { entries_of(curve) });
+        let entry = |((red, green), blue): ((u16, u16), u16)| [red, green, blue, 0].map(u16::to_ne_bytes);
+        let entries: Vec<_> = reds.into_iter().zip(greens).zip(blues).map(entry).collect();
+        entries.into_flattened().into_flattened()
     }
 
     /// Takes our curves out, before the table passes to another program.
     pub fn clear(&mut self) {
-        if self.is_loaded {
+        if std::mem::take(&mut self.is_loaded) {
+            let mut request = AtomicModeReq::new();
+            request.add_property(self.crtc, self.property, property::Value::Blob(0));
             // This fails once the session has lost the device, and the next owner sets its own.
-            let _ = self.commit(None, AtomicCommitFlags::empty());
+            let _ = self.device.atomic_commit(AtomicCommitFlags::empty(), request);
         }
-        self.is_loaded = false;
-    }
-
-    fn commit(&mut self, curves: Option<&[Curve; 3]>, flags: AtomicCommitFlags) -> io::Result<()> {
-        let mut blob = 0;
-        if let Some(curves) = curves {
-            let [red, green, blue] = curves.each_ref().map(|curve| table_entries(curve, self.size));
-            let entries = red.zip(green).zip(blue).flat_map(|((red, green), blue)| [red, green, blue, 0]);
-            let mut bytes: Vec<u8> = entries.flat_map(u16::to_ne_bytes).collect();
-            blob =
-                drm_ffi::mode::create_property_blob(std::os::fd::AsFd::as_fd(&self.device), &mut bytes)?.blob_id.into();
-        }
-        let mut request = AtomicModeReq::new();
-        request.add_property(self.crtc, self.property, property::Value::Blob(blob));
-        let result = self.device.atomic_commit(flags, request);
-        if blob != 0 {
-            // The CRTC keeps its own reference.
-            let _ = self.device.destroy_property_blob(blob);
-        }
-        result?;
-        self.is_loaded = curves.is_some();
-        Ok(())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, ffi::OsString, path::PathBuf, rc::Rc, time::Duration};
 
-use halflight_controller::{CommitOutcome, Controller, Ramps, Seat};
+use halflight_controller::{Controller, Ramps, Seat, TableCommits};
 use halflight_engine::{Level, LightPolicy, RefreshPolicy};
 use halflight_host::{
     hosting::{Host, Monitor, Overrides},
@@ -25,7 +25,7 @@ use smithay::{
 };
 
 use crate::{
-    Error, Frame, LendGles, OutputRenderer, Visible, driver_dimming::AbmProperty, now, pipeline::Scene,
+    Error, Frame, LendGles, OutputRenderer, Visible, driver_dimming::AbmProperty, now, scene::Scene,
     snapshot::Snapshot, surfaces,
 };
 
@@ -285,6 +285,13 @@ impl Halflight {
         self.host.settings()
     }
 
+    /// See [`OutputRenderer::set_table_commits`].
+    pub fn set_table_commits(&mut self, output: &Output, commits: TableCommits) {
+        if let Some(state) = self.outputs.get_mut(&output.name()) {
+            state.renderer.set_table_commits(commits);
+        }
+    }
+
     /// Whether to call [`Self::begin_frame`] now.
     pub fn wants_frame(&self, output: &Output) -> bool {
         self.controller(output).and_then(Controller::commit_due).is_some_and(|due| due <= now())
@@ -343,7 +350,10 @@ impl Halflight {
 
     /// Says that the backend could not take the frame. Another is wanted a little later.
     pub fn frame_failed(&mut self, output: &Output) {
-        self.host.drive(&output.name(), |controller, now| controller.end_commit(now, CommitOutcome::Failed));
+        let name = output.name();
+        if let Some(state) = self.outputs.get_mut(&name) {
+            self.host.drive(&name, |controller, _| state.renderer.frame_failed(controller));
+        }
     }
 
     /// Writes the backlight that goes with the frame. [`Self::presented`] does too, so this is

@@ -1,14 +1,15 @@
 //! What a real output has besides its pixels: a rate and a gamma table.
 
-use halflight_controller::{Controller, Rate, TableReport};
+use halflight_controller::{Controller, Frame, TableReport};
 use halflight_engine::Curve;
 use smithay::{
-    backend::drm::{DrmError, DrmSurface},
+    backend::drm::DrmSurface,
     output::{Mode, Output},
     reexports::drm::control::{Device, connector},
 };
 
 use crate::{
+    CrtcChanges, Error,
     gamma::GammaTable,
     now,
     rate::{ModeSwitch, Staged},
@@ -64,24 +65,36 @@ impl Kms {
     }
 
     pub fn clear_table(&mut self) {
+        self.forget_staged();
         if let Some(table) = &mut self.table {
             table.clear();
         }
     }
 
-    /// Stages a rate for the next commit. Returns whether that commit must go out for it.
-    pub fn stage_rate(
+    /// What was staged may not have reached the CRTC, or may not stay there.
+    pub fn forget_staged(&mut self) {
+        if let Some((switch, _)) = &mut self.rate {
+            switch.forget_staged();
+        }
+    }
+
+    /// Stages a frame's rate and table: in `changes` if there are any, and otherwise on the surface.
+    /// Returns whether the frame must go out for that.
+    pub fn stage(
         &mut self,
         controller: &mut Controller,
         surface: &DrmSurface,
-        rate: Rate,
-        may_blank: bool,
-    ) -> Result<bool, DrmError> {
+        frame: &Frame,
+        mut changes: Option<&mut CrtcChanges>,
+    ) -> Result<bool, Error> {
+        if let (Some(table), Some(curves), Some(changes)) = (&mut self.table, &frame.table, &mut changes) {
+            table.stage(curves, changes).map_err(Error::Table)?;
+        }
         let Some((switch, _)) = &mut self.rate else { return Ok(false) };
-        let staged = switch.stage(surface, rate, may_blank)?;
+        let staged = switch.stage(surface, frame.rate, frame.may_blank, changes)?;
         if let Staged::Refused { kept } = staged {
             controller.handle_rate_refused(now(), kept);
         }
-        Ok(staged == Staged::Change)
+        Ok(staged == Staged::OnSurface)
     }
 }

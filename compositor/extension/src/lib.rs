@@ -11,7 +11,9 @@
 #![warn(missing_docs)]
 
 mod backlight;
+mod canvas;
 mod compensate;
+mod crtc_changes;
 mod driver_dimming;
 mod element;
 mod error;
@@ -25,12 +27,14 @@ mod pipeline;
 mod rate;
 mod readback;
 mod sampler;
-mod shm_sampler;
+mod scene;
+mod shader;
 mod snapshot;
 mod surfaces;
 
 pub use backlight::SysfsBacklight;
-pub use compensate::Compensated;
+pub use compensate::{Compensated, Repaint, Shaded};
+pub use crtc_changes::CrtcChanges;
 pub use element::FrameElement;
 pub use error::Error;
 pub use halflight::{Halflight, HalflightHandler, Options};
@@ -40,7 +44,7 @@ pub use lend::LendGles;
 pub use output_renderer::{AuditJob, Frame, OutputRenderer};
 pub use surfaces::Visible;
 #[doc(hidden)]
-pub use {halflight_protocols::hints::server as protocol, hints::HintsData, pipeline::capture, rate::mode_hz, smithay};
+pub use {halflight_protocols::hints::server as protocol, hints::HintsData, canvas::capture, rate::mode_hz, smithay};
 
 /// The monotonic clock, from which this crate's parts give a controller its times.
 pub fn now() -> std::time::Duration {

@@ -3,28 +3,25 @@
 use std::time::Duration;
 
 use halflight_controller::{
-    Capabilities, Commit, CommitOutcome, Controller, Frame as FramePlan, Scene as SceneFacts, TableAccess, TableReport,
+    Capabilities, Commit, CommitOutcome, Controller, Frame as FramePlan, Scene as SceneFacts, TableAccess,
+    TableCommits, TableReport,
 };
-use halflight_engine::{Audit, Curve, Rect, Verdict};
+use halflight_engine::{Audit, Curve, Verdict};
 use smithay::{
     backend::{
         drm::DrmSurface,
-        renderer::{
-            Color32F,
-            element::{Element, Id, RenderElement},
-            gles::GlesRenderer,
-            utils::CommitCounter,
-        },
+        renderer::{Color32F, element::RenderElement, gles::GlesRenderer},
     },
     output::Output,
 };
 
 use crate::{
-    Error, FrameElement, LendGles,
+    CrtcChanges, Error, FrameElement, LendGles,
     kms::Kms,
     now,
-    pipeline::{Pipeline, Scene, bounds},
+    pipeline::Pipeline,
     readback::{Copied, Readback},
+    scene::Scene,
 };
 
 /// The time that the GPU gets to copy a frame before we map it.
@@ -41,6 +38,8 @@ pub struct Frame<E> {
     pub forced: bool,
     /// The frame follows a commit or a redraw, and not only a move of the curve or the rate.
     pub redraws: bool,
+    /// What must go out in the frame's commit. There is none unless [`OutputRenderer::set_table_commits`] allows it.
+    pub crtc_changes: Option<CrtcChanges>,
 }
 
 /// The check of every pixel of a still frame. It takes tens of milliseconds, so run it on another thread.
@@ -72,8 +71,7 @@ struct AuditCopy {
 pub struct OutputRenderer {
     pipeline: Pipeline,
     kms: Option<Kms>,
-    /// The fullscreen surface that was last sampled with no composite, as it was then.
-    last_fullscreen: Option<(Id, CommitCounter)>,
+    table_commits: TableCommits,
     audit_copy: Option<AuditCopy>,
     shows_light: bool,
 }
@@ -87,9 +85,13 @@ impl std::fmt::Debug for OutputRenderer {
 impl OutputRenderer {
     /// Compiles the shaders. With no `surface` the output has no gamma table, and its rate is only simulated.
     pub fn new(renderer: &mut GlesRenderer, surface: Option<&DrmSurface>) -> Result<Self, Error> {
-        let mut pipeline = Pipeline::new(renderer)?;
-        pipeline.warm_up(renderer)?;
-        Ok(Self { pipeline, kms: surface.map(Kms::new), last_fullscreen: None, audit_copy: None, shows_light: false })
+        Ok(Self {
+            pipeline: Pipeline::new(renderer)?,
+            kms: surface.map(Kms::new),
+            table_commits: TableCommits::Separate,
+            audit_copy: None,
+            shows_light: false,
+        })
     }
 
     /// What to declare to the output's controller.
@@ -99,6 +101,14 @@ impl OutputRenderer {
             capabilities.gamma_table = TableAccess::Owned;
         }
         capabilities
+    }
+
+    /// Says that the compositor makes its own atomic commit for a frame that has
+    /// [`Frame::crtc_changes`]. The gamma table is then the ordinary way for the curve, and a change of
+    /// rate blocks nothing. It may be called before each frame. After going back to
+    /// [`TableCommits::Separate`], reset the surface's state, since Smithay has not heard of the rate.
+    pub fn set_table_commits(&mut self, commits: TableCommits) {
+        self.table_commits = commits;
     }
 
     pub(crate) fn show_light(&mut self) {
@@ -127,9 +137,17 @@ impl OutputRenderer {
     ) -> Result<Option<Frame<E>>, Error> {
         let frame = self.try_frame(controller, renderer, output, surface, elements, clear);
         if frame.is_err() {
-            controller.end_commit(now(), CommitOutcome::Failed);
+            self.frame_failed(controller);
         }
         frame
+    }
+
+    /// Says that the backend could not take the frame. Another is wanted a little later.
+    pub fn frame_failed(&mut self, controller: &mut Controller) {
+        controller.end_commit(now(), CommitOutcome::Failed);
+        if let Some(kms) = &mut self.kms {
+            kms.forget_staged();
+        }
     }
 
     /// Says whether the frame was queued, or had nothing new and so was not.
@@ -180,31 +198,28 @@ impl OutputRenderer {
         let scene = Scene::of(output, &elements, clear)?;
         controller.set_size(now(), scene.size.w as u32, scene.size.h as u32);
         let mut facts = SceneFacts::default();
-        facts.fullscreen_surface = scene.fullscreen_surface().is_some();
+        facts.fullscreen_surface = scene.has_fullscreen_surface();
         if let (Some(kms), Some(surface)) = (&mut self.kms, surface) {
             kms.report(controller, surface, output);
             facts.needs_modeset = surface.commit_pending();
+            facts.table_commits = self.table_commits;
         }
         let Some(plan) = self.next_frame(controller, facts) else { return Ok(None) };
 
-        let mut compensated = None;
-        let mut damage = None;
-        if plan.offscreen || self.shows_light && controller.drawn().backlight < 1.0 {
-            damage = self.pipeline.composite(renderer, &scene)?;
-            let curves = self.with_simulated_light(controller, plan.curves);
-            compensated = Some(self.pipeline.compensated(renderer.gles(), &curves)?);
-        }
-        self.start_samples(controller, renderer, &scene, compensated.is_some(), damage)?;
+        self.start_samples(controller, renderer, &scene)?;
+        let curves = self.with_simulated_light(controller, &plan.curves);
+        let pass = self.pipeline.compensate(renderer, &scene, &curves)?;
 
         let mut forced = plan.forced;
+        let mut crtc_changes = None;
         if let (Some(kms), Some(surface)) = (&mut self.kms, surface) {
-            forced |= kms.stage_rate(controller, surface, plan.rate, plan.may_blank)?;
+            let is_joint = facts.table_commits != TableCommits::Separate;
+            let mut changes = is_joint.then(|| CrtcChanges::new(surface.device_fd().clone(), surface.crtc()));
+            forced |= kms.stage(controller, surface, &plan, changes.as_mut())?;
+            crtc_changes = changes.filter(|changes| !changes.is_empty());
         }
-        let elements = match compensated {
-            Some(whole) => vec![FrameElement::Compensated(whole)],
-            None => elements.into_iter().map(FrameElement::Own).collect(),
-        };
-        Ok(Some(Frame { elements, refresh_hz: controller.drawn().refresh_hz, forced, redraws: plan.redraws }))
+        let refresh_hz = controller.drawn().refresh_hz;
+        Ok(Some(Frame { elements: pass.apply(elements), refresh_hz, forced, redraws: plan.redraws, crtc_changes }))
     }
 
     /// `None` if the gamma table has taken the coming refresh.
@@ -222,58 +237,29 @@ impl OutputRenderer {
     }
 
     /// A window has no backlight, so it is darkened by as much as one would be.
-    fn with_simulated_light(&self, controller: &Controller, curves: [Curve; 3]) -> [Curve; 3] {
+    fn with_simulated_light(&self, controller: &Controller, curves: &[Curve; 3]) -> [Curve; 3] {
         if !self.shows_light {
-            return curves;
+            return curves.clone();
         }
         let factor = controller.drawn().backlight.powf(controller.engine().panel().gamma.recip());
-        curves.map(|curve| curve.scaled(factor))
+        curves.each_ref().map(|curve| curve.scaled(factor))
     }
 
-    /// Asks the GPU for whatever the controller wants to see of this frame. `damage` is the composite's.
+    /// Asks for whatever the controller wants to see of this frame.
     fn start_samples<R: LendGles, E: RenderElement<R>>(
         &mut self,
         controller: &mut Controller,
         renderer: &mut R,
         scene: &Scene<E>,
-        is_composited: bool,
-        damage: Option<Rect>,
     ) -> Result<(), Error> {
-        let fullscreen = if is_composited { None } else { scene.fullscreen_surface() };
-        let fullscreen_damage = self.follow_fullscreen(fullscreen, scene.scale);
-        let request = controller.poll_sample(now(), damage.or(fullscreen_damage));
-
-        let needs_composite =
-            request.audit.is_some() || !request.blocks.is_empty() || request.glance && fullscreen.is_none();
-        if needs_composite && !is_composited {
-            self.pipeline.composite(renderer, scene)?;
-        }
-        match fullscreen {
-            _ if !request.glance => {}
-            Some(element) => self.pipeline.start_glance_at(renderer, element, scene.size)?,
-            None => self.pipeline.start_glance(renderer.gles())?,
-        }
-        self.pipeline.start_blocks(renderer.gles(), &request.blocks)?;
-        if let Some(audit) = request.audit {
-            let readback = self.pipeline.start_readback(renderer.gles())?;
+        let is_watched = controller.engine().wants_glances() || controller.awaits_sample();
+        let damage = self.pipeline.follow(scene, is_watched);
+        let request = controller.poll_sample(now(), damage);
+        let readback = self.pipeline.start_samples(renderer, scene, &request)?;
+        if let (Some(audit), Some(readback)) = (request.audit, readback) {
             self.audit_copy = Some(AuditCopy { audit, readback, ready_at: now() + COPY_TIME });
         }
         Ok(())
-    }
-
-    /// What the fullscreen surface has changed since the last frame.
-    fn follow_fullscreen(&mut self, element: Option<&impl Element>, scale: f64) -> Option<Rect> {
-        let before = self.last_fullscreen.take();
-        let element = element?;
-        self.last_fullscreen = Some((element.id().clone(), element.current_commit()));
-        let since = match before {
-            Some((id, commit)) if id == *element.id() => Some(commit),
-            _ => None,
-        };
-        if since == Some(element.current_commit()) {
-            return None;
-        }
-        Some(bounds(&element.damage_since(scale.into(), since)))
     }
 
     fn read_samples(&mut self, controller: &mut Controller, renderer: &mut GlesRenderer) {

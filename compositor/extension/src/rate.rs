@@ -9,6 +9,8 @@ use smithay::{
     },
 };
 
+use crate::CrtcChanges;
+
 /// The least rate assumed of adaptive sync where the EDID gives none.
 const USUAL_MIN_HZ: f32 = 48.0;
 
@@ -59,10 +61,10 @@ pub(crate) fn find_property(
 /// What became of a rate that was asked for.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Staged {
-    /// The output has it already.
-    Nothing,
-    /// The next commit brings it.
-    Change,
+    /// The output has it already, or the frame's [`CrtcChanges`] bring it.
+    Settled,
+    /// Smithay's next commit brings it.
+    OnSurface,
     /// It would need a blank just now.
     Refused { kept: Rate },
 }
@@ -87,6 +89,8 @@ pub(crate) struct ModeSwitch {
     others: Vec<(Mode, RateSwitch)>,
     mode_property: Option<property::Handle>,
     adaptive_sync: Option<AdaptiveSync>,
+    /// The rate that was last staged, while nothing else can have changed it.
+    staged: Option<Rate>,
 }
 
 impl AdaptiveSync {
@@ -118,6 +122,7 @@ impl ModeSwitch {
             others: Vec::new(),
             mode_property: find_property(surface, surface.crtc(), "MODE_ID").map(|(handle, _)| handle),
             adaptive_sync: connector.and_then(|connector| AdaptiveSync::probe(surface, connector.handle())),
+            staged: None,
         };
         let listed = connector.map(connector::Info::modes).unwrap_or_default();
         for mode in siblings(home, listed).into_iter().skip(1) {
@@ -152,33 +157,65 @@ impl ModeSwitch {
         support
     }
 
-    /// Stages `rate` for the next commit.
-    pub fn stage(&mut self, surface: &DrmSurface, rate: Rate, may_blank: bool) -> Result<Staged, DrmError> {
-        let refused = Staged::Refused { kept: Rate::of_mode(mode_hz(&surface.pending_mode())) };
+    pub fn forget_staged(&mut self) {
+        self.staged = None;
+    }
+
+    /// Stages `rate` for the next commit: in `changes`, if it can go there.
+    pub fn stage(
+        &mut self,
+        surface: &DrmSurface,
+        rate: Rate,
+        may_blank: bool,
+        mut changes: Option<&mut CrtcChanges>,
+    ) -> Result<Staged, DrmError> {
         // With a commit pending the output is being lit afresh, and anything will do.
         let is_dark = surface.commit_pending();
-        let mut staged = Staged::Nothing;
+        if !is_dark && self.staged == Some(rate) {
+            return Ok(Staged::Settled);
+        }
+        // Smithay does not hear of a mode that goes in `changes`, so the kernel is asked.
+        let in_kernel = surface.get_crtc(surface.crtc()).ok().and_then(|crtc| crtc.mode());
+        let current = if is_dark { None } else { in_kernel }.unwrap_or(surface.pending_mode());
+        let refused = Staged::Refused { kept: Rate::of_mode(mode_hz(&current)) };
+        let mut staged = Staged::Settled;
+        self.staged = None;
 
         let mode = if rate.adaptive_sync { self.home } else { self.nearest_mode(rate.hz) };
-        if mode != surface.pending_mode() {
-            if !is_dark && !may_blank && !self.is_seamless(surface, &mode) {
+        if mode_hz(&mode) != mode_hz(&current) {
+            let is_seamless = !is_dark && self.is_seamless(surface, &mode);
+            if is_seamless
+                && let (Some(changes), Some(property)) = (&mut changes, self.mode_property)
+                && let Ok(blob) = surface.create_property_blob(&mode)
+            {
+                changes.set(property, blob);
+            } else if is_seamless || is_dark || may_blank {
+                if mode_hz(&current) != mode_hz(&surface.pending_mode()) {
+                    surface.reset_state()?;
+                }
+                surface.use_mode(mode)?;
+                staged = Staged::OnSurface;
+            } else {
                 return Ok(refused);
             }
-            surface.use_mode(mode)?;
-            staged = Staged::Change;
         }
 
-        let Some(adaptive) = &mut self.adaptive_sync else { return Ok(staged) };
-        let turns_on = rate.adaptive_sync && !surface.vrr_enabled();
-        let turns_off = !rate.adaptive_sync && adaptive.is_ours;
-        if turns_on && !is_dark && !passes(surface, adaptive.property, property::Value::Boolean(true)) {
-            return Ok(refused);
+        if let Some(adaptive) = &mut self.adaptive_sync {
+            let turns_on = rate.adaptive_sync && !surface.vrr_enabled();
+            let turns_off = !rate.adaptive_sync && adaptive.is_ours;
+            if turns_on && !is_dark && !passes(surface, adaptive.property, property::Value::Boolean(true)) {
+                return Ok(refused);
+            }
+            if turns_on || turns_off {
+                surface.use_vrr(turns_on)?;
+                adaptive.is_ours = turns_on;
+                staged = Staged::OnSurface;
+                if let Some(changes) = changes.filter(|changes| !changes.is_empty()) {
+                    changes.set(adaptive.property, property::Value::Boolean(turns_on));
+                }
+            }
         }
-        if turns_on || turns_off {
-            surface.use_vrr(turns_on)?;
-            adaptive.is_ours = turns_on;
-            staged = Staged::Change;
-        }
+        self.staged = Some(rate);
         Ok(staged)
     }
 

@@ -8,29 +8,31 @@ use smithay::{
 
 use crate::{
     Error, LendGles,
-    pipeline::{Pipeline, Scene, capture},
+    canvas::{Canvas, capture},
+    scene::Scene,
+    shader::ShaderCache,
 };
 
-/// The picture without compensation, and the pipeline that holds it. A pipeline of its own leaves
-/// the output's damage as it is.
+/// The picture without compensation, and the canvas that holds it.
 pub(crate) struct Snapshot {
-    pipeline: Pipeline,
+    canvas: Canvas,
     source: Picture,
 }
 
 impl Snapshot {
     pub fn take<R: LendGles, E: RenderElement<R>>(renderer: &mut R, scene: &Scene<E>) -> Result<Self, Error> {
-        let mut pipeline = Pipeline::new(renderer.gles())?;
-        pipeline.composite(renderer, scene)?;
-        let source = pipeline.start_readback(renderer.gles())?.finish(renderer.gles())?.into_picture()?;
-        Ok(Self { pipeline, source })
+        let mut canvas = None;
+        let readback = Canvas::composite(&mut canvas, renderer, scene)?.start_readback(renderer.gles())?;
+        let source = readback.finish(renderer.gles())?.into_picture()?;
+        Ok(Self { canvas: canvas.ok_or(Error::NoPixels)?, source })
     }
 
     /// The picture without compensation, and through `curves`.
-    pub fn finish(mut self, renderer: &mut GlesRenderer, curves: &[Curve; 3]) -> Result<[Picture; 2], Error> {
+    pub fn finish(self, renderer: &mut GlesRenderer, curves: &[Curve; 3]) -> Result<[Picture; 2], Error> {
         let (width, height) = self.source.size();
         let size = (width as i32, height as i32).into();
-        let compensated = [self.pipeline.compensated(renderer, curves)?];
+        let shader = ShaderCache::new(renderer)?.load(renderer, curves)?;
+        let compensated = [self.canvas.element(Some(shader))];
         let sent = capture(renderer, size, 1.0, Transform::Normal, &compensated, Color32F::BLACK)?;
         Ok([self.source, sent])
     }

@@ -6,7 +6,7 @@ use std::{
     sync::atomic::{AtomicU64, Ordering},
 };
 
-use halflight_engine::{Hints, Rect, Surface, SurfaceId};
+use halflight_engine::{Hints, Surface, SurfaceId};
 use halflight_host::hosting::Window;
 use smithay::{
     backend::renderer::{
@@ -18,7 +18,7 @@ use smithay::{
     wayland::compositor::{SurfaceData, TraversalAction, with_states, with_surface_tree_downward},
 };
 
-use crate::{hints, pipeline::Scene};
+use crate::{hints, scene::{Scene, engine_rect}};
 
 /// A longer app id is cut, so that a client cannot swell `status`.
 const MAX_APP_ID_CHARS: usize = 256;
@@ -71,17 +71,7 @@ fn for_tree(root: &WlSurface, mut visit: impl FnMut(&WlSurface, &SurfaceData)) {
 
 /// The windows of which some part is not under anything opaque, with the hints of those parts.
 pub(crate) fn showing<E: Element>(windows: &[Visible], scene: &Scene<E>) -> Vec<Window> {
-    let mut uncovered = vec![Rectangle::from_size(scene.size)];
-    let mut shown = HashSet::new();
-    for element in scene.elements {
-        let area = element.geometry(scene.scale.into());
-        if uncovered.iter().any(|rect| rect.overlaps(area)) {
-            shown.insert(element.id());
-            let opaque = element.opaque_regions(scene.scale.into());
-            let opaque = opaque.iter().map(|rect| Rectangle::new(rect.loc + area.loc, rect.size));
-            uncovered = Rectangle::subtract_rects_many_in_place(uncovered, opaque);
-        }
-    }
+    let shown: HashSet<_> = scene.showing_in(scene.whole()).0.into_iter().map(Element::id).collect();
     let window = |visible: &Visible| {
         let mut hints: Option<Hints> = None;
         for_tree(&visible.surface, |surface, states| {
@@ -89,8 +79,7 @@ pub(crate) fn showing<E: Element>(windows: &[Visible], scene: &Scene<E>) -> Vec<
                 hints.get_or_insert_default().merge(&hints::current(states));
             }
         });
-        let Rectangle { loc, size } = visible.rect.to_physical_precise_round::<_, i32>(scene.scale);
-        let rect = Rect { x: loc.x, y: loc.y, width: size.w.max(0) as u32, height: size.h.max(0) as u32 };
+        let rect = engine_rect(visible.rect.to_physical_precise_round(scene.scale));
         let (id, pid) = identity(&visible.surface, |identity| (identity.id, identity.pid));
         let mut surface = Surface::new(id, rect);
         surface.hints = hints?;

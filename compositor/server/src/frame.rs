@@ -25,7 +25,7 @@ use smithay::{
 
 use crate::{
     backend::Presented,
-    scene::{BACKGROUND, Owner, Piece},
+    scene::{BACKGROUND, Owner, Piece, choose_filter},
     shell::{Rect, Window},
     state::State,
 };
@@ -117,14 +117,19 @@ impl State {
         let pieces = self.pieces(&output);
         let windows: Vec<_> = pieces.iter().filter_map(|piece| self.visible(&output, piece)).collect();
         let elements = self.elements(&output, &pieces, true);
+        if let Some(pipe) = self.backend.pipe(&output) {
+            self.halflight.set_table_commits(&output, pipe.table_commits());
+        }
         let (renderer, surface) = self.backend.parts(&output);
+        choose_filter(renderer, &output, &elements)?;
         let Some(frame) = self.halflight.begin_frame(renderer, &output, surface, &windows, elements, BACKGROUND)?
         else {
             self.heads[index].flight =
                 Some(Flight { feedback: None, arrives: None, locked: self.heads[index].shows_lock });
             return Ok(());
         };
-        let presented = self.backend.present(&output, &frame)?;
+        let uses_overlays = self.settings.output(&output.name()).overlay_planes.unwrap_or(true);
+        let presented = self.backend.present(&output, &frame, uses_overlays)?;
         self.halflight.end_frame(self.backend.renderer(), &output, matches!(presented, Presented::Queued { .. }));
 
         let mut feedback = OutputPresentationFeedback::new(&output);
@@ -160,6 +165,7 @@ impl State {
         }
         if frame.redraws {
             self.tell_entries(index, &pieces);
+            self.send_dmabuf_feedback(&output, &pieces);
             self.serve_screencopies(&output);
         }
         Ok(())

@@ -1,23 +1,22 @@
 //! What is on an output, in order: one list serves drawing, input and frame callbacks.
 
 use smithay::{
+    backend::allocator::Fourcc,
     backend::renderer::{
-        Color32F,
+        Color32F, Renderer, TextureFilter,
         element::{
-            self, Kind,
-            memory::MemoryRenderBufferRenderElement,
+            Element as _, Kind,
+            memory::{MemoryRenderBuffer, MemoryRenderBufferRenderElement},
             render_elements,
-            solid::SolidColorRenderElement,
             surface::{WaylandSurfaceRenderElement, render_elements_from_surface_tree},
             utils::CropRenderElement,
         },
-        gles::GlesRenderer,
-        utils::CommitCounter,
+        gles::{GlesError, GlesRenderer},
     },
     desktop::{PopupManager, WindowSurfaceType, utils::under_from_surface_tree},
     output::Output,
     reexports::wayland_server::protocol::wl_surface::WlSurface,
-    utils::{Logical, Point},
+    utils::{Logical, Physical, Point, Rectangle, Transform},
     wayland::shell::wlr_layer::Layer as Level,
 };
 
@@ -29,14 +28,15 @@ use crate::{
 
 pub const BACKGROUND: Color32F = Color32F::BLACK;
 /// The line along the top of the focused window, where more than one shows.
-const MARK: (i32, Color32F) = (2, Color32F::new(0.35, 0.55, 0.8, 1.0));
+const MARK_HEIGHT: i32 = 2;
+/// Blue, green, red and alpha.
+const MARK_COLOUR: [u8; 4] = [204, 140, 89, 255];
 
 render_elements! {
     pub Element<=GlesRenderer>;
     Surface = WaylandSurfaceRenderElement<GlesRenderer>,
     Cropped = CropRenderElement<WaylandSurfaceRenderElement<GlesRenderer>>,
     Memory = MemoryRenderBufferRenderElement<GlesRenderer>,
-    Solid = SolidColorRenderElement,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -79,6 +79,34 @@ impl Piece {
             Self { surface: popup.wl_surface().clone(), origin, clip: None, is_popup: true, ..self.clone() }
         })
     }
+}
+
+/// A texture of one pixel, since Halflight samples and compensates textures where they lie.
+fn focus_mark(renderer: &mut GlesRenderer, output: &Output, corner: Point<i32, Physical>, line: Rect) -> Option<Element> {
+    let make = || {
+        let opaque = vec![Rectangle::from_size((1, 1).into())];
+        MemoryRenderBuffer::from_slice(&MARK_COLOUR, Fourcc::Xrgb8888, (1, 1), 1, Transform::Normal, Some(opaque))
+    };
+    let buffer = output.user_data().get_or_insert(make);
+    let source = Some(Rectangle::from_size((1.0, 1.0).into()));
+    let kind = Kind::Unspecified;
+    MemoryRenderBufferRenderElement::from_buffer(renderer, corner.to_f64(), buffer, None, source, Some(line.size), kind)
+        .ok()
+        .map(Element::from)
+}
+
+/// Has textures filtered only while one is scaled. That is less work, and a copy is as sharp as can be.
+pub fn choose_filter(renderer: &mut GlesRenderer, output: &Output, elements: &[Element]) -> Result<(), GlesError> {
+    let scale = output.current_scale().fractional_scale();
+    let is_copy = |element: &Element| {
+        let source = element.src();
+        let size = element.transform().transform_size(element.geometry(scale.into()).size).to_f64();
+        let is_one_colour = source.size.w <= 1.0 && source.size.h <= 1.0;
+        is_one_colour || (source.size.w, source.size.h) == (size.w, size.h) && source.loc.x.fract() == 0.0 && source.loc.y.fract() == 0.0
+    };
+    let filter = if elements.iter().all(is_copy) { TextureFilter::Nearest } else { TextureFilter::Linear };
+    renderer.upscale_filter(filter)?;
+    renderer.downscale_filter(filter)
 }
 
 impl State {
@@ -185,11 +213,8 @@ impl State {
             let Some(piece) = pieces.get(index) else { break };
             if marked == Some(&piece.surface) && matches!(piece.owner, Owner::Window(_)) {
                 let rect = piece.clip.unwrap_or(piece.rect);
-                let line = physical(Rect::new(rect.loc, (rect.size.w, MARK.0).into()));
-                let id = output.user_data().get_or_insert(element::Id::new).clone();
-                elements.push(
-                    SolidColorRenderElement::new(id, line, CommitCounter::default(), MARK.1, Kind::Unspecified).into(),
-                );
+                let line = Rect::new(rect.loc, (rect.size.w, MARK_HEIGHT).into());
+                elements.extend(focus_mark(renderer, output, physical(line).loc, line));
             }
             let origin = (piece.origin - corner).to_physical_precise_round(scale);
             let tree: Vec<WaylandSurfaceRenderElement<_>> =

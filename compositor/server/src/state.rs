@@ -82,7 +82,7 @@ impl State {
         own.refresh_policy = options.refresh_policy;
         let halflight = Halflight::new(&display, &event_loop, &own)?;
         let mut backend = Backend::open(options, &event_loop)?;
-        let mut protocols = Protocols::new(&display, backend.renderer(), &event_loop);
+        let mut protocols = Protocols::new(&display, &mut backend, &event_loop);
         let mut state = Self {
             settings: halflight.settings().clone(),
             halflight,

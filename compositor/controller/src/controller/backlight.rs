@@ -156,6 +156,10 @@ impl Controller {
                 self.custody = Custody::Dimming;
                 self.occasion = Occasion::WhileActive;
                 self.engine.retry_writes();
+                if self.capabilities.desktop_has_keys {
+                    // Plasma writes the user's brightness again a moment after it has the screen back.
+                    self.other_writers.note_announcement(self.wanted_steps().user_step);
+                }
             }
             _ => {}
         }

@@ -12,6 +12,10 @@ use crate::{
 
 /// Copies of a dimmed screen are never closer than this. Deeper dimming would need them to be.
 const MIN_COPY_INTERVAL: Duration = Duration::from_millis(70);
+/// Each copy costs the desktop something. So while the picture moves, the light comes up to where this will do.
+const MOVING_COPY_INTERVAL: Duration = Duration::from_millis(130);
+/// The change rate from which it counts as moving.
+const MOVING: f32 = 4.0;
 
 impl Controller {
     /// The longest that [`Self::wind_down`] is worth waiting for.
@@ -33,11 +37,12 @@ impl Controller {
         is_done || !can_move || matches!(self.commit, CommitState::Failed { .. })
     }
 
-    fn timing(&self) -> Timing {
+    /// `copy_interval` counts only on a host that has copies.
+    fn timing(&self, copy_interval: Duration) -> Timing {
         let refresh = period_of(self.rate.current().hz);
         let sight = match self.capabilities.capture {
             Capture::WithFrame => refresh,
-            Capture::Copies { .. } => MIN_COPY_INTERVAL + refresh,
+            Capture::Copies { .. } => copy_interval + refresh,
         };
         let commit_time = self.commit_timer.commit_time();
         let busy_move_time = self.capabilities.busy_move_time;
@@ -53,13 +58,16 @@ impl Controller {
         }
     }
 
-    pub(super) fn pass_agility_on(&mut self) {
+    pub(super) fn pass_agility_on(&mut self, now: Duration) {
         let panel = self.engine.panel();
         // Another compositor takes longer over a change of rate than a climb lasts.
         let gains_by_rate = self.capabilities.capture == Capture::WithFrame && matches!(panel.rates, Rates::Modes(_));
         let is_adaptive = matches!(panel.rates, Rates::AdaptiveFrom(_));
         let hz = if is_adaptive { panel.home_hz } else { self.rate.current().hz };
-        let mut agility = self.timing().agility(hz, if gains_by_rate { panel.home_hz } else { hz });
+        let spares_copies = self.capabilities.capture != Capture::WithFrame && self.engine.change_rate(now) >= MOVING;
+        let timing = self.timing(if spares_copies { MOVING_COPY_INTERVAL } else { MIN_COPY_INTERVAL });
+        let mut agility = timing.agility(hz, if gains_by_rate { panel.home_hz } else { hz });
+        agility.lifts_deeper_light = spares_copies;
         agility.gains_by_rate = gains_by_rate;
         if self.writes_first() {
             agility.max_move = agility.max_move.min(MAX_FLASH);
@@ -77,6 +85,7 @@ impl Controller {
         if self.drawn.is_untouched() {
             return Duration::MAX;
         }
-        MIN_COPY_INTERVAL + self.timing().slack(self.rate.current().hz, self.drawn.backlight)
+        let climb = (self.engine.light_for_white() / self.drawn.backlight.max(0.01)).ln();
+        MIN_COPY_INTERVAL + self.timing(MIN_COPY_INTERVAL).slack(self.rate.current().hz, climb)
     }
 }

@@ -1,13 +1,12 @@
-//! The path of a frame: when a commit is due, what goes in it, and when it has been shown.
+//! The path of a frame: when a commit is due, and when it has been shown.
 
 use std::time::Duration;
 
-use halflight_engine::{Curve, Rates};
+use halflight_engine::Rates;
 
 use super::{Controller, Custody, Sampled};
 use crate::{
-    Capture, Commit, CommitOutcome, Compensation, Frame, Rate, Scene, Seat, TableReport,
-    compensation::CompensationPath, flip::PlainFlip, ramps::tinted,
+    Commit, CommitOutcome, Rate, Scene, Seat, TableCommits, TableReport, compensation::CompensationPath, flip::PlainFlip,
 };
 
 const RETRY: Duration = Duration::from_millis(250);
@@ -17,13 +16,23 @@ const AT_ONCE: Option<Duration> = Some(Duration::ZERO);
 pub(super) enum CommitState {
     Idle,
     /// The host is preparing a commit of this kind.
-    Begun(Turn),
+    Begun(Kind),
     InFlight {
         timeout: Option<Duration>,
     },
     Failed {
         retry_at: Duration,
     },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// A frame, after which the table has its turn.
+    Frame,
+    /// A frame that could have had a table, and needs none.
+    PlainFrame,
+    /// A table, with a frame or without.
+    Table,
 }
 
 /// Frames and gamma tables take turns, so that neither starves the other.
@@ -67,28 +76,32 @@ impl Controller {
         if self.record_failure.take_if(|(_, retry_at)| *retry_at <= now).is_some() {
             self.apply_choices(now);
         }
-        self.choose_path(now, scene);
-        self.pass_agility_on();
+        self.pass_agility_on(now);
         self.commit_timer.begin(now);
+        if scene.table_commits != TableCommits::Separate && self.table.is_ours() && self.capabilities.shader {
+            return Commit::Frame(self.plan_joint_frame(now, scene));
+        }
+        self.choose_path(now, scene);
         let turn = std::mem::replace(&mut self.turn, Turn::Frame);
         let frame_goes_first = scene.needs_modeset || self.rate_must_rise(now);
         let table_has_turn = self.table.is_ours() && !frame_goes_first && (turn == Turn::Table || !self.needs_redraw);
         if table_has_turn && let Some(curves) = self.plan_table(now) {
             self.table.load(curves.clone());
             self.owe_flip(now);
-            self.commit = CommitState::Begun(Turn::Table);
+            self.commit = CommitState::Begun(Kind::Table);
             return Commit::Table(curves);
         }
         self.turn = Turn::Frame;
-        self.commit = CommitState::Begun(Turn::Frame);
+        self.commit = CommitState::Begun(Kind::Frame);
         Commit::Frame(self.plan_frame(now, scene, turn))
     }
 
     /// Says what became of the commit. It may also be called with [`CommitOutcome::Failed`] before
     /// one has begun, or for one that was queued.
     pub fn end_commit(&mut self, now: Duration, outcome: CommitOutcome) {
-        let was_frame = self.commit == CommitState::Begun(Turn::Frame);
-        if was_frame && (outcome == CommitOutcome::Queued || self.path.is_handing_over()) {
+        let was_frame = matches!(self.commit, CommitState::Begun(Kind::Frame | Kind::PlainFrame));
+        let gives_turn = self.commit == CommitState::Begun(Kind::Frame);
+        if gives_turn && (outcome == CommitOutcome::Queued || self.path.is_handing_over()) {
             self.turn = Turn::Table;
         }
         match outcome {
@@ -102,7 +115,7 @@ impl Controller {
             CommitOutcome::Unchanged => self.finish_commit(),
             CommitOutcome::Failed => {
                 tracing::debug!("a commit failed, and is tried again in {RETRY:?}");
-                if self.commit == CommitState::Begun(Turn::Table) {
+                if self.commit == CommitState::Begun(Kind::Table) {
                     self.table.handle_report(now, TableReport::Overwritten);
                 }
                 self.commit = CommitState::Failed { retry_at: now + RETRY };
@@ -118,7 +131,7 @@ impl Controller {
     /// goes with the commit is due now.
     pub fn handle_vblank(&mut self, now: Duration) {
         if matches!(self.commit, CommitState::InFlight { .. }) {
-            self.commit_timer.handle_vblank(now, self.drawn.curve != self.shown.curve);
+            self.commit_timer.handle_vblank(now, self.drawn.curve != self.shown.curve, self.uses_table());
             self.finish_commit();
         }
     }
@@ -174,7 +187,7 @@ impl Controller {
     }
 
     /// When backlight and curve next have a move to make.
-    fn light_deadline(&self) -> Option<Duration> {
+    pub(super) fn light_deadline(&self) -> Option<Duration> {
         if self.custody != Custody::Dimming || !self.writer.is_idle() {
             None
         } else if self.curve_is_behind() {
@@ -186,133 +199,18 @@ impl Controller {
         }
     }
 
-    fn curve_is_behind(&self) -> bool {
+    pub(super) fn curve_is_behind(&self) -> bool {
         let plan = self.plan();
         (self.drawn.backlight_step, self.drawn.backlight) != (plan.backlight_step, plan.backlight)
             || self.drawn.curve != plan.curve
     }
 
-    fn wanted_rate(&self) -> Rate {
+    pub(super) fn wanted_rate(&self) -> Rate {
         let hz = self.plan().refresh_hz;
         let panel = self.engine.panel();
         if self.presence.seat != Seat::Active {
             return self.rate.home();
         }
         Rate { hz, adaptive_sync: matches!(panel.rates, Rates::AdaptiveFrom(_)) && hz < panel.home_hz }
-    }
-
-    /// Only a frame can bring the rate that makes the table's moves come quickly.
-    fn rate_must_rise(&mut self, now: Duration) -> bool {
-        if self.path != CompensationPath::Table || !self.capabilities.shader {
-            return false;
-        }
-        self.engine.advance_rate(now);
-        let wanted = self.wanted_rate();
-        wanted.hz > self.rate.current().hz && self.rate.deadline(wanted).is_some_and(|due| due <= now)
-    }
-
-    fn choose_path(&mut self, now: Duration, scene: Scene) {
-        if !self.capabilities.shader || !self.table.is_ours() {
-            return;
-        }
-        let change_rate = self.engine.change_rate(now);
-        let load = change_rate / self.rate.current().hz;
-        let is_film = self.film.suits_table(now, scene.fullscreen_surface, change_rate, load);
-        let prefers_table = match self.choices.compensation {
-            Compensation::Auto => is_film,
-            Compensation::Shader => false,
-            Compensation::GammaTable => true,
-        };
-        let fits_table = !self.choices.policy.scales_luma() && self.drawn.curve.luma_gain() == 1.0;
-        let keeps_table = self.presence.seat == Seat::Active;
-        self.path.head_for(prefers_table && fits_table && keeps_table, &self.drawn.curve);
-    }
-
-    /// The curves that belong in the table, if it is ours and holds others.
-    fn stale_table(&self) -> Option<[Curve; 3]> {
-        if !self.table.is_ours() {
-            return None;
-        }
-        let curves = tinted(&self.path.table_part(&self.drawn.curve), self.ramps.as_ref());
-        if self.table.holds(&curves) { None } else { Some(curves) }
-    }
-
-    /// Gives the table its turn. Returns its new curves, if it has a move to make.
-    fn plan_table(&mut self, now: Duration) -> Option<[Curve; 3]> {
-        if self.path == CompensationPath::Table {
-            self.plan_light(now);
-        } else if self.path.is_handing_over() && self.light_deadline().is_none_or(|due| due > now) {
-            self.path.hand_over(&self.drawn.curve, self.engine.panel().gamma);
-            self.turn = Turn::MakeUp;
-            self.needs_redraw = true;
-        }
-        self.stale_table()
-    }
-
-    fn plan_frame(&mut self, now: Duration, scene: Scene, turn: Turn) -> Frame {
-        let uses_table = self.path == CompensationPath::Table;
-        self.engine.set_dither(!uses_table);
-        if uses_table && self.table.is_ours() || turn == Turn::MakeUp {
-            self.engine.advance_rate(now);
-        } else {
-            self.plan_light(now);
-        }
-
-        let before = self.rate.current();
-        let may_blank = self.rate.may_blank(&self.choices, self.wanted_rate());
-        let rate = self.rate.next(now, self.wanted_rate());
-        self.drawn.refresh_hz = rate.hz;
-        if rate != before && self.capabilities.capture != Capture::WithFrame {
-            self.copies.handle_new_mode(now);
-        }
-
-        let flip_is_due = self.flip.deadline().is_some_and(|due| due <= now);
-        if flip_is_due {
-            tracing::debug!("a plain flip lets the panel refresh itself again");
-            self.flip = PlainFlip::NotOwed;
-        }
-        if rate != before {
-            self.owe_flip(now);
-        }
-
-        // Ramps go in the table wherever there is one.
-        let shader_ramps = if self.table.is_ours() { None } else { self.ramps.as_ref() };
-        let curves = tinted(&self.path.shader_part(&self.drawn.curve), shader_ramps);
-        // Where only a sample needs the composite, drawing that costs less than drawing all twice.
-        let samples_composite = self.engine.wants_glances() && !(uses_table && scene.fullscreen_surface);
-        Frame {
-            offscreen: samples_composite || !curves.iter().all(Curve::is_identity),
-            curves,
-            rate,
-            may_blank,
-            forced: scene.needs_modeset || flip_is_due,
-            redraws: std::mem::take(&mut self.needs_redraw),
-        }
-    }
-
-    /// Lets the engine make its next move, and takes its curve if the backlight can match it.
-    ///
-    /// A quick device is written at the vblank of the commit that carries the curve. Any other,
-    /// and a step whose light is not yet known, is written first, and the curve follows once the write has been taken.
-    fn plan_light(&mut self, now: Duration) {
-        let write_is_behind = self.writer.is_behind(now);
-        let last_move_is_done =
-            !write_is_behind && !self.curve_is_behind() && self.writer.expected() == self.wanted_steps();
-        if last_move_is_done && self.custody == Custody::Dimming {
-            self.engine.advance(now);
-        } else {
-            self.engine.advance_rate(now);
-        }
-
-        let needs_write_first = self.writes_first() && self.wanted_steps() != self.writer.held();
-        if !write_is_behind && !needs_write_first {
-            self.take_plan();
-        }
-    }
-
-    /// Makes the plan's light the one that frames are drawn for.
-    pub(super) fn take_plan(&mut self) {
-        self.drawn = self.plan().clone();
-        self.drawn.refresh_hz = self.rate.current().hz;
     }
 }

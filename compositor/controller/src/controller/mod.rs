@@ -3,6 +3,7 @@
 mod backlight;
 mod climb;
 mod commits;
+mod planning;
 mod readings;
 mod samples;
 

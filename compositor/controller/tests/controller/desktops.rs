@@ -1,6 +1,6 @@
 //! Desktops that write the backlight and the gamma table themselves.
 
-use halflight_controller::TableReport;
+use halflight_controller::{Seat, TableReport};
 
 use crate::{machine::Machine, ms, pictures::grey, sim::Sim};
 
@@ -48,6 +48,19 @@ fn a_brightness_that_the_desktop_has_announced_is_taken_as_it_is_however_late() 
         sim.settle();
         assert!(sim.user_step() == 637 && sim.panel().step < 500 && sim.is_within_budget());
     }
+}
+
+#[test]
+fn a_desktop_that_writes_the_users_brightness_on_its_return_changes_nothing() {
+    let mut sim = on_a_desktop();
+    for seat in [Seat::Away, Seat::Active] {
+        sim.change_presence(|presence| presence.seat = seat);
+        sim.pass(ms(1000));
+    }
+    assert!(sim.panel().step < 790);
+    sim.write_foreign(800);
+    sim.settle();
+    assert_eq!(sim.user_step(), 800);
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Engine, Plan};
 use crate::{
-    Backlight, Class, ContentHint, Level, LightPolicy, Limit, Panel, RefreshPolicy, Surface, SurfaceId, light::Light,
+    Backlight, Class, ContentHint, Curve, Level, LightPolicy, Limit, Panel, RefreshPolicy, Surface, SurfaceId, light::Light,
 };
 
 impl Engine {
@@ -56,6 +56,18 @@ impl Engine {
     /// The light in the room, if a sensor is being read.
     pub fn ambient_lux(&self) -> Option<f32> {
         self.ambient_lux
+    }
+
+    /// Whether `curve` must not be rounded to whole codes, as a gamma table may round it,
+    /// since a dark flat colour would flicker.
+    pub fn needs_dither(&self, curve: &Curve) -> bool {
+        self.pixels.as_deref().or(self.light.as_deref()).is_some_and(|light| light.needs_dither(curve))
+    }
+
+    /// The share of the user's light that a white screen needs at this level.
+    #[doc(hidden)]
+    pub fn light_for_white(&self) -> f32 {
+        crate::light::light_for_white(self.light_level(), self.panel.gamma)
     }
 
     /// Whether the host should send glances.

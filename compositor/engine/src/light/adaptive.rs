@@ -9,13 +9,14 @@ use super::{
     Audit, Change, Content, Holds, MOVING, Target, Verdict, darken,
     fade::Fade,
     hold::Hold,
-    keep::Kept,
+    keep::{Kept, Need},
     lasting::Lasting,
-    ramp::{FALL_INTERVAL, Ramp},
+    ramp::Ramp,
     search::{MAX_SCALE, Search, max_held_scale},
     shape::Shape,
     steady,
     summary::{Allowance, Summary},
+    tails::Tails,
 };
 use crate::{Glance, Panel, Quality, blink::SCENE_PIXELS, curve::Table, glance::Cut};
 
@@ -31,13 +32,22 @@ const HEADROOM: f32 = 12.0;
 /// A fall smaller than this is not worth a write; the second is for a surface hinted as video.
 const DEAD_BAND: f32 = 0.012;
 const STEADY_DEAD_BAND: f32 = 0.03;
+/// A climb that has been outrun aims this many times as high, up to a little more than white needs.
+const OUTRUN_LEAD: f32 = 1.6;
+const WHITE_MARGIN: f32 = 1.015;
 /// A still screen whose mean moves by this many codes at once shows another window.
 const OTHER_WINDOW_CODES: f32 = 20.0;
+/// Under this, one code is over 2% of the light.
+const DARK_CODE: usize = 110;
 /// A new scene is audited after resting this long.
 const REST: Duration = Duration::from_millis(300);
 /// The least time between audits with no cut between them, and the quiet that a small change
 /// waits for. It is longer than a caret's blink and a clock's tick, which so cost no audit.
 const AUDIT_SPACING: Duration = Duration::from_secs(2);
+
+/// The time between searches while nothing presses. Until the next, a picture that is no brighter than the
+/// last that was summarised is passed over.
+const SEARCH_INTERVAL: Duration = Duration::from_millis(160);
 
 /// What an audit established about the scene.
 #[derive(Debug)]
@@ -62,6 +72,7 @@ pub(super) struct Adaptive {
     /// The glance with which the scene began.
     scene_start: Option<Glance>,
     summary: Option<Summary>,
+    tails: Option<Tails>,
     audited: Option<Audited>,
     pub audit_due: Option<Duration>,
     audit_not_before: Duration,
@@ -143,6 +154,7 @@ impl Adaptive {
             scene: 0,
             scene_start: None,
             summary: None,
+            tails: None,
             audited: None,
             audit_due: None,
             audit_not_before: Duration::ZERO,
@@ -184,7 +196,11 @@ impl Adaptive {
         if cut.is_some() || (new_scene && at.is_moving()) {
             self.audited = None;
         }
+        if cut.is_none() && self.can_pass_over(at, glance) {
+            return None;
+        }
         let summary = Summary::of_glance(glance);
+        self.tails = Some(Tails::of(&summary));
         let moved = self.summary.as_ref().map_or(0.0, |before| (summary.mean_code() - before.mean_code()).abs());
         if moved >= OTHER_WINDOW_CODES && !at.is_moving() {
             self.lasting.forget();
@@ -195,6 +211,30 @@ impl Adaptive {
         let miss = self.estimate(at, glance, foretold.as_ref().unwrap_or(&summary), change);
         self.summary = Some(summary);
         miss
+    }
+
+    /// Whether the last summary will do for this glance.
+    fn can_pass_over(&self, at: &Situation, glance: &Glance) -> bool {
+        let is_calm = !self.pressed && !at.is_gliding && !self.fade.is_under_way();
+        is_calm && at.now < self.next_search && self.tails.as_ref().is_some_and(|tails| tails.cover(&glance.samples))
+    }
+
+    /// Whether a move of the light from `at.ramp` to `moved` would press the picture, or press it more.
+    pub fn is_pressed_by(&self, at: &Situation, moved: &Ramp) -> bool {
+        let Some(summary) = self.summary.as_ref().filter(|_| self.audited.is_none()) else { return false };
+        let after = self.load_of(at, summary, moved, at.reserve(), f32::INFINITY);
+        after > 1.0 && after > self.load_of(at, summary, at.ramp, at.reserve(), f32::INFINITY)
+    }
+
+    fn load_of(&self, at: &Situation, summary: &Summary, ramp: &Ramp, reserve: f32, enough: f32) -> f32 {
+        let scale = ramp.scale_at(ramp.step);
+        let dither = if ramp.curve_reached(&Target::UNTOUCHED) { 0.0 } else { scale };
+        at.search(summary, at.allowance(reserve)).load(&ramp.seen(), scale, dither, enough)
+    }
+
+    /// The flat colours on screen so dark that one code more or less would show.
+    pub fn dark_flat_codes(&self) -> impl Iterator<Item = usize> {
+        self.lasting.flat_codes().take_while(|&code| code < DARK_CODE)
     }
 
     /// Forgets the light that lasting colours have had, since something else is moving it.
@@ -226,11 +266,7 @@ impl Adaptive {
             self.kept.expect_return(at.now, self.target.share);
         }
 
-        let seen = at.ramp.seen();
-        let scale = at.ramp.scale_at(at.ramp.step);
-        let dither = if self.target.shape == Shape::PLAIN { 0.0 } else { scale };
-        let exceeds = |reserve| at.search(summary, at.allowance(reserve)).load(&seen, scale, dither, 1.0) > 1.0;
-        self.pressed = exceeds(at.reserve());
+        self.pressed = self.load_of(at, summary, at.ramp, at.reserve(), 1.0) > 1.0;
         if cut.is_none() && at.is_gliding && self.target_load(at, summary, at.allowance(at.reserve())) <= 1.0 {
             return None;
         }
@@ -241,13 +277,21 @@ impl Adaptive {
 
         // With no picture before, it is the budget that has changed, and that can take its time.
         let before = if cut.is_none() { change.before } else { None };
-        let is_missed = before.is_some() && self.pressed && exceeds(at.reserve() * MISSED_RESERVE);
+        let is_missed = before.is_some()
+            && self.pressed
+            && self.load_of(at, summary, at.ramp, at.reserve() * MISSED_RESERVE, 1.0) > 1.0;
+        let seen = at.ramp.seen();
         let top_codes = match before {
             Some(before) if is_missed || at.is_climbing => steady::top_codes(before, glance, self.gamma),
             _ => None,
         };
         let steady = top_codes.into_iter().flatten().map(|code| steady::hold(code, &seen, self.gamma)).collect();
         self.aim(at, summary, cut, Wanted { steady, lasting });
+        if is_missed && at.is_climbing {
+            // The picture has outrun the climb, and may go on to anything up to white.
+            let for_white = (at.budget.highlights * WHITE_MARGIN).min(self.target.share * OUTRUN_LEAD);
+            self.target.share = self.target.share.max(for_white);
+        }
         is_missed.then_some(Miss { lasting_code: top_codes.map(|[by_light, _]| by_light) })
     }
 
@@ -260,28 +304,42 @@ impl Adaptive {
         let plain_shape = Shape::plain_for(at.panel);
         let plain_scale = at.search(summary, at.allowance(at.reserve())).lowest(&plain_shape, 1.0);
         self.plain_need = plain_scale.powf(self.gamma);
-        self.next_search = at.now + FALL_INTERVAL;
+        self.next_search = at.now + SEARCH_INTERVAL;
 
         // Compensation must earn its cost from what it saves beyond plain dimming; to start, twice.
+        // Once begun it lasts for the scene, which would otherwise be seen to darken.
+        let is_begun = in_use.is_some_and(|shape| shape != plain_shape);
         let cost = at.change_rate * if in_use == Some(Shape::PLAIN) { 2.0 } else { 1.0 };
         let pays = |target: &Target| {
             let saved = self.plain_need - target.share;
-            is_held || at.panel.emission.is_some() || at.panel.pays(&at.ramp.device.backlight, saved, cost)
+            is_held || is_begun || at.panel.emission.is_some() || at.panel.pays(&at.ramp.device.backlight, saved, cost)
         };
         let compensated = at.compensates.then(|| self.search(at, summary, plain_scale, in_use, holds));
         let plain = Target { shape: plain_shape, share: self.plain_need, ..Target::UNTOUCHED };
-        let needed = compensated.filter(pays).unwrap_or(plain);
+        let mut needed = compensated.filter(pays).unwrap_or(plain);
 
         if at.is_moving() {
             self.lasting.note_need(at.now, &needed.seen(needed.share.powf(self.gamma.recip())));
         }
 
         let share = at.ramp.share();
-        self.kept.note_need(at, needed.share.min(self.plain_need), is_new_scene);
+        let mean_code = summary.mean_code();
+        let need = Need { share: needed.share.min(self.plain_need), shape: needed.shape, mean_code };
+        self.kept.note_need(at, need, is_new_scene);
         let wanted = needed.share.max(self.kept.at(at.now).min(share));
+        if let Some(shape) = self.kept.overlay_shape(at.now)
+            && wanted > needed.share
+            && at.is_moving()
+        {
+            let search = Search { holds: &needed.holds, ..at.search(summary, at.allowance(at.reserve())) };
+            if search.fits(&shape, wanted.powf(self.gamma.recip())) {
+                needed.shape = shape;
+            }
+        }
         let dead_band = if at.content.video { STEADY_DEAD_BAND } else { DEAD_BAND };
         let is_worthwhile = wanted > share || wanted < share * (1.0 - dead_band);
-        self.target = Target { share: if is_worthwhile { wanted } else { share }, ..needed };
+        let whole = !at.dithers && self.dark_flat_codes().next().is_some();
+        self.target = Target { share: if is_worthwhile { wanted } else { share }, whole, ..needed };
     }
 
     /// The reserve is given up before the hold on lasting colours is.

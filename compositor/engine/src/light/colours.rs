@@ -3,7 +3,7 @@
 use super::lanes::{Codes, LANES, Lanes, RUN, colour_in};
 use crate::{
     curve::Table,
-    picture::{Picture, Rgb},
+    picture::{Picture, Rgb, packed},
     quality::{LIT, colour_shift},
 };
 
@@ -68,36 +68,55 @@ impl Batch {
     }
 }
 
+/// A picture with more pixels than this has every second one of every second row read, as in exact measurement.
+const LARGE: usize = 1 << 16;
+/// One with more than this has every second one of each row read.
+const MEDIUM: usize = 1 << 14;
+const GROUPS: usize = 32 * 16 * 32;
+
 /// Groups lit pixels by their sorted channels, since one table treats all three alike. Gives
 /// the size and one pixel of each group, which is its first or its brightest, and the number of lit pixels.
 fn groups(pixels: &Picture, takes_brightest: bool) -> (Vec<(u32, Rgb)>, u32) {
-    // Each group's count and pixel. Greys and dark pixels, which have no tint, go to group 0.
-    let (mut groups, mut lit) = (vec![(0u32, [0u8; 3]); 32 * 16 * 32], 0u32);
-    // Exact measurement reads every second pixel of every second row; a small sample needs all.
-    let skip = if pixels.pixels().len() > 1 << 16 { 2 } else { 1 };
-    let mut places = vec![0u16; pixels.size().0 as usize];
-    for row in pixels.rows().step_by(skip).rev() {
+    // Each group's count, and its pixel under that one's highest code. Greys and dark pixels, which
+    // have no tint, go to group 0.
+    let mut groups = vec![[0u32; 2]; GROUPS];
+    let mut lit = 0;
+    let row_step = if pixels.pixels().len() > LARGE { 2 } else { 1 };
+    let column_step = if pixels.pixels().len() > MEDIUM { 2 } else { 1 };
+    let mut keys = vec![[0u32; 2]; pixels.size().0 as usize];
+    for (number, row) in pixels.rows().step_by(row_step).enumerate().rev() {
         pulp::Arch::new().dispatch(
             #[inline(always)]
             || {
-                for (place, &[r, g, b]) in places.iter_mut().zip(row) {
-                    let [high, middle, low] =
-                        [r.max(g).max(b), r.min(g).max(r.max(g).min(b)), r.min(g).min(b)].map(u16::from);
-                    let is_lit = high >= u16::from(LIT);
-                    let group = high >> 3 << 9 | middle >> 4 << 5 | low >> 3;
-                    *place = u16::from(is_lit) << 15 | if is_lit & (high != low) { group } else { 0 };
+                for (key, &pixel) in keys.iter_mut().zip(row) {
+                    *key = key_of(pixel);
                 }
             },
         );
-        for (&place, &pixel) in places.iter().zip(row).step_by(skip).rev() {
-            let group = &mut groups[usize::from(place & 0x3fff)];
-            let high = |[r, g, b]: Rgb| r.max(g).max(b);
-            *group = (group.0 + 1, if takes_brightest && high(group.1) > high(pixel) { group.1 } else { pixel });
-            lit += u32::from(place >> 15);
+        let first = if row_step == 1 { number % column_step } else { 0 };
+        for &[place, pixel] in keys[first..].iter().step_by(column_step).rev() {
+            let [count, kept] = &mut groups[place as usize % GROUPS];
+            *count += 1;
+            *kept = if takes_brightest { pixel.max(*kept) } else { pixel };
+            lit += place >> 15;
         }
     }
     // The brightest colours come first, since they fail first, which ends most checks early.
-    (groups[1..].iter().rev().copied().filter(|(count, _)| *count > 0).collect(), lit)
+    let used = groups[1..].iter().rev().filter(|[count, _]| *count > 0);
+    let unpack = |&[count, pixel]: &[u32; 2]| (count, [pixel as u8, (pixel >> 8) as u8, (pixel >> 16) as u8]);
+    (used.map(unpack).collect(), lit)
+}
+
+/// A pixel's group, under a bit for whether it is lit; and the pixel, under its highest code.
+#[inline(always)]
+fn key_of(pixel: Rgb) -> [u32; 2] {
+    let [r, g, b] = pixel.map(u32::from);
+    let high = r.max(g).max(b);
+    let middle = r.min(g).max(r.max(g).min(b));
+    let low = r.min(g).min(b);
+    let is_lit = high >= u32::from(LIT);
+    let group = if is_lit & (high != low) { high >> 3 << 9 | middle >> 4 << 5 | low >> 3 } else { 0 };
+    [u32::from(is_lit) << 15 | group, high << 24 | packed(pixel)]
 }
 
 #[cfg(test)]

@@ -21,10 +21,22 @@ struct Brightness {
     highlights: f32,
 }
 
+/// The share by which every code will have grown after the lead. The slower of the two growths counts,
+/// since a pan or a cut brightens only a part, or only once.
+fn growth((old, new): (&Brightness, &Brightness)) -> f32 {
+    let share = (1.0 - old.mean / new.mean).min(1.0 - old.highlights / new.highlights);
+    share * LEAD.div_duration_f32(new.at.saturating_sub(old.at))
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Fade(VecDeque<Brightness>);
 
 impl Fade {
+    /// Whether the last two pictures were a fade, or the start of one.
+    pub fn is_under_way(&self) -> bool {
+        self.0.iter().zip(self.0.iter().skip(1)).any(|pair| 1.0 + growth(pair) >= MIN_GAIN)
+    }
+
     /// Gives the picture that is to come, if this one is part of a fade.
     pub fn foretell(&mut self, now: Duration, glance: &Glance, summary: &Summary) -> Option<Glance> {
         let new = Brightness { at: now, mean: summary.mean_code(), highlights: summary.highlight_code() };
@@ -37,11 +49,6 @@ impl Fade {
         if self.0.len() < FRAMES {
             return None;
         }
-        // The slowest growth counts, since a pan or a cut brightens only a part, or only once.
-        let growth = |(old, new): (&Brightness, &Brightness)| {
-            let share = (1.0 - old.mean / new.mean).min(1.0 - old.highlights / new.highlights);
-            share * LEAD.div_duration_f32(new.at.saturating_sub(old.at))
-        };
         let gain = 1.0 + self.0.iter().zip(self.0.iter().skip(1)).map(growth).fold(MAX_GAIN - 1.0, f32::min);
         self.0.pop_front();
         if gain < MIN_GAIN {

@@ -36,11 +36,13 @@ pub(super) struct Glide {
     pub cover: Cover,
     /// Its time counts from the next move.
     pub starts_afresh: bool,
+    /// What stays on screen must move by more than a frame hides, so the glide takes all of its time.
+    pub is_paced: bool,
 }
 
 impl Glide {
     pub fn climb(since: Duration, until: Duration) -> Self {
-        Self { since, until, cover: Cover::None, starts_afresh: false }
+        Self { since, until, cover: Cover::None, starts_afresh: false, is_paced: false }
     }
 
     fn moves_left(&self, now: Duration, agility: &Agility) -> f32 {
@@ -58,7 +60,7 @@ impl Glide {
         let distance = ramp.distance_to(wanted).abs();
         let mut share = self.moves_left(now, agility).recip();
         let change = distance.max(ramp.change_to(target, wanted, 255));
-        if self.until <= self.since + QUICK || change <= STEP as f32 {
+        if !self.is_paced || change <= STEP as f32 {
             // A small move is not worth several frames.
             share = share.max(STEP as f32 / change.max(1e-6)).min(1.0);
         }
@@ -67,7 +69,7 @@ impl Glide {
         } else if ramp.unseen_step(wanted) != ramp.step {
             let max_move = agility.max_move.min(MAX_FALL);
             next_step(ramp, wanted, (share * distance).min(max_move), max_move)
-        } else if ramp.last_fall.is_none_or(|last| now >= last + LONE) {
+        } else if ramp.last_fall().is_none_or(|last| now >= last + LONE) {
             // A coarse device cannot go on slowly afterwards, so it goes as far as it may.
             let max_move = agility.max_lone_move.min(MAX_FALL);
             next_step(ramp, wanted, max_move, max_move)
@@ -108,7 +110,7 @@ fn next_step(ramp: &Ramp, wanted: u32, distance: f32, max_move: f32) -> u32 {
     let nearest = device.next_step(step, wanted);
     if furthest.abs_diff(step) >= nearest.abs_diff(step) {
         furthest
-    } else if nearest > step || shows_no_flash(nearest) || ramp.last_fall.is_none() {
+    } else if nearest > step || shows_no_flash(nearest) || ramp.last_fall().is_none() {
         nearest
     } else {
         step

@@ -67,6 +67,26 @@ impl Holds {
         seen
     }
 
+    /// The whole codes to send for `seen`, which keeps to the holds. Half a code is much of a dark
+    /// colour's light, so each is rounded the other way where the nearest would break one.
+    pub(super) fn whole_codes(&self, seen: &Table, scale: f32) -> Table {
+        let mut previous = 0.0;
+        std::array::from_fn(|code| {
+            let exact = (seen[code] / scale).min(255.0);
+            let mut sent = exact.round();
+            for hold in self.iter().filter(|hold| hold.codes.contains(&code)) {
+                if sent * scale < hold.least[code] {
+                    sent = exact.ceil();
+                }
+                if sent * scale > hold.most[code] {
+                    sent = exact.floor();
+                }
+            }
+            previous = sent.max(previous);
+            previous
+        })
+    }
+
     /// The code scale of the lowest backlight that can give what is held.
     pub(super) fn least_scale(&self) -> f32 {
         self.iter().map(|hold| hold.least[*hold.codes.end()] / 255.0).fold(0.0, f32::max)

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::adaptive::Situation;
+use super::{Shape, adaptive::Situation};
 
 /// After a rise, the backlight waits this long before it falls.
 const HOLD: Duration = Duration::from_millis(400);
@@ -14,13 +14,29 @@ const SURPRISE_HOLD: Duration = Duration::from_secs(8);
 const SURPRISE: f32 = 1.25;
 /// A need within this factor of the light that is kept counts as the same need.
 const NEARLY: f32 = 0.95;
+/// A subtitle or a logo lies over a picture, whose mean code it raises by less than this factor.
+const OVERLAY_GAIN: f32 = 1.5;
+
+/// What a search has asked for, and of which picture.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Need {
+    pub share: f32,
+    pub shape: Shape,
+    pub mean_code: f32,
+}
 
 #[derive(Debug, Default)]
 pub(super) struct Kept {
     share: f32,
     pub until: Duration,
     /// What the last search asked for.
-    need: Option<f32>,
+    need: Option<Need>,
+    /// The mean code of the scene, for as long as its surprise seems to be something that lies over it.
+    under_overlay: Option<f32>,
+    /// No cut has come since the surprise.
+    is_from_this_scene: bool,
+    /// The shape that the surprise has last needed.
+    shape: Option<Shape>,
 }
 
 impl Kept {
@@ -34,6 +50,11 @@ impl Kept {
         share < self.at(now).min(in_use) * NEARLY
     }
 
+    /// The shape that will suit a subtitle or a logo when it comes back.
+    pub fn overlay_shape(&self, now: Duration) -> Option<Shape> {
+        if now < self.until && self.under_overlay.is_some() { self.shape } else { None }
+    }
+
     pub fn has_a_need(&self) -> bool {
         self.need.is_some()
     }
@@ -45,16 +66,37 @@ impl Kept {
     }
 
     /// Decides how much light to keep after it is no longer needed, and for how long.
-    pub fn note_need(&mut self, at: &Situation, needed: f32, is_new_scene: bool) {
-        let before = self.need.replace(needed);
+    pub fn note_need(&mut self, at: &Situation, need: Need, is_new_scene: bool) {
+        let before = self.need.replace(need);
+        let needed = need.share;
         let hold = if at.content.video { STEADY_HOLD } else { HOLD };
-        let is_surprise = !is_new_scene && !at.is_fading && before.is_some_and(|before| needed > before * SURPRISE);
         let is_long = self.until > at.now + hold;
-        if is_new_scene && !(is_long && at.is_moving()) {
-            // Subtitles outlast a film's cuts, but nothing outlasts a change of window.
+        let is_surprise =
+            !is_new_scene && !at.is_fading && before.is_some_and(|before| needed > before.share * SURPRISE);
+        if is_surprise && (self.under_overlay.is_none() || !is_long) {
+            self.under_overlay = before.map(|before| before.mean_code);
+        }
+        if is_new_scene {
+            self.is_from_this_scene = false;
+            self.under_overlay = self.under_overlay.map(|_| need.mean_code);
+        }
+        self.under_overlay.take_if(|mean_code| need.mean_code > *mean_code * OVERLAY_GAIN);
+
+        if is_surprise || self.is_from_this_scene && is_long && needed > self.share * NEARLY {
+            self.shape = Some(need.shape);
+        }
+
+        // Subtitles outlast a film's cuts, but nothing outlasts a change of window.
+        let outlasts_scene = is_long && at.is_moving() && self.under_overlay.is_some();
+        if is_new_scene && !outlasts_scene {
             self.until = Duration::ZERO;
-        } else if is_surprise && needed >= self.at(at.now) || is_long && needed > self.share * NEARLY {
-            self.expect_return(at.now, needed.max(self.at(at.now)));
+            self.under_overlay = None;
+        } else if is_surprise && needed >= self.at(at.now) {
+            self.is_from_this_scene = true;
+            self.expect_return(at.now, needed);
+        } else if is_long && needed > self.share * NEARLY {
+            // What a later scene needs for itself says nothing of the subtitle.
+            self.expect_return(at.now, if self.is_from_this_scene { needed.max(self.share) } else { self.share });
         } else if needed > at.ramp.share() && !is_long {
             self.share = needed;
             self.until = at.now + hold;

@@ -50,6 +50,11 @@ impl Lasting {
         }
     }
 
+    /// The codes of the flat colours that are on screen now, darkest first.
+    pub fn flat_codes(&self) -> impl Iterator<Item = usize> {
+        (0..256).filter(|&code| self.since[code].is_some())
+    }
+
     fn codes(&self, now: Duration) -> impl DoubleEndedIterator<Item = usize> {
         (0..256).filter(move |&code| self.since[code].is_some_and(|since| since + LASTING <= now))
     }

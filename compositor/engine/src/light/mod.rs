@@ -20,6 +20,7 @@ mod shape;
 mod steady;
 mod steps;
 mod summary;
+mod tails;
 mod target;
 mod tiles;
 
@@ -68,6 +69,12 @@ fn shown(panel: &Panel, sent: &Table, share: f32) -> (Curve, f32) {
     }
     let scale = share.powf(panel.gamma.recip());
     (Curve::from_codes(&std::array::from_fn(|code| (sent[code] * scale).min(code as f32))), 1.0)
+}
+
+/// The share of the user's light that a white screen needs, which is the most that any picture does.
+pub(crate) fn light_for_white(level: Level, gamma: f32) -> f32 {
+    let error = level.budget().map_or(0.0, |budget| budget.squared_error().sqrt());
+    (1.0 - error / 255.0).powf(gamma)
 }
 
 /// How a picture differs from the one before, if there was one.
@@ -135,8 +142,7 @@ pub(crate) struct Context {
 impl Context {
     /// The least share from which there is time to climb to what a white screen needs.
     fn climb_floor(&self) -> f32 {
-        let error = self.level.budget().map_or(0.0, |budget| budget.squared_error().sqrt());
-        (1.0 - error / 255.0).powf(self.panel.gamma) * (-self.agility.max_climb).exp()
+        light_for_white(self.level, self.panel.gamma) * (-self.agility.max_climb).exp()
     }
 
     fn scene(&self, backlight: Backlight) -> Scene<'_> {
@@ -166,6 +172,8 @@ pub(crate) struct Light {
     last_cut: Option<Glide>,
     /// The least share from which the light could climb back in time.
     climb_floor: f32,
+    /// The floor as it was when the light was found under it, and told to rise.
+    lifted_floor: Option<f32>,
     wants_rise_since: Option<Duration>,
     next_move: Duration,
     refusals: u32,
@@ -188,6 +196,7 @@ impl Light {
             last_glide_move: Duration::ZERO,
             last_cut: None,
             climb_floor: 0.0,
+            lifted_floor: None,
             wants_rise_since: None,
             next_move: Duration::ZERO,
             refusals: 0,
@@ -323,7 +332,7 @@ impl Light {
             aim = Target { shape, share: light.max(aim.share), ..Target::UNTOUCHED };
         }
         // The floor only stops a fall. It moves with the time of each write, so a rise might never end.
-        let floor = self.climb_floor.min(self.share());
+        let floor = self.climb_floor.min(self.share()).max(self.lifted_floor.unwrap_or(0.0));
         if floor > aim.share {
             // The audit has checked the rounding for its own share only.
             aim = Target { share: floor, whole: false, ..aim };
@@ -343,6 +352,7 @@ impl Light {
 
     pub fn advance(&mut self, at: &Context) {
         let before = self.ramp.step;
+        self.ramp.dithers = at.dithers;
         self.brace.update(at.now, self.share(), self.policy.plain_need, at.change_rate);
         if self.method.is_some() || at.level == Level::Off {
             (self.brace.light, self.brace.deadline) = (None, None);
@@ -351,6 +361,11 @@ impl Light {
             self.policy.forget_lasting();
         }
         self.climb_floor = if self.method.is_some() { 0.0 } else { at.climb_floor() };
+        if !at.agility.lifts_deeper_light {
+            self.lifted_floor = None;
+        } else if self.lifted_floor.is_none() && self.share() < self.climb_floor {
+            self.lifted_floor = Some(self.climb_floor);
+        }
         match &mut self.method {
             // The papers have their own limits on speed, or none.
             Some(method) => {
@@ -389,7 +404,21 @@ impl Light {
             Pace::Full
         };
         let target = self.shown_target();
-        self.ramp.advance(at.now, &target, wanted, pace);
+        let mut moved = self.ramp.clone();
+        moved.advance(at.now, &target, wanted, pace);
+        // A target of another shape may need less light than the curve does on its way there.
+        let curve_is_behind = moved.step < before && !self.ramp.curve_reached(&target);
+        if curve_is_behind && self.with_policy(at, |policy, at| policy.is_pressed_by(at, &moved)) == Some(true) {
+            self.ramp.slew(before, &target, pace);
+        } else {
+            self.ramp = moved;
+        }
+    }
+
+    /// Whether rounding `curve` to whole codes would show on a flat colour. A cut hides that.
+    pub fn needs_dither(&self, curve: &Curve) -> bool {
+        let is_hidden = self.glide.is_some_and(|glide| glide.cover != Cover::None);
+        !is_hidden && self.policy.dark_flat_codes().any(|code| !curve.entries()[code].is_multiple_of(256))
     }
 
     /// Whole codes are for the end of the way: on it, their rounding would flicker.

@@ -26,7 +26,7 @@ impl Light {
             Cut::Rise => false,
         };
         let cover = if self.is_coarse() || hides_fall && is_lone { Cover::Any } else { Cover::Rise };
-        self.glide = Some(Glide { since: at.now, until: at.now + QUICK, cover, starts_afresh: false });
+        self.glide = Some(Glide { cover, ..Glide::climb(at.now, at.now + QUICK) });
         self.last_cut = self.glide;
     }
 
@@ -42,7 +42,8 @@ impl Light {
         let since = self.glide.filter(|glide| at.now < glide.until).map_or(at.now, |glide| glide.since);
         let start = if unseen > QUICK { at.now } else { since };
         let until = start.saturating_add(unseen.max(QUICK)).min(since + at.agility.climb_time.min(MAX_CLIMB_TIME));
-        self.glide = Some(Glide::climb(since, until));
+        let is_paced = change > ramp::STEP as f32;
+        self.glide = Some(Glide { is_paced, ..Glide::climb(since, until) });
     }
 
     pub(super) fn advance_glide(&mut self, at: &Context, mut glide: Glide, wanted: u32) {
@@ -50,18 +51,18 @@ impl Light {
             glide.until = at.now + QUICK;
         }
         let wanted = if at.now < self.foreign_until { wanted.max(self.step()) } else { wanted };
-        let is_unmeasured = self.is_coarse() && self.ramp.last_fall.is_none();
+        let is_unmeasured = self.is_coarse() && self.ramp.last_fall().is_none();
         let target = self.aim();
         let is_over = glide.advance(at.now, &mut self.ramp, &target, wanted, &at.agility);
         // The first fall only measures the device and warms the host up, and a coarse one has no second chance.
-        glide.starts_afresh = is_unmeasured && self.ramp.last_fall.is_some();
+        glide.starts_afresh = is_unmeasured && self.ramp.last_fall().is_some();
         self.glide = (!is_over).then_some(glide);
         self.last_glide_move = at.now;
     }
 
     /// Goes to the aim as quickly as shows no flash.
     pub fn hurry(&mut self, at: &Context) {
-        self.glide = Some(Glide::climb(at.now, at.now + at.agility.climb_time));
+        self.glide = Some(Glide { is_paced: true, ..Glide::climb(at.now, at.now + at.agility.climb_time) });
     }
 
     /// Whether a climb is under way that needs more moves than the refresh rate gives.

@@ -13,6 +13,9 @@ pub(super) const STEP: f64 = 0.018;
 const GENTLE_STEP: f64 = 0.008;
 /// Five falls a second, with room for the refresh that each write waits for.
 pub(crate) const FALL_INTERVAL: Duration = Duration::from_millis(206);
+const FALLS_A_SECOND: usize = 5;
+/// A fall may come this early, so that it can ride on a film's frame. The fifth then waits the longer.
+const EARLY: Duration = Duration::from_millis(10);
 
 /// How far one move may go.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -35,7 +38,10 @@ pub(crate) struct Ramp {
     pub ceiling: f32,
     /// When the backlight may next fall.
     pub next_fall: Duration,
-    pub last_fall: Option<Duration>,
+    /// The latest falls, the last one first.
+    falls: [Option<Duration>; FALLS_A_SECOND],
+    /// Whether fractions of a code reach the panel.
+    pub dithers: bool,
 }
 
 impl Ramp {
@@ -48,7 +54,8 @@ impl Ramp {
             gamma,
             ceiling: 255.0,
             next_fall: Duration::ZERO,
-            last_fall: None,
+            falls: [None; FALLS_A_SECOND],
+            dithers: true,
         }
     }
 
@@ -104,11 +111,19 @@ impl Ramp {
         self.slew(next, target, pace);
     }
 
+    pub fn last_fall(&self) -> Option<Duration> {
+        self.falls[0]
+    }
+
     pub fn note_fall(&mut self, now: Duration) {
-        self.last_fall = Some(now);
+        self.falls.rotate_right(1);
+        self.falls[0] = Some(now);
         let unseen = |fall: f32| Duration::try_from_secs_f32(STEP as f32 / fall).ok();
-        self.next_fall =
-            now + self.device.backlight.fastest_fall.and_then(unseen).unwrap_or_default().max(FALL_INTERVAL);
+        let interval = self.device.backlight.fastest_fall.and_then(unseen).unwrap_or_default();
+        self.next_fall = now + interval.max(FALL_INTERVAL - EARLY);
+        if let Some(fifth_last) = self.falls[FALLS_A_SECOND - 1] {
+            self.next_fall = self.next_fall.max(fifth_last + FALL_INTERVAL * FALLS_A_SECOND as u32);
+        }
     }
 
     /// Puts the backlight at `next`, and moves the curve as far toward its place as does not show.
@@ -126,7 +141,11 @@ impl Ramp {
         let least = (exact / together).max(alone.recip()).min(exact);
         let most = (exact * together).min(alone).max(exact);
         let goal = target.sent(self.scale_at(next));
+        // Rounding could make two codes of any more than one.
+        let max_codes = if self.dithers { f32::INFINITY } else { 1.0 };
         for (sent, goal) in self.sent.iter_mut().zip(goal) {
+            let matched = *sent * exact;
+            let goal = goal.clamp(matched.min(*sent - max_codes), matched.max(*sent + max_codes));
             *sent = goal.clamp(*sent * least, *sent * most).min(self.ceiling);
         }
         self.step = next;

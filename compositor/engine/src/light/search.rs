@@ -77,8 +77,9 @@ impl Search<'_> {
     }
 
     pub(super) fn fits(&self, shape: &Shape, scale: f32) -> bool {
-        let dither = if *shape == Shape::PLAIN { 0.0 } else { scale };
-        let seen = self.holds.apply(shape.seen(scale), shape.ceiling(scale));
+        let unheld = shape.seen(scale);
+        let seen = self.holds.apply(unheld, shape.ceiling(scale));
+        let dither = if *shape == Shape::PLAIN && seen == unheld { 0.0 } else { scale };
         // Only a darkening can stretch contrast, which would show as bands.
         let banded =
             shape.darkening.is_some() && seen.windows(2).any(|pair| (pair[1] - pair[0]) * self.allowance.detail > 1.0);

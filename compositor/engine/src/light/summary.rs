@@ -40,7 +40,7 @@ pub(crate) struct Summary {
 pub(crate) struct Allowance {
     squared_error: f32,
     highlight_loss: f32,
-    /// The same where the highlights are white. Nothing brighter can come, so it holds little back.
+    /// The same for white. Nothing brighter can come, so a curve that keeps to this need hold little back.
     white_loss: f32,
     pub detail: f32,
     tint: f32,
@@ -66,7 +66,7 @@ impl Allowance {
     pub fn less(self, reserve: f32) -> Self {
         let keep = 1.0 - reserve;
         Self {
-            squared_error: self.squared_error * keep * keep,
+            squared_error: self.squared_error * keep,
             highlight_loss: self.highlight_loss * keep,
             white_loss: self.white_loss * (1.0 - reserve.min(MAX_WHITE_RESERVE)),
             detail: 1.0 - (1.0 - self.detail) * keep,
@@ -100,6 +100,26 @@ fn luma_codes(pixels: &[Rgb]) -> Vec<u8> {
     codes
 }
 
+/// How often each code comes in red, green, blue and luma.
+fn histograms(pixels: &[Rgb], lumas: &[u8]) -> [[u32; 256]; 4] {
+    // Neighbours are often alike, and a count that is raised twice running has to wait for itself.
+    let mut sets = [[[0u32; 256]; 4]; 2];
+    let mut count = |set: usize, [red, green, blue]: Rgb, luma: u8| {
+        for (counts, code) in sets[set].iter_mut().zip([red, green, blue, luma]) {
+            counts[usize::from(code)] = counts[usize::from(code)].wrapping_add(1);
+        }
+    };
+    let ((pairs, last), (luma_pairs, last_luma)) = (pixels.as_chunks::<2>(), lumas.as_chunks::<2>());
+    for (pair, lumas) in pairs.iter().zip(luma_pairs) {
+        count(0, pair[0], lumas[0]);
+        count(1, pair[1], lumas[1]);
+    }
+    if let ([pixel], [luma]) = (last, last_luma) {
+        count(0, *pixel, *luma);
+    }
+    std::array::from_fn(|channel| std::array::from_fn(|code| sets[0][channel][code] + sets[1][channel][code]))
+}
+
 impl Summary {
     /// Of a whole frame.
     pub fn of(frame: &Picture) -> Self {
@@ -113,14 +133,9 @@ impl Summary {
 
     /// `side` is the width of one 16×16 tile in `pixels`.
     pub fn new(pixels: &Picture, side: usize, takes_worst: bool) -> Self {
-        let (mut counts, mut lumas) = ([[0u32; 256]; 3], [0u32; 256]);
         let codes = luma_codes(pixels.pixels());
-        for (&pixel, &code) in pixels.pixels().iter().zip(&codes) {
-            for channel in 0..3 {
-                counts[channel][usize::from(pixel[channel])] += 1;
-            }
-            lumas[usize::from(code)] += 1;
-        }
+        let [red, green, blue, lumas] = histograms(pixels.pixels(), &codes);
+        let counts = [red, green, blue];
         let values = 3.0 * pixels.pixels().len() as f32;
         Self {
             codes: std::array::from_fn(|code| counts.iter().map(|each| each[code] as f32).sum::<f32>() / values),
@@ -155,6 +170,11 @@ impl Summary {
 
     pub(super) fn mean_code(&self) -> f32 {
         self.codes.iter().enumerate().map(|(code, share)| code as f32 * share).sum()
+    }
+
+    /// The mean of how far each code lies above `start`.
+    pub(super) fn mean_above(&self, start: u8) -> f32 {
+        self.codes[usize::from(start)..].iter().enumerate().map(|(above, share)| above as f32 * share).sum()
     }
 
     /// The mean luma of the highlights.
@@ -194,8 +214,10 @@ impl Summary {
         }
         let [error, before, after] = [error, before, after].map(|sums| sums.iter().sum::<f32>());
         let (error, before, after) = (error + DITHER_VARIANCE * dither * dither, before + 1.0, after + 1.0);
-        let highlight_loss = if before > 255.5 { allowance.white_loss } else { allowance.highlight_loss };
-        let mut load = (error / allowance.squared_error).sqrt().max((1.0 - after / before) / highlight_loss);
+        let loss = 1.0 - after / before;
+        let white_loss = loss.max(1.0 - (seen[255] + 1.0) / 256.0);
+        let highlight_load = (loss / allowance.highlight_loss).min(white_loss / allowance.white_loss);
+        let mut load = (error / allowance.squared_error).sqrt().max(highlight_load);
         if load <= enough {
             load = load.max(self.tint_load(seen, dither, allowance, enough));
         }

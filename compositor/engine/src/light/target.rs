@@ -29,16 +29,15 @@ impl Target {
             return std::array::from_fn(|code| code as f32);
         }
         let seen = self.seen(scale);
-        let ceiling = self.shape.ceiling(scale);
-        let is_oled = self.shape.darkening.is_some();
-        let sent = |seen: f32| if is_oled { seen / scale } else { (seen / scale).min(255.0) };
-        if !self.whole {
-            return seen.map(sent);
+        if self.shape.darkening.is_some() {
+            return self.sent_to_oled(seen, scale);
         }
-        let whole = seen.map(|seen| if is_oled { seen.round() / scale } else { sent(seen).round() });
-        // Half a code is much of a dark colour's light, so rounding must keep to the holds too.
-        let rounded = whole.map(|sent| sent * scale);
-        let held = self.holds.apply(rounded, ceiling);
-        if held == rounded { whole } else { held.map(sent) }
+        if self.whole { self.holds.whole_codes(&seen, scale) } else { seen.map(|seen| (seen / scale).min(255.0)) }
+    }
+
+    /// There the codes that are seen are the ones that the panel gets.
+    fn sent_to_oled(&self, seen: Table, scale: f32) -> Table {
+        let seen = if self.whole { self.holds.whole_codes(&seen, 1.0) } else { seen };
+        seen.map(|seen| seen / scale)
     }
 }

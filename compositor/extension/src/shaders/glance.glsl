@@ -18,6 +18,9 @@ uniform sampler2D tex;
 
 // Smithay's map from the glance's pixels to the texture. It holds any crop, turn or flip.
 uniform mat3 tex_matrix;
+uniform float alpha;
+// The element's corner and size in the frame.
+uniform vec4 area;
 uniform vec2 frame_size;
 uniform vec2 glance_size;
 uniform float stride;
@@ -32,6 +35,11 @@ void main() {
     vec2 stagger = tile.yx - tile_step * lap;
     vec2 shift = lap - stride * floor((lap + 0.5) / stride);
     vec2 position = min((tile * tile_step + stagger) * 16.0 + (cell - tile * group) * stride + shift, frame_size - 1.0);
-    vec3 at = tex_matrix * vec3((position + 0.5) / frame_size * glance_size, 1.0);
-    gl_FragColor = vec4(texture2D(tex, at.xy).rgb, 1.0);
+    vec2 within = (position + 0.5 - area.xy) / area.zw;
+    vec4 colour = texture2D(tex, (tex_matrix * vec3(within * glance_size, 1.0)).xy);
+#if defined(NO_ALPHA)
+    colour.a = 1.0;
+#endif
+    vec2 is_inside = step(0.0, within) * step(within, vec2(1.0));
+    gl_FragColor = colour * alpha * is_inside.x * is_inside.y;
 }

@@ -11,7 +11,7 @@ use calloop::LoopHandle;
 use halflight_engine::Panel;
 use smithay::{
     backend::{
-        drm::{DrmNode, DrmSurface},
+        drm::{DrmDeviceFd, DrmNode, DrmSurface},
         egl::{EGLContext, EGLDevice, EGLDisplay, native::EGLNativeDisplay},
         input::{InputBackend, InputEvent},
         renderer::gles::GlesRenderer,
@@ -111,7 +111,7 @@ fn gles_renderer(native: impl EGLNativeDisplay + 'static) -> Result<GlesRenderer
 }
 
 /// A software renderer has none.
-pub fn render_node(renderer: &GlesRenderer) -> Option<DrmNode> {
+fn render_node(renderer: &GlesRenderer) -> Option<DrmNode> {
     EGLDevice::device_for_display(renderer.egl_context().display()).ok()?.try_get_render_node().ok()?
 }
 
@@ -196,15 +196,32 @@ impl Backend {
         matches!(self, Self::Drm(drm) if drm.pipes.iter().any(|pipe| pipe.output == *output && pipe.home != Some(mode)))
     }
 
-    pub fn present(&mut self, output: &Output, frame: &Frame) -> Result<Presented> {
+    pub fn present(&mut self, output: &Output, frame: &Frame, uses_overlays: bool) -> Result<Presented> {
         match self {
             Self::Drm(drm) => {
                 let pipe = drm.pipes.iter_mut().find(|pipe| pipe.output == *output);
-                pipe.context("the output is off")?.present(&mut drm.renderer, frame)
+                pipe.context("the output is off")?.present(&mut drm.renderer, frame, uses_overlays)
             }
             Self::Nested(nested) => nested.present(frame),
             Self::Headless(headless) => headless.present(output, frame),
         }
+    }
+
+    /// An output's CRTC, if it has one.
+    pub fn pipe(&mut self, output: &Output) -> Option<&mut drm::Pipe> {
+        self.drm()?.pipe(output)
+    }
+
+    /// The device on which clients should make their buffers.
+    pub fn gpu(&mut self) -> Option<DrmNode> {
+        match self {
+            Self::Drm(drm) => drm.gpu,
+            simulated => render_node(simulated.renderer()),
+        }
+    }
+
+    pub fn card(&mut self) -> Option<DrmDeviceFd> {
+        Some(self.drm()?.device_fd().clone())
     }
 
     fn drm(&mut self) -> Option<&mut drm::Drm> {
@@ -212,7 +229,7 @@ impl Backend {
     }
 
     pub fn set_lit(&mut self, output: &Output, lit: bool) {
-        if let Some(pipe) = self.drm().and_then(|drm| drm.pipe(output)) {
+        if let Some(pipe) = self.pipe(output) {
             pipe.set_lit(lit);
         }
     }

@@ -10,7 +10,7 @@ use smithay::{
             ext::{data_control::v1::server::*, idle_notify::v1::server::*, session_lock::v1::server::*},
             wp::{
                 content_type::v1::server::*, cursor_shape::v1::server::*, fractional_scale::v1::server::*,
-                idle_inhibit::zv1::server::*, linux_dmabuf::zv1::server::*, pointer_constraints::zv1::server::*,
+                idle_inhibit::zv1::server::*, keyboard_shortcuts_inhibit::zv1::server::*, linux_dmabuf::zv1::server::*, linux_drm_syncobj::v1::server::*, pointer_constraints::zv1::server::*,
                 pointer_gestures::zv1::server::*, presentation_time::server::*, primary_selection::zv1::server::*,
                 relative_pointer::zv1::server::*, security_context::v1::server::*, single_pixel_buffer::v1::server::*,
                 text_input::zv3::server::*, viewporter::server::*,
@@ -118,6 +118,13 @@ route! {
     object zwp_linux_buffer_params_v1::ZwpLinuxBufferParamsV1, dmabuf::DmabufParamsData;
     object zwp_linux_dmabuf_feedback_v1::ZwpLinuxDmabufFeedbackV1, dmabuf::DmabufFeedbackData;
     object wl_buffer::WlBuffer, Dmabuf;
+}
+route! {
+    to drm_syncobj::DrmSyncobjState;
+    global wp_linux_drm_syncobj_manager_v1::WpLinuxDrmSyncobjManagerV1, drm_syncobj::DrmSyncobjGlobalData;
+    object wp_linux_drm_syncobj_manager_v1::WpLinuxDrmSyncobjManagerV1, ();
+    object wp_linux_drm_syncobj_surface_v1::WpLinuxDrmSyncobjSurfaceV1, drm_syncobj::DrmSyncobjSurfaceData;
+    object wp_linux_drm_syncobj_timeline_v1::WpLinuxDrmSyncobjTimelineV1, drm_syncobj::DrmSyncobjTimelineData;
 }
 route! {
     to single_pixel_buffer::SinglePixelBufferState;

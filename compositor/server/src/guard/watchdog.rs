@@ -58,7 +58,7 @@ impl Watchdog {
         self.shared.stretch.store(self.stretches, Ordering::Relaxed);
     }
 
-    pub(super) fn leave_library(&self) {
+    pub fn leave_library(&self) {
         self.shared.stretch.store(OUTSIDE, Ordering::Relaxed);
     }
 }

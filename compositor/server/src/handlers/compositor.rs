@@ -10,7 +10,7 @@ use smithay::{
     wayland::{
         buffer::BufferHandler,
         compositor::{
-            CompositorClientState, CompositorHandler, CompositorState, SurfaceAttributes, get_parent,
+            CompositorClientState, CompositorHandler, CompositorState, SurfaceAttributes, add_pre_commit_hook, get_parent,
             is_sync_subsurface, with_states,
         },
         fractional_scale::FractionalScaleHandler,
@@ -47,6 +47,10 @@ impl CompositorHandler for State {
             .map(|data| &data.compositor)
             .or_else(of_xwayland)
             .expect("every client is inserted with one of these")
+    }
+
+    fn new_surface(&mut self, surface: &WlSurface) {
+        add_pre_commit_hook::<Self, _>(surface, |state, _, surface| state.await_buffer(surface));
     }
 
     fn commit(&mut self, surface: &WlSurface) {

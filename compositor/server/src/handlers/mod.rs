@@ -24,7 +24,7 @@ mod xwm;
 pub use security::ClientState;
 use security::is_trusted;
 use smithay::{
-    backend::renderer::{ImportMemWl, gles::GlesRenderer},
+    backend::renderer::ImportMemWl,
     input::SeatState,
     output::Output,
     reexports::wayland_server::{DisplayHandle, protocol::wl_surface::WlSurface},
@@ -33,7 +33,6 @@ use smithay::{
         compositor::CompositorState,
         content_type::ContentTypeState,
         cursor_shape::CursorShapeManagerState,
-        dmabuf::DmabufState,
         fractional_scale::FractionalScaleManagerState,
         idle_inhibit::IdleInhibitManagerState,
         idle_notify::IdleNotifierState,
@@ -60,7 +59,7 @@ use smithay::{
     },
 };
 
-use crate::state::{Loop, State};
+use crate::{backend::Backend, state::{Loop, State}};
 
 pub struct Protocols {
     pub seats: SeatState<State>,
@@ -69,7 +68,7 @@ pub struct Protocols {
     pub lock: Option<lock::Lock>,
     activation: XdgActivationState,
     compositor: CompositorState,
-    dmabuf: DmabufState,
+    dmabufs: dmabuf::Dmabufs,
     foreign: XdgForeignState,
     gamma_controls: gamma_control::Controls,
     idle_inhibitors: Vec<WlSurface>,
@@ -87,7 +86,7 @@ pub struct Protocols {
 }
 
 impl Protocols {
-    pub fn new(display: &DisplayHandle, renderer: &GlesRenderer, event_loop: &Loop) -> Self {
+    pub fn new(display: &DisplayHandle, backend: &mut Backend, event_loop: &Loop) -> Self {
         ContentTypeState::new::<State>(display);
         CursorShapeManagerState::new::<State>(display);
         FractionalScaleManagerState::new::<State>(display);
@@ -111,7 +110,7 @@ impl Protocols {
             lock: None,
             activation: XdgActivationState::new::<State>(display),
             compositor: CompositorState::new_v6::<State>(display),
-            dmabuf: dmabuf::offer(display, renderer),
+            dmabufs: dmabuf::offer(display, backend),
             foreign: XdgForeignState::new::<State>(display),
             gamma_controls: gamma_control::offer(display),
             idle_inhibitors: Vec::new(),
@@ -121,7 +120,7 @@ impl Protocols {
             power_controls: output_power::offer(display),
             screencopies: screencopy::offer(display),
             selections: selection::offer(display),
-            shm: ShmState::new::<State>(display, renderer.shm_formats()),
+            shm: ShmState::new::<State>(display, backend.renderer().shm_formats()),
             taskbars: foreign_toplevel::offer(display),
             virtual_keyboards: virtual_keyboard::Keyboards::default(),
             xdg_shell: XdgShellState::new_with_capabilities::<State>(display, xdg_shell::CAPABILITIES),

@@ -10,6 +10,8 @@ import {Sampler, sizeOf} from './sampler.js';
 
 /** Mutter takes a while to load a new colour profile, and does not say when it has. */
 const PROFILE_WAIT_MS = 1500;
+/** A sample waits this long after a frame for the next one, which it can copy. That covers film. */
+const FRAME_WAIT_MS = 50;
 
 /**
  * @typedef {import('gi://Clutter').default.StageView} View
@@ -43,6 +45,7 @@ export class Adapter {
     /** @type {import('./link.js').Layout | null} */
     #wantedSample = null;
     #hasChanged = true;
+    #paintedAtMs = 0;
     /**
      * The commit that waits to be shown, and whether a frame has taken it.
      *
@@ -66,6 +69,7 @@ export class Adapter {
 
         const {stage} = global;
         const monitors = global.backend.get_monitor_manager();
+        this.#keep(stage, stage.connect_after('paint-view', (_stage, view) => this.#copyIfWanted(view)));
         this.#keep(stage, stage.connect('after-paint', (_stage, view) => this.#handlePaint(view)));
         this.#keep(stage, native.connect_presented(stage, view => this.#handlePresented(view)));
         this.#keep(monitors, monitors.connect('monitors-changed', () => this.#describe()));
@@ -93,7 +97,7 @@ export class Adapter {
         switch (order.type) {
         case 'sample':
             this.#wantedSample = order;
-            this.#sampleIfDue();
+            this.#sampleSoon();
             break;
         case 'stop':
             this.#wantedSample = null;
@@ -234,16 +238,37 @@ export class Adapter {
     }
 
     /** @param {View} view */
+    #copyIfWanted(view) {
+        if (this.#wantedSample && view === this.#panel?.view)
+            this.#sampler?.copyFrame();
+    }
+
+    /** @param {View} view */
     #handlePaint(view) {
         if (!this.#sampler || view !== this.#panel?.view)
             return;
         this.#hasChanged = true;
-        this.#sampler.noteDamage();
+        this.#paintedAtMs = GLib.get_monotonic_time() / 1000;
+        this.#sampler.noteFrame();
         this.#link.expectAnswer();
-        if (!this.#wantedSample)
-            return;
         // The frame goes out first.
-        this.#sampleSource ||= GLib.idle_add(GLib.PRIORITY_DEFAULT, () => {
+        if (this.#wantedSample)
+            this.#sampleAfter(0);
+    }
+
+    #sampleSoon() {
+        const wait = this.#paintedAtMs + FRAME_WAIT_MS - GLib.get_monotonic_time() / 1000;
+        if (this.#sampler?.isStale && wait > 0)
+            this.#sampleAfter(wait);
+        else
+            this.#sampleIfDue();
+    }
+
+    /** @param {number} milliseconds */
+    #sampleAfter(milliseconds) {
+        if (this.#sampleSource)
+            GLib.source_remove(this.#sampleSource);
+        this.#sampleSource = GLib.timeout_add(GLib.PRIORITY_DEFAULT, milliseconds, () => {
             this.#sampleSource = 0;
             this.#sampleIfDue();
             return GLib.SOURCE_REMOVE;

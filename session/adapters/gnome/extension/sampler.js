@@ -1,4 +1,4 @@
-// Paints one monitor's part of the stage offscreen, and reads native pixels from it.
+// Keeps one monitor's part of the stage offscreen, and reads native pixels from it.
 
 import Clutter from 'gi://Clutter';
 import Cogl from 'gi://Cogl';
@@ -32,11 +32,12 @@ function lookupSource({width, height, stride, tile_step: tileStep}, frame) {
 
 /**
  * @param {Size} size
+ * @param {Cogl.PixelFormat} format
  * @returns {Cogl.Offscreen}
  */
-function makeOffscreen({width, height}) {
+function makeOffscreen({width, height}, format) {
     const context = global.stage.context.get_backend().get_cogl_context();
-    const offscreen = Cogl.Offscreen.new_with_texture(Cogl.Texture2D.new_with_size(context, width, height));
+    const offscreen = Cogl.Offscreen.new_with_texture(Cogl.Texture2D.new_with_format(context, width, height, format));
     offscreen.allocate();
     return offscreen;
 }
@@ -57,6 +58,8 @@ export class Sampler {
     /** @type {{offscreen: Cogl.Offscreen, pipeline: Cogl.Pipeline} | null} */
     #lattice = null;
     #isStale = true;
+    /** The frame that is going out has been copied. */
+    #hasCopied = false;
 
     /**
      * @param {import('./native.js').Native} native
@@ -67,11 +70,32 @@ export class Sampler {
         this.#native = native;
         this.#version = version;
         this.#view = view;
-        this.#frame = makeOffscreen(sizeOf(view));
+        // This is the screen's usual format, from which a copy converts nothing.
+        this.#frame = makeOffscreen(sizeOf(view), Cogl.PixelFormat.BGRX_8888);
     }
 
-    noteDamage() {
-        this.#isStale = true;
+    /** Copies the frame that has just been painted, which costs far less than painting it again. */
+    copyFrame() {
+        const painted = this.#view.get_framebuffer();
+        // A view that is turned, or that converts its colours, paints something else than the panel gets.
+        if (painted !== this.#view.get_onscreen() || this.#view.get_transform() !== 0)
+            return;
+        try {
+            this.#hasCopied = painted.blit(this.#frame, 0, 0, 0, 0, this.#frame.get_width(), this.#frame.get_height());
+        } catch {
+            // The driver cannot copy, so the stage is painted for each sample.
+        }
+    }
+
+    /** A frame has gone out. */
+    noteFrame() {
+        this.#isStale = !this.#hasCopied;
+        this.#hasCopied = false;
+    }
+
+    /** @returns {boolean} whether a sample would have to paint the stage */
+    get isStale() {
+        return this.#isStale;
     }
 
     /**
@@ -80,7 +104,7 @@ export class Sampler {
      */
     sample(layout) {
         this.#paint();
-        this.#lattice ??= {offscreen: makeOffscreen(layout), pipeline: this.#makePipeline(layout)};
+        this.#lattice ??= {offscreen: makeOffscreen(layout, Cogl.PixelFormat.RGBA_8888_PRE), pipeline: this.#makePipeline(layout)};
         const {offscreen, pipeline} = this.#lattice;
         offscreen.draw_textured_rectangle(pipeline, -1, 1, 1, -1, 0, 0, 1, 1);
         return this.#native.read_pixels(offscreen, Cogl.PixelFormat.RGBA_8888_PRE);

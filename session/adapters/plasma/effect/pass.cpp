@@ -5,10 +5,16 @@
 
 #include <QVector2D>
 
+#include <algorithm>
+#include <cmath>
+
 using namespace KWin;
 
 namespace Halflight
 {
+
+// The curve has an entry of ten bits for each code of ten bits, so that the shader filters nothing.
+constexpr int CURVE_ENTRIES = 1024;
 
 static const QByteArray VERTEX = R"(#version 140
 in vec4 position;
@@ -25,8 +31,8 @@ uniform highp sampler2D curve;
 out vec4 fragColor;
 void main()
 {
-    vec3 at = (texelFetch(frame, ivec2(gl_FragCoord.xy), 0).rgb * 255.0 + 0.5) / 256.0;
-    fragColor = vec4(texture(curve, vec2(at.r, 0.5)).r, texture(curve, vec2(at.g, 0.5)).g, texture(curve, vec2(at.b, 0.5)).b, 1.0);
+    ivec3 at = ivec3(texelFetch(frame, ivec2(gl_FragCoord.xy), 0).rgb * 1023.0 + 0.5);
+    fragColor = vec4(texelFetch(curve, ivec2(at.r, 0), 0).r, texelFetch(curve, ivec2(at.g, 0), 0).g, texelFetch(curve, ivec2(at.b, 0), 0).b, 1.0);
 }
 )";
 
@@ -97,14 +103,13 @@ bool Pass::Surface::allocate(GLenum format, const QSize &size)
 std::unique_ptr<Pass> Pass::create(const RenderTarget &target)
 {
     auto pass = std::make_unique<Pass>();
-    pass->m_curve = GLTexture::allocate(GL_RGBA16F, QSize(256, 1));
+    pass->m_curve = GLTexture::allocate(GL_RGB10_A2, QSize(CURVE_ENTRIES, 1));
     pass->m_curveShader = compile(CURVE);
     pass->m_sampleShader = compile(SAMPLE);
     if (!pass->m_curve || !pass->m_curveShader || !pass->m_sampleShader || !pass->m_frame.allocate(formatFor(target), target.size())) {
         return nullptr;
     }
-    pass->m_curve->setFilter(GL_LINEAR);
-    pass->m_curve->setWrapMode(GL_CLAMP_TO_EDGE);
+    pass->m_curve->setFilter(GL_NEAREST);
     pass->m_frame.texture->setContentTransform(target.transform());
     return pass;
 }
@@ -126,12 +131,17 @@ QSize Pass::size() const
 
 void Pass::setCurve(const Curve &curve)
 {
-    std::array<std::array<float, 4>, 256> texels{};
-    for (size_t code = 0; code < texels.size(); code++) {
-        texels[code] = {curve[code][0], curve[code][1], curve[code][2], 1};
+    std::array<GLuint, CURVE_ENTRIES> texels{};
+    for (size_t index = 0; index < texels.size(); index++) {
+        const float place = float(index) * 255 / (CURVE_ENTRIES - 1);
+        const size_t below = std::min(size_t(place), curve.size() - 2);
+        for (size_t channel = 0; channel < 3; channel++) {
+            const float value = std::lerp(curve[below][channel], curve[below + 1][channel], place - float(below));
+            texels[index] |= GLuint(std::lround(std::clamp(value, 0.0f, 1.0f) * (CURVE_ENTRIES - 1))) << (10 * channel);
+        }
     }
     m_curve->bind();
-    glTexSubImage2D(GL_TEXTURE_2D, 0, 0, 0, int(texels.size()), 1, GL_RGBA, GL_FLOAT, texels.data());
+    glTexSubImage2D(GL_TEXTURE_2D, 0, 0, 0, CURVE_ENTRIES, 1, GL_RGBA, GL_UNSIGNED_INT_2_10_10_10_REV, texels.data());
     m_curve->unbind();
 }
 

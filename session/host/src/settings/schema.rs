@@ -114,6 +114,7 @@ pub struct OutputRule {
     pub adaptive_sync: Option<bool>,
     /// On another compositor: whether a change of rate is known not to blank the panel.
     pub seamless: Option<bool>,
+    pub overlay_planes: Option<bool>,
     pub profile: Option<PathBuf>,
     pub enabled: Option<bool>,
     pub mode: Option<ModeChoice>,

@@ -3,13 +3,13 @@
 use halflight_engine::{Level, Picture, Quality};
 use halflight_tests::{
     devices::KeyCode,
-    laptop::{self, record, settle, shell, watch},
+    laptop::{self, record, settle, shell, size, watch},
     pictures::{self, difference, photo, photo_pixel},
     process::{Process, Signal},
     sleep, wait_for,
 };
 
-use super::session::{Kind, SIZE, Session, cpu_seconds, wakeups};
+use super::session::{Kind, Session, cpu_seconds, wakeups};
 
 type Check = fn(&mut Trial);
 
@@ -39,12 +39,13 @@ pub struct Trial {
 }
 
 fn still() -> Picture {
-    photo(SIZE, 1)
+    photo(size(), 1)
 }
 
 /// The left edge is a grey that stays.
 fn beside_grey(code: u8) -> Picture {
-    Picture::from_fn(SIZE.0, SIZE.1, |x, _| if x < SIZE.0 / 8 { [100; 3] } else { [code; 3] })
+    let (width, height) = size();
+    Picture::from_fn(width, height, |x, _| if x < width / 8 { [100; 3] } else { [code; 3] })
 }
 
 impl Trial {
@@ -231,7 +232,8 @@ fn another_console_pauses_it(trial: &mut Trial) {
 
 fn film_costs_little(trial: &mut Trial) {
     let kind = trial.session.kind;
-    let frame = |index: u32| Picture::from_fn(SIZE.0, SIZE.1, |x, y| photo_pixel(2, 200.0, x + index, y));
+    let (width, height) = size();
+    let frame = |index: u32| Picture::from_fn(width, height, |x, y| photo_pixel(2, 200.0, x + index, y));
     let frames: Vec<_> = [0, 2, 4, 6, 4, 2].map(frame).into();
     let cost = |trial: &mut Trial| {
         trial.session.play(&frames, |wait| {

@@ -15,7 +15,7 @@ use halflight_tests::{
     laptop::{self, is_guest, on_laptop, shell},
     pictures, program, repository,
 };
-use session::{Kind, SIZE};
+use session::Kind;
 
 /// The folder of a Debian system with the desktops and our package in it.
 fn root(suite: &'static str) -> String {
@@ -37,8 +37,7 @@ fn root(suite: &'static str) -> String {
 
 fn try_desktop(suite: &'static str, kind: Kind) {
     let root = if is_guest() { String::new() } else { root(suite) };
-    let size = format!("{}x{}", SIZE.0, SIZE.1);
-    on_laptop(&["--root", &root, "--systemd", "--machine", "intel", "--size", &size], || {
+    on_laptop(&["--root", &root, "--systemd", "--machine", "intel", "--size", kind.panel_size()], || {
         let mut trial = Trial::begin(kind);
         // A boot takes minutes, so one failure must not hide the rest.
         let mut failed = Vec::new();

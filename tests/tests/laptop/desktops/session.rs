@@ -6,14 +6,13 @@ use halflight_engine::Picture;
 use halflight_protocols::{OutputStatus, Status};
 use halflight_tests::{
     devices::{Device, KeyCode},
-    laptop::shell,
+    laptop::{self, shell},
     pictures::{self, from_bgra},
     process::Process,
     sleep, wait_for,
     x11::Viewer,
 };
 
-pub const SIZE: (u32, u32) = (640, 360);
 pub const FILM_FPS: f64 = 24.0;
 const HOME: &str = "/home/tester";
 
@@ -38,6 +37,11 @@ impl Kind {
             Self::Labwc => ("labwc", "labwc:wlroots", "WAYLAND_DISPLAY=wayland-0", "labwc"),
             Self::Hyprland => ("hyprland", "Hyprland", "WAYLAND_DISPLAY=wayland-1", "Hyprland"),
         }
+    }
+
+    /// On Plasma each move of the curve draws the screen twice, which in software takes too long at the larger size.
+    pub fn panel_size(self) -> &'static str {
+        if self == Self::Plasma { "320x180" } else { "640x360" }
     }
 
     /// The others have no adapter, and no brightness keys of their own.
@@ -186,7 +190,7 @@ impl Session {
             (Kind::Plasma, _) => {
                 let call = "-d org.kde.KWin -o /org/kde/KWin/ScreenShot2 -m org.kde.KWin.ScreenShot2.CaptureScreen";
                 self.run(&format!("gdbus call --session {call} eDP-1 {{}} 'handle 3' 3>&1 > /dev/null | cat > shot"));
-                from_bgra(SIZE, &fs::read(format!("{HOME}/shot")).unwrap())
+                from_bgra(laptop::size(), &fs::read(format!("{HOME}/shot")).unwrap())
             }
             _ => {
                 self.run("grim -l 0 shot.png");

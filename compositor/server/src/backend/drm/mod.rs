@@ -1,17 +1,19 @@
 //! The console: KMS for the picture, libinput for input, and libseat for the right to both.
 
 mod card;
+mod feedback;
+mod joint_commit;
 mod pipe;
 
 use anyhow::{Context, Result, anyhow};
 use calloop::LoopHandle;
 pub use card::has_card;
 use halflight_host::{now, sources::insert};
-use pipe::Pipe;
+pub use pipe::Pipe;
 use smithay::{
     backend::{
         allocator::gbm::GbmDevice,
-        drm::{DrmDevice, DrmDeviceFd, DrmEvent, DrmEventMetadata, DrmEventTime},
+        drm::{DrmDevice, DrmDeviceFd, DrmEvent, DrmEventMetadata, DrmEventTime, DrmNode},
         input::InputEvent,
         libinput::{LibinputInputBackend, LibinputSessionInterface},
         renderer::gles::GlesRenderer,
@@ -28,11 +30,13 @@ use smithay::{
 
 use smithay_drm_extras::drm_scanner::ConnectorScanner;
 
-use super::{BackendEvent, BackendHandler, gles_renderer};
+use super::{BackendEvent, BackendHandler, gles_renderer, render_node};
 
 pub struct Drm {
     pub pipes: Vec<Pipe>,
     pub renderer: GlesRenderer,
+    /// The render node, or the card's own where the renderer is software.
+    pub gpu: Option<DrmNode>,
     gbm: GbmDevice<DrmDeviceFd>,
     device: DrmDevice,
     scanner: ConnectorScanner,
@@ -50,6 +54,7 @@ impl Drm {
         let (device, flips) = DrmDevice::new(fd.clone(), true).context("cannot take over the graphics card")?;
         let gbm = GbmDevice::new(fd).context("cannot start GBM")?;
         let renderer = gles_renderer(gbm.clone())?;
+        let gpu = render_node(&renderer).or(DrmNode::from_file(&gbm).ok());
 
         let mut libinput = Libinput::new_with_udev(LibinputSessionInterface::from(session.clone()));
         libinput.udev_assign_seat(&session.seat()).map_err(|()| anyhow!("libinput cannot use {}", session.seat()))?;
@@ -77,7 +82,7 @@ impl Drm {
             }
         })?;
         let scanner = ConnectorScanner::new();
-        Ok(Self { pipes: Vec::new(), renderer, gbm, device, scanner, connected: Vec::new(), libinput, session })
+        Ok(Self { pipes: Vec::new(), renderer, gpu, gbm, device, scanner, connected: Vec::new(), libinput, session })
     }
 
     /// A connector that has the same modes as before keeps its output.
@@ -103,8 +108,12 @@ impl Drm {
         let crtc = crtcs.find(|&crtc| self.pipes.iter().all(|pipe| pipe.compositor.crtc() != crtc));
         let crtc = crtc.context("the graphics card can drive no more displays")?;
         let surface = self.device.create_surface(crtc, *mode.context("it has no such mode")?, &[connector.handle()])?;
-        self.pipes.push(Pipe::new(output, surface, &self.device, &self.gbm, &self.renderer)?);
+        self.pipes.push(Pipe::new(output, surface, &self.device, &self.gbm, &self.renderer, self.gpu)?);
         Ok(())
+    }
+
+    pub fn device_fd(&self) -> &DrmDeviceFd {
+        self.device.device_fd()
     }
 
     pub fn switch_console(&mut self, number: i32) {
@@ -115,9 +124,7 @@ impl Drm {
 
     fn finish_flip(&mut self, crtc: crtc::Handle, metadata: Option<DrmEventMetadata>) -> Option<BackendEvent> {
         let pipe = self.pipes.iter_mut().find(|pipe| pipe.compositor.crtc() == crtc)?;
-        if let Err(error) = pipe.compositor.frame_submitted() {
-            tracing::warn!("cannot finish a frame: {error}");
-        }
+        pipe.finish_flip();
         let output = pipe.output.clone();
         Some(match metadata {
             Some(DrmEventMetadata { time: DrmEventTime::Monotonic(time), sequence }) if !time.is_zero() => {
@@ -142,7 +149,7 @@ impl Drm {
         }
         // A flip that was under way when we left will never be announced.
         for pipe in &mut self.pipes {
-            let _ = pipe.compositor.frame_submitted();
+            pipe.finish_flip();
         }
     }
 }
