@@ -1,15 +1,19 @@
 //! Halflight beside Weston and sway, in one boot of the virtual laptop.
 
+use halflight_engine::{Picture, Rect};
 use halflight_tests::{
     desk::{DISPLAY, Desk},
     laptop::{self, record, settle, size, watch},
     pictures::{photo, terminal, white_page},
     process::{Process, figure},
-    sleep, wait_for,
+    sleep,
+    trace::Trace,
+    wait_for,
 };
 
 pub const CONTENDERS: [&str; 7] = ["weston", "sway", "sway+service", "off", "balanced", "fixed-rate", "shader"];
 const SECONDS: f64 = 3.0;
+const MOTION_SECONDS: f64 = 5.0;
 /// Two whole rounds of the seven blinks, of which one is sampled.
 const CARET_SECONDS: f64 = 7.0;
 /// A caret that appears has the light held for 8 s, and then an audit or two. That is paid only once.
@@ -55,17 +59,48 @@ fn caret_cpu(processes: &[Process], window: &mut Process) -> f64 {
     cpu(processes, || sleep(CARET_SECONDS))
 }
 
+fn load_reel(desk: &Desk, window: &mut Process, frames: [Picture; 4]) {
+    let mut numbers = 0..;
+    let paths = frames.map(|frame| desk.save(&format!("frame-{}.png", numbers.next().unwrap()), &frame));
+    let reel = [0, 1, 2, 3, 2, 1].map(|index| paths[index].to_str().unwrap());
+    window.order(&format!("reel {}", reel.join(" ")));
+}
+
 /// A pan to and fro, in which every pixel changes with each frame.
-fn load_film(desk: &Desk, window: &mut Process) {
-    let (width, height) = size();
+fn load_film(desk: &Desk, window: &mut Process, (width, height): (u32, u32)) {
     let wide = photo((width + 8, height), 1);
-    let frame = |x| {
-        desk.save(&format!("frame-{x}.png"), &wide.crop(halflight_engine::Rect { x, y: 0, width, height }))
-            .display()
-            .to_string()
-    };
-    let frames = [0, 2, 4, 6].map(frame);
-    window.order(&format!("reel {}", [0, 1, 2, 3, 2, 1].map(|index| frames[index].as_str()).join(" ")));
+    load_reel(desk, window, [0, 2, 4, 6].map(|x| wide.crop(Rect { x, y: 0, width, height })));
+}
+
+/// The CPU from the first frame of what has been loaded, over [`MOTION_SECONDS`].
+fn play(name: &str, processes: &[Process], window: &mut Process, fps: u32) -> (f64, Trace) {
+    let mut used = 0.0;
+    let trace = record(name, || {
+        used = cpu(processes, || {
+            window.say(&format!("play {fps}"));
+            sleep(MOTION_SECONDS);
+        });
+    });
+    (used, trace)
+}
+
+fn scroll(desk: &Desk, processes: &[Process], page: fn((u32, u32)) -> Picture) -> f64 {
+    let (width, height) = size();
+    let tall = page((width, height + 24));
+    let mut window = desk.window("page", &page(size()));
+    settle();
+    load_reel(desk, &mut window, [0, 8, 16, 24].map(|y| tall.crop(Rect { x: 0, y, width, height })));
+    play("scroll", processes, &mut window, 60).0
+}
+
+/// The film covers about half of a dark page.
+fn film_in_window(desk: &Desk, processes: &[Process]) -> f64 {
+    let (width, height) = size();
+    let mut window = desk.window("page", &terminal(size()));
+    settle();
+    window.order(&format!("inset {} {}", width / 8, height / 8));
+    load_film(desk, &mut window, (width * 7 / 10, height * 7 / 10));
+    play("window", processes, &mut window, 30).0
 }
 
 /// From commit to presentation, for frames that come at no particular moment.
@@ -80,21 +115,18 @@ fn latency(window: &mut Process) -> f64 {
 
 /// `chosen` names the contenders to run beside Weston, or is empty for all.
 pub fn cost(chosen: &[String]) {
-    println!(
-        "{:14}{:>10}{:>10}{:>10}{:>10}{:>12}{:>12}{:>10}{:>10}",
-        "", "film ms/s", "× Weston", "frames/s", "Hz", "latency ms", "caret ms/s", "wake-ups", "RSS MB"
-    );
-    let mut weston = f64::NAN;
+    let motions = ["film", "in a window", "white scroll", "dark scroll"];
+    let rest = ["commits/s", "Hz", "latency ms", "caret ms/s", "wake-ups", "RSS MB"];
+    println!("ms of CPU a second, and times Weston's:");
+    println!("{:14}{}{}", "", motions.map(|name| format!("{name:>14}")).concat(), rest.map(|name| format!("{name:>12}")).concat());
+    let mut westons = [f64::NAN; 4];
     let runs = |name: &&str| *name == "weston" || chosen.is_empty() || chosen.iter().any(|each| each == name);
     for contender in CONTENDERS.into_iter().filter(runs) {
         let (processes, desk) = start(contender);
         let mut window = desk.window("film", &photo(size(), 1));
         settle();
-        load_film(&desk, &mut window);
-        window.say("play 30");
-        sleep(6.0);
-        let mut film = 0.0;
-        let trace = record("film", || film = cpu(&processes, || sleep(SECONDS)));
+        load_film(&desk, &mut window, size());
+        let (film, trace) = play("film", &processes, &mut window, 30);
         let megabytes = processes.iter().map(|process| figure(process.id(), "VmRSS")).sum::<u64>() as f64 / 1024.0;
         let latency = latency(&mut window);
         desk.show(&mut window, &photo(size(), 1));
@@ -105,12 +137,18 @@ pub fn cost(chosen: &[String]) {
         let wakeups = || processes.iter().map(Process::wakeups).sum::<u64>();
         let before = wakeups();
         sleep(SECONDS);
-        weston = if contender == "weston" { film } else { weston };
-        let (ratio, frames, hz) = (film / weston, trace.count("frame") as f64 / SECONDS, trace.refresh_hz());
-        println!(
-            "{contender:14}{film:10.1}{ratio:10.2}{frames:10.1}{hz:10.1}{latency:12.1}{caret:12.2}{:10}{megabytes:10.1}",
-            wakeups() - before
-        );
+        let woken = (wakeups() - before) as f64;
+        drop(window);
+
+        let in_window = film_in_window(&desk, &processes);
+        let used = [film, in_window, scroll(&desk, &processes, white_page), scroll(&desk, &processes, terminal)];
+        if contender == "weston" {
+            westons = used;
+        }
+        let motions = [0, 1, 2, 3].map(|index| format!("{:8.0}{:6.2}", used[index], used[index] / westons[index]));
+        let commits = trace.count("frame") as f64 / MOTION_SECONDS;
+        let rest = [commits, trace.refresh_hz(), latency, caret, woken, megabytes].map(|figure| format!("{figure:12.1}"));
+        println!("{contender:14}{}{}", motions.concat(), rest.concat());
     }
 }
 
@@ -140,7 +178,7 @@ pub fn mixed() {
             for (picture, activity, seconds) in &acts {
                 desk.show(&mut window, picture);
                 if activity.starts_with("play") {
-                    load_film(&desk, &mut window);
+                    load_film(&desk, &mut window, size());
                 }
                 window.say(activity);
                 sleep(*seconds);

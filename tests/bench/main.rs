@@ -76,7 +76,7 @@ fn main() -> ExitCode {
         "cost" if is_guest() => laptop::cost(rest),
         "caret" if is_guest() => laptop::caret(),
         "mixed" if is_guest() => laptop::mixed(),
-        "cost" => on_laptop("320x180"),
+        "cost" => assert!(boot(part, &["--machine", "intel"], &words).status().unwrap().success()),
         "mixed" => {
             for machine in if rest.is_empty() { &["ideal", "intel", "amd"] } else { &words[1..] } {
                 println!("mixed use on {machine}, by the virtual panel's model:");

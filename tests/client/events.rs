@@ -7,7 +7,7 @@ use std::{
 
 use halflight_protocols::hints::client::{halflight_hints_manager_v1::*, halflight_hints_v1::*};
 use wayland_client::{
-    Connection, Dispatch, QueueHandle, WEnum, delegate_noop, event_created_child,
+    Connection, Dispatch, QueueHandle, WEnum, event_created_child,
     globals::GlobalListContents,
     protocol::{wl_buffer::WlBuffer, wl_surface::WlSurface, *},
 };
@@ -16,6 +16,7 @@ use wayland_protocols::{
     wp::{
         content_type::v1::client::*,
         idle_inhibit::zv1::client::*,
+        keyboard_shortcuts_inhibit::zv1::client::*,
         presentation_time::client::{wp_presentation, wp_presentation_feedback as feedback},
         security_context::v1::client::*,
         single_pixel_buffer::v1::client::*,
@@ -73,7 +74,12 @@ on!(wl_pointer::WlPointer, (), |app, _, ()|
         app.serial = serial;
         println!("button {button}");
     },
+    wl_pointer::Event::Motion { surface_x, .. } => println!("motion {surface_x:.0}"),
     wl_pointer::Event::Axis { value, .. } => println!("scroll {value}")
+);
+on!(zwp_keyboard_shortcuts_inhibitor_v1::ZwpKeyboardShortcutsInhibitorV1, (), |_, _, ()|
+    zwp_keyboard_shortcuts_inhibitor_v1::Event::Active => println!("shortcuts ours"),
+    zwp_keyboard_shortcuts_inhibitor_v1::Event::Inactive => println!("shortcuts taken back")
 );
 on!(wl_touch::WlTouch, (), |_, _, ()| wl_touch::Event::Down { x, y, .. } => println!("touch {x:.0} {y:.0}"));
 
@@ -118,11 +124,13 @@ impl Dispatch<wl_data_device::WlDataDevice, ()> for App {
     event_created_child!(App, wl_data_device::WlDataDevice, [wl_data_device::EVT_DATA_OFFER_OPCODE => (wl_data_offer::WlDataOffer, ())]);
 }
 
-macro_rules! ignore {
-    ($($proxy:ty,)+) => { $(delegate_noop!(App: ignore $proxy);)+ };
+macro_rules! ignore_events {
+    ($($proxy:ty,)+) => { $(wayland_client::delegate_noop!(App: ignore $proxy);)+ };
 }
 
-ignore!(
+pub(crate) use ignore_events;
+
+ignore_events!(
     ext_session_lock_manager_v1::ExtSessionLockManagerV1,
     ext_session_lock_v1::ExtSessionLockV1,
     wl_compositor::WlCompositor,
@@ -130,6 +138,9 @@ ignore!(
     wl_data_offer::WlDataOffer,
     wl_output::WlOutput,
     wl_shm::WlShm,
+    wl_subcompositor::WlSubcompositor,
+    wl_subsurface::WlSubsurface,
+    zwp_keyboard_shortcuts_inhibit_manager_v1::ZwpKeyboardShortcutsInhibitManagerV1,
     wl_shm_pool::WlShmPool,
     wp_content_type_manager_v1::WpContentTypeManagerV1,
     wp_content_type_v1::WpContentTypeV1,

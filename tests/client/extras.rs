@@ -10,6 +10,7 @@
 //! | `activate` | asks for a token, and prints it |
 //! | `activate TOKEN` | asks for the focus with it |
 //! | `inhibit` | inhibits idleness |
+//! | `shortcuts` | asks for the compositor's shortcuts |
 //! | `power N` | turns the first output off for 0, or on |
 //! | `point X Y`, `button CODE N` | works a virtual pointer, in thousandths of the desktop |
 //! | `move`, `drag TEXT` | answers the last button with a move, or a drag of that text |
@@ -30,6 +31,7 @@ use wayland_protocols::{
     wp::{
         content_type::v1::client::{wp_content_type_manager_v1::WpContentTypeManagerV1, wp_content_type_v1::Type},
         idle_inhibit::zv1::client::zwp_idle_inhibit_manager_v1::ZwpIdleInhibitManagerV1,
+        keyboard_shortcuts_inhibit::zv1::client::zwp_keyboard_shortcuts_inhibit_manager_v1::ZwpKeyboardShortcutsInhibitManagerV1,
         security_context::v1::client::wp_security_context_manager_v1::WpSecurityContextManagerV1,
     },
     xdg::activation::v1::client::xdg_activation_v1::XdgActivationV1,
@@ -104,6 +106,10 @@ impl App {
             "activate" if rest.is_empty() => self.bind::<XdgActivationV1>().get_activation_token(queue, ()).commit(),
             "activate" => self.bind::<XdgActivationV1>().activate(rest.into(), &self.surface),
             "inhibit" => drop(self.bind::<ZwpIdleInhibitManagerV1>().create_inhibitor(&self.surface, queue, ())),
+            "shortcuts" => {
+                let manager = self.bind::<ZwpKeyboardShortcutsInhibitManagerV1>();
+                manager.inhibit_shortcuts(&self.surface, self.seat.as_ref().unwrap(), queue, ());
+            }
             "power" => {
                 let control =
                     self.bind::<ZwlrOutputPowerManagerV1>().get_output_power(&self.bind::<WlOutput>(), queue, ());

@@ -4,6 +4,7 @@
 //! | --- | --- |
 //! | `show PNG` | shows the picture, stretched over the window |
 //! | `reel PNG…` | takes these as the frames to play |
+//! | `inset X Y` | leaves the window as it is, and draws in a subsurface there from now on |
 //! | `solid R G B` | shows a single-pixel buffer |
 //! | `play FPS` | redraws the whole window on its own clock |
 //! | `timed FPS` | the same, and prints the milliseconds from each commit to its presentation |
@@ -17,10 +18,13 @@
 //!
 //! The other files have more. It prints what the compositor tells it, an event a line. Its argument is its app id.
 
+mod capture;
 mod events;
 mod extras;
+mod gpu;
 mod hostile;
 mod typing;
+mod workspaces;
 
 use std::{
     fs::File,
@@ -41,7 +45,7 @@ use wayland_client::{
     protocol::{
         wl_buffer::WlBuffer, wl_compositor::WlCompositor, wl_data_device::WlDataDevice,
         wl_data_device_manager::WlDataDeviceManager, wl_data_offer::WlDataOffer, wl_seat::WlSeat, wl_shm,
-        wl_surface::WlSurface,
+        wl_subcompositor::WlSubcompositor, wl_surface::WlSurface,
     },
 };
 use wayland_protocols::{
@@ -81,6 +85,8 @@ struct App {
     /// Of the last button.
     serial: u32,
     others: Vec<hostile::Extra>,
+    bar: workspaces::Bar,
+    gpu: Option<gpu::Gpu>,
     surface: WlSurface,
     window: XdgSurface,
     toplevel: XdgToplevel,
@@ -92,9 +98,20 @@ struct App {
     next_frame: Instant,
 }
 
+fn bgra(picture: &image::RgbImage) -> Vec<u8> {
+    picture.pixels().flat_map(|pixel| [pixel[2], pixel[1], pixel[0], 255]).collect()
+}
+
 impl App {
+    fn buffer(&self, picture: &image::RgbImage) -> WlBuffer {
+        match &self.gpu {
+            Some(gpu) => gpu.buffer(self, picture.dimensions(), &bgra(picture)).0,
+            None => self.shm_buffer(picture),
+        }
+    }
+
     fn shm_buffer(&self, picture: &image::RgbImage) -> WlBuffer {
-        let bytes: Vec<u8> = picture.pixels().flat_map(|pixel| [pixel[2], pixel[1], pixel[0], 255]).collect();
+        let bytes = bgra(picture);
         let mut file = File::from(rustix::fs::memfd_create("picture", rustix::fs::MemfdFlags::CLOEXEC).unwrap());
         file.write_all(&bytes).unwrap();
         let shm: wl_shm::WlShm = self.globals.bind(&self.queue, 1..=1, ()).unwrap();
@@ -132,6 +149,17 @@ impl App {
         }
     }
 
+    fn open_inset(&mut self, x: i32, y: i32) {
+        let inset = self.compositor.create_surface(&self.queue, ());
+        let subsurface = self.bind::<WlSubcompositor>().get_subsurface(&inset, &self.surface, &self.queue, ());
+        subsurface.set_position(x, y);
+        subsurface.set_desync();
+        self.surface.commit();
+        self.surface = inset;
+        self.viewport = None;
+        self.buffers.clear();
+    }
+
     fn open_popup(&self, x: i32, y: i32) {
         let positioner = self.shell.create_positioner(&self.queue, ());
         positioner.set_size(40, 40);
@@ -153,25 +181,26 @@ impl App {
         let number = |index| rest.split(' ').nth(index).unwrap().parse::<f64>().unwrap();
         if command == "sync" {
             return drop(self.connection.display().sync(&self.queue, "synced"));
-        } else if self.obey_extra(command, rest) || self.obey_hostile(command, rest) || self.obey_typing(command, rest)
-        {
+        }
+        let others = [Self::obey_extra, Self::obey_hostile, Self::obey_typing, Self::obey_gpu, Self::obey_capture, Self::obey_bar];
+        if others.iter().any(|obey| obey(self, command, rest)) {
             return;
         }
         self.activity = Activity::Still;
         match command {
             "show" => {
                 let mut picture = image::open(rest).unwrap().into_rgb8();
-                self.buffers = vec![self.shm_buffer(&picture)];
+                self.buffers = vec![self.buffer(&picture)];
                 for (x, y) in
                     (CARET.0..CARET.0 + CARET.2).flat_map(|x| (CARET.1..CARET.1 + CARET.3).map(move |y| (x, y)))
                 {
                     picture.put_pixel(x as u32, y as u32, image::Rgb([128; 3]));
                 }
-                self.buffers.push(self.shm_buffer(&picture));
+                self.buffers.push(self.buffer(&picture));
             }
             "reel" => {
                 self.buffers =
-                    rest.split(' ').map(|path| self.shm_buffer(&image::open(path).unwrap().into_rgb8())).collect()
+                    rest.split(' ').map(|path| self.buffer(&image::open(path).unwrap().into_rgb8())).collect()
             }
             "solid" => {
                 let manager: WpSinglePixelBufferManagerV1 = self.globals.bind(&self.queue, 1..=1, ()).unwrap();
@@ -185,6 +214,7 @@ impl App {
             "caret" => self.activity = Activity::Caret,
             "still" => {}
             "popup" => return self.open_popup(number(0) as i32, number(1) as i32),
+            "inset" => return self.open_inset(number(0) as i32, number(1) as i32),
             "fullscreen" => return self.toplevel.set_fullscreen(None),
             "exit" => std::process::exit(number(0) as i32),
             _ => panic!("unknown command {line:?}"),
@@ -230,6 +260,8 @@ fn main() {
         hints: None,
         serial: 0,
         others: Vec::new(),
+        bar: workspaces::Bar::default(),
+        gpu: None,
         size: None,
         buffers: Vec::new(),
         frames: 0,

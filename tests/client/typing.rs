@@ -17,7 +17,7 @@ use crate::{App, events::on};
 
 impl App {
     /// Returns false for a command that is not one of these.
-    pub fn obey_typing(&self, command: &str, rest: &str) -> bool {
+    pub fn obey_typing(&mut self, command: &str, rest: &str) -> bool {
         match (command, &self.seat) {
             ("field", Some(seat)) => drop(self.bind::<ZwpTextInputManagerV3>().get_text_input(seat, &self.queue, ())),
             ("method", Some(seat)) => {

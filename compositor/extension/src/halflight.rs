@@ -279,6 +279,12 @@ impl Halflight {
         self.host.output(&output.name()).map(|output| output.controller())
     }
 
+    /// For `halflight`, which offers it to a kiosk's administrator.
+    #[doc(hidden)]
+    pub fn status(&self) -> halflight_protocols::Status {
+        self.host.status()
+    }
+
     /// For `halflight`, whose desktop has its settings in the same file. Each reload gives a new value.
     #[doc(hidden)]
     pub fn settings(&self) -> &Rc<Settings> {

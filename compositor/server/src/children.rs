@@ -44,6 +44,8 @@ struct Kept {
     /// `None` while it waits to be started again.
     child: Option<Child>,
     started: Duration,
+    /// We have killed it, for it to be started again.
+    was_killed: bool,
 }
 
 pub struct Children {
@@ -70,7 +72,9 @@ impl Children {
         let mut command = Command::new(&words[0]);
         let files = self.files;
         // These would lead a client to the desktop that we are nested in, or to our own unit.
-        command.env_remove("DISPLAY").env_remove("WAYLAND_SOCKET").env_remove("NOTIFY_SOCKET");
+        for variable in ["DISPLAY", "WAYLAND_SOCKET", "NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID"] {
+            command.env_remove(variable);
+        }
         command.args(&words[1..]).envs(&self.environment);
         // SAFETY: this makes one system call, and neither allocates nor locks.
         unsafe { command.pre_exec(move || Ok(setrlimit(Resource::Nofile, files)?)) };
@@ -79,7 +83,7 @@ impl Children {
 
     fn keep(&mut self, command: Vec<OsString>, is_app: bool) -> Result<()> {
         let child = Some(self.spawn(&command)?);
-        self.kept.push(Kept { command, is_app, child, started: now() });
+        self.kept.push(Kept { command, is_app, child, started: now(), was_killed: false });
         Ok(())
     }
 
@@ -90,10 +94,8 @@ impl Children {
             _ if kiosk => self.keep(command.into(), true)?,
             _ => self.others.push(self.spawn(command)?),
         }
-        if !kiosk {
-            for command in &settings.desktop.startup {
-                self.run(command);
-            }
+        for command in &settings.desktop.startup {
+            self.run(command);
         }
         // With `exec` the keyboard itself, and not its shell, gets the signal at our exit.
         settings
@@ -112,6 +114,15 @@ impl Children {
         self.others.extend(started.inspect_err(|error| tracing::warn!("{error}; name a terminal in TERMINAL")));
     }
 
+    pub fn kill_and_restart_app(&mut self) {
+        for kept in self.kept.iter_mut().filter(|kept| kept.is_app) {
+            if let Some(child) = &mut kept.child {
+                let _ = child.kill();
+                kept.was_killed = true;
+            }
+        }
+    }
+
     /// Collects the children that have ended. Gives the kiosk app's status if that ends the session.
     pub fn reap(&mut self, restart_app: bool) -> Option<u8> {
         self.others.retain_mut(|child| matches!(child.try_wait(), Ok(None)));
@@ -120,7 +131,8 @@ impl Children {
             let Some(Ok(Some(status))) = kept.child.as_mut().map(Child::try_wait) else { return true };
             let code = status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1) as u8;
             // A keyboard that the shell could not start will not start the next time either.
-            let again = if kept.is_app { restart_app } else { !matches!(code, 126 | 127) };
+            let was_killed = std::mem::take(&mut kept.was_killed);
+            let again = if kept.is_app { restart_app || was_killed } else { !matches!(code, 126 | 127) };
             if again {
                 tracing::warn!("{:?} ended with status {code}, and is started again", kept.command);
             } else if kept.is_app {

@@ -167,6 +167,7 @@ impl State {
             self.tell_entries(index, &pieces);
             self.send_dmabuf_feedback(&output, &pieces);
             self.serve_screencopies(&output);
+            self.serve_image_copies(&output);
         }
         Ok(())
     }

@@ -12,9 +12,11 @@ mod guard;
 mod handlers;
 mod input;
 mod key_hint;
+mod kiosk;
 mod options;
 mod outputs;
 mod scene;
+mod screen_copy;
 mod session;
 mod shell;
 mod state;
@@ -25,6 +27,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 use calloop::EventLoop;
 use halflight_host::signals;
+use kiosk::StatusSocket;
 use options::Options;
 use state::State;
 
@@ -63,6 +66,9 @@ fn run(options: &Options) -> Result<ExitCode> {
     state.catch_up();
     return_free_memory();
     state.start_xwayland();
+    let open = |path| StatusSocket::open(path, &event_loop.handle());
+    let _status_socket = options.status_socket.as_deref().map(open).transpose()?;
+    session::feed_watchdog(&event_loop.handle())?;
     session::announce(&state.children.environment, options.session);
     state.children.start(&options.command, options.kiosk, &state.settings)?;
 

@@ -46,6 +46,9 @@ pub struct Options {
     /// Show COMMAND fullscreen, and exit with its status
     #[arg(long, requires = "command")]
     pub kiosk: bool,
+    /// Give the status to any user who connects to this socket
+    #[arg(long, value_name = "PATH")]
+    pub status_socket: Option<PathBuf>,
     /// Be the login session: give WAYLAND_DISPLAY to systemd's user manager and to D-Bus
     #[arg(long)]
     pub session: bool,

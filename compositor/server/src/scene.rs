@@ -204,6 +204,7 @@ impl State {
         let hinted = is_open && slots.is_empty() && self.settings.desktop.key_hint;
         let hint_at = hinted.then(|| pieces.iter().position(is_covered).unwrap_or(pieces.len()));
 
+        let with_cursor = with_cursor && !(self.kiosk.is_some() && self.settings.kiosk.hide_cursor);
         let renderer = self.backend.renderer();
         let mut elements = if with_cursor { self.cursor.elements(renderer, output) } else { Vec::new() };
         for index in 0..=pieces.len() {

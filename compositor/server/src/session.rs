@@ -1,11 +1,15 @@
-//! Tells systemd and D-Bus that the desktop is ready, and that it has gone.
+//! Tells systemd and D-Bus that the desktop is ready, that it lives, and that it has gone.
 
 use std::{
     collections::BTreeMap,
     process::{Command, Stdio},
 };
 
+use anyhow::Result;
+use calloop::timer::{TimeoutAction, Timer};
 use sd_notify::NotifyState;
+
+use crate::state::{Loop, insert};
 
 /// What clients need to know of the desktop.
 pub type Environment = BTreeMap<&'static str, String>;
@@ -35,6 +39,16 @@ pub fn announce(environment: &Environment, is_login_session: bool) {
     }
     let _ = sd_notify::notify(&[NotifyState::Ready]);
     tracing::info!("ready on WAYLAND_DISPLAY={}", environment["WAYLAND_DISPLAY"]);
+}
+
+/// The event loop itself feeds a unit's watchdog, so that systemd restarts a compositor that hangs.
+pub fn feed_watchdog(event_loop: &Loop) -> Result<()> {
+    let Some(patience) = sd_notify::watchdog_enabled() else { return Ok(()) };
+    insert(event_loop, Timer::immediate(), move |_, (), _| {
+        let _ = sd_notify::notify(&[NotifyState::Watchdog]);
+        TimeoutAction::ToDuration(patience / 3)
+    })?;
+    Ok(())
 }
 
 pub fn withdraw(environment: &Environment, is_login_session: bool) {

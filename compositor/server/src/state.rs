@@ -26,6 +26,7 @@ use crate::{
     handlers::{ClientState, Protocols},
     input::Input,
     key_hint::KeyHint,
+    kiosk::Kiosk,
     options::Options,
     outputs::Head,
     shell::Shell,
@@ -52,6 +53,7 @@ pub struct State {
     pub cursor: Cursor,
     pub key_hint: KeyHint,
     pub input: Input,
+    pub kiosk: Option<Kiosk>,
     pub protocols: Protocols,
     pub turns: Turns,
     pub watchdog: Watchdog,
@@ -93,6 +95,7 @@ impl State {
             cursor: Cursor::new(backend.renderer()),
             key_hint: KeyHint::default(),
             input: Input::new(&display, &mut protocols.seats)?,
+            kiosk: options.kiosk.then(|| Kiosk::new(&event_loop)).transpose()?,
             protocols,
             turns: Turns::default(),
             watchdog: Watchdog::default(),
@@ -111,7 +114,9 @@ impl State {
         self.configure_input();
         self.key_hint = KeyHint::new(&self.input.bindings);
         self.shell.layout.arrangement = self.settings.desktop.layout;
+        self.shell.float_rules = self.settings.float_rules();
         self.follow_output_rules();
+        self.follow_schedule();
         self.shell.stale = true;
     }
 
@@ -165,11 +170,12 @@ impl State {
         self.children.restart_due();
         self.pair_x11_windows();
         self.settle();
+        let kiosk_deadline = self.tend_kiosk();
         self.run_frames();
         self.confirm_lock();
         let wait = self.halflight.idle(self.backend.renderer());
         let _ = self.display.flush_clients();
-        let timers = [self.switching_until, self.children.deadline(), self.repeat_deadline()];
+        let timers = [self.switching_until, self.children.deadline(), self.repeat_deadline(), kiosk_deadline];
         let deadlines = self.heads.iter().map(Head::deadline).chain(timers);
         deadlines.flatten().map(|deadline| deadline.saturating_sub(now())).chain(wait).min()
     }

@@ -43,7 +43,8 @@ fn percent(share: f64) -> f64 {
 }
 
 pub fn show(json: bool) -> Result<()> {
-    let (status, mut out) = (with_estimate(host::connect()?.status()?), io::stdout().lock());
+    let status = with_estimate(host::status()?);
+    let mut out = io::stdout().lock();
     if json {
         return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&status)?)?);
     }

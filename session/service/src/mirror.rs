@@ -7,6 +7,8 @@ use rustix::fs::{MemfdFlags, memfd_create};
 
 /// The longest side of a screen, in pixels.
 pub const MAX_SIDE: u32 = 16_384;
+/// The side of the squares of the screen whose samples lie together in a glance.
+const TILE: u32 = 16;
 /// Rows are read and compared so many at a time, which stays in the processor's cache.
 const BAND_ROWS: usize = 32;
 
@@ -55,10 +57,19 @@ impl Mirror {
         self.shape.size
     }
 
-    pub fn pixel(&self, x: u32, y: u32) -> Rgb {
+    fn row(&self, y: u32) -> &[[u8; 4]] {
         let row = if self.shape.is_upside_down { self.shape.size.1 - 1 - y } else { y };
-        let word = self.bytes[row as usize * self.shape.stride..].as_chunks().0[x as usize];
-        self.shape.shifts.map(|shift| (u32::from_le_bytes(word) >> shift) as u8)
+        &self.bytes[row as usize * self.shape.stride..].as_chunks().0[..self.shape.size.0 as usize]
+    }
+
+    fn unpack(&self, word: [u8; 4]) -> Rgb {
+        let [red, green, blue] = self.shape.shifts;
+        let word = u32::from_le_bytes(word);
+        [(word >> red) as u8, (word >> green) as u8, (word >> blue) as u8]
+    }
+
+    fn pixel(&self, x: u32, y: u32) -> Rgb {
+        self.unpack(self.row(y)[x as usize])
     }
 
     /// Reads some rows again, and counts the pixels that differ.
@@ -73,7 +84,8 @@ impl Mirror {
             file.read_exact_at(new, offset as u64)?;
             if new != old {
                 let pairs = new.as_chunks::<4>().0.iter().zip(old.as_chunks::<4>().0);
-                changed += pairs.filter(|(new, old)| new != old).count() as u64;
+                let differs = |(new, old): (&[u8; 4], &[u8; 4])| u32::from(u32::from_ne_bytes(*new) != u32::from_ne_bytes(*old));
+                changed += u64::from(pairs.map(differs).fold(0, u32::wrapping_add));
                 old.copy_from_slice(new);
             }
         }
@@ -92,17 +104,31 @@ impl Mirror {
         Picture::from_fn(self.size().0, self.size().1, |x, y| self.pixel(x, y))
     }
 
-    /// The pixels that make a glance.
-    pub fn samples(&self) -> Picture {
+    /// The pixels that make a glance, which come in runs along the rows of the screen.
+    fn sample_pixels(&self, layout: GlanceLayout) -> Vec<Rgb> {
+        let (width, height) = layout.size();
+        let stride = layout.stride() as usize;
+        let run = TILE / layout.stride();
+        let mut samples = Vec::with_capacity(width as usize * height as usize);
+        for row in 0..height {
+            for column in (0..width).step_by(run as usize) {
+                let (x, y) = layout.source(column, row);
+                let words = self.row(y);
+                let places = (0..run.min(width - column) as usize).map(|index| x as usize + index * stride);
+                samples.extend(places.map(|x| self.unpack(words[x.min(words.len() - 1)])));
+            }
+        }
+        samples
+    }
+
+    pub fn samples(&self) -> Option<Picture> {
         let layout = GlanceLayout::new(self.size().0, self.size().1);
-        Picture::from_fn(layout.size().0, layout.size().1, |column, row| {
-            let (x, y) = layout.source(column, row);
-            self.pixel(x, y)
-        })
+        Picture::new(layout.size().0, layout.size().1, self.sample_pixels(layout))
     }
 
     pub fn glance(&self) -> Option<Glance> {
-        Glance::from_samples(GlanceLayout::new(self.size().0, self.size().1), self.samples().pixels().to_vec())
+        let layout = GlanceLayout::new(self.size().0, self.size().1);
+        Glance::from_samples(layout, self.sample_pixels(layout))
     }
 }
 

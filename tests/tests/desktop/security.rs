@@ -48,7 +48,7 @@ fn a_sandboxed_client_sees_no_privileged_global() {
         client.say("globals");
         client.expect("globals")
     });
-    for name in "screencopy data_control virtual_keyboard virtual_pointer input_method layer_shell session_lock zwlr_output_manager output_power gamma_control foreign_toplevel security_context".split(' ') {
+    for name in "screencopy data_control virtual_keyboard virtual_pointer input_method layer_shell session_lock zwlr_output_manager output_power gamma_control foreign_toplevel security_context ext_workspace image_copy_capture".split(' ') {
         assert!(all.contains(name) && !some.contains(name), "{name}");
     }
     for name in "relative_pointer pointer_constraints pointer_gestures cursor_shape text_input fractional_scale xdg_output primary_selection halflight_hints".split(' ') {

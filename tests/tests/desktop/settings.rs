@@ -9,6 +9,7 @@ use halflight_tests::{
     pictures::{SIZE, photo},
     repository, wait_for,
 };
+use jiff::{ToSpan, Zoned};
 
 #[test]
 fn layers_merge_and_reload_and_a_bad_file_keeps_the_old_settings() {
@@ -135,4 +136,18 @@ fn a_profile_that_the_settings_name_is_watched() {
     assert_eq!(desk.wait_output("the settings", |output| output.level == Level::Saver).refresh_rates.len(), 3);
     fs::write(profile, "version = 1\n[refresh]\nsafe_rates = [60.0]").unwrap();
     desk.wait_output("the profile", |output| output.refresh_rates == [120.0, 60.0]);
+}
+
+#[test]
+fn the_night_light_keeps_to_its_hours() {
+    let desk = Desk::default();
+    let mut compositor = desk.compositor(&["--level", "off"]);
+    let _window = desk.plain_window("page", [200; 3]);
+    for (hours, is_on) in [([-1, 1], true), ([1, 2], false)] {
+        let [start, end] = hours.map(|hours| (&Zoned::now() + hours.hours()).strftime("%H:%M").to_string());
+        desk.configure(&format!("night_light_hours = '{start}-{end}'"));
+        compositor.expect("reloaded");
+        let is_warm = |&[red, _, blue]: &[u8; 3]| red == 200 && blue < 170;
+        wait_for("the tint", || desk.snapshot("sent").pixel(160, 90), |colour| is_warm(colour) == is_on);
+    }
 }

@@ -88,27 +88,6 @@ fn text_is_dragged_from_one_window_to_another() {
 }
 
 #[test]
-fn a_kiosk_keeps_its_app_and_makes_room_for_a_keyboard() {
-    let desk = Desk::default();
-    desk.configure("[kiosk]\nrestart = true\n[keyboard]\non_screen = \"wvkbd-mobintl -H 100 -L 100\"");
-    let app = "echo >> runs; exec foot -c /dev/null -o colors.background=ff0000 sh -c 'stty raw -echo; dd bs=1 of=typed < /dev/tty 2> /dev/null & until rm stop 2> /dev/null; do sleep 0.1; done'";
-    let _compositor = desk.compositor(&["--size", "640x360", "--kiosk", "--", "sh", "-c", app]);
-    let has_room = |pixels| (640 * 250..=640 * 260).contains(&pixels);
-    desk.wait_colour(RED, has_room);
-    desk.chord("2");
-    desk.chord("shift e");
-    assert!(count(&desk.grim(""), RED) > 640 * 240, "no key leaves the app");
-    // Its keys reach the app.
-    let before = desk.run("cat typed").len();
-    let mut finger = desk.start("halflight-test-client", &[]);
-    finger.order("point 240 820; point 250 820; button 272 1; button 272 0");
-    wait_for("a letter", || desk.run("cat typed"), |typed| typed.len() > before);
-    desk.write("stop", "");
-    wait_for("a second run", || desk.run("wc -l < runs"), |runs| runs.trim() == "2");
-    desk.wait_colour(RED, has_room);
-}
-
-#[test]
 fn an_input_method_types_into_the_focused_window() {
     let desk = Desk::default();
     let _compositor = desk.compositor(&[]);
@@ -117,4 +96,28 @@ fn an_input_method_types_into_the_focused_window() {
     let mut editor = desk.plain_window("editor", RED);
     editor.say("field");
     editor.expect("text 半光");
+}
+
+#[test]
+fn a_rule_floats_an_app() {
+    let desk = Desk::default();
+    desk.configure("[app.calculator]\nfloat = true");
+    let _compositor = desk.compositor(&[]);
+    let _windows = (desk.plain_window("editor", RED), desk.plain_window("calculator", GREEN));
+    desk.wait_pixels(&[((160, 90), GREEN), ((20, 90), RED), ((300, 90), RED)]);
+}
+
+#[test]
+fn a_bar_lists_the_workspaces_and_switches_them() {
+    let desk = Desk::default();
+    let _compositor = desk.compositor(&[]);
+    let _first = desk.plain_window("first", RED);
+    let mut bar = desk.start("halflight-test-client", &[]);
+    bar.say("bar");
+    bar.expect("workspaces [1*].");
+    desk.chord("3");
+    bar.expect("workspaces [1 3*].");
+    bar.say("switch 1");
+    bar.expect("workspaces [1*].");
+    desk.wait_colour(RED, |pixels| pixels == 320 * 180);
 }

@@ -54,9 +54,20 @@ fn input_reaches_clients_and_the_cursor_is_compensated() {
         halflight_tests::sleep(0.5);
         assert!(0.8 - held > 2.0 * (0.8 - one_press) && desk.output().user_brightness == held, "{one_press}, {held}");
 
-        desk.configure("[brightness]\nkey_step_percent = 5");
+        desk.configure(
+            "[brightness]\nkey_step_percent = 5\n[keys]\nF5 = 'repeat run echo >> repeats'
+             [mouse]\nacceleration = false\nspeed_percent = 100\nnatural_scroll = true\nleft_handed = true",
+        );
         desk.ctl(&["brightness", "80%"]);
         compositor.expect("reloaded");
+        mouse.move_by(20, 0);
+        left.expect("motion 40");
+        mouse.scroll_down();
+        left.expect("scroll -15");
+        mouse.press(&[KeyCode::BTN_LEFT]);
+        left.expect("button 273");
+        keyboard.hold(&[KeyCode::KEY_F5], 0.8);
+        wait_for("repeats", || desk.run("cat repeats || true").len(), |&count| count > 2);
         for key in [KeyCode::KEY_BRIGHTNESSUP, KeyCode::KEY_BRIGHTNESSDOWN, KeyCode::KEY_BRIGHTNESSDOWN] {
             keyboard.press(&[key]);
         }

@@ -9,6 +9,7 @@ mod light;
 mod machines;
 mod motion;
 mod panel;
+mod planes;
 mod rate;
 mod recovery;
 mod sway;

@@ -171,12 +171,13 @@ fn with_no_permission_it_says_what_is_missing_and_still_adapts_the_rate() {
 }
 
 #[test]
-fn the_kiosk_unit_runs_its_app_and_no_key_leaves_it() {
+fn the_kiosk_unit_keeps_its_app_blanks_wakes_and_is_watched() {
     on_laptop(&["--systemd"], || {
         install();
-        let mut keyboard = Device::keyboard();
+        let (mut keyboard, mut screen) = (Device::keyboard(), Device::touchscreen());
         shell(
             "echo 'APP=foot -c /dev/null -o colors.background=404040 sleep 600' > /etc/default/halflight-kiosk
+             install -d -o 4242 /home/tester/.config /home/tester/.config/halflight
              systemctl daemon-reload; systemctl start halflight-kiosk@tester",
         );
         wait_dimmed();
@@ -184,7 +185,37 @@ fn the_kiosk_unit_runs_its_app_and_no_key_leaves_it() {
         keyboard.press(&[KeyCode::KEY_LEFTCTRL, KeyCode::KEY_LEFTALT, KeyCode::KEY_F3]);
         sleep(0.5);
         assert_eq!(shell("cat /sys/class/tty/tty0/active").trim(), "tty7");
+
+        // An administrator is another user.
+        let as_other = "setpriv --reuid=nobody --regid=nogroup --clear-groups /usr/local/bin/halflightctl";
+        assert!(shell(&format!("{as_other} status")).contains("eDP-1"));
+        assert_eq!(shell(&format!("{as_other} level off 2> /dev/null || echo refused")), "refused\n");
+        assert!(shell("journalctl -t halflight-kiosk").contains("ready on"));
+
+        // With no way to answer the watchdog, it is ended and started again.
+        let main_id = || shell("systemctl show -P MainPID halflight-kiosk@tester");
+        let first = main_id();
+        sleep(35.0);
+        assert_eq!(main_id(), first);
+        shell(&format!("kill -STOP {first}"));
+        sleep(30.0);
+        wait_for("a restart", main_id, |id| *id != first && id != "0\n");
+        wait_dimmed();
+
+        let settings = "[kiosk]\nblank_after_seconds = 3\nschedule = { '00:00' = 60 }";
+        let blanked = record("blank", || {
+            fs::write("/home/tester/.config/halflight/config.toml", settings).unwrap();
+            sleep(5.0);
+        });
+        assert_eq!(blanked.count("off"), 1);
+        let woken = record("wake", || {
+            screen.tap(500, 500);
+            sleep(1.5);
+        });
+        assert!(woken.count("frame") > 0 && status().outputs[0].user_brightness == 0.6);
+        fs::remove_file("/home/tester/.config/halflight/config.toml").unwrap();
+        sleep(1.0);
         shell("systemctl stop halflight-kiosk@tester");
-        assert_eq!(laptop::step(), USER_STEP);
+        assert_eq!(laptop::step(), 600);
     });
 }

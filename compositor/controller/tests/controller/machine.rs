@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use halflight_controller::{
-    Capabilities, Capture, RateSupport, RateSwitch, TableAccess,
+    Capabilities, Capture, RateSupport, RateSwitch, TableAccess, TableCommits,
     engine::{Backlight, BacklightScale, LightCurve, Panel},
 };
 
@@ -20,6 +20,7 @@ pub enum HostKind {
 #[derive(Debug, Clone)]
 pub struct Machine {
     pub host: HostKind,
+    pub table_commits: TableCommits,
     pub desktop_has_keys: bool,
     pub busy_move_time: Option<Duration>,
     /// The backlight as the controller is told of it.
@@ -43,6 +44,7 @@ impl Default for Machine {
         let backlight = Backlight::new(1000, 800, BacklightScale::Linear);
         Self {
             host: HostKind::Compositor,
+            table_commits: TableCommits::Separate,
             desktop_has_keys: false,
             busy_move_time: None,
             backlight,
@@ -59,6 +61,11 @@ impl Default for Machine {
 impl Machine {
     pub fn client() -> Self {
         Self { host: HostKind::Client, ..Self::default() }
+    }
+
+    /// A compositor that can send the table with a frame.
+    pub fn joint() -> Self {
+        Self { table_commits: TableCommits::Joint, ..Self::default() }
     }
 
     /// Linear above an offset, as its built-in profile has it.
@@ -103,6 +110,10 @@ impl Machine {
         machine.write_time = ms([0, 0, 5, 40][random.usize(..4)]) + machine.write_time;
         for (_, switch) in &mut machine.rates.modes {
             *switch = [RateSwitch::Seamless, RateSwitch::Seamless, RateSwitch::Blanks][random.usize(..3)];
+        }
+        if machine.host == HostKind::Compositor {
+            let ways = [TableCommits::Separate, TableCommits::Joint, TableCommits::JointWithoutPlanes];
+            machine.table_commits = ways[random.usize(..3)];
         }
         machine
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use halflight_controller::{
-    Compensation, Seat,
+    Compensation, Seat, TableCommits,
     engine::{Level, Picture},
 };
 
@@ -35,6 +35,8 @@ fn dimmed_machines() -> impl Iterator<Item = (String, Sim)> {
         ("shader", Machine::default(), Compensation::Shader),
         ("slow shader", Machine { render_time: ms(14), ..Machine::default() }, Compensation::Shader),
         ("table", Machine::default(), Compensation::GammaTable),
+        ("joint", Machine::joint(), Compensation::Auto),
+        ("scanned out", Machine { table_commits: TableCommits::JointWithoutPlanes, ..Machine::default() }, Compensation::Auto),
         ("client", Machine::client(), Compensation::Auto),
     ];
     hosts.into_iter().flat_map(|(name, machine, compensation)| {
@@ -209,4 +211,22 @@ fn a_coarse_backlight_falls_at_a_cut_and_climbs_in_time_without_one() {
         sim.pass(ms(400));
         assert!(longest_miss(&sim) <= ms(250) && flash(&sim) <= 0.1, "from {user_step}");
     }
+}
+
+#[test]
+fn with_joint_commits_a_film_has_one_commit_a_frame_and_never_the_shader() {
+    let mut sim = Sim::new(Machine::joint());
+    sim.choose(|choices| choices.level = Level::Balanced);
+    sim.settle();
+    sim.show(grain(0, 60, 200));
+    sim.pass(ms(500));
+    sim.mark();
+    for frame in 1..=120 {
+        sim.show(grain(frame, 60, 200 - frame as u8 / 2));
+        sim.pass(Duration::from_secs(1) / 60);
+        assert!(sim.shader().is_identity(), "frame {frame}");
+    }
+    assert!(sim.count(Event::Write) >= 5 && sim.count(Event::Table) == 0, "{:?}", sim.writes());
+    assert!(sim.count(Event::Frame) <= 130, "{}", sim.count(Event::Frame));
+    assert!(sim.is_within_budget());
 }

@@ -12,6 +12,7 @@ const MAX_PARTS: u32 = 65_536;
 
 fn max_objects(interface: &str) -> u32 {
     match interface {
+        "ext_image_copy_capture_session_v1" | "ext_workspace_manager_v1" => 64,
         "zwlr_layer_surface_v1" | "wp_security_context_v1" => 256,
         "xdg_toplevel" | "xdg_popup" => 1024,
         "wl_surface" => 4096,

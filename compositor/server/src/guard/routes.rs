@@ -127,6 +127,12 @@ route! {
     object wp_linux_drm_syncobj_timeline_v1::WpLinuxDrmSyncobjTimelineV1, drm_syncobj::DrmSyncobjTimelineData;
 }
 route! {
+    to keyboard_shortcuts_inhibit::KeyboardShortcutsInhibitState;
+    global zwp_keyboard_shortcuts_inhibit_manager_v1::ZwpKeyboardShortcutsInhibitManagerV1, ();
+    object zwp_keyboard_shortcuts_inhibit_manager_v1::ZwpKeyboardShortcutsInhibitManagerV1, ();
+    object zwp_keyboard_shortcuts_inhibitor_v1::ZwpKeyboardShortcutsInhibitorV1, keyboard_shortcuts_inhibit::KeyboardShortcutsInhibitorUserData;
+}
+route! {
     to single_pixel_buffer::SinglePixelBufferState;
     global wp_single_pixel_buffer_manager_v1::WpSinglePixelBufferManagerV1, ();
     object wp_single_pixel_buffer_manager_v1::WpSinglePixelBufferManagerV1, ();

@@ -6,6 +6,7 @@ mod dmabuf;
 mod foreign_toplevel;
 mod gamma_control;
 mod idle;
+mod image_copy;
 mod layer_shell;
 mod lock;
 mod output_config;
@@ -18,6 +19,7 @@ mod selection;
 mod serve;
 mod virtual_keyboard;
 mod virtual_pointer;
+mod workspaces;
 mod xdg_shell;
 mod xwm;
 
@@ -37,6 +39,7 @@ use smithay::{
         idle_inhibit::IdleInhibitManagerState,
         idle_notify::IdleNotifierState,
         input_method::InputMethodManagerState,
+        keyboard_shortcuts_inhibit::KeyboardShortcutsInhibitState,
         output::OutputManagerState,
         pointer_constraints::PointerConstraintsState,
         pointer_gestures::PointerGesturesState,
@@ -66,12 +69,15 @@ pub struct Protocols {
     pub idle: IdleNotifierState<State>,
     /// `Some` while the session is locked.
     pub lock: Option<lock::Lock>,
+    pub shortcuts_inhibit: KeyboardShortcutsInhibitState,
     activation: XdgActivationState,
+    bars: workspaces::Bars,
     compositor: CompositorState,
     dmabufs: dmabuf::Dmabufs,
     foreign: XdgForeignState,
     gamma_controls: gamma_control::Controls,
     idle_inhibitors: Vec<WlSurface>,
+    image_copies: image_copy::Sessions,
     layer_shell: WlrLayerShellState,
     lock_manager: SessionLockManagerState,
     output_managers: output_management::Managers,
@@ -108,12 +114,15 @@ impl Protocols {
             seats: SeatState::new(),
             idle: IdleNotifierState::new(display, event_loop.clone()),
             lock: None,
+            shortcuts_inhibit: KeyboardShortcutsInhibitState::new::<State>(display),
             activation: XdgActivationState::new::<State>(display),
+            bars: workspaces::offer(display),
             compositor: CompositorState::new_v6::<State>(display),
             dmabufs: dmabuf::offer(display, backend),
             foreign: XdgForeignState::new::<State>(display),
             gamma_controls: gamma_control::offer(display),
             idle_inhibitors: Vec::new(),
+            image_copies: image_copy::offer(display),
             layer_shell: WlrLayerShellState::new_with_filter::<State, _>(display, is_trusted),
             lock_manager: SessionLockManagerState::new::<State, _>(display, is_trusted),
             output_managers: output_management::offer(display),
@@ -133,6 +142,7 @@ impl Protocols {
         self.gamma_controls.extract_if(.., |(_, each)| each == output).for_each(|(control, _)| control.failed());
         self.power_controls.extract_if(.., |(_, each)| each == output).for_each(|(control, _)| control.failed());
         self.screencopies.forget(output);
+        self.image_copies.forget(output);
         if let Some(lock) = &mut self.lock {
             lock.forget(output);
         }

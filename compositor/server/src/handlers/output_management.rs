@@ -152,6 +152,7 @@ fn release(state: &mut State, manager: &ZwlrOutputManagerV1) {
 impl OutputHandler for State {
     fn output_bound(&mut self, output: Output, object: WlOutput) {
         self.protocols.taskbars.output_bound(&output, &object);
+        self.protocols.bars.output_bound(&output, &object);
     }
 }
 

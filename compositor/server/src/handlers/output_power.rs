@@ -37,15 +37,19 @@ fn set(state: &mut State, control: &ZwlrOutputPowerV1, request: control::Request
     let Some((_, output)) = state.protocols.power_controls.iter().find(|(each, _)| each == control).cloned() else {
         return;
     };
-    if let Some(head) = state.head(&output.name()).filter(|head| head.powered != (mode == Mode::On)) {
-        head.powered = mode == Mode::On;
-        state.halflight.set_powered(&output, mode == Mode::On);
-        state
-            .protocols
-            .power_controls
-            .iter()
-            .filter(|(_, each)| *each == output)
-            .for_each(|(control, _)| control.mode(mode));
+    state.set_output_power(&output, mode == Mode::On);
+}
+
+impl State {
+    pub fn set_output_power(&mut self, output: &Output, is_on: bool) {
+        let Some(head) = self.head(&output.name()) else { return };
+        if std::mem::replace(&mut head.powered, is_on) == is_on {
+            return;
+        }
+        self.halflight.set_powered(output, is_on);
+        for (control, _) in self.protocols.power_controls.iter().filter(|(_, each)| each == output) {
+            control.mode(if is_on { Mode::On } else { Mode::Off });
+        }
     }
 }
 

@@ -2,7 +2,6 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use halflight_engine::Picture;
 use smithay::{
     backend::renderer::damage::OutputDamageTracker,
     output::Output,
@@ -11,25 +10,17 @@ use smithay::{
             zwlr_screencopy_frame_v1::{self as frame, ZwlrScreencopyFrameV1},
             zwlr_screencopy_manager_v1::{self as manager, ZwlrScreencopyManagerV1},
         },
-        wayland_server::{
-            DisplayHandle, Resource,
-            protocol::{wl_buffer::WlBuffer, wl_shm::Format},
-        },
+        wayland_server::{DisplayHandle, Resource, protocol::wl_buffer::WlBuffer},
     },
-    utils::{Physical, Rectangle},
-    wayland::shm::{with_buffer_contents, with_buffer_contents_mut},
 };
 
 use super::serve::{Init, privileged, serve};
 use crate::{
     outputs::area_of,
-    scene::BACKGROUND,
+    screen_copy::{self, GPU_FORMAT, Region, SHM_FORMAT},
     shell::{MAX_SIDE, Rect},
     state::State,
 };
-
-/// A part of the panel, as it lies before any rotation.
-type Region = Rectangle<i32, Physical>;
 
 pub struct Shot {
     manager: ZwlrScreencopyManagerV1,
@@ -93,8 +84,9 @@ fn manage(state: &mut State, manager: &ZwlrScreencopyManagerV1, request: manager
         Shot { manager: manager.clone(), source, with_cursor: overlay_cursor != 0, used: AtomicBool::new(false) },
     );
     let Some((width, height)) = size else { return frame.failed() };
-    frame.buffer(Format::Xrgb8888, width, height, width * 4);
+    frame.buffer(SHM_FORMAT, width, height, width * 4);
     if frame.version() >= 3 {
+        frame.linux_dmabuf(GPU_FORMAT as u32, width, height);
         frame.buffer_done();
     }
 }
@@ -106,10 +98,9 @@ fn copy(state: &mut State, frame: &ZwlrScreencopyFrameV1, request: frame::Reques
         _ => return,
     };
     let Some((_, Region { size, .. })) = shot.source else { return frame.failed() };
-    let shape = with_buffer_contents(&buffer, |_, _, data| (data.format, data.width, data.height, data.stride));
     if shot.used.swap(true, Ordering::Relaxed) {
         frame.post_error(frame::Error::AlreadyUsed, "this frame has been copied");
-    } else if shape.ok() != Some((Format::Xrgb8888, size.w, size.h, size.w * 4)) {
+    } else if !screen_copy::fits(&buffer, size) {
         frame.post_error(frame::Error::InvalidBuffer, "the buffer is not the one that was announced");
     } else {
         state.settle();
@@ -130,50 +121,29 @@ impl State {
     fn copy_screen(&mut self, frame: ZwlrScreencopyFrameV1, buffer: WlBuffer, on_damage: bool) {
         let Some(Shot { manager, source: Some((output, region)), with_cursor, .. }) = frame.data() else { return };
         // The output may have gone or shrunk since the region was announced.
-        let whole = region_of(output, None)
-            .filter(|whole| whole.contains_rect(*region) && self.outputs().any(|each| each == output));
-        let Some(whole) = whole else { return frame.failed() };
-        let (elements, transform) =
-            (self.elements(output, &self.pieces(output), *with_cursor), output.current_transform());
+        if !screen_copy::whole_of(output).contains_rect(*region) || self.outputs().all(|each| each != output) {
+            return frame.failed();
+        }
+        let elements = self.elements(output, &self.pieces(output), *with_cursor);
         if on_damage {
             let Screencopies { waiting, changes } = &mut self.protocols.screencopies;
             let known = changes.iter().position(|(each, of, _)| each == manager && of == output).unwrap_or_else(|| {
                 changes.push((manager.clone(), output.clone(), OutputDamageTracker::from_output(output)));
                 changes.len() - 1
             });
-            let damage = changes[known].2.damage_output(1, &elements).ok().and_then(|(damage, _)| damage);
-            let on_panel = |&rect| {
-                transform.invert().transform_rect_in(rect, &transform.transform_size(whole.size)).intersection(*region)
-            };
-            let Some(Region { loc, size }) = damage.into_iter().flatten().filter_map(on_panel).reduce(Region::merge)
-            else {
+            let Some(Region { loc, size }) = screen_copy::damage_in(&mut changes[known].2, output, &elements, *region) else {
                 return waiting.push((frame.clone(), buffer));
             };
-            frame.damage((loc.x - region.loc.x) as u32, (loc.y - region.loc.y) as u32, size.w as u32, size.h as u32);
+            frame.damage(loc.x as u32, loc.y as u32, size.w as u32, size.h as u32);
         }
-        let scale = output.current_scale().fractional_scale();
-        let picture =
-            halflight_extension::capture(self.backend.renderer(), whole.size, scale, transform, &elements, BACKGROUND);
-        if !picture.is_ok_and(|picture| fill(&buffer, &picture, *region)) {
+        if let Err(error) = self.copy_region(output, &elements, *region, &buffer) {
+            tracing::debug!("cannot copy {}: {error:#}", output.name());
             return frame.failed();
         }
         let time = halflight_host::now();
         frame.flags(frame::Flags::empty());
         frame.ready((time.as_secs() >> 32) as u32, time.as_secs() as u32, time.subsec_nanos());
     }
-}
-
-fn fill(buffer: &WlBuffer, picture: &Picture, Region { loc, size }: Region) -> bool {
-    let positions = (loc.y..loc.y + size.h).flat_map(|y| (loc.x..loc.x + size.w).map(move |x| (x as u32, y as u32)));
-    let bytes: Vec<u8> = positions.map(|(x, y)| picture.pixel(x, y)).flat_map(|[r, g, b]| [b, g, r, 255]).collect();
-    let filled = with_buffer_contents_mut(buffer, |pool, length, data| {
-        let offset = usize::try_from(data.offset).ok().filter(|offset| offset + bytes.len() <= length)?;
-        // SAFETY: the range lies inside the pool, as just checked, and Smithay catches the fault
-        // of a pool that the client has shrunk. No reference to the shared memory is made.
-        unsafe { pool.add(offset).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
-        Some(())
-    });
-    matches!(filled, Ok(Some(())))
 }
 
 fn forget_frame(state: &mut State, frame: &ZwlrScreencopyFrameV1) {

@@ -18,7 +18,7 @@ use smithay::{
     wayland::{
         compositor::with_states,
         shell::xdg::{
-            PopupSurface, PositionerState, ToplevelSurface, XdgPopupSurfaceData, XdgShellHandler, XdgShellState,
+            PopupSurface, PositionerState, ShellClient, ToplevelSurface, XdgPopupSurfaceData, XdgShellHandler, XdgShellState,
             decoration::XdgDecorationHandler,
         },
         xdg_foreign::{XdgForeignHandler, XdgForeignState},
@@ -120,6 +120,12 @@ impl State {
 impl XdgShellHandler for State {
     fn xdg_shell_state(&mut self) -> &mut XdgShellState {
         &mut self.protocols.xdg_shell
+    }
+
+    fn client_pong(&mut self, _: ShellClient) {
+        if let Some(kiosk) = &mut self.kiosk {
+            kiosk.note_pong();
+        }
     }
 
     fn new_toplevel(&mut self, toplevel: ToplevelSurface) {

@@ -1,17 +1,24 @@
 //! What the key bindings do.
 
-use halflight_host::settings::keys::Action;
+use halflight_engine::Backlight;
+use halflight_host::settings::keys::{Action, Direction};
 use halflight_protocols::BrightnessChange;
 
-use crate::{outputs::area_of, state::State};
+use super::sound;
+use crate::{outputs::area_of, shell::Id, state::State};
 
 /// How much of the width one press gives to the main window.
 const WIDTH_STEP: f64 = 0.05;
 
 impl State {
-    fn step_brightness(&mut self, is_up: bool) {
+    /// The one whose brightness the user means.
+    pub fn backlight(&self) -> Option<Backlight> {
         let mut controllers = self.heads.iter().filter_map(|head| self.halflight.controller(&head.output));
-        let Some(backlight) = controllers.find_map(|controller| controller.engine().backlight()) else { return };
+        controllers.find_map(|controller| controller.engine().backlight())
+    }
+
+    fn step_brightness(&mut self, is_up: bool) {
+        let Some(backlight) = self.backlight() else { return };
         let change = match self.settings.brightness.key_step_percent {
             Some(percent) => BrightnessChange::By(if is_up { percent.0 } else { -percent.0 } / 100.0),
             None => {
@@ -32,18 +39,44 @@ impl State {
         }
     }
 
+    fn focus_toward(&mut self, direction: Direction) {
+        if let Some(id) = self.shell.layout.window_toward(direction) {
+            self.arrange().focus(id);
+        } else if let Some(screen) = self.shell.layout.screen_toward(direction) {
+            self.go_to_screen(&screen);
+        }
+    }
+
+    fn move_toward(&mut self, id: Id, direction: Direction) {
+        if !self.arrange().move_toward(direction)
+            && let Some(screen) = self.shell.layout.screen_toward(direction)
+        {
+            self.take_to_screen(id, &screen);
+        }
+    }
+
+    fn take_to_screen(&mut self, id: Id, screen: &str) {
+        self.arrange().send_to_screen(id, screen);
+        self.go_to_screen(screen);
+    }
+
     pub fn act(&mut self, action: &Action) {
         let focused = self.shell.layout.focused();
         let next_screen = self.shell.layout.next_screen();
-        match (action, focused, next_screen) {
+        match (action.once(), focused, next_screen) {
             (Action::BrightnessUp, ..) => return self.step_brightness(true),
             (Action::BrightnessDown, ..) => return self.step_brightness(false),
             (Action::Peek, ..) => return self.halflight.peek(),
+            (&Action::Volume(change), ..) => return self.children.run(&sound::volume_command(change)),
+            (&Action::Media(order), ..) => return self.children.run(sound::media_command(order)),
+            (Action::ToggleShortcuts, ..) => return self.toggle_shortcuts(),
             (Action::Run(command), ..) => self.children.run(command),
             (Action::Terminal, ..) => self.children.start_terminal(),
             (Action::Quit, ..) => self.ending = Some(Ok(0)),
             (Action::FocusNext, ..) => self.arrange().cycle(true),
             (Action::FocusPrevious, ..) => self.arrange().cycle(false),
+            (&Action::Focus(direction), ..) => self.focus_toward(direction),
+            (&Action::Move(direction), Some(id), _) => self.move_toward(id, direction),
             (Action::Grow, ..) => self.arrange().widen(WIDTH_STEP),
             (Action::Shrink, ..) => self.arrange().widen(-WIDTH_STEP),
             (&Action::Workspace(number), ..) => self.arrange().show(number),
@@ -54,10 +87,7 @@ impl State {
             (Action::Float, Some(id), _) => self.shell.change(id, |traits| traits.floating ^= true),
             (&Action::SendTo(number), Some(id), _) => self.arrange().send(id, number),
             (Action::NextOutput, _, Some(screen)) => self.go_to_screen(&screen),
-            (Action::SendToNextOutput, Some(id), Some(screen)) => {
-                self.arrange().send_to_screen(id, &screen);
-                self.go_to_screen(&screen);
-            }
+            (Action::SendToNextOutput, Some(id), Some(screen)) => self.take_to_screen(id, &screen),
             _ => {}
         }
         self.shell.stale |= self.shell.chosen_layer.take().is_some();

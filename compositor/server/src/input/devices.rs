@@ -1,17 +1,23 @@
-//! Applies the settings to the keyboard and to touchpads.
+//! Applies the settings to the keyboard, touchpads and mice.
 
 use halflight_host::settings::{Settings, keys};
-use smithay::{input::keyboard::XkbConfig, reexports::input::Device};
+use smithay::{input::keyboard::XkbConfig, reexports::input::{AccelProfile, Device, DeviceCapability}};
 
 use crate::state::State;
 
 /// A device refuses the options that it lacks, which is no fault.
-fn configure(device: &mut Device, Settings { touchpad, .. }: &Settings) {
+fn configure(device: &mut Device, Settings { touchpad, mouse, .. }: &Settings) {
     if device.config_tap_finger_count() > 0 {
         let _ = device.config_tap_set_enabled(touchpad.tap);
         let _ = device.config_scroll_set_natural_scroll_enabled(touchpad.natural_scroll);
         let _ = device.config_dwt_set_enabled(touchpad.disable_while_typing);
         let _ = device.config_accel_set_speed(touchpad.speed_percent.0 / 50.0 - 1.0);
+    } else if device.has_capability(DeviceCapability::Pointer) {
+        let profile = if mouse.acceleration { AccelProfile::Adaptive } else { AccelProfile::Flat };
+        let _ = device.config_accel_set_profile(profile);
+        let _ = device.config_accel_set_speed(mouse.speed_percent.0 / 50.0 - 1.0);
+        let _ = device.config_scroll_set_natural_scroll_enabled(mouse.natural_scroll);
+        let _ = device.config_left_handed_set(mouse.left_handed);
     }
 }
 

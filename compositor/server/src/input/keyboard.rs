@@ -2,10 +2,7 @@
 
 use std::time::Duration;
 
-use halflight_host::{
-    now,
-    settings::keys::{Action, Chord},
-};
+use halflight_host::{now, settings::keys::Action};
 use smithay::{
     backend::input::KeyState,
     input::keyboard::{FilterResult, Keycode, Keysym, KeysymHandle, ModifiersState, keysyms},
@@ -29,14 +26,6 @@ enum Bound {
 }
 
 impl State {
-    /// What a chord does. Only the brightness keys work in a kiosk or on a locked screen.
-    pub fn binding(&self, modifiers: &ModifiersState, key: Keysym) -> Option<Action> {
-        let chord = Chord { held: [modifiers.logo, modifiers.ctrl, modifiers.alt, modifiers.shift], key: key.raw() };
-        let is_open = !self.shell.layout.kiosk && self.protocols.lock.is_none();
-        let action = self.input.bindings.get(&chord)?;
-        (is_open || matches!(action, Action::BrightnessUp | Action::BrightnessDown)).then(|| action.clone())
-    }
-
     fn bound(&self, modifiers: &ModifiersState, key: &KeysymHandle<'_>) -> Option<Bound> {
         if let symbol @ keysyms::KEY_XF86Switch_VT_1..=keysyms::KEY_XF86Switch_VT_12 = key.modified_sym().raw() {
             let allowed = !self.shell.layout.kiosk || self.settings.kiosk.console_switching;

@@ -1,11 +1,13 @@
 //! The seat, and the routing of input events to it.
 
 mod actions;
+mod bindings;
 mod devices;
 mod drag;
 mod gestures;
 mod keyboard;
 mod pointer;
+mod sound;
 mod touch;
 
 use std::collections::BTreeMap;
@@ -19,7 +21,7 @@ use halflight_host::{
 };
 use smithay::{
     backend::input::{
-        AbsolutePositionEvent, Event, InputBackend, InputEvent, KeyboardKeyEvent, PointerButtonEvent,
+        AbsolutePositionEvent, ButtonState, Event, InputBackend, InputEvent, KeyState, KeyboardKeyEvent, PointerButtonEvent,
         PointerMotionEvent, Switch, SwitchState, SwitchToggleEvent, TouchEvent,
     },
     input::{
@@ -35,7 +37,7 @@ use smithay::{
     utils::{Logical, Point},
 };
 
-use crate::{outputs::area_of, state::State};
+use crate::{kiosk::Kiosk, outputs::area_of, state::State};
 
 /// A surface, and its origin on the desktop.
 type Target = Option<(WlSurface, Point<f64, Logical>)>;
@@ -88,8 +90,21 @@ pub fn milliseconds() -> u32 {
     now().as_millis() as u32
 }
 
+fn is_press<B: InputBackend>(event: &InputEvent<B>) -> bool {
+    match event {
+        InputEvent::Keyboard { event } => event.state() == KeyState::Pressed,
+        InputEvent::PointerButton { event } => event.state() == ButtonState::Pressed,
+        InputEvent::TouchDown { .. } | InputEvent::PointerAxis { .. } => true,
+        _ => false,
+    }
+}
+
 impl State {
     pub fn handle_input<B: InputBackend>(&mut self, event: InputEvent<B>) {
+        // Nobody can see what the first touch of a dark kiosk would do.
+        if is_press(&event) && self.kiosk.as_ref().is_some_and(Kiosk::is_blank) {
+            return self.note_activity();
+        }
         match event {
             InputEvent::Keyboard { event } => self.key(event.key_code(), event.state(), event.time_msec()),
             InputEvent::PointerMotion { event } => self.point_by(event.delta(), event.delta_unaccel(), event.time()),
@@ -123,6 +138,9 @@ impl State {
     /// The user is there.
     pub fn note_activity(&mut self) {
         self.protocols.idle.notify_activity(&self.input.seat);
+        if let Some(kiosk) = &mut self.kiosk {
+            kiosk.note_input();
+        }
     }
 
     /// The point of the desktop under a point of the first output's glass, however that is turned.

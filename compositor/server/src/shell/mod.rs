@@ -1,5 +1,6 @@
 //! The windows and layers of the desktop, kept in step with the layout.
 
+mod direction;
 mod focus;
 #[cfg(test)]
 mod invariants;
@@ -21,6 +22,7 @@ use smithay::{
     utils::{Logical, Rectangle, Size},
 };
 pub use window::{MAX_SIDE, Role, Window, geometry_of, has_buffer};
+pub use workspaces::Workspace;
 
 use crate::{outputs::area_of, state::State};
 
@@ -32,6 +34,8 @@ pub struct Shell {
     pub windows: BTreeMap<Id, Window>,
     pub by_surface: HashMap<WlSurface, Id>,
     last_id: Id,
+    /// By app id: whether a new window floats.
+    pub float_rules: BTreeMap<String, bool>,
     /// Oldest first.
     pub layers: Vec<Layer>,
     /// The layer that was last clicked or opened, until a window is.
@@ -57,6 +61,7 @@ impl Shell {
             windows: BTreeMap::new(),
             by_surface: HashMap::new(),
             last_id: 0,
+            float_rules: BTreeMap::new(),
             layers: Vec::new(),
             chosen_layer: None,
             popups: PopupManager::default(),
@@ -96,7 +101,7 @@ impl Shell {
 
     pub fn map(&mut self, id: Id, size: Size<i32, Logical>) {
         let Some(window) = self.windows.get_mut(&id) else { return };
-        self.layout.add(id, window.first_traits(), size);
+        self.layout.add(id, window.first_traits(&self.float_rules), size);
         if let Some(corner) = window.last_corner {
             self.layout.move_to(id, corner);
         }
@@ -161,7 +166,7 @@ impl Shell {
         }
         // With no output there is no place, but the client still waits for an answer.
         let nowhere = Slot { id, mode: Mode::Floating, rect: Rect::default(), size: None, bounds: Size::default() };
-        window.tell(layout.preview(id, window.first_traits(), (1, 1).into()).unwrap_or(nowhere), true, false);
+        window.tell(layout.preview(id, window.first_traits(&self.float_rules), (1, 1).into()).unwrap_or(nowhere), true, false);
     }
 
     fn tell_windows(&mut self) {
@@ -220,6 +225,7 @@ impl State {
             shell.slots = outputs.iter().map(|output| (output.name(), shell.layout.slots(&output.name()))).collect();
             self.refocus();
             self.shell.tell_windows();
+            self.announce_workspaces();
             self.check_idle_inhibitors();
             self.hold_empty_kiosk();
             self.halflight.redraw(None);

@@ -1,5 +1,7 @@
 //! One window, whether Wayland's or X11's, and how it is told its place.
 
+use std::collections::BTreeMap;
+
 use smithay::{
     backend::renderer::utils::with_renderer_surface_state,
     desktop::utils::bbox_from_surface_tree,
@@ -112,11 +114,13 @@ impl Window {
         }
     }
 
-    /// What it starts as: a dialog floats, and so does a window that has only one size.
-    pub fn first_traits(&self) -> Traits {
+    /// What it starts as: a dialog floats. So does a window that has only one size, unless a rule says otherwise.
+    pub fn first_traits(&self, float_rules: &BTreeMap<String, bool>) -> Traits {
         let [least, most] = self.limits();
+        let [app_id, _] = self.names();
         let is_fixed = least == most && !least.is_empty();
-        Traits { floating: self.wishes.floating || self.wishes.parent.is_some() || is_fixed, ..self.wishes }
+        let floats = float_rules.get(&app_id).copied().unwrap_or(self.wishes.floating || is_fixed);
+        Traits { floating: floats || self.wishes.parent.is_some(), ..self.wishes }
     }
 
     pub fn is_hidden(&self) -> bool {

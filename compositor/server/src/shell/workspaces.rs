@@ -5,7 +5,20 @@ use super::{
     layout::{Layout, Screen, Space, Traits},
 };
 
+/// What a bar is told of a workspace.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Workspace {
+    pub screen: String,
+    pub is_shown: bool,
+}
+
 impl Layout {
+    /// Those that show or have windows, by number.
+    pub fn workspaces(&self) -> impl Iterator<Item = (u32, Workspace)> {
+        let facts = |space: &Space| Workspace { screen: space.screen.clone(), is_shown: space.shown };
+        self.spaces.iter().map(move |(&number, space)| (number, facts(space)))
+    }
+
     pub(super) fn shown_on(&self, screen: &str) -> Option<u32> {
         self.spaces.iter().find(|(_, space)| space.shown && space.screen == screen).map(|(&number, _)| number)
     }

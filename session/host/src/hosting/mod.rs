@@ -19,15 +19,18 @@ use calloop::{LoopHandle, channel::Event, ping::Ping};
 use halflight_controller::{Controller, Ramps, Seat};
 use halflight_engine::{Level, LightPolicy, RefreshPolicy, Verdict};
 use halflight_protocols::{BrightnessChange, SessionState, Status};
+use jiff::Zoned;
 pub use output::{Monitor, Output, Window};
 use remote::Remote;
 
 use crate::{
+    daytime::Alarm,
     dir_watch::{self, DirWatch},
     levels::Levels,
     lid,
     logind::{Sleep, SleepWatch},
     measured::Measured,
+    night_light::NightLight,
     now,
     places::Places,
     power_supply, profile,
@@ -56,6 +59,7 @@ pub struct Host {
     sources: Sources,
     file_watch: Option<DirWatch>,
     sleep_watch: Option<SleepWatch>,
+    night_light_alarm: Alarm,
 
     places: Places,
     layers: Layers,
@@ -104,6 +108,8 @@ impl Host {
                 host.drive(&name, |controller, now| controller.handle_verdict(now, verdict));
             }
         })?);
+        let (night_light_alarm, token) = Alarm::start(event_loop, move |data| with_host(access, data, Self::follow_night_light))?;
+        sources.keep(token);
         let places = Places::from_environment();
         let files = watched_files(&places, &layers, &settings);
         let file_watch = DirWatch::start_or_warn(event_loop, files, move |data| with_host(access, data, Self::reload));
@@ -115,6 +121,7 @@ impl Host {
             sources,
             file_watch,
             sleep_watch: None,
+            night_light_alarm,
             places,
             layers,
             settings: Rc::new(settings),
@@ -188,6 +195,7 @@ impl Host {
         self.remove(&monitor.name);
         let output = Output::new(monitor, &self.places, &self.settings, self.backlight_reports.clone());
         self.outputs.push(output);
+        self.follow_night_light();
         self.put_main_output_first();
         self.follow_presence();
     }
@@ -210,6 +218,14 @@ impl Host {
             self.apply_all_choices();
         }
         self.drive_all(|controller, _| controller.handle_backlight_changed());
+    }
+
+    fn follow_night_light(&mut self) {
+        let NightLight { kelvin, next_change } = NightLight::at(&self.settings, &Zoned::now());
+        self.night_light_alarm.set(next_change);
+        for output in &mut self.outputs {
+            output.set_night_light(kelvin);
+        }
     }
 
     fn follow_chargers(&mut self) {
@@ -239,7 +255,7 @@ impl Host {
     /// Gives a gamma control client's ramps for an output.
     pub fn set_client_ramps(&mut self, name: &str, ramps: Option<Ramps>) {
         if let Some(index) = self.index_of(name) {
-            self.outputs[index].set_client_ramps(ramps, &self.settings);
+            self.outputs[index].set_client_ramps(ramps);
         }
     }
 
@@ -407,6 +423,7 @@ impl Host {
             tracing::info!("the settings were reloaded");
             self.settings = Rc::new(settings);
             self.drive_all(Controller::retry);
+            self.follow_night_light();
         }
         if let Some(watch) = &self.file_watch {
             watch.set_paths(watched_files(&self.places, &self.layers, &self.settings));

@@ -63,6 +63,7 @@ pub struct Output {
     driver_dimming: Option<String>,
     /// A gamma control client's, which come before the settings' night light.
     client_ramps: Option<Ramps>,
+    night_light_kelvin: Option<f64>,
     windows: Vec<Window>,
     is_powered: bool,
 }
@@ -91,6 +92,7 @@ impl Output {
             has_taken_over: false,
             driver_dimming: None,
             client_ramps: None,
+            night_light_kelvin: None,
             windows: Vec::new(),
             is_powered: true,
         };
@@ -214,17 +216,22 @@ impl Output {
             model.emission = None;
         }
         self.drive(|controller, now| controller.set_model(now, &model));
-        self.apply_ramps(settings);
+        self.apply_ramps();
     }
 
-    pub(super) fn set_client_ramps(&mut self, ramps: Option<Ramps>, settings: &Settings) {
+    pub(super) fn set_client_ramps(&mut self, ramps: Option<Ramps>) {
         self.client_ramps = ramps;
-        self.apply_ramps(settings);
+        self.apply_ramps();
     }
 
-    fn apply_ramps(&mut self, settings: &Settings) {
+    pub(super) fn set_night_light(&mut self, kelvin: Option<f64>) {
+        self.night_light_kelvin = kelvin;
+        self.apply_ramps();
+    }
+
+    fn apply_ramps(&mut self) {
         let gamma = self.controller.engine().panel().gamma;
-        let night_light = settings.night_light_kelvin.map(|kelvin| Ramps::of_temperature(kelvin.0, gamma));
+        let night_light = self.night_light_kelvin.map(|kelvin| Ramps::of_temperature(kelvin, gamma));
         self.controller.set_ramps(self.client_ramps.clone().or(night_light));
     }
 

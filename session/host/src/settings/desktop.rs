@@ -1,8 +1,11 @@
 //! The keys of the settings that only `halflight`'s own desktop reads.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Deserializer, de::Error};
 
 use super::schema::Within;
+use crate::daytime::TimeOfDay;
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -32,7 +35,37 @@ impl Default for Desktop {
 #[serde(default, deny_unknown_fields)]
 pub struct Kiosk {
     pub restart: bool,
+    pub restart_hung_after_seconds: Option<Within<1, 86_400>>,
     pub console_switching: bool,
+    pub hide_cursor: bool,
+    pub blank_after_seconds: Option<Within<1, 86_400>>,
+    pub schedule: BTreeMap<TimeOfDay, Period>,
+}
+
+/// What a kiosk's panel does from one time of day until the next.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Period {
+    Off,
+    /// At the brightness that it has.
+    On,
+    /// In percent of the device's range.
+    Brightness(f64),
+}
+
+impl<'de> Deserialize<'de> for Period {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        let value = toml::Value::deserialize(from)?;
+        let percent = match &value {
+            toml::Value::String(word) if word == "off" => return Ok(Self::Off),
+            toml::Value::String(word) if word == "on" => return Ok(Self::On),
+            toml::Value::String(text) => text.trim_end_matches('%').trim().parse().ok(),
+            number => number.as_float().or(number.as_integer().map(|whole| whole as f64)),
+        };
+        match percent {
+            Some(percent) if (1.0..=100.0).contains(&percent) => Ok(Self::Brightness(percent)),
+            _ => Err(D::Error::custom("it must be \"off\", \"on\", or a brightness from 1 to 100")),
+        }
+    }
 }
 
 /// An empty name leaves the choice to `XKB_DEFAULT_LAYOUT` and its kin.
@@ -67,6 +100,22 @@ pub struct Touchpad {
 impl Default for Touchpad {
     fn default() -> Self {
         Self { tap: true, natural_scroll: false, disable_while_typing: true, speed_percent: Within(50.0) }
+    }
+}
+
+/// For every pointing device that is no touchpad.
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Mouse {
+    pub speed_percent: Within<0, 100>,
+    pub acceleration: bool,
+    pub natural_scroll: bool,
+    pub left_handed: bool,
+}
+
+impl Default for Mouse {
+    fn default() -> Self {
+        Self { speed_percent: Within(50.0), acceleration: true, natural_scroll: false, left_handed: false }
     }
 }
 

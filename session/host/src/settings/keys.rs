@@ -5,6 +5,8 @@ use std::{collections::BTreeMap, fmt};
 use serde::Deserialize;
 use xkeysym::Keysym;
 
+pub use super::actions::{Action, Direction, Media, Volume};
+
 const MODIFIERS: [&str; 4] = ["Super", "Ctrl", "Alt", "Shift"];
 
 /// A key with the modifiers that are held, written as `Super+Shift+E`.
@@ -57,88 +59,7 @@ impl fmt::Display for Chord {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Deserialize)]
-#[serde(try_from = "String")]
-pub enum Action {
-    /// Gives the chord back to apps.
-    None,
-    /// A shell command.
-    Run(String),
-    Terminal,
-    Close,
-    Quit,
-    FocusNext,
-    FocusPrevious,
-    Promote,
-    Fullscreen,
-    Maximise,
-    Float,
-    Grow,
-    Shrink,
-    Workspace(u32),
-    SendTo(u32),
-    NextOutput,
-    SendToNextOutput,
-    BrightnessUp,
-    BrightnessDown,
-    Peek,
-}
-
-impl Action {
-    /// Whether it is done again and again while its key is held.
-    pub fn repeats(&self) -> bool {
-        matches!(self, Self::BrightnessUp | Self::BrightnessDown | Self::Grow | Self::Shrink)
-    }
-}
-
-const SIMPLE: [(&str, Action); 17] = [
-    ("none", Action::None),
-    ("terminal", Action::Terminal),
-    ("close", Action::Close),
-    ("quit", Action::Quit),
-    ("focus-next", Action::FocusNext),
-    ("focus-previous", Action::FocusPrevious),
-    ("promote", Action::Promote),
-    ("fullscreen", Action::Fullscreen),
-    ("maximise", Action::Maximise),
-    ("float", Action::Float),
-    ("grow", Action::Grow),
-    ("shrink", Action::Shrink),
-    ("next-output", Action::NextOutput),
-    ("send-to-next-output", Action::SendToNextOutput),
-    ("brightness-up", Action::BrightnessUp),
-    ("brightness-down", Action::BrightnessDown),
-    ("peek", Action::Peek),
-];
-
-impl TryFrom<String> for Action {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        let (word, rest) = text.trim().split_once(' ').map_or((text.trim(), ""), |(word, rest)| (word, rest.trim()));
-        let number = || {
-            rest.parse()
-                .ok()
-                .filter(|number| (1..=99).contains(number))
-                .ok_or(format!("`{word}` needs a number from 1 to 99"))
-        };
-        match (word, SIMPLE.into_iter().find(|(name, _)| *name == word)) {
-            ("run", _) if !rest.is_empty() => Ok(Self::Run(rest.into())),
-            ("workspace", _) => number().map(Self::Workspace),
-            ("send-to", _) => number().map(Self::SendTo),
-            (_, Some((_, action))) if rest.is_empty() => Ok(action),
-            // In serde's words, so that it gets the same suggestion as any other value.
-            _ => {
-                let names = SIMPLE.map(|(name, _)| name).join("`, `");
-                Err(format!(
-                    "unknown variant `{word}`, expected one of `run COMMAND`, `workspace N`, `send-to N`, `{names}`"
-                ))
-            }
-        }
-    }
-}
-
-const DEFAULTS: [(&str, &str); 18] = [
+const DEFAULTS: &[(&str, &str)] = &[
     ("Super+Return", "terminal"),
     ("Super+D", "run fuzzel"),
     ("Super+L", "run swaylock"),
@@ -151,23 +72,41 @@ const DEFAULTS: [(&str, &str); 18] = [
     ("Super+Space", "float"),
     ("Super+Right", "grow"),
     ("Super+Left", "shrink"),
+    ("Super+Alt+Left", "focus-left"),
+    ("Super+Alt+Right", "focus-right"),
+    ("Super+Alt+Up", "focus-up"),
+    ("Super+Alt+Down", "focus-down"),
+    ("Super+Shift+Left", "move-left"),
+    ("Super+Shift+Right", "move-right"),
+    ("Super+Shift+Up", "move-up"),
+    ("Super+Shift+Down", "move-down"),
     ("Super+O", "next-output"),
     ("Super+Shift+O", "send-to-next-output"),
     ("Super+P", "peek"),
+    ("Super+Escape", "toggle-shortcuts"),
     ("Super+Shift+E", "quit"),
     ("XF86MonBrightnessUp", "brightness-up"),
     ("XF86MonBrightnessDown", "brightness-down"),
+    ("XF86AudioRaiseVolume", "volume-up"),
+    ("XF86AudioLowerVolume", "volume-down"),
+    ("XF86AudioMute", "mute"),
+    ("XF86AudioMicMute", "mute-microphone"),
+    ("XF86AudioPlay", "play-pause"),
+    ("XF86AudioPause", "play-pause"),
+    ("XF86AudioStop", "stop"),
+    ("XF86AudioNext", "next-track"),
+    ("XF86AudioPrev", "previous-track"),
 ];
 
 /// The default bindings, with the user's over them.
 pub fn with_defaults(own: &BTreeMap<Chord, Action>) -> BTreeMap<Chord, Action> {
-    let fixed = DEFAULTS.map(|(chord, action)| (chord.to_owned(), action.to_owned()));
+    let fixed = DEFAULTS.iter().map(|&(chord, action)| (chord.to_owned(), action.to_owned()));
     let numbered = (1..=9).flat_map(|number| {
         [("", "workspace"), ("Shift+", "send-to")]
             .map(|(shift, verb)| (format!("Super+{shift}{number}"), format!("{verb} {number}")))
     });
     let parse = |(chord, action): (String, String)| Some((chord.try_into().ok()?, action.try_into().ok()?));
-    let mut all: BTreeMap<_, _> = fixed.into_iter().chain(numbered).filter_map(parse).chain(own.clone()).collect();
+    let mut all: BTreeMap<_, _> = fixed.chain(numbered).filter_map(parse).chain(own.clone()).collect();
     all.retain(|_, action| *action != Action::None);
     all
 }
@@ -185,5 +124,7 @@ mod tests {
         assert!(chord("Super+Retrun").unwrap_err().contains("did you mean `Return`"));
         assert!(chord("Win+E").unwrap_err().contains("`Win` is none of Super"));
         assert!(Action::try_from("workspace 0".to_owned()).unwrap_err().contains("from 1 to 99"));
+        assert!(Action::try_from("repeat run true".to_owned()).unwrap().repeats());
+        assert!(Action::try_from("repeat ".repeat(100_000)).unwrap_err().contains("needs another action"));
     }
 }

@@ -1,5 +1,6 @@
 //! Finds, checks and merges the layers of the settings.
 
+mod actions;
 pub mod desktop;
 pub mod keys;
 mod schema;

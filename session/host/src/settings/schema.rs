@@ -1,15 +1,16 @@
 //! The keys of the settings file, with their defaults and ranges.
 
-use std::{collections::BTreeMap, path::PathBuf, sync::LazyLock};
+use std::{collections::BTreeMap, path::PathBuf, sync::LazyLock, time::Duration};
 
 use halflight_controller::Compensation;
 use halflight_engine::{Level, LightPolicy, RefreshPolicy};
 use serde::{Deserialize, Deserializer, de::Error};
 
 use super::{
-    desktop::{Desktop, Keyboard, Kiosk, ModeChoice, Rotation, Scale, Touchpad},
+    desktop::{Desktop, Keyboard, Kiosk, ModeChoice, Mouse, Rotation, Scale, Touchpad},
     keys::{Action, Chord},
 };
+use crate::daytime::Hours;
 
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -22,6 +23,7 @@ pub struct Settings {
     pub lux_table: Option<PathBuf>,
     pub compensation: Compensation,
     pub night_light_kelvin: Option<Within<1000, 10_000>>,
+    pub night_light_hours: Option<Hours>,
     pub power: Power,
     pub brightness: Brightness,
     pub energy: EnergyModel,
@@ -29,6 +31,7 @@ pub struct Settings {
     pub kiosk: Kiosk,
     pub keyboard: Keyboard,
     pub touchpad: Touchpad,
+    pub mouse: Mouse,
     pub keys: BTreeMap<Chord, Action>,
     pub output: BTreeMap<String, OutputRule>,
     pub app: BTreeMap<String, AppRule>,
@@ -46,14 +49,20 @@ impl<'de> Deserialize<'de> for Version {
     }
 }
 
-/// A number from `LEAST` to `MOST`.
+/// A number from `MIN` to `MAX`.
 #[derive(Debug, Default, Clone, Copy, PartialEq)]
-pub struct Within<const LEAST: u32, const MOST: u32>(pub f64);
+pub struct Within<const MIN: u32, const MAX: u32>(pub f64);
 
-impl<'de, const LEAST: u32, const MOST: u32> Deserialize<'de> for Within<LEAST, MOST> {
+impl<const MIN: u32, const MAX: u32> Within<MIN, MAX> {
+    pub fn seconds(self) -> Duration {
+        Duration::from_secs_f64(self.0)
+    }
+}
+
+impl<'de, const MIN: u32, const MAX: u32> Deserialize<'de> for Within<MIN, MAX> {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        let number = f64::deserialize(from).ok().filter(|number| (f64::from(LEAST)..=f64::from(MOST)).contains(number));
-        number.map(Self).ok_or_else(|| D::Error::custom(format!("it must be a number from {LEAST} to {MOST}")))
+        let number = f64::deserialize(from).ok().filter(|number| (f64::from(MIN)..=f64::from(MAX)).contains(number));
+        number.map(Self).ok_or_else(|| D::Error::custom(format!("it must be a number from {MIN} to {MAX}")))
     }
 }
 
@@ -127,6 +136,7 @@ pub struct OutputRule {
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct AppRule {
+    pub float: Option<bool>,
     pub level: Option<Level>,
     pub minimum_rate: Within<0, 1000>,
     pub maximum_rate: Option<Within<1, 1000>>,
@@ -147,6 +157,11 @@ impl Settings {
             .filter_map(of_app)
             .min()
             .or_else(|| Some((self.output.get(output)?.level?, format!("output {output}"))))
+    }
+
+    /// For each app id that has a rule on it, whether its windows float.
+    pub fn float_rules(&self) -> BTreeMap<String, bool> {
+        self.app.iter().filter_map(|(app, rule)| Some((app.clone(), rule.float?))).collect()
     }
 
     /// The highest rate at which an app on an output may draw, in Hz.

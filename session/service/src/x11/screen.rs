@@ -2,7 +2,7 @@
 
 use std::{fs::File, ops::Range, os::fd::OwnedFd};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use halflight_engine::Picture;
 use x11rb::{
     connection::Connection,
@@ -50,7 +50,7 @@ impl<'a> Screen<'a> {
 
     pub fn samples(&mut self) -> Result<Picture> {
         self.has_changed = false;
-        Ok(self.copy()?.samples())
+        self.copy()?.samples().context("the screen has no pixels")
     }
 
     pub fn picture(&mut self) -> Result<Picture> {

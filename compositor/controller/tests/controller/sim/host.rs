@@ -61,7 +61,9 @@ impl Sim {
     }
 
     fn commit(&mut self) {
-        let commit = self.controller.begin_commit(self.now, Scene::default());
+        let mut scene = Scene::default();
+        scene.table_commits = self.machine.table_commits;
+        let commit = self.controller.begin_commit(self.now, scene);
         if self.faults.failed_commits > 0 {
             self.faults.failed_commits -= 1;
             return self.controller.end_commit(self.now, CommitOutcome::Failed);
@@ -92,6 +94,10 @@ impl Sim {
         let [_, shader, _] = frame.curves;
         let mut glance = None;
         let mut is_new = frame.forced || rate != self.panel.rate || shader != self.shader;
+        if let Some([_, green, _]) = frame.table {
+            self.queue().table = Some(green);
+            is_new = true;
+        }
         if self.machine.host == HostKind::Compositor {
             let damage = std::mem::take(&mut self.content_is_new).then_some(WHOLE);
             self.work.offscreen_passes += u32::from(frame.offscreen);
@@ -121,7 +127,7 @@ impl Sim {
 
     fn vblank(&mut self, queued: Queued) {
         self.last_vblank = self.now;
-        let event = if queued.table.is_some() { Event::Table } else { Event::Frame };
+        let event = if queued.table.is_some() && queued.frame.is_none() { Event::Table } else { Event::Frame };
         if let Some(table) = queued.table {
             self.table = table;
         }

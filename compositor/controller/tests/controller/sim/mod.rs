@@ -174,6 +174,10 @@ impl Sim {
         &self.panel
     }
 
+    pub fn shader(&self) -> &Curve {
+        &self.shader
+    }
+
     pub fn level(&self) -> Level {
         self.choices.level
     }

@@ -5,46 +5,52 @@ import QtQuick
 import QtQuick.Layouts
 import org.kde.kirigami as Kirigami
 import org.kde.plasma.components as Components
-import org.kde.plasma.plasma5support as Support
 import org.kde.plasma.plasmoid
+import org.kde.plasma.workspace.dbus as DBus
 
 PlasmoidItem {
     id: root
 
-    readonly property string statusCommand: "halflightctl status --json"
     readonly property int refreshMs: 2000
     property string summary: ""
     property string pinnedLevel: ""
 
+    function call(member: string, parameters: var): var {
+        const service = "org.halflight.Session1";
+        return DBus.SessionBus.asyncCall({service, path: "/org/halflight/Session1", iface: service, member, arguments: parameters});
+    }
+
     function show(json: string) {
         const status = JSON.parse(json);
-        summary = status.summary;
+        const output = status.outputs[0];
+        const percent = output ? Math.round(100 * (1 - output.backlight)) : 0;
+        summary = percent > 0 ? `${percent}% less backlight` : `Saving nothing: ${output?.reason ?? status.level_reason}`;
         pinnedLevel = status.pin.level ?? "auto";
     }
 
-    Support.DataSource {
-        engine: "executable"
-        connectedSources: root.expanded ? [root.statusCommand] : []
-        interval: root.refreshMs
-        onNewData: (source, data) => {
-            if (data["exit code"] === 0) {
-                root.show(data.stdout);
+    function refresh() {
+        const reply = call("GetState", []);
+        reply.finished.connect(() => {
+            if (reply.isError) {
+                summary = "Halflight is not running.";
             } else {
-                root.summary = data.stderr.trim();
+                show(String(reply.value));
             }
-        }
-    }
-
-    Support.DataSource {
-        id: commands
-
-        engine: "executable"
-        onNewData: source => disconnectSource(source)
+            reply.destroy();
+        });
     }
 
     fullRepresentation: ColumnLayout {
         Layout.minimumWidth: Kirigami.Units.gridUnit * 16
         Layout.minimumHeight: implicitHeight
+
+        Timer {
+            interval: root.refreshMs
+            running: root.expanded
+            repeat: true
+            triggeredOnStart: true
+            onTriggered: root.refresh()
+        }
 
         Components.Label {
             Layout.fillWidth: true
@@ -71,7 +77,7 @@ PlasmoidItem {
                 checked: root.pinnedLevel === modelData.level
                 onClicked: {
                     root.pinnedLevel = modelData.level;
-                    commands.connectSource("halflightctl level " + modelData.level);
+                    root.call("SetLevel", [modelData.level]);
                 }
             }
         }
