@@ -118,7 +118,12 @@ pub fn cost(chosen: &[String]) {
     let motions = ["film", "in a window", "white scroll", "dark scroll"];
     let rest = ["commits/s", "Hz", "latency ms", "caret ms/s", "wake-ups", "RSS MB"];
     println!("ms of CPU a second, and times Weston's:");
-    println!("{:14}{}{}", "", motions.map(|name| format!("{name:>14}")).concat(), rest.map(|name| format!("{name:>12}")).concat());
+    println!(
+        "{:14}{}{}",
+        "",
+        motions.map(|name| format!("{name:>14}")).concat(),
+        rest.map(|name| format!("{name:>12}")).concat()
+    );
     let mut westons = [f64::NAN; 4];
     let runs = |name: &&str| *name == "weston" || chosen.is_empty() || chosen.iter().any(|each| each == name);
     for contender in CONTENDERS.into_iter().filter(runs) {
@@ -147,7 +152,8 @@ pub fn cost(chosen: &[String]) {
         }
         let motions = [0, 1, 2, 3].map(|index| format!("{:8.0}{:6.2}", used[index], used[index] / westons[index]));
         let commits = trace.count("frame") as f64 / MOTION_SECONDS;
-        let rest = [commits, trace.refresh_hz(), latency, caret, woken, megabytes].map(|figure| format!("{figure:12.1}"));
+        let rest =
+            [commits, trace.refresh_hz(), latency, caret, woken, megabytes].map(|figure| format!("{figure:12.1}"));
         println!("{contender:14}{}{}", motions.concat(), rest.concat());
     }
 }

@@ -82,7 +82,9 @@ impl App {
             Memory::Card(memory) => bytes = self.gpu.as_ref().unwrap().read(&mut memory.lock().unwrap()),
         }
         let draft = format!("{path}.new.png");
-        halflight_tests::pictures::to_image(&halflight_tests::pictures::from_bgra((*width, *height), &bytes)).save(&draft).unwrap();
+        halflight_tests::pictures::to_image(&halflight_tests::pictures::from_bgra((*width, *height), &bytes))
+            .save(&draft)
+            .unwrap();
         std::fs::rename(draft, path).unwrap();
     }
 }

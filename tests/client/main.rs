@@ -154,6 +154,10 @@ impl App {
         let subsurface = self.bind::<WlSubcompositor>().get_subsurface(&inset, &self.surface, &self.queue, ());
         subsurface.set_position(x, y);
         subsurface.set_desync();
+        // Weston finds a new subsurface only when it next draws the parent.
+        inset.attach(Some(&self.shm_buffer(&image::RgbImage::new(1, 1))), 0, 0);
+        inset.commit();
+        self.surface.damage_buffer(0, 0, i32::MAX, i32::MAX);
         self.surface.commit();
         self.surface = inset;
         self.viewport = None;
@@ -182,7 +186,14 @@ impl App {
         if command == "sync" {
             return drop(self.connection.display().sync(&self.queue, "synced"));
         }
-        let others = [Self::obey_extra, Self::obey_hostile, Self::obey_typing, Self::obey_gpu, Self::obey_capture, Self::obey_bar];
+        let others = [
+            Self::obey_extra,
+            Self::obey_hostile,
+            Self::obey_typing,
+            Self::obey_gpu,
+            Self::obey_capture,
+            Self::obey_bar,
+        ];
         if others.iter().any(|obey| obey(self, command, rest)) {
             return;
         }

@@ -60,7 +60,14 @@ impl App {
 }
 
 impl Dispatch<ExtWorkspaceManagerV1, ()> for App {
-    fn event(app: &mut Self, _: &ExtWorkspaceManagerV1, event: manager::Event, (): &(), _: &Connection, _: &QueueHandle<Self>) {
+    fn event(
+        app: &mut Self,
+        _: &ExtWorkspaceManagerV1,
+        event: manager::Event,
+        (): &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
         match event {
             manager::Event::WorkspaceGroup { workspace_group } => app.bar.groups.push(workspace_group),
             manager::Event::Workspace { workspace: handle } => {

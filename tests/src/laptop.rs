@@ -56,7 +56,9 @@ pub fn boot(name: &str, options: &[&str], arguments: &[&str]) -> Command {
         program = "/run/out/tests".into();
     }
     run.args(["--", "env", &format!("{GUEST}=1")]);
-    run.args(env::var("HALFLIGHT_KILLS").map(|kills| format!("HALFLIGHT_KILLS={kills}")));
+    for name in ["HALFLIGHT_KILLS", "HALFLIGHT_CHECKS"] {
+        run.args(env::var(name).map(|value| format!("{name}={value}")));
+    }
     run.arg(program).args(arguments);
     run
 }

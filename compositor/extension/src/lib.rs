@@ -44,7 +44,7 @@ pub use lend::LendGles;
 pub use output_renderer::{AuditJob, Frame, OutputRenderer};
 pub use surfaces::Visible;
 #[doc(hidden)]
-pub use {halflight_protocols::hints::server as protocol, hints::HintsData, canvas::capture, rate::mode_hz, smithay};
+pub use {canvas::capture, halflight_protocols::hints::server as protocol, hints::HintsData, rate::mode_hz, smithay};
 
 /// The monotonic clock, from which this crate's parts give a controller its times.
 pub fn now() -> std::time::Duration {

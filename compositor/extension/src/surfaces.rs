@@ -18,7 +18,10 @@ use smithay::{
     wayland::compositor::{SurfaceData, TraversalAction, with_states, with_surface_tree_downward},
 };
 
-use crate::{hints, scene::{Scene, engine_rect}};
+use crate::{
+    hints,
+    scene::{Scene, engine_rect},
+};
 
 /// A longer app id is cut, so that a client cannot swell `status`.
 const MAX_APP_ID_CHARS: usize = 256;

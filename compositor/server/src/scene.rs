@@ -82,7 +82,12 @@ impl Piece {
 }
 
 /// A texture of one pixel, since Halflight samples and compensates textures where they lie.
-fn focus_mark(renderer: &mut GlesRenderer, output: &Output, corner: Point<i32, Physical>, line: Rect) -> Option<Element> {
+fn focus_mark(
+    renderer: &mut GlesRenderer,
+    output: &Output,
+    corner: Point<i32, Physical>,
+    line: Rect,
+) -> Option<Element> {
     let make = || {
         let opaque = vec![Rectangle::from_size((1, 1).into())];
         MemoryRenderBuffer::from_slice(&MARK_COLOUR, Fourcc::Xrgb8888, (1, 1), 1, Transform::Normal, Some(opaque))
@@ -102,7 +107,10 @@ pub fn choose_filter(renderer: &mut GlesRenderer, output: &Output, elements: &[E
         let source = element.src();
         let size = element.transform().transform_size(element.geometry(scale.into()).size).to_f64();
         let is_one_colour = source.size.w <= 1.0 && source.size.h <= 1.0;
-        is_one_colour || (source.size.w, source.size.h) == (size.w, size.h) && source.loc.x.fract() == 0.0 && source.loc.y.fract() == 0.0
+        is_one_colour
+            || (source.size.w, source.size.h) == (size.w, size.h)
+                && source.loc.x.fract() == 0.0
+                && source.loc.y.fract() == 0.0
     };
     let filter = if elements.iter().all(is_copy) { TextureFilter::Nearest } else { TextureFilter::Linear };
     renderer.upscale_filter(filter)?;

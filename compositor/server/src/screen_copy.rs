@@ -50,7 +50,12 @@ pub fn fits(buffer: &WlBuffer, size: Size<i32, Physical>) -> bool {
 }
 
 /// The bounds of what has changed in `region` since `tracker` last looked, from the region's corner.
-pub fn damage_in(tracker: &mut OutputDamageTracker, output: &Output, elements: &[Element], region: Region) -> Option<Region> {
+pub fn damage_in(
+    tracker: &mut OutputDamageTracker,
+    output: &Output,
+    elements: &[Element],
+    region: Region,
+) -> Option<Region> {
     let transform = output.current_transform();
     let upright_size = transform.transform_size(whole_of(output).size);
     let on_panel = |&rect| transform.invert().transform_rect_in(rect, &upright_size).intersection(region);
@@ -60,13 +65,20 @@ pub fn damage_in(tracker: &mut OutputDamageTracker, output: &Output, elements: &
 
 impl State {
     /// `buffer` must fit `region`.
-    pub fn copy_region(&mut self, output: &Output, elements: &[Element], region: Region, buffer: &WlBuffer) -> Result<()> {
+    pub fn copy_region(
+        &mut self,
+        output: &Output,
+        elements: &[Element],
+        region: Region,
+        buffer: &WlBuffer,
+    ) -> Result<()> {
         let transform = output.current_transform();
         let scale = output.current_scale().fractional_scale();
         let renderer = self.backend.renderer();
         choose_filter(renderer, output, elements)?;
         let corner = transform.transform_rect_in(region, &whole_of(output).size).loc;
-        let shift = |element| RelocateRenderElement::from_element(element, Point::default() - corner, Relocate::Relative);
+        let shift =
+            |element| RelocateRenderElement::from_element(element, Point::default() - corner, Relocate::Relative);
         let elements: Vec<_> = elements.iter().map(shift).collect();
 
         let Ok(mut dmabuf) = get_dmabuf(buffer).cloned() else {
@@ -84,7 +96,8 @@ fn fill(buffer: &WlBuffer, picture: &Picture) -> Result<()> {
     let filled = with_buffer_contents_mut(buffer, |pool, length, data| {
         let mut offset = usize::try_from(data.offset)?;
         for row in picture.pixels().chunks_exact(picture.size().0 as usize) {
-            let bytes = row.iter().map(|&[red, green, blue]| [blue, green, red, 255]).collect::<Vec<_>>().into_flattened();
+            let bytes =
+                row.iter().map(|&[red, green, blue]| [blue, green, red, 255]).collect::<Vec<_>>().into_flattened();
             ensure!(offset + bytes.len() <= length, "the buffer lies outside its pool");
             // SAFETY: the range lies inside the pool, as just checked, and Smithay catches the fault
             // of a pool that the client has shrunk. No reference to the shared memory is made.

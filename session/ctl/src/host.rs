@@ -1,12 +1,6 @@
 //! Finds the running Halflight to talk to.
 
-use std::{
-    fs,
-    io::Read,
-    os::unix::net::UnixStream,
-    path::PathBuf,
-    time::Duration,
-};
+use std::{fs, io::Read, os::unix::net::UnixStream, path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result, bail};
 use halflight_engine::Level;

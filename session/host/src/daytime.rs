@@ -5,7 +5,9 @@ use std::{os::fd::OwnedFd, rc::Rc, time::Duration};
 use anyhow::{Context, Result};
 use calloop::{Interest, LoopHandle, Mode, PostAction, RegistrationToken, generic::Generic};
 use jiff::{Timestamp, Zoned, civil::Time};
-use rustix::time::{Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, Timespec, timerfd_create, timerfd_settime};
+use rustix::time::{
+    Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, Timespec, timerfd_create, timerfd_settime,
+};
 use serde::Deserialize;
 
 use crate::sources::insert;
@@ -27,7 +29,9 @@ impl TryFrom<String> for TimeOfDay {
         match parts.as_deref() {
             Some([24, 0]) => Ok(Self { seconds: 0 }),
             Some(&[hour @ ..24, minute @ ..60]) => Ok(Self { seconds: 3600 * hour + 60 * minute }),
-            Some(&[hour @ ..24, minute @ ..60, second @ ..60]) => Ok(Self { seconds: 3600 * hour + 60 * minute + second }),
+            Some(&[hour @ ..24, minute @ ..60, second @ ..60]) => {
+                Ok(Self { seconds: 3600 * hour + 60 * minute + second })
+            }
             _ => Err("give a time by the 24-hour clock, such as 07:30".into()),
         }
     }
@@ -98,7 +102,8 @@ impl Alarm {
 
     pub fn set(&self, at: Option<Timestamp>) {
         let never = Timespec::default();
-        let it_value = at.map_or(never, |at| Timespec { tv_sec: at.as_second(), tv_nsec: at.subsec_nanosecond().into() });
+        let it_value =
+            at.map_or(never, |at| Timespec { tv_sec: at.as_second(), tv_nsec: at.subsec_nanosecond().into() });
         let mut flags = TimerfdTimerFlags::ABSTIME;
         flags.set(TimerfdTimerFlags::CANCEL_ON_SET, at.is_some());
         if let Err(error) = timerfd_settime(&*self.0, flags, &Itimerspec { it_interval: never, it_value }) {

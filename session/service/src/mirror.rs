@@ -84,7 +84,8 @@ impl Mirror {
             file.read_exact_at(new, offset as u64)?;
             if new != old {
                 let pairs = new.as_chunks::<4>().0.iter().zip(old.as_chunks::<4>().0);
-                let differs = |(new, old): (&[u8; 4], &[u8; 4])| u32::from(u32::from_ne_bytes(*new) != u32::from_ne_bytes(*old));
+                let differs =
+                    |(new, old): (&[u8; 4], &[u8; 4])| u32::from(u32::from_ne_bytes(*new) != u32::from_ne_bytes(*old));
                 changed += u64::from(pairs.map(differs).fold(0, u32::wrapping_add));
                 old.copy_from_slice(new);
             }

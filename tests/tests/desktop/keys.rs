@@ -32,7 +32,8 @@ fn the_focus_and_windows_move_by_direction_and_across_outputs() {
 fn the_sound_keys_run_the_mixer_and_the_player_even_when_locked() {
     let mut desk = Desk::default();
     desk.run("mkdir bin; for name in wpctl playerctl; do printf '#!/bin/sh\\necho %s \"$@\" >> heard\\n' $name > bin/$name; done; chmod +x bin/*; touch heard");
-    desk.environment.push(("PATH", format!("{}:{}", desk.path("bin").display(), std::env::var("PATH").unwrap()).into()));
+    desk.environment
+        .push(("PATH", format!("{}:{}", desk.path("bin").display(), std::env::var("PATH").unwrap()).into()));
     let _compositor = desk.compositor(&[]);
     let press = |key: &str, command: &str| {
         desk.run(&format!("wtype -k XF86Audio{key}"));

@@ -6,7 +6,8 @@ use halflight_engine::Rates;
 
 use super::{Controller, Custody, Sampled};
 use crate::{
-    Commit, CommitOutcome, Rate, Scene, Seat, TableCommits, TableReport, compensation::CompensationPath, flip::PlainFlip,
+    Commit, CommitOutcome, Rate, Scene, Seat, TableCommits, TableReport, compensation::CompensationPath,
+    flip::PlainFlip,
 };
 
 const RETRY: Duration = Duration::from_millis(250);

@@ -4,10 +4,7 @@ use std::time::Duration;
 
 use halflight_engine::Curve;
 
-use super::{
-    CommitState, Controller, Custody, Turn,
-    commits::Kind,
-};
+use super::{CommitState, Controller, Custody, Turn, commits::Kind};
 use crate::{
     Capture, Compensation, Frame, Scene, Seat, TableCommits,
     compensation::{CompensationPath, MAX_LOAD},

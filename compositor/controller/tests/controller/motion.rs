@@ -36,7 +36,11 @@ fn dimmed_machines() -> impl Iterator<Item = (String, Sim)> {
         ("slow shader", Machine { render_time: ms(14), ..Machine::default() }, Compensation::Shader),
         ("table", Machine::default(), Compensation::GammaTable),
         ("joint", Machine::joint(), Compensation::Auto),
-        ("scanned out", Machine { table_commits: TableCommits::JointWithoutPlanes, ..Machine::default() }, Compensation::Auto),
+        (
+            "scanned out",
+            Machine { table_commits: TableCommits::JointWithoutPlanes, ..Machine::default() },
+            Compensation::Auto,
+        ),
         ("client", Machine::client(), Compensation::Auto),
     ];
     hosts.into_iter().flat_map(|(name, machine, compensation)| {

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use super::{Engine, Plan};
 use crate::{
-    Backlight, Class, ContentHint, Curve, Level, LightPolicy, Limit, Panel, RefreshPolicy, Surface, SurfaceId, light::Light,
+    Backlight, Class, ContentHint, Curve, Level, LightPolicy, Limit, Panel, RefreshPolicy, Surface, SurfaceId,
+    light::Light,
 };
 
 impl Engine {

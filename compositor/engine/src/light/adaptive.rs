@@ -32,7 +32,11 @@ const HEADROOM: f32 = 12.0;
 /// A fall smaller than this is not worth a write; the second is for a surface hinted as video.
 const DEAD_BAND: f32 = 0.012;
 const STEADY_DEAD_BAND: f32 = 0.03;
-/// A climb that has been outrun aims this many times as high, up to a little more than white needs.
+/// Nor is one smaller than this worth beginning in motion, where its frames would need the shader's dither.
+const DITHERED_DEAD_BAND: f32 = 0.06;
+/// A climb has been outrun when its aim rises by this factor. It then aims higher by the second, up to a
+/// little more than white needs.
+const OUTRUN: f32 = 1.04;
 const OUTRUN_LEAD: f32 = 1.6;
 const WHITE_MARGIN: f32 = 1.015;
 /// A still screen whose mean moves by this many codes at once shows another window.
@@ -96,6 +100,8 @@ pub(super) struct Situation<'a> {
     pub compensates: bool,
     /// The light is on its quick way to the target.
     pub is_gliding: bool,
+    /// A cut now would be one of a run, as each frame of a scrolling page is.
+    pub follows_cut: bool,
     /// No cut hides that.
     pub is_climbing: bool,
     /// The picture that is judged is one that a fade has yet to bring.
@@ -178,6 +184,7 @@ impl Adaptive {
         let cut = change.cut;
         let new_scene =
             cut.is_some() || self.scene_start.as_ref().is_none_or(|start| start.differs_by(glance, SCENE_PIXELS));
+        let is_lone_cut = cut.is_some() && !at.follows_cut;
         if cut.is_some() {
             self.audit_not_before = at.now;
         }
@@ -185,7 +192,7 @@ impl Adaptive {
             self.scene += 1;
             self.scene_start = Some(glance.clone());
             // After a lone cut the verdict may still come in time to ride on it.
-            let rest = if cut.is_some() && !at.is_moving() { Duration::ZERO } else { REST };
+            let rest = if is_lone_cut && !at.is_moving() { Duration::ZERO } else { REST };
             self.audit_due = Some((at.now + rest).max(self.audit_not_before));
             if let Some(audited) = &mut self.audited {
                 audited.same_scene = false;
@@ -196,7 +203,7 @@ impl Adaptive {
         if cut.is_some() || (new_scene && at.is_moving()) {
             self.audited = None;
         }
-        if cut.is_none() && self.can_pass_over(at, glance) {
+        if !is_lone_cut && self.can_pass_over(at, glance) {
             return None;
         }
         let summary = Summary::of_glance(glance);
@@ -286,8 +293,9 @@ impl Adaptive {
             _ => None,
         };
         let steady = top_codes.into_iter().flatten().map(|code| steady::hold(code, &seen, self.gamma)).collect();
+        let last_aim = self.target.share;
         self.aim(at, summary, cut, Wanted { steady, lasting });
-        if is_missed && at.is_climbing {
+        if is_missed && at.is_climbing && self.target.share > last_aim * OUTRUN {
             // The picture has outrun the climb, and may go on to anything up to white.
             let for_white = (at.budget.highlights * WHITE_MARGIN).min(self.target.share * OUTRUN_LEAD);
             self.target.share = self.target.share.max(for_white);
@@ -327,19 +335,30 @@ impl Adaptive {
         let need = Need { share: needed.share.min(self.plain_need), shape: needed.shape, mean_code };
         self.kept.note_need(at, need, is_new_scene);
         let wanted = needed.share.max(self.kept.at(at.now).min(share));
-        if let Some(shape) = self.kept.overlay_shape(at.now)
-            && wanted > needed.share
-            && at.is_moving()
-        {
+        let overlay_shape = self.kept.overlay_shape(at.now).filter(|_| wanted > needed.share && at.is_moving());
+        if let Some(shape) = overlay_shape {
             let search = Search { holds: &needed.holds, ..at.search(summary, at.allowance(at.reserve())) };
             if search.fits(&shape, wanted.powf(self.gamma.recip())) {
                 needed.shape = shape;
             }
         }
-        let dead_band = if at.content.video { STEADY_DEAD_BAND } else { DEAD_BAND };
-        let is_worthwhile = wanted > share || wanted < share * (1.0 - dead_band);
         let whole = !at.dithers && self.dark_flat_codes().next().is_some();
-        self.target = Target { share: if is_worthwhile { wanted } else { share }, whole, ..needed };
+        let is_at_rest = cut.is_none() && !self.pressed && self.target.share >= share;
+        let dead_band = if whole && is_at_rest && at.is_moving() {
+            DITHERED_DEAD_BAND
+        } else if at.content.video {
+            STEADY_DEAD_BAND
+        } else {
+            DEAD_BAND
+        };
+        if wanted > share || wanted < share * (1.0 - dead_band) {
+            self.target = Target { share: wanted, whole, ..needed };
+        } else if whole && is_at_rest && overlay_shape.is_none() {
+            // Another curve would save nothing, and the whole screen would be drawn for each step toward it.
+            self.target = Target { share, whole, ..self.target.clone() };
+        } else {
+            self.target = Target { share, whole, ..needed };
+        }
     }
 
     /// The reserve is given up before the hold on lasting colours is.

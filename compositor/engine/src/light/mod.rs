@@ -268,6 +268,7 @@ impl Light {
             is_climbing: self.glide.is_some_and(|glide| at.now >= glide.until || glide.cover == Cover::None),
             is_fading: false,
             is_gliding: self.glide.is_some(),
+            follows_cut: self.follows_cut(at.now),
         };
         Some(act(&mut self.policy, &situation))
     }

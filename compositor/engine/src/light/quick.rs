@@ -16,9 +16,13 @@ const CUT_SPACING: Duration = Duration::from_millis(300);
 const MAX_CLIMB_TIME: Duration = Duration::from_millis(160);
 
 impl Light {
+    pub(super) fn follows_cut(&self, now: Duration) -> bool {
+        self.last_cut.is_some_and(|last| now < last.since + CUT_SPACING)
+    }
+
     pub(super) fn handle_cut(&mut self, at: &Context, cut: Cut) {
         self.brace.note_cut(at.now);
-        let is_lone = self.last_cut.is_none_or(|last| at.now >= last.since + CUT_SPACING);
+        let is_lone = !self.follows_cut(at.now);
         // A still picture that got brighter can fall slowly at no cost to the eye.
         let hides_fall = match cut {
             Cut::DarkerScene => true,

@@ -21,9 +21,8 @@ impl Tails {
     pub fn of(summary: &Summary) -> Self {
         let top = summary.top_code(HIGHLIGHT_SHARE);
         let starts = TAILS.map(|(start, _)| (start * top) as u8);
-        let limit = |tail: usize| {
-            summary.mean_above(starts[tail]) * (1.0 + TAILS[tail].1) + HIGHLIGHT_CODES * HIGHLIGHT_SHARE
-        };
+        let limit =
+            |tail: usize| summary.mean_above(starts[tail]) * (1.0 + TAILS[tail].1) + HIGHLIGHT_CODES * HIGHLIGHT_SHARE;
         Self { starts, limits: std::array::from_fn(limit) }
     }
 

@@ -87,7 +87,8 @@ impl Layer {
                     let last = length.checked_sub(4)?;
                     // SAFETY: the four bytes lie inside the pool, and Smithay catches the fault of one
                     // that the client has shrunk. No reference to the shared memory is made.
-                    let pixel = |at: usize| unsafe { pool.add(start.wrapping_add(at).min(last)).cast::<[u8; 4]>().read() };
+                    let pixel =
+                        |at: usize| unsafe { pool.add(start.wrapping_add(at).min(last)).cast::<[u8; 4]>().read() };
                     self.gather(lattice, area, usize::try_from(data.stride).ok()?, pixel);
                     Some(())
                 });

@@ -30,8 +30,14 @@ enum Pending {
     /// No sample can have changed.
     Nothing,
     /// The layers are read once their frame has gone out. They are topmost first.
-    Memory { damage: Area, layers: Vec<Layer> },
-    Gpu { cells: Area, readback: Readback },
+    Memory {
+        damage: Area,
+        layers: Vec<Layer>,
+    },
+    Gpu {
+        cells: Area,
+        readback: Readback,
+    },
 }
 
 /// What is known of a scene of one size and scale.

@@ -10,7 +10,8 @@ use smithay::{
             ext::{data_control::v1::server::*, idle_notify::v1::server::*, session_lock::v1::server::*},
             wp::{
                 content_type::v1::server::*, cursor_shape::v1::server::*, fractional_scale::v1::server::*,
-                idle_inhibit::zv1::server::*, keyboard_shortcuts_inhibit::zv1::server::*, linux_dmabuf::zv1::server::*, linux_drm_syncobj::v1::server::*, pointer_constraints::zv1::server::*,
+                idle_inhibit::zv1::server::*, keyboard_shortcuts_inhibit::zv1::server::*, linux_dmabuf::zv1::server::*,
+                linux_drm_syncobj::v1::server::*, pointer_constraints::zv1::server::*,
                 pointer_gestures::zv1::server::*, presentation_time::server::*, primary_selection::zv1::server::*,
                 relative_pointer::zv1::server::*, security_context::v1::server::*, single_pixel_buffer::v1::server::*,
                 text_input::zv3::server::*, viewporter::server::*,

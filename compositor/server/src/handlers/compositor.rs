@@ -10,8 +10,8 @@ use smithay::{
     wayland::{
         buffer::BufferHandler,
         compositor::{
-            CompositorClientState, CompositorHandler, CompositorState, SurfaceAttributes, add_pre_commit_hook, get_parent,
-            is_sync_subsurface, with_states,
+            CompositorClientState, CompositorHandler, CompositorState, SurfaceAttributes, add_pre_commit_hook,
+            get_parent, is_sync_subsurface, with_states,
         },
         fractional_scale::FractionalScaleHandler,
         shm::{ShmHandler, ShmState},

@@ -82,7 +82,13 @@ impl Sessions {
     }
 }
 
-fn make_source(state: &mut State, _: &ExtOutputImageCaptureSourceManagerV1, request: sources::Request, (): &(), init: Init) {
+fn make_source(
+    state: &mut State,
+    _: &ExtOutputImageCaptureSourceManagerV1,
+    request: sources::Request,
+    (): &(),
+    init: Init,
+) {
     if let sources::Request::CreateSource { source, output } = request {
         init.init(source, state.output_of(&output));
     }
@@ -114,7 +120,13 @@ fn serve_cursor(_: &mut State, _: &ExtImageCopyCaptureCursorSessionV1, request: 
     }
 }
 
-fn make_frame(_: &mut State, session: &ExtImageCopyCaptureSessionV1, request: session::Request, slot: &FrameSlot, init: Init) {
+fn make_frame(
+    _: &mut State,
+    session: &ExtImageCopyCaptureSessionV1,
+    request: session::Request,
+    slot: &FrameSlot,
+    init: Init,
+) {
     let session::Request::CreateFrame { frame } = request else { return };
     let frame = init.init(frame, Frame { session: session.clone(), stage: Mutex::new(Stage::Empty) });
     if lock(slot).replace(frame).is_some() {

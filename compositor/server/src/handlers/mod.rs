@@ -62,7 +62,10 @@ use smithay::{
     },
 };
 
-use crate::{backend::Backend, state::{Loop, State}};
+use crate::{
+    backend::Backend,
+    state::{Loop, State},
+};
 
 pub struct Protocols {
     pub seats: SeatState<State>,

@@ -131,7 +131,8 @@ impl State {
                 changes.push((manager.clone(), output.clone(), OutputDamageTracker::from_output(output)));
                 changes.len() - 1
             });
-            let Some(Region { loc, size }) = screen_copy::damage_in(&mut changes[known].2, output, &elements, *region) else {
+            let Some(Region { loc, size }) = screen_copy::damage_in(&mut changes[known].2, output, &elements, *region)
+            else {
                 return waiting.push((frame.clone(), buffer));
             };
             frame.damage(loc.x as u32, loc.y as u32, size.w as u32, size.h as u32);

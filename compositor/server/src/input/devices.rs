@@ -1,7 +1,10 @@
 //! Applies the settings to the keyboard, touchpads and mice.
 
 use halflight_host::settings::{Settings, keys};
-use smithay::{input::keyboard::XkbConfig, reexports::input::{AccelProfile, Device, DeviceCapability}};
+use smithay::{
+    input::keyboard::XkbConfig,
+    reexports::input::{AccelProfile, Device, DeviceCapability},
+};
 
 use crate::state::State;
 

@@ -21,8 +21,8 @@ use halflight_host::{
 };
 use smithay::{
     backend::input::{
-        AbsolutePositionEvent, ButtonState, Event, InputBackend, InputEvent, KeyState, KeyboardKeyEvent, PointerButtonEvent,
-        PointerMotionEvent, Switch, SwitchState, SwitchToggleEvent, TouchEvent,
+        AbsolutePositionEvent, ButtonState, Event, InputBackend, InputEvent, KeyState, KeyboardKeyEvent,
+        PointerButtonEvent, PointerMotionEvent, Switch, SwitchState, SwitchToggleEvent, TouchEvent,
     },
     input::{
         Seat, SeatState,

@@ -4,11 +4,7 @@ use std::time::Duration;
 
 use halflight_host::now;
 use rustix::process::{Pid, Signal, kill_process};
-use smithay::{
-    reexports::wayland_server::Resource,
-    utils::SERIAL_COUNTER,
-    wayland::shell::xdg::ToplevelSurface,
-};
+use smithay::{reexports::wayland_server::Resource, utils::SERIAL_COUNTER, wayland::shell::xdg::ToplevelSurface};
 
 use crate::{shell::Role, state::State};
 

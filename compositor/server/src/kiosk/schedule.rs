@@ -20,7 +20,8 @@ mod tests {
 
     #[test]
     fn the_last_entry_holds_past_midnight() {
-        let entries = [("07:00", Period::Brightness(80.0)), ("19:00", Period::Brightness(30.0)), ("23:00", Period::Off)];
+        let entries =
+            [("07:00", Period::Brightness(80.0)), ("19:00", Period::Brightness(30.0)), ("23:00", Period::Off)];
         let schedule = entries.map(|(start, period)| (start.to_owned().try_into().unwrap(), period)).into();
         for (hour, entry, hours_left) in [(3, 2, 4), (7, 0, 12), (22, 1, 1), (23, 2, 8)] {
             let now = date(2026, 1, 1).at(hour, 0, 0, 0).to_zoned(TimeZone::UTC).unwrap();

@@ -166,7 +166,11 @@ impl Shell {
         }
         // With no output there is no place, but the client still waits for an answer.
         let nowhere = Slot { id, mode: Mode::Floating, rect: Rect::default(), size: None, bounds: Size::default() };
-        window.tell(layout.preview(id, window.first_traits(&self.float_rules), (1, 1).into()).unwrap_or(nowhere), true, false);
+        window.tell(
+            layout.preview(id, window.first_traits(&self.float_rules), (1, 1).into()).unwrap_or(nowhere),
+            true,
+            false,
+        );
     }
 
     fn tell_windows(&mut self) {

@@ -12,6 +12,8 @@ import {Sampler, sizeOf} from './sampler.js';
 const PROFILE_WAIT_MS = 1500;
 /** A sample waits this long after a frame for the next one, which it can copy. That covers film. */
 const FRAME_WAIT_MS = 50;
+/** A curve that Mutter has taken is on the panel by then, at any rate of refresh. */
+const REFRESH_WAIT_MS = 25;
 
 /**
  * @typedef {import('gi://Clutter').default.StageView} View
@@ -47,11 +49,12 @@ export class Adapter {
     #hasChanged = true;
     #paintedAtMs = 0;
     /**
-     * The commit that waits to be shown, and whether a frame has taken it.
+     * The commit that waits to be shown, whether Mutter has answered it, and whether a frame was shown before that.
      *
-     * @type {{serial: number, isSent: boolean} | null}
+     * @type {{serial: number, isSent: boolean, wasOvertaken?: boolean} | null}
      */
     #commit = null;
+    #shownSource = 0;
     #sampleSource = 0;
     #profileSource = 0;
     #inputWatch = 0;
@@ -84,7 +87,7 @@ export class Adapter {
         this.#isDestroyed = true;
         for (const undo of this.#undo)
             undo();
-        for (const source of [this.#sampleSource, this.#profileSource].filter(Boolean))
+        for (const source of [this.#sampleSource, this.#profileSource, this.#shownSource].filter(Boolean))
             GLib.source_remove(source);
         if (this.#inputWatch)
             global.backend.get_core_idle_monitor().remove_watch(this.#inputWatch);
@@ -216,11 +219,19 @@ export class Adapter {
      * @param {number[][]} channels
      */
     async #setCurve(serial, channels) {
-        const commit = {serial, isSent: false};
+        const commit = {serial, isSent: false, wasOvertaken: false};
         this.#commit = commit;
         try {
             await this.#panel?.gamma.set(channels);
             commit.isSent = true;
+            // That frame may have had the curve already, and then no other follows.
+            if (commit.wasOvertaken && !this.#isDestroyed) {
+                this.#shownSource ||= GLib.timeout_add(GLib.PRIORITY_DEFAULT, REFRESH_WAIT_MS, () => {
+                    this.#shownSource = 0;
+                    this.#handlePresented(this.#panel?.view);
+                    return GLib.SOURCE_REMOVE;
+                });
+            }
         } catch (error) {
             this.#standDown(error);
             // So Mutter says that the monitors have changed meanwhile.
@@ -231,8 +242,15 @@ export class Adapter {
 
     /** @param {unknown} view */
     #handlePresented(view) {
-        if (view !== this.#panel?.view || !this.#commit?.isSent)
+        if (view !== this.#panel?.view || !this.#commit)
             return;
+        if (!this.#commit.isSent) {
+            this.#commit.wasOvertaken = true;
+            return;
+        }
+        if (this.#shownSource)
+            GLib.source_remove(this.#shownSource);
+        this.#shownSource = 0;
         this.#link.send({type: 'shown', serial: this.#commit.serial});
         this.#commit = null;
     }
@@ -287,7 +305,8 @@ export class Adapter {
 
     /** @param {(sampler: Sampler, view: View) => void} report */
     #read(report) {
-        if (!this.#panel)
+        // A change of monitors destroys the view before it is announced.
+        if (!this.#panel || !global.stage.peek_stage_views().includes(this.#panel.view))
             return;
         try {
             this.#sampler ??= new Sampler(this.#native, this.#version, this.#panel.view);

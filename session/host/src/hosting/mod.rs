@@ -108,7 +108,8 @@ impl Host {
                 host.drive(&name, |controller, now| controller.handle_verdict(now, verdict));
             }
         })?);
-        let (night_light_alarm, token) = Alarm::start(event_loop, move |data| with_host(access, data, Self::follow_night_light))?;
+        let (night_light_alarm, token) =
+            Alarm::start(event_loop, move |data| with_host(access, data, Self::follow_night_light))?;
         sources.keep(token);
         let places = Places::from_environment();
         let files = watched_files(&places, &layers, &settings);

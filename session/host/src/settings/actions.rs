@@ -64,7 +64,8 @@ pub enum Media {
 impl Action {
     /// Whether it is done again and again while its key is held.
     pub fn repeats(&self) -> bool {
-        let is_level = matches!(self, Self::BrightnessUp | Self::BrightnessDown | Self::Volume(Volume::Up | Volume::Down));
+        let is_level =
+            matches!(self, Self::BrightnessUp | Self::BrightnessDown | Self::Volume(Volume::Up | Volume::Down));
         is_level || matches!(self, Self::Repeat(_) | Self::Grow | Self::Shrink)
     }
 

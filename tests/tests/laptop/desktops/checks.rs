@@ -262,7 +262,7 @@ fn a_kill_leaves_all_as_it_was(trial: &mut Trial) {
         service.end(Signal::KILL);
         if !trial.session.kind.has_adapter() {
             // The unit's stop command.
-            trial.session.run("halflightctl restore");
+            trial.session.run("systemd-run --user --scope halflightctl restore");
         }
         trial.wait_as_it_was();
     });
@@ -290,7 +290,7 @@ fn a_hang_leaves_all_as_it_was_and_the_keys_work(trial: &mut Trial) {
 
 fn disable_leaves_all_as_it_was(trial: &mut Trial) {
     trial.dim(&still());
-    trial.session.run("halflightctl disable");
+    trial.session.run("systemd-run --user --scope halflightctl disable");
     trial.wait_as_it_was();
     assert_eq!(
         shell("pgrep -x 'halflightd|halflight-x11' || true; find /home/tester/.config -ipath '*halflight*'"),

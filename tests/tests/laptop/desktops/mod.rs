@@ -41,7 +41,9 @@ fn try_desktop(suite: &'static str, kind: Kind) {
         let mut trial = Trial::begin(kind);
         // A boot takes minutes, so one failure must not hide the rest.
         let mut failed = Vec::new();
-        for (name, check) in checks::ALL {
+        let chosen = std::env::var("HALFLIGHT_CHECKS").ok();
+        let is_chosen = |name: &str| chosen.as_ref().is_none_or(|list| list.split(',').any(|each| each == name));
+        for (name, check) in checks::ALL.into_iter().filter(|(name, _)| is_chosen(name)) {
             if catch_unwind(AssertUnwindSafe(|| check(&mut trial))).is_err() {
                 pictures::to_image(&laptop::frame()).save(format!("/run/out/{name}.png")).unwrap();
                 println!("{name} FAILED: {:?}", kind.try_run("halflightctl status"));

@@ -39,9 +39,9 @@ impl Kind {
         }
     }
 
-    /// On Plasma each move of the curve draws the screen twice, which in software takes too long at the larger size.
+    /// Plasma and Hyprland draw the screen twice for a frame, which in software takes too long at the larger size.
     pub fn panel_size(self) -> &'static str {
-        if self == Self::Plasma { "320x180" } else { "640x360" }
+        if matches!(self, Self::Plasma | Self::Hyprland) { "320x180" } else { "640x360" }
     }
 
     /// The others have no adapter, and no brightness keys of their own.
