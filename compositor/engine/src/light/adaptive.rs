@@ -39,6 +39,8 @@ const DITHERED_DEAD_BAND: f32 = 0.06;
 const OUTRUN: f32 = 1.04;
 const OUTRUN_LEAD: f32 = 1.6;
 const WHITE_MARGIN: f32 = 1.015;
+/// A climb keeps the curve's shape if this factor in code scale, about a tenth more light, is enough for that.
+const SAME_SHAPE_COST: f32 = 1.045;
 /// A still screen whose mean moves by this many codes at once shows another window.
 const OTHER_WINDOW_CODES: f32 = 20.0;
 /// Under this, one code is over 2% of the light.
@@ -373,6 +375,7 @@ impl Adaptive {
         let target =
             |(shape, scale): (Shape, f32), holds| Target { shape, holds, share: scale.powf(self.gamma), whole: false };
         // The steady hold ends with the climb, so it is worth any light. A climb with no reserve would be outrun.
+        let has_steady_pixels = !wanted.steady.is_empty();
         for steady in wanted.steady {
             let holds = Holds::new([steady].into_iter().chain(wanted.lasting.clone()));
             let search = at.search(summary, at.allowance(at.reserve()));
@@ -389,7 +392,15 @@ impl Adaptive {
                 }
             }
         }
-        target(at.search(summary, at.allowance(at.reserve())).run_for(at.panel, in_use), Holds::NONE)
+        let search = at.search(summary, at.allowance(at.reserve()));
+        // Another shape might need less backlight, but would move those pixels further.
+        let max_scale = (at.ramp.scale_at(at.ramp.step) * SAME_SHAPE_COST).min(MAX_SCALE);
+        match in_use {
+            Some(shape) if has_steady_pixels && search.fits(&shape, max_scale) => {
+                target((shape, search.lowest(&shape, max_scale)), Holds::NONE)
+            }
+            _ => target(search.run_for(at.panel, in_use), Holds::NONE),
+        }
     }
 
     fn target_load(&self, at: &Situation, summary: &Summary, allowance: Allowance) -> f32 {
