@@ -2,6 +2,7 @@
 
 use std::{collections::HashMap, fs};
 
+use futures_lite::StreamExt;
 use halflight_engine::Picture;
 use halflight_tests::{
     desk::Desk,
@@ -10,15 +11,12 @@ use halflight_tests::{
     screen::{BLUE, count},
     sleep, wait_for,
 };
-use zbus::{
-    blocking::{Connection, Proxy, connection::Builder},
-    zvariant::{DynamicType, ObjectPath, OwnedValue, Value},
-};
+use zbus::{Connection, ObjectPath, OwnedVariant, Proxy, Variant, block_on, connection::Builder, fdo::DBusProxy};
 
 const PORTAL: &str = "org.freedesktop.portal.Desktop";
 const PORTAL_PATH: &str = "/org/freedesktop/portal/desktop";
 
-type Results = HashMap<String, OwnedValue>;
+type Results = HashMap<String, OwnedVariant>;
 
 #[test]
 fn a_recording_has_the_source_picture_and_waits_for_damage() {
@@ -42,13 +40,18 @@ fn a_recording_has_the_source_picture_and_waits_for_damage() {
 }
 
 /// Calls a method of the portal whose `handle_token` is its own name, and waits for the answer.
-fn ask(bus: &Connection, method: &str, arguments: &(impl zbus::export::serde::Serialize + DynamicType)) -> Results {
+fn ask(
+    bus: &Connection,
+    method: &str,
+    arguments: &(impl zbus::export::serde::Serialize + zbus::wire::DynamicType),
+) -> Results {
     let sender = bus.unique_name().unwrap().trim_start_matches(':').replace('.', "_");
     let path = format!("{PORTAL_PATH}/request/{sender}/{method}");
-    let request = Proxy::new(bus, PORTAL, path, "org.freedesktop.portal.Request").unwrap();
-    let mut answers = request.receive_signal("Response").unwrap();
-    bus.call_method(Some(PORTAL), PORTAL_PATH, Some("org.freedesktop.portal.ScreenCast"), method, arguments).unwrap();
-    let (code, results): (u32, Results) = answers.next().unwrap().body().deserialize().unwrap();
+    let request = block_on(Proxy::new(bus, PORTAL, path, "org.freedesktop.portal.Request")).unwrap();
+    let mut answers = block_on(request.receive_signal("Response")).unwrap();
+    let interface = Some("org.freedesktop.portal.ScreenCast");
+    block_on(bus.call_method(Some(PORTAL), PORTAL_PATH, interface, method, arguments)).unwrap();
+    let (code, results): (u32, Results) = block_on(answers.next()).unwrap().body().deserialize().unwrap();
     assert_eq!(code, 0, "{method}");
     results
 }
@@ -56,7 +59,7 @@ fn ask(bus: &Connection, method: &str, arguments: &(impl zbus::export::serde::Se
 /// Gives the PipeWire node of a new screen cast.
 fn start_cast(bus: &Connection) -> u32 {
     let options = |method: &'static str| {
-        HashMap::from([("handle_token", Value::from(method)), ("session_handle_token", Value::from("cast"))])
+        HashMap::from([("handle_token", Variant::from(method)), ("session_handle_token", Variant::from("cast"))])
     };
     let created = ask(bus, "CreateSession", &(options("CreateSession"),));
     let session = ObjectPath::try_from(<&str>::try_from(&created["session_handle"]).unwrap()).unwrap();
@@ -80,11 +83,11 @@ fn the_portal_shares_the_source_picture_through_pipewire() {
     wait_for("PipeWire", || desk.path("run/pipewire-0").exists(), |is| *is);
     let _policy = desk.launch("wireplumber -c policy.conf");
     let address = format!("unix:path={}", desk.path("session-bus").display());
-    let bus = Builder::address(address.as_str()).unwrap().build().unwrap();
-    let names = zbus::blocking::fdo::DBusProxy::new(&bus).unwrap();
+    let bus = block_on(Builder::address(address.as_str()).build()).unwrap();
+    let names = block_on(DBusProxy::new(&bus)).unwrap();
     let _portals = [("-wlr", "org.freedesktop.impl.portal.desktop.wlr"), ("", PORTAL)].map(|(suffix, name)| {
         let portal = desk.launch(&format!("/usr/libexec/xdg-desktop-portal{suffix}"));
-        wait_for(name, || names.name_has_owner(name.try_into().unwrap()).unwrap(), |is| *is);
+        wait_for(name, || block_on(names.name_has_owner(name.try_into().unwrap())).unwrap(), |is| *is);
         portal
     });
 
