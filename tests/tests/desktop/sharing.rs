@@ -33,8 +33,8 @@ fn a_recording_has_the_source_picture_and_waits_for_damage() {
     sleep(1.0);
     assert_eq!(recorder.count("captured"), 1);
 
-    window.say("popup 100 50");
-    recorder.expect("damage 100 50 40 40");
+    window.say("caret");
+    recorder.expect("damage 20 20 2 14");
     let _locker = desk.launch("swaylock -u -c 0000ff");
     wait_for("the lock", || count(&frame(), BLUE), |&pixels| pixels == 320 * 180);
 }
@@ -92,7 +92,7 @@ fn the_portal_shares_the_source_picture_through_pipewire() {
     });
 
     let node = start_cast(&bus);
-    window.say("play 10");
+    window.order(&format!("reel {}; play 10", desk.save("reel.png", &picture).display()));
     let sink = "videoconvert ! video/x-raw,format=RGB ! filesink location=frames.rgb";
     let mut receiver = desk.launch(&format!("gst-launch-1.0 pipewiresrc path={node} num-buffers=3 ! {sink}"));
     assert!(receiver.wait().success());

@@ -222,15 +222,34 @@ fn with_joint_commits_a_film_has_one_commit_a_frame_and_never_the_shader() {
     let mut sim = Sim::new(Machine::joint());
     sim.choose(|choices| choices.level = Level::Balanced);
     sim.settle();
-    sim.show(grain(0, 60, 200));
+    sim.show(grain(0, 160, 200));
     sim.pass(ms(500));
-    sim.mark();
-    for frame in 1..=120 {
-        sim.show(grain(frame, 60, 200 - frame as u8 / 2));
+    for frame in 1..=150 {
+        // As motion begins the reserve grows, and the climb to that moves between frames.
+        if frame == 31 {
+            sim.mark();
+        }
+        let top = 200 - frame as u8 / 3;
+        sim.show(grain(frame, top - 40, top));
         sim.pass(Duration::from_secs(1) / 60);
         assert!(sim.shader().is_identity(), "frame {frame}");
     }
     assert!(sim.count(Event::Write) >= 5 && sim.count(Event::Table) == 0, "{:?}", sim.writes());
-    assert!(sim.count(Event::Frame) <= 130, "{}", sim.count(Event::Frame));
+    assert!(sim.count(Event::Frame) <= 122, "{}", sim.count(Event::Frame));
+    assert!(sim.is_within_budget());
+}
+
+#[test]
+fn a_scroll_whose_every_frame_is_a_cut_is_audited_once_as_it_starts_and_once_at_rest() {
+    let page = |shift: u32| Picture::from_fn(SIZE.0, SIZE.1, |_, y| [if (y + shift) % 16 < 8 { 24 } else { 200 }; 3]);
+    let mut sim = Sim::dimmed(Machine::joint(), page(0));
+    let before = sim.work.audits;
+    for frame in 1..=60 {
+        sim.show(page(4 * frame));
+        sim.pass(Duration::from_secs(1) / 60);
+    }
+    assert_eq!(sim.work.audits - before, 1);
+    sim.settle();
+    assert_eq!(sim.work.audits - before, 2);
     assert!(sim.is_within_budget());
 }

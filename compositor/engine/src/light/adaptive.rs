@@ -317,12 +317,12 @@ impl Adaptive {
         self.next_search = at.now + SEARCH_INTERVAL;
 
         // Compensation must earn its cost from what it saves beyond plain dimming; to start, twice.
-        // Once begun it lasts for the scene, which would otherwise be seen to darken.
+        // Once begun it stops only if it costs more than all that is saved, since the scene would be seen to darken.
         let is_begun = in_use.is_some_and(|shape| shape != plain_shape);
         let cost = at.change_rate * if in_use == Some(Shape::PLAIN) { 2.0 } else { 1.0 };
         let pays = |target: &Target| {
-            let saved = self.plain_need - target.share;
-            is_held || is_begun || at.panel.emission.is_some() || at.panel.pays(&at.ramp.device.backlight, saved, cost)
+            let saved = if is_begun { 1.0 } else { self.plain_need } - target.share;
+            is_held || at.panel.emission.is_some() || at.panel.pays(&at.ramp.device.backlight, saved, cost)
         };
         let compensated = at.compensates.then(|| self.search(at, summary, plain_scale, in_use, holds));
         let plain = Target { shape: plain_shape, share: self.plain_need, ..Target::UNTOUCHED };

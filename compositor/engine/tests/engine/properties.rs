@@ -142,6 +142,7 @@ proptest! {
             }
         }
         let falls: Vec<_> = host.plans.windows(2).filter(|pair| pair[1].1.backlight < pair[0].1.backlight).map(|pair| pair[1].0).collect();
-        prop_assert!(falls.windows(2).all(|pair| pair[1] - pair[0] >= ms(200)));
+        prop_assert!(falls.windows(2).all(|pair| pair[1] - pair[0] >= ms(190)));
+        prop_assert!(falls.windows(6).all(|six| six[5] - six[0] >= ms(1000)));
     }
 }

@@ -119,6 +119,7 @@ impl Sim {
     fn sample(&mut self, picture: Rc<Picture>, damage: Option<Rect>) -> Option<Glance> {
         let request = self.controller.poll_sample(self.now, damage);
         if let Some(audit) = request.audit {
+            self.work.audits += 1;
             self.verdict = Some((self.now + AUDIT_TIME, audit.run(&picture)));
         }
         self.work.glances += u32::from(request.glance);

@@ -77,6 +77,7 @@ pub struct Faults {
 #[derive(Debug, Default, Clone, Copy, PartialEq)]
 pub struct Work {
     pub glances: u32,
+    pub audits: u32,
     pub offscreen_passes: u32,
     pub copies: u32,
 }
