@@ -10,7 +10,7 @@ use halflight_controller::{
 use crate::{
     machine::{HostKind, Machine},
     ms,
-    pictures::{SIZE, grain, grey},
+    pictures::{SIZE, grain, grey, photo},
     sim::{Event, Sim},
 };
 
@@ -222,15 +222,16 @@ fn with_joint_commits_a_film_has_one_commit_a_frame_and_never_the_shader() {
     let mut sim = Sim::new(Machine::joint());
     sim.choose(|choices| choices.level = Level::Balanced);
     sim.settle();
-    sim.show(grain(0, 160, 200));
+    let scene = photo(1);
+    sim.show(scene.clone());
     sim.pass(ms(500));
     for frame in 1..=150 {
         // As motion begins the reserve grows, and the climb to that moves between frames.
         if frame == 31 {
             sim.mark();
         }
-        let top = 200 - frame as u8 / 3;
-        sim.show(grain(frame, top - 40, top));
+        let darken = |code: u8| (f32::from(code) * (1.0 - frame as f32 / 500.0)) as u8;
+        sim.show(Picture::from_fn(SIZE.0, SIZE.1, |x, y| scene.pixel((x + frame) % SIZE.0, y).map(darken)));
         sim.pass(Duration::from_secs(1) / 60);
         assert!(sim.shader().is_identity(), "frame {frame}");
     }
@@ -252,4 +253,17 @@ fn a_scroll_whose_every_frame_is_a_cut_is_audited_once_as_it_starts_and_once_at_
     sim.settle();
     assert_eq!(sim.work.audits - before, 2);
     assert!(sim.is_within_budget());
+}
+
+#[test]
+fn a_dimmed_value_that_an_idle_daemon_puts_back_has_its_curve_in_time() {
+    for machine in [Machine::default(), Machine::joint()] {
+        let mut sim = Sim::dimmed(machine, photo(1));
+        let saved = sim.panel().step;
+        sim.write_foreign(30);
+        sim.pass(ms(1500));
+        sim.write_foreign(saved);
+        sim.pass(ms(250));
+        assert!(sim.user_step() == 800 && sim.is_within_budget(), "{:?}", sim.writes());
+    }
 }

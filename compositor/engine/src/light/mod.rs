@@ -299,6 +299,9 @@ impl Light {
             self.handle_cut(at, cut);
         } else if let Some(miss) = miss {
             self.climb(at, miss);
+        } else if change.before.is_none() && at.now < self.foreign_until && self.policy.pressed {
+            // Another program has put back a dimmed value, for which there was no curve. Its jump hides ours.
+            self.handle_cut(at, Cut::Rise);
         }
     }
 
