@@ -22,10 +22,7 @@ use smithay::{
 };
 use xcursor::CursorTheme;
 
-use crate::{
-    outputs::area_of,
-    scene::{BACKGROUND, Element},
-};
+use crate::{outputs::area_of, scene::Element};
 
 const USUAL_SIZE: u32 = 24;
 
@@ -79,8 +76,7 @@ fn plain_arrow() -> Shape {
 }
 
 impl Cursor {
-    /// Loads the arrow and draws it once, unseen, so that the first motion waits neither for the
-    /// disk nor for a driver that compiles its shaders on first use.
+    /// Loads the arrow, so that the first motion does not wait for the disk.
     pub fn new(renderer: &mut GlesRenderer) -> Self {
         let theme = CursorTheme::load(&env::var("XCURSOR_THEME").unwrap_or("default".into()));
         let mut cursor = Self {
@@ -90,8 +86,7 @@ impl Cursor {
             theme,
             shapes: HashMap::new(),
         };
-        let elements = Vec::from_iter(cursor.shape(renderer, CursorIcon::Default, Point::default(), 1.0));
-        let _ = halflight_extension::capture(renderer, (64, 64).into(), 1.0, Transform::Normal, &elements, BACKGROUND);
+        cursor.shape(renderer, CursorIcon::Default, Point::default(), 1.0);
         cursor
     }
 

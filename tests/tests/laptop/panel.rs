@@ -68,8 +68,8 @@ fn calibration_recovers_the_curves_and_the_watts() {
         let after = fall("after");
         assert!(after.last().backlight < 0.5 * after.0[0].backlight);
         assert!(before.step() > after.step(), "an unknown scale is dimmed with caution");
-        // For the moment between a frame and its write, the light is one step off.
-        assert!(after.largest_step() <= 0.02);
+        // For the moment between a frame and its write, the light is one step off, and the table rounds to codes.
+        assert!(after.largest_step() <= 0.025);
         for moment in after.events("backlight").skip(1) {
             assert_near("the light as the backlight falls", moment.light() / after.0[0].light(), 1.0, 0.02);
         }

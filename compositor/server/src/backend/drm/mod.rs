@@ -108,7 +108,11 @@ impl Drm {
         let crtc = crtcs.find(|&crtc| self.pipes.iter().all(|pipe| pipe.compositor.crtc() != crtc));
         let crtc = crtc.context("the graphics card can drive no more displays")?;
         let surface = self.device.create_surface(crtc, *mode.context("it has no such mode")?, &[connector.handle()])?;
-        self.pipes.push(Pipe::new(output, surface, &self.device, &self.gbm, &self.renderer, self.gpu)?);
+        let mut pipe = Pipe::new(output, surface, &self.device, &self.gbm, &self.renderer, self.gpu)?;
+        if let Err(error) = pipe.warm_up(&mut self.renderer) {
+            tracing::debug!("cannot draw on {} yet: {error:#}", output.name());
+        }
+        self.pipes.push(pipe);
         Ok(())
     }
 

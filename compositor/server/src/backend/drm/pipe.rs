@@ -13,9 +13,18 @@ use smithay::{
             compositor::{DrmCompositor, FrameFlags, PrimaryPlaneElement},
             exporter::gbm::GbmFramebufferExporter,
         },
-        renderer::{damage::OutputDamageTracker, element::RenderElementStates, gles::GlesRenderer},
+        renderer::{
+            Renderer, TextureFilter,
+            damage::OutputDamageTracker,
+            element::{
+                Kind, RenderElementStates,
+                memory::{MemoryRenderBuffer, MemoryRenderBufferRenderElement},
+            },
+            gles::GlesRenderer,
+        },
     },
     output::{Mode, Output},
+    utils::Transform,
     wayland::dmabuf::DmabufFeedback,
 };
 
@@ -101,6 +110,26 @@ impl Pipe {
             queued: None,
             shown: None,
         })
+    }
+
+    /// Draws something translucent once, unseen. A driver that compiles its shaders on first use, for each
+    /// kind of buffer, would otherwise do so at the cursor's first motion.
+    pub fn warm_up(&mut self, renderer: &mut GlesRenderer) -> Result<()> {
+        let buffer = MemoryRenderBuffer::new(Fourcc::Argb8888, (3, 3), 1, Transform::Normal, None);
+        let element = MemoryRenderBufferRenderElement::from_buffer(
+            renderer,
+            (0.0, 0.0),
+            &buffer,
+            None,
+            None,
+            None,
+            Kind::Cursor,
+        )?;
+        renderer.upscale_filter(TextureFilter::Nearest)?;
+        renderer.downscale_filter(TextureFilter::Nearest)?;
+        self.compositor.render_frame(renderer, &[element], BACKGROUND, FrameFlags::empty())?;
+        self.compositor.reset_buffer_ages();
+        Ok(())
     }
 
     pub fn table_commits(&self) -> TableCommits {
