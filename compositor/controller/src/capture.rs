@@ -4,6 +4,11 @@ use std::time::Duration;
 
 /// While the screen changes all the time, copies are this many times as far apart.
 const IN_MOTION: f64 = 2.5;
+/// The picture is in motion after so many copies in a row that each have this share of new pixels, and
+/// until this long has passed with no such copy.
+const MOTION_COPIES: u32 = 3;
+const MOTION_SHARE: f64 = 0.05;
+const MOTION_GAP: Duration = Duration::from_millis(600);
 const AFTER_FAILURE: Duration = Duration::from_secs(2);
 /// wlroots 0.15 draws a black frame for a new mode, which must not be taken for content.
 const AFTER_NEW_MODE: Duration = Duration::from_millis(300);
@@ -37,6 +42,8 @@ pub(crate) struct CopyTimer {
     state: State,
     copied_at: Option<Duration>,
     changed_at: Option<Duration>,
+    /// How many copies in a row have had much that is new, and when that run ends.
+    run: Option<(u32, Duration)>,
     /// Why the last copy failed.
     failure: Option<String>,
 }
@@ -78,6 +85,24 @@ impl CopyTimer {
         self.changed_at.replace(now).is_some_and(|at| now < at + 2 * interval)
     }
 
+    /// This share of the last copy's pixels was new.
+    pub fn note_change(&mut self, now: Duration, share: f64) {
+        self.handle_timeout(now);
+        if share >= MOTION_SHARE {
+            self.run = Some((self.run.map_or(1, |(copies, _)| copies.saturating_add(1)), now + MOTION_GAP));
+        }
+    }
+
+    pub fn is_in_motion(&self) -> bool {
+        self.run.is_some_and(|(copies, _)| copies >= MOTION_COPIES)
+    }
+
+    /// Returns whether motion has ended.
+    pub fn handle_timeout(&mut self, now: Duration) -> bool {
+        let was_in_motion = self.is_in_motion();
+        self.run.take_if(|(_, until)| *until <= now).is_some() && was_in_motion
+    }
+
     pub fn handle_failure(&mut self, now: Duration, cause: String) {
         self.state = State::Resting { until: now + AFTER_FAILURE };
         self.failure = Some(cause);
@@ -90,10 +115,12 @@ impl CopyTimer {
     }
 
     pub fn deadline(&self) -> Option<Duration> {
-        match self.state {
+        let next_copy = match self.state {
             State::Resting { until } => Some(until),
             State::Cancelling { .. } => Some(Duration::ZERO),
             State::Stopped | State::Copying => None,
-        }
+        };
+        let motion_end = self.run.filter(|_| self.is_in_motion()).map(|(_, until)| until);
+        next_copy.into_iter().chain(motion_end).min()
     }
 }

@@ -19,8 +19,10 @@ pub struct Agility {
     pub climb_time: Duration,
     /// The largest climb that fits in that time. The engine dims no deeper.
     pub max_climb: f32,
-    /// Whether a light that is already deeper than that rises. Otherwise the limit only stops a fall.
-    pub lifts_deeper_light: bool,
+    /// The picture keeps changing, the host sees only some of its frames, and each move costs it one more.
+    /// The engine then makes few moves, and lifts a light that is deeper than it can climb from. Otherwise
+    /// that limit only stops a fall.
+    pub misses_frames: bool,
     /// Whether a higher refresh rate, for the length of a climb, makes the climb quicker.
     pub gains_by_rate: bool,
 }
@@ -34,7 +36,7 @@ impl Default for Agility {
             max_lone_move: f32::INFINITY,
             climb_time: Duration::from_millis(200),
             max_climb: f32::INFINITY,
-            lifts_deeper_light: false,
+            misses_frames: false,
             gains_by_rate: false,
         }
     }

@@ -19,6 +19,7 @@ mod peek;
 mod plan;
 mod play;
 mod progress;
+mod redraw;
 mod replay;
 mod snapshot;
 mod statistics;

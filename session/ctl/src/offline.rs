@@ -14,10 +14,11 @@ use halflight_host::{
     settings::{Layers, read_as, read_layer},
 };
 
-use crate::text::shown;
+use crate::{redraw, text::shown};
 
 pub fn restore() -> Result<()> {
     let results = recover_all(&Places::from_environment());
+    redraw::on_hyprland();
     if results.is_empty() {
         writeln!(io::stdout(), "this machine has no backlight, so there is nothing to restore")?;
     }

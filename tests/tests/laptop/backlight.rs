@@ -35,11 +35,11 @@ fn other_programs_can_write_the_backlight() {
         let user = user_step(&desk);
         assert_near("the user's step", user.into(), 880.0, 3.0);
 
-        let restore = || {
-            laptop::set_step(brighter);
+        let restore = |saved: u32| {
+            laptop::set_step(saved);
             sleep(0.25);
             assert_in_budget(&picture, Level::Balanced, user);
-            assert_near("the step", settle().into(), brighter.into(), 4.0);
+            assert_near("the step", settle().into(), saved.into(), 4.0);
             assert_eq!(user_step(&desk), user);
         };
         // An idle daemon saves, fades down, and later restores.
@@ -48,14 +48,15 @@ fn other_programs_can_write_the_backlight() {
             sleep(0.05);
         }
         assert_eq!(settle(), 30);
-        restore();
+        restore(brighter);
 
+        let saved = laptop::step();
         laptop::set_step(1000);
         wait_for("the full brightness", || user_step(&desk), |step| *step == 1000);
         sleep(0.2);
         assert_in_budget(&picture, Level::Balanced, 1000);
         sleep(1.5);
-        restore();
+        restore(saved);
 
         compositor.end(Signal::TERM);
         assert_eq!(laptop::step(), user);

@@ -11,11 +11,9 @@ use crate::{
 };
 
 /// Copies of a dimmed screen are never closer than this. Deeper dimming would need them to be.
-const MIN_COPY_INTERVAL: Duration = Duration::from_millis(70);
+const MIN_COPY_INTERVAL: Duration = Duration::from_millis(55);
 /// Each copy costs the desktop something. So while the picture moves, the light comes up to where this will do.
-const MOVING_COPY_INTERVAL: Duration = Duration::from_millis(130);
-/// The change rate from which it counts as moving.
-const MOVING: f32 = 4.0;
+const MOVING_COPY_INTERVAL: Duration = Duration::from_millis(155);
 
 impl Controller {
     /// The longest that [`Self::wind_down`] is worth waiting for.
@@ -58,16 +56,16 @@ impl Controller {
         }
     }
 
-    pub(super) fn pass_agility_on(&mut self, now: Duration) {
+    pub(super) fn pass_agility_on(&mut self) {
         let panel = self.engine.panel();
         // Another compositor takes longer over a change of rate than a climb lasts.
         let gains_by_rate = self.capabilities.capture == Capture::WithFrame && matches!(panel.rates, Rates::Modes(_));
         let is_adaptive = matches!(panel.rates, Rates::AdaptiveFrom(_));
         let hz = if is_adaptive { panel.home_hz } else { self.rate.current().hz };
-        let spares_copies = self.capabilities.capture != Capture::WithFrame && self.engine.change_rate(now) >= MOVING;
+        let spares_copies = self.copies.is_in_motion();
         let timing = self.timing(if spares_copies { MOVING_COPY_INTERVAL } else { MIN_COPY_INTERVAL });
         let mut agility = timing.agility(hz, if gains_by_rate { panel.home_hz } else { hz });
-        agility.lifts_deeper_light = spares_copies;
+        agility.misses_frames = spares_copies;
         agility.gains_by_rate = gains_by_rate;
         if self.writes_first() {
             agility.max_move = agility.max_move.min(MAX_FLASH);

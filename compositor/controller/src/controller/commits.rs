@@ -77,7 +77,7 @@ impl Controller {
         if self.record_failure.take_if(|(_, retry_at)| *retry_at <= now).is_some() {
             self.apply_choices(now);
         }
-        self.pass_agility_on(now);
+        self.pass_agility_on();
         self.commit_timer.begin(now);
         if scene.table_commits != TableCommits::Separate && self.table.is_ours() && self.capabilities.shader {
             return Commit::Frame(self.plan_joint_frame(now, scene));
@@ -144,6 +144,9 @@ impl Controller {
         let contest_has_ended = self.table.handle_timeout(now);
         if hold_has_ended || contest_has_ended {
             self.apply_choices(now);
+        }
+        if self.copies.handle_timeout(now) {
+            self.pass_agility_on();
         }
         if self.game_until.take_if(|until| *until <= now).is_some() {
             self.offer_rates();

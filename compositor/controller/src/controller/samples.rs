@@ -106,6 +106,8 @@ impl Controller {
         let interval = min_interval.max(interval_per_megapixel.mul_f64(pixels as f64 / 1e6));
         let was_blind = self.copies.failure().is_some();
         let keeps_changing = self.copies.handle_copy(now, changed_pixels > 0, interval, self.max_copy_interval());
+        self.copies.note_change(now, changed_pixels as f64 / pixels.max(1) as f64);
+        self.pass_agility_on();
         if was_blind {
             // A display that was off has lost its table, through nobody's fault.
             self.table.forget_refusal();

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use halflight_controller::{
-    Compensation, Seat, TableCommits,
+    Compensation, RateSupport, Seat, TableCommits,
     engine::{Level, Picture},
 };
 
@@ -266,4 +266,27 @@ fn a_dimmed_value_that_an_idle_daemon_puts_back_has_its_curve_in_time() {
         sim.pass(ms(250));
         assert!(sim.user_step() == 800 && sim.is_within_budget(), "{:?}", sim.writes());
     }
+}
+
+#[test]
+fn a_client_lifts_its_light_for_a_film_so_that_few_copies_will_do_and_lets_it_fall_afterwards() {
+    let scene = photo(1);
+    let machine = Machine { busy_move_time: Some(ms(24)), rates: RateSupport::fixed(120.0), ..Machine::client() };
+    let mut sim = Sim::dimmed(machine, scene.clone());
+    let still_step = sim.panel().step;
+    let play = |sim: &mut Sim| {
+        for frame in 0..48 {
+            sim.show(Picture::from_fn(SIZE.0, SIZE.1, |x, y| scene.pixel((x + frame % 7) % SIZE.0, y)));
+            sim.pass(Duration::from_secs(1) / 24);
+        }
+    };
+    play(&mut sim);
+    sim.mark();
+    let copies = sim.work.copies;
+    play(&mut sim);
+    assert!(sim.work.copies - copies <= 13 && sim.count(Event::Table) == 0, "{:?}", sim.work);
+    let film_step = sim.panel().step;
+    assert!(still_step < film_step && film_step < 720, "{still_step} and {film_step}");
+    sim.settle();
+    assert!(sim.panel().step < film_step);
 }

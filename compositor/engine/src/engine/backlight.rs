@@ -8,6 +8,7 @@ use crate::{Agility, Backlight, light::Light};
 impl Engine {
     /// Says how quickly backlight and curve can move unseen. It may change with every frame.
     pub fn set_agility(&mut self, agility: Agility) {
+        self.stale |= agility.misses_frames != self.agility.misses_frames;
         self.agility = agility;
     }
 

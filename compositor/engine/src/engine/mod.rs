@@ -10,7 +10,7 @@ use crate::{
     Rect, RefreshPolicy, Surface, SurfaceId, Verdict,
     blink::Blink,
     classify::Tracker,
-    light::{Change, Content, Context, Light, Readings},
+    light::{Change, Content, Context, FULL_MOTION, Light, Readings},
     motion::Motion,
     published::image_area::{Monitor, rate_for},
     refresh::Cadence,
@@ -427,7 +427,7 @@ impl Engine {
                 video: self.content_hints().any(|hint| hint == ContentHint::Video),
                 pictures: self.classes.shows(Class::ColourRich),
             },
-            change_rate: self.change_rate(now),
+            change_rate: self.change_rate(now).max(if self.agility.misses_frames { FULL_MOTION } else { 0.0 }),
             dithers: self.dithers,
             agility: self.agility,
         }

@@ -26,14 +26,14 @@ const MOVING_RESERVE: f32 = 0.10;
 /// With less than this share of the reserve left, the picture may be outside the budget already.
 const MISSED_RESERVE: f32 = 0.5;
 /// The change rate from which the full reserve is held.
-const FULL_MOTION: f32 = 8.0;
+pub(crate) const FULL_MOTION: f32 = 8.0;
 /// Codes kept free above the brightest one sampled, in motion.
 const HEADROOM: f32 = 12.0;
 /// A fall smaller than this is not worth a write; the second is for a surface hinted as video.
 const DEAD_BAND: f32 = 0.012;
 const STEADY_DEAD_BAND: f32 = 0.03;
-/// Nor is one smaller than this worth beginning in motion, where its frames would need the shader's dither.
-const DITHERED_DEAD_BAND: f32 = 0.06;
+/// Nor is one smaller than this worth beginning in motion, where it costs frames or the shader's dither.
+const COSTLY_DEAD_BAND: f32 = 0.06;
 /// A climb has been outrun when its aim rises by this factor. It then aims higher by the second, up to a
 /// little more than white needs.
 const OUTRUN: f32 = 1.04;
@@ -54,6 +54,8 @@ const AUDIT_SPACING: Duration = Duration::from_secs(2);
 /// The time between searches while nothing presses. Until the next, a picture that is no brighter than the
 /// last that was summarised is passed over.
 const SEARCH_INTERVAL: Duration = Duration::from_millis(160);
+/// The same while the light may go no lower, whatever a search finds.
+const FLOORED_SEARCH_INTERVAL: Duration = Duration::from_secs(1);
 
 /// What an audit established about the scene.
 #[derive(Debug)]
@@ -102,6 +104,8 @@ pub(super) struct Situation<'a> {
     pub compensates: bool,
     /// The light is on its quick way to the target.
     pub is_gliding: bool,
+    /// The least share, on a host that [misses frames](crate::Agility::misses_frames).
+    pub lifted_floor: Option<f32>,
     /// A cut now would be one of a run, as each frame of a scrolling page is.
     pub follows_cut: bool,
     /// No cut hides that.
@@ -345,9 +349,15 @@ impl Adaptive {
             }
         }
         let whole = !at.dithers && self.dark_flat_codes().next().is_some();
-        let is_at_rest = cut.is_none() && !self.pressed && self.target.share >= share;
-        let dead_band = if whole && is_at_rest && at.is_moving() {
-            DITHERED_DEAD_BAND
+        let floor = at.lifted_floor.unwrap_or(0.0).min(share);
+        if wanted < floor {
+            self.next_search = at.now + FLOORED_SEARCH_INTERVAL;
+        }
+        let wanted = wanted.max(floor);
+        let moves_are_costly = whole || at.lifted_floor.is_some();
+        let is_at_rest = moves_are_costly && cut.is_none() && !self.pressed && self.target.share.max(floor) >= share;
+        let dead_band = if is_at_rest && at.is_moving() {
+            COSTLY_DEAD_BAND
         } else if at.content.video {
             STEADY_DEAD_BAND
         } else {
@@ -355,7 +365,7 @@ impl Adaptive {
         };
         if wanted > share || wanted < share * (1.0 - dead_band) {
             self.target = Target { share: wanted, whole, ..needed };
-        } else if whole && is_at_rest && overlay_shape.is_none() {
+        } else if is_at_rest && overlay_shape.is_none() {
             // Another curve would save nothing, and the whole screen would be drawn for each step toward it.
             self.target = Target { share, whole, ..self.target.clone() };
         } else {

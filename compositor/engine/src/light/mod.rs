@@ -26,6 +26,7 @@ mod tiles;
 
 use std::{sync::Arc, time::Duration};
 
+pub(crate) use adaptive::FULL_MOTION;
 use adaptive::{Adaptive, Situation};
 pub use audit::{Audit, Verdict};
 use brace::Brace;
@@ -268,6 +269,7 @@ impl Light {
             is_climbing: self.glide.is_some_and(|glide| at.now >= glide.until || glide.cover == Cover::None),
             is_fading: false,
             is_gliding: self.glide.is_some(),
+            lifted_floor: self.lifted_floor.or(at.agility.misses_frames.then_some(self.climb_floor)),
             follows_cut: self.follows_cut(at.now),
         };
         Some(act(&mut self.policy, &situation))
@@ -365,7 +367,7 @@ impl Light {
             self.policy.forget_lasting();
         }
         self.climb_floor = if self.method.is_some() { 0.0 } else { at.climb_floor() };
-        if !at.agility.lifts_deeper_light {
+        if !at.agility.misses_frames {
             self.lifted_floor = None;
         } else if self.lifted_floor.is_none() && self.share() < self.climb_floor {
             self.lifted_floor = Some(self.climb_floor);
@@ -402,7 +404,7 @@ impl Light {
             Pace::Stuck
         } else if at.level == Level::Off || waited >= COARSE_PATIENCE {
             Pace::Forced
-        } else if moving && !self.policy.pressed {
+        } else if moving && !self.policy.pressed && !at.agility.misses_frames {
             Pace::Gentle
         } else {
             Pace::Full

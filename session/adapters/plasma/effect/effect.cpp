@@ -76,6 +76,8 @@ void Effect::engage()
     connect(effects, &KWin::EffectsHandler::screenAdded, m_session.get(), [this] { findPanel(); }, Qt::QueuedConnection);
     connect(effects, &KWin::EffectsHandler::screenRemoved, m_session.get(), [this] { findPanel(); }, Qt::QueuedConnection);
     findPanel();
+    // PowerDevil may answer our first write with a value that was set while no service listened.
+    announceBrightness();
 }
 
 void Effect::disengage()

@@ -283,7 +283,9 @@ fn a_hang_leaves_all_as_it_was_and_the_keys_work(trial: &mut Trial) {
         wait_for("dimming", laptop::step, |&step| step < lowered * 9 / 10);
         let kept = trial.user_step_by_status();
         trial.press(KeyCode::KEY_BRIGHTNESSUP);
-        assert!(trial.user_step.abs_diff(lowered + trial.key_step) <= 2 && kept == lowered, "{lowered}, {kept}");
+        // PowerDevil's fade may end a little short of its value.
+        let is_near = |one: u32, other: u32| one.abs_diff(other) <= trial.key_step / 10;
+        assert!(is_near(trial.user_step, lowered + trial.key_step) && is_near(kept, lowered), "{lowered}, {kept}");
         trial.user_step = trial.user_step_by_status();
     });
 }
