@@ -4,6 +4,8 @@ use std::time::Duration;
 
 /// While the screen changes all the time, copies are this many times as far apart.
 const IN_MOTION: f64 = 2.5;
+/// An animation that loops in step with the copies would look still, so one with nothing new brings the next sooner.
+const OFF_BEAT: f64 = 0.75;
 /// The picture is in motion after so many copies in a row that each have this share of new pixels, and
 /// until this long has passed with no such copy.
 const MOTION_COPIES: u32 = 3;
@@ -76,7 +78,8 @@ impl CopyTimer {
     ) -> bool {
         let is_in_a_run = self.copied_at.is_some_and(|at| now < at + usual_interval.mul_f64(IN_MOTION + 1.0));
         let interval = if is_in_a_run { usual_interval.mul_f64(IN_MOTION) } else { usual_interval };
-        self.state = State::Resting { until: now + interval.min(max_interval) };
+        let pace = if is_in_a_run && !changed { OFF_BEAT } else { 1.0 };
+        self.state = State::Resting { until: now + interval.min(max_interval).mul_f64(pace) };
         self.copied_at = Some(now);
         self.failure = None;
         if !changed {

@@ -5,6 +5,8 @@ import Cogl from 'gi://Cogl';
 
 /** From this version, painting takes a colour state. */
 const FIRST_WITH_COLOR_STATE = 50;
+/** The screen's usual format, from which a copy converts nothing. */
+const FRAME_FORMAT = Cogl.PixelFormat.BGRX_8888;
 
 /** @typedef {{width: number, height: number}} Size */
 
@@ -70,8 +72,7 @@ export class Sampler {
         this.#native = native;
         this.#version = version;
         this.#view = view;
-        // This is the screen's usual format, from which a copy converts nothing.
-        this.#frame = makeOffscreen(sizeOf(view), Cogl.PixelFormat.BGRX_8888);
+        this.#frame = makeOffscreen(sizeOf(view), FRAME_FORMAT);
     }
 
     /** Copies the frame that has just been painted, which costs far less than painting it again. */
@@ -81,7 +82,13 @@ export class Sampler {
         if (painted !== this.#view.get_onscreen() || this.#view.get_transform() !== 0)
             return;
         try {
-            this.#hasCopied = painted.blit(this.#frame, 0, 0, 0, 0, this.#frame.get_width(), this.#frame.get_height());
+            if (global.backend.is_rendering_hardware_accelerated()) {
+                this.#hasCopied = painted.blit(this.#frame, 0, 0, 0, 0, this.#frame.get_width(), this.#frame.get_height());
+            } else {
+                // A software renderer has the pixels in memory, and would take as long to blit them as to paint.
+                const pixels = this.#native.read_pixels(painted, FRAME_FORMAT).toArray();
+                this.#hasCopied = this.#frame.get_texture().set_data(FRAME_FORMAT, 4 * this.#frame.get_width(), pixels, 0);
+            }
         } catch {
             // The driver cannot copy, so the stage is painted for each sample.
         }
