@@ -13,7 +13,7 @@ use super::session::{Kind, Session, cpu_seconds, wakeups};
 
 type Check = fn(&mut Trial);
 
-pub const ALL: [(&str, Check); 10] = [
+pub const ALL: [(&str, Check); 11] = [
     ("photo", a_photo_settles_inside_the_budget_and_then_all_rests),
     ("screenshot", a_screenshot_is_uncompensated),
     ("cut", a_cut_is_right_in_time_and_shows_no_flash),
@@ -21,6 +21,7 @@ pub const ALL: [(&str, Check); 10] = [
     ("night-light", night_light_keeps_working),
     ("console", another_console_pauses_it),
     ("film", film_costs_little),
+    ("applet", the_toggle_or_the_applet_opens_without_errors),
     ("kill", a_kill_leaves_all_as_it_was),
     ("hang", a_hang_leaves_all_as_it_was_and_the_keys_work),
     ("disable", disable_leaves_all_as_it_was),
@@ -255,6 +256,33 @@ fn film_costs_little(trial: &mut Trial) {
     );
     // Plasma's curve needs a pass of its own.
     assert!(saving > 0.1 && (ratio <= MAX_CPU_RATIO || kind == Kind::Plasma));
+}
+
+/// It leaves a picture of it among the results.
+fn the_toggle_or_the_applet_opens_without_errors(trial: &mut Trial) {
+    let look = || {
+        wait_for("the applet", || difference(&laptop::frame(), &still()), |&codes| codes > 100);
+        sleep(8.0);
+        pictures::to_image(&laptop::frame()).save("/run/out/opened.png").unwrap();
+    };
+    match trial.session.kind {
+        Kind::Gnome => {
+            trial.dim(&still());
+            trial.session.keyboard.press(&[KeyCode::KEY_LEFTMETA, KeyCode::KEY_S]);
+            look();
+            trial.session.keyboard.press(&[KeyCode::KEY_ESC]);
+            assert_eq!(shell("grep -a -A3 'JS ERROR' /run/out/desktop.log | grep -i halflight || true"), "");
+        }
+        Kind::Plasma => {
+            trial.dim(&still());
+            let line = "QT_QPA_PLATFORM=wayland QT_QUICK_BACKEND=software exec plasmawindowed org.halflight.applet 2> applet.log";
+            let _applet = Process::start(&mut trial.session.kind.command(line));
+            sleep(15.0);
+            look();
+            assert_eq!(trial.session.run("grep main.qml applet.log || true"), "");
+        }
+        _ => {}
+    }
 }
 
 fn a_kill_leaves_all_as_it_was(trial: &mut Trial) {

@@ -3,44 +3,35 @@
 //! While the picture changes, the aim is an estimate from glances, with a reserve that grows with
 //! the change rate. Once it rests, an audit of every pixel replaces the estimate.
 
-use std::{sync::Arc, time::Duration};
+mod aim;
+mod situation;
+
+use std::time::Duration;
+
+use aim::Wanted;
+pub(crate) use situation::FULL_MOTION;
+pub(super) use situation::Situation;
 
 use super::{
-    Audit, Change, Content, Holds, MOVING, Target, Verdict, darken,
+    Audit, Change, Holds, Target, Verdict, darken,
     fade::Fade,
     hold::Hold,
-    keep::{Kept, Need},
+    keep::Kept,
     lasting::Lasting,
     ramp::Ramp,
-    search::{MAX_SCALE, Search, max_held_scale},
-    shape::Shape,
     steady,
     summary::{Allowance, Summary},
     tails::Tails,
 };
-use crate::{Glance, Panel, Quality, blink::SCENE_PIXELS, curve::Table, glance::Cut};
+use crate::{Glance, Panel, blink::SCENE_PIXELS, curve::Table};
 
-/// The share of each loss held back on a picture that has changed once, and on one in motion.
-const STILL_RESERVE: f32 = 0.02;
-const MOVING_RESERVE: f32 = 0.10;
 /// With less than this share of the reserve left, the picture may be outside the budget already.
 const MISSED_RESERVE: f32 = 0.5;
-/// The change rate from which the full reserve is held.
-pub(crate) const FULL_MOTION: f32 = 8.0;
-/// Codes kept free above the brightest one sampled, in motion.
-const HEADROOM: f32 = 12.0;
-/// A fall smaller than this is not worth a write; the second is for a surface hinted as video.
-const DEAD_BAND: f32 = 0.012;
-const STEADY_DEAD_BAND: f32 = 0.03;
-/// Nor is one smaller than this worth beginning in motion, where it costs frames or the shader's dither.
-const COSTLY_DEAD_BAND: f32 = 0.06;
 /// A climb has been outrun when its aim rises by this factor. It then aims higher by the second, up to a
 /// little more than white needs.
 const OUTRUN: f32 = 1.04;
 const OUTRUN_LEAD: f32 = 1.6;
 const WHITE_MARGIN: f32 = 1.015;
-/// A climb keeps the curve's shape if this factor in code scale, about a tenth more light, is enough for that.
-const SAME_SHAPE_COST: f32 = 1.045;
 /// A still screen whose mean moves by this many codes at once shows another window.
 const OTHER_WINDOW_CODES: f32 = 20.0;
 /// Under this, one code is over 2% of the light.
@@ -50,12 +41,6 @@ const REST: Duration = Duration::from_millis(300);
 /// The least time between audits with no cut between them, and the quiet that a small change
 /// waits for. It is longer than a caret's blink and a clock's tick, which so cost no audit.
 const AUDIT_SPACING: Duration = Duration::from_secs(2);
-
-/// The time between searches while nothing presses. Until the next, a picture that is no brighter than the
-/// last that was summarised is passed over.
-const SEARCH_INTERVAL: Duration = Duration::from_millis(160);
-/// The same while the light may go no lower, whatever a search finds.
-const FLOORED_SEARCH_INTERVAL: Duration = Duration::from_secs(1);
 
 /// What an audit established about the scene.
 #[derive(Debug)]
@@ -90,70 +75,11 @@ pub(super) struct Adaptive {
     fade: Fade,
 }
 
-/// Everything that a decision rests on besides the policy's own memory.
-pub(super) struct Situation<'a> {
-    pub now: Duration,
-    pub budget: &'a Quality,
-    pub content: Content,
-    pub change_rate: f32,
-    pub ramp: &'a Ramp,
-    pub panel: &'a Arc<Panel>,
-    /// Whether fractions of a code can be shown.
-    pub dithers: bool,
-    /// False for the `plain` policy.
-    pub compensates: bool,
-    /// The light is on its quick way to the target.
-    pub is_gliding: bool,
-    /// The least share, on a host that [misses frames](crate::Agility::misses_frames).
-    pub lifted_floor: Option<f32>,
-    /// A cut now would be one of a run, as each frame of a scrolling page is.
-    pub follows_cut: bool,
-    /// No cut hides that.
-    pub is_climbing: bool,
-    /// The picture that is judged is one that a fade has yet to bring.
-    pub is_fading: bool,
-}
-
 /// The picture has left the budget, and the light must climb.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Miss {
     /// The brightest code that matters among the pixels that have not changed.
     pub lasting_code: Option<usize>,
-}
-
-/// The holds that a search keeps if it can.
-struct Wanted {
-    /// For the pixels that have not changed. The first that fits the budget is kept.
-    steady: Vec<Hold>,
-    lasting: Option<Hold>,
-}
-
-static NO_HOLDS: Holds = Holds::NONE;
-
-impl Situation<'_> {
-    fn search<'a>(&self, summary: &'a Summary, allowance: Allowance) -> Search<'a> {
-        let gamma = self.panel.gamma;
-        let least_scale = self.ramp.device.min_share().powf(gamma.recip());
-        let headroom = HEADROOM * self.motion();
-        Search { summary, allowance, least_scale, headroom, doubt: self.ramp.device.doubt(), gamma, holds: &NO_HOLDS }
-    }
-
-    fn allowance(&self, reserve: f32) -> Allowance {
-        self.content.protect(Allowance::new(self.budget, self.panel.gamma)).less(reserve)
-    }
-
-    fn reserve(&self) -> f32 {
-        STILL_RESERVE + (MOVING_RESERVE - STILL_RESERVE) * self.motion()
-    }
-
-    pub fn is_moving(&self) -> bool {
-        self.change_rate >= MOVING
-    }
-
-    /// From 0 for a picture that has changed just once, to 1 in full motion.
-    fn motion(&self) -> f32 {
-        ((self.change_rate - 2.0) / (FULL_MOTION - 2.0)).clamp(0.0, 1.0)
-    }
 }
 
 impl Adaptive {
@@ -307,110 +233,6 @@ impl Adaptive {
             self.target.share = self.target.share.max(for_white);
         }
         is_missed.then_some(Miss { lasting_code: top_codes.map(|[by_light, _]| by_light) })
-    }
-
-    /// Searches for the target.
-    fn aim(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>, holds: Wanted) {
-        let is_new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
-        let is_held = !holds.steady.is_empty() || holds.lasting.is_some();
-        let in_use =
-            Some(self.target.shape).filter(|&shape| !is_new_scene && self.kept.has_a_need() && shape != Shape::CLIPPED);
-        let plain_shape = Shape::plain_for(at.panel);
-        let plain_scale = at.search(summary, at.allowance(at.reserve())).lowest(&plain_shape, 1.0);
-        self.plain_need = plain_scale.powf(self.gamma);
-        self.next_search = at.now + SEARCH_INTERVAL;
-
-        // Compensation must earn its cost from what it saves beyond plain dimming; to start, twice.
-        // Once begun it stops only if it costs more than all that is saved, since the scene would be seen to darken.
-        let is_begun = in_use.is_some_and(|shape| shape != plain_shape);
-        let cost = at.change_rate * if in_use == Some(Shape::PLAIN) { 2.0 } else { 1.0 };
-        let pays = |target: &Target| {
-            let saved = if is_begun { 1.0 } else { self.plain_need } - target.share;
-            is_held || at.panel.emission.is_some() || at.panel.pays(&at.ramp.device.backlight, saved, cost)
-        };
-        let compensated = at.compensates.then(|| self.search(at, summary, plain_scale, in_use, holds));
-        let plain = Target { shape: plain_shape, share: self.plain_need, ..Target::UNTOUCHED };
-        let mut needed = compensated.filter(pays).unwrap_or(plain);
-
-        if at.is_moving() {
-            self.lasting.note_need(at.now, &needed.seen(needed.share.powf(self.gamma.recip())));
-        }
-
-        let share = at.ramp.share();
-        let mean_code = summary.mean_code();
-        let need = Need { share: needed.share.min(self.plain_need), shape: needed.shape, mean_code };
-        self.kept.note_need(at, need, is_new_scene);
-        let wanted = needed.share.max(self.kept.at(at.now).min(share));
-        let overlay_shape = self.kept.overlay_shape(at.now).filter(|_| wanted > needed.share && at.is_moving());
-        if let Some(shape) = overlay_shape {
-            let search = Search { holds: &needed.holds, ..at.search(summary, at.allowance(at.reserve())) };
-            if search.fits(&shape, wanted.powf(self.gamma.recip())) {
-                needed.shape = shape;
-            }
-        }
-        let whole = !at.dithers && self.dark_flat_codes().next().is_some();
-        let floor = at.lifted_floor.unwrap_or(0.0).min(share);
-        if wanted < floor {
-            self.next_search = at.now + FLOORED_SEARCH_INTERVAL;
-        }
-        let wanted = wanted.max(floor);
-        let moves_are_costly = whole || at.lifted_floor.is_some();
-        let is_at_rest = moves_are_costly && cut.is_none() && !self.pressed && self.target.share.max(floor) >= share;
-        let dead_band = if is_at_rest && at.is_moving() {
-            COSTLY_DEAD_BAND
-        } else if at.content.video {
-            STEADY_DEAD_BAND
-        } else {
-            DEAD_BAND
-        };
-        if wanted > share || wanted < share * (1.0 - dead_band) {
-            self.target = Target { share: wanted, whole, ..needed };
-        } else if is_at_rest && overlay_shape.is_none() {
-            // Another curve would save nothing, and the whole screen would be drawn for each step toward it.
-            self.target = Target { share, whole, ..self.target.clone() };
-        } else {
-            self.target = Target { share, whole, ..needed };
-        }
-    }
-
-    /// The reserve is given up before the hold on lasting colours is.
-    fn search(
-        &self,
-        at: &Situation,
-        summary: &Summary,
-        plain_scale: f32,
-        in_use: Option<Shape>,
-        wanted: Wanted,
-    ) -> Target {
-        let target =
-            |(shape, scale): (Shape, f32), holds| Target { shape, holds, share: scale.powf(self.gamma), whole: false };
-        // The steady hold ends with the climb, so it is worth any light. A climb with no reserve would be outrun.
-        let has_steady_pixels = !wanted.steady.is_empty();
-        for steady in wanted.steady {
-            let holds = Holds::new([steady].into_iter().chain(wanted.lasting.clone()));
-            let search = at.search(summary, at.allowance(at.reserve()));
-            if let Some(found) = search.run_holding(&holds, MAX_SCALE, at.panel, in_use) {
-                return target(found, holds);
-            }
-        }
-        if wanted.lasting.is_some() {
-            let holds = Holds::new(wanted.lasting);
-            for reserve in [at.reserve(), 0.0] {
-                let search = at.search(summary, at.allowance(reserve));
-                if let Some(found) = search.run_holding(&holds, max_held_scale(plain_scale, &holds), at.panel, in_use) {
-                    return target(found, holds);
-                }
-            }
-        }
-        let search = at.search(summary, at.allowance(at.reserve()));
-        // Another shape might need less backlight, but would move those pixels further.
-        let max_scale = (at.ramp.scale_at(at.ramp.step) * SAME_SHAPE_COST).min(MAX_SCALE);
-        match in_use {
-            Some(shape) if has_steady_pixels && search.fits(&shape, max_scale) => {
-                target((shape, search.lowest(&shape, max_scale)), Holds::NONE)
-            }
-            _ => target(search.run_for(at.panel, in_use), Holds::NONE),
-        }
     }
 
     fn target_load(&self, at: &Situation, summary: &Summary, allowance: Allowance) -> f32 {

@@ -1,0 +1,140 @@
+//! Searches a glance for the backlight and the curve to aim at.
+
+use std::time::Duration;
+
+use super::{Adaptive, Situation};
+use crate::{
+    glance::Cut,
+    light::{
+        Holds, Search, Shape, Summary, Target,
+        hold::Hold,
+        keep::Need,
+        search::{MAX_SCALE, max_held_scale},
+    },
+};
+
+/// A fall smaller than this is not worth a write; the second is for a surface hinted as video.
+const DEAD_BAND: f32 = 0.012;
+const STEADY_DEAD_BAND: f32 = 0.03;
+/// Nor is one smaller than this worth beginning in motion, where it costs frames or the shader's dither.
+const COSTLY_DEAD_BAND: f32 = 0.06;
+/// A climb keeps the curve's shape if this factor in code scale, about a tenth more light, is enough for that.
+const SAME_SHAPE_COST: f32 = 1.045;
+/// The time between searches while nothing presses. Until the next, a picture that is no brighter than the
+/// last that was summarised is passed over.
+const SEARCH_INTERVAL: Duration = Duration::from_millis(160);
+/// The same while the light may go no lower, whatever a search finds.
+const FLOORED_SEARCH_INTERVAL: Duration = Duration::from_secs(1);
+
+/// The holds that a search keeps if it can.
+pub(super) struct Wanted {
+    /// For the pixels that have not changed. The first that fits the budget is kept.
+    pub steady: Vec<Hold>,
+    pub lasting: Option<Hold>,
+}
+
+impl Adaptive {
+    /// Searches for the target.
+    pub(super) fn aim(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>, holds: Wanted) {
+        let is_new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
+        let is_held = !holds.steady.is_empty() || holds.lasting.is_some();
+        let in_use =
+            Some(self.target.shape).filter(|&shape| !is_new_scene && self.kept.has_a_need() && shape != Shape::CLIPPED);
+        let plain_shape = Shape::plain_for(at.panel);
+        let plain_scale = at.search(summary, at.allowance(at.reserve())).lowest(&plain_shape, 1.0);
+        self.plain_need = plain_scale.powf(self.gamma);
+        self.next_search = at.now + SEARCH_INTERVAL;
+
+        // Compensation must earn its cost from what it saves beyond plain dimming; to start, twice.
+        // Once begun it stops only if it costs more than all that is saved, since the scene would be seen to darken.
+        let is_begun = in_use.is_some_and(|shape| shape != plain_shape);
+        let cost = at.change_rate * if in_use == Some(Shape::PLAIN) { 2.0 } else { 1.0 };
+        let pays = |target: &Target| {
+            let saved = if is_begun { 1.0 } else { self.plain_need } - target.share;
+            is_held || at.panel.emission.is_some() || at.panel.pays(&at.ramp.device.backlight, saved, cost)
+        };
+        let compensated = at.compensates.then(|| self.search(at, summary, plain_scale, in_use, holds));
+        let plain = Target { shape: plain_shape, share: self.plain_need, ..Target::UNTOUCHED };
+        let mut needed = compensated.filter(pays).unwrap_or(plain);
+
+        if at.is_moving() {
+            self.lasting.note_need(at.now, &needed.seen(needed.share.powf(self.gamma.recip())));
+        }
+
+        let share = at.ramp.share();
+        let mean_code = summary.mean_code();
+        let need = Need { share: needed.share.min(self.plain_need), shape: needed.shape, mean_code };
+        self.kept.note_need(at, need, is_new_scene);
+        let wanted = needed.share.max(self.kept.at(at.now).min(share));
+        let overlay_shape = self.kept.overlay_shape(at.now).filter(|_| wanted > needed.share && at.is_moving());
+        if let Some(shape) = overlay_shape {
+            let search = Search { holds: &needed.holds, ..at.search(summary, at.allowance(at.reserve())) };
+            if search.fits(&shape, wanted.powf(self.gamma.recip())) {
+                needed.shape = shape;
+            }
+        }
+        let whole = !at.dithers && self.dark_flat_codes().next().is_some();
+        let floor = at.lifted_floor.unwrap_or(0.0).min(share);
+        if wanted < floor {
+            self.next_search = at.now + FLOORED_SEARCH_INTERVAL;
+        }
+        let wanted = wanted.max(floor);
+        let moves_are_costly = whole || at.lifted_floor.is_some();
+        let is_at_rest = moves_are_costly && cut.is_none() && !self.pressed && self.target.share.max(floor) >= share;
+        let dead_band = if is_at_rest && at.is_moving() {
+            COSTLY_DEAD_BAND
+        } else if at.content.video {
+            STEADY_DEAD_BAND
+        } else {
+            DEAD_BAND
+        };
+        if wanted > share || wanted < share * (1.0 - dead_band) {
+            self.target = Target { share: wanted, whole, ..needed };
+        } else if is_at_rest && overlay_shape.is_none() {
+            // Another curve would save nothing, and the whole screen would be drawn for each step toward it.
+            self.target = Target { share, whole, ..self.target.clone() };
+        } else {
+            self.target = Target { share, whole, ..needed };
+        }
+    }
+
+    /// The reserve is given up before the hold on lasting colours is.
+    fn search(
+        &self,
+        at: &Situation,
+        summary: &Summary,
+        plain_scale: f32,
+        in_use: Option<Shape>,
+        wanted: Wanted,
+    ) -> Target {
+        let target =
+            |(shape, scale): (Shape, f32), holds| Target { shape, holds, share: scale.powf(self.gamma), whole: false };
+        // The steady hold ends with the climb, so it is worth any light. A climb with no reserve would be outrun.
+        let has_steady_pixels = !wanted.steady.is_empty();
+        for steady in wanted.steady {
+            let holds = Holds::new([steady].into_iter().chain(wanted.lasting.clone()));
+            let search = at.search(summary, at.allowance(at.reserve()));
+            if let Some(found) = search.run_holding(&holds, MAX_SCALE, at.panel, in_use) {
+                return target(found, holds);
+            }
+        }
+        if wanted.lasting.is_some() {
+            let holds = Holds::new(wanted.lasting);
+            for reserve in [at.reserve(), 0.0] {
+                let search = at.search(summary, at.allowance(reserve));
+                if let Some(found) = search.run_holding(&holds, max_held_scale(plain_scale, &holds), at.panel, in_use) {
+                    return target(found, holds);
+                }
+            }
+        }
+        let search = at.search(summary, at.allowance(at.reserve()));
+        // Another shape might need less backlight, but would move those pixels further.
+        let max_scale = (at.ramp.scale_at(at.ramp.step) * SAME_SHAPE_COST).min(MAX_SCALE);
+        match in_use {
+            Some(shape) if has_steady_pixels && search.fits(&shape, max_scale) => {
+                target((shape, search.lowest(&shape, max_scale)), Holds::NONE)
+            }
+            _ => target(search.run_for(at.panel, in_use), Holds::NONE),
+        }
+    }
+}
