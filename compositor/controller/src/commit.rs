@@ -31,6 +31,7 @@ pub enum TableCommits {
 
 /// What to send to the panel for one refresh.
 #[derive(Debug, Clone, PartialEq)]
+#[expect(clippy::large_enum_variant, reason = "one is made for each refresh, and a box would be allocated each time")]
 pub enum Commit {
     /// Load these curves for red, green and blue into the gamma table, and draw nothing.
     Table([Curve; 3]),

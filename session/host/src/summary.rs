@@ -27,7 +27,7 @@ pub fn of(status: &Status, battery: Option<Battery>) -> String {
     let watts: f64 = status.outputs.iter().filter(|output| !output.simulated).map(|output| output.saving_watts).sum();
     let charge = battery.and_then(|battery| Some((battery.full_watt_hours?, battery.watts?)));
     let now = match charge {
-        _ if status.outputs.iter().all(|output| output.simulated) => {
+        _ if !status.outputs.is_empty() && status.outputs.iter().all(|output| output.simulated) => {
             return "This panel is only simulated, so no battery is spared.".into();
         }
         _ if watts < MIN_WATTS && status.level == Level::Off => {

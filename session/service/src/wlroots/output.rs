@@ -16,9 +16,8 @@ use super::{copier::Copier, gamma::Gamma, modes::Modes, wayland::Globals};
 const CAPTURE: Capture =
     Capture::Copies { min_interval: Duration::from_millis(100), interval_per_megapixel: Duration::from_millis(80) };
 
-/// Hyprland draws a whole frame for each table, and another before it answers a copy, so no copy can mark
-/// its vblank. This is how long that frame takes on the virtual laptop.
-const HYPRLAND_MOVE_TIME: Duration = Duration::from_millis(24);
+/// As sway 1.11 takes on the virtual laptop, through logind and just after a cut: two refreshes at 120 Hz.
+const BUSY_MOVE_TIME: Duration = Duration::from_millis(16);
 
 pub struct Output {
     id: u32,
@@ -58,13 +57,10 @@ impl Output {
         }
         if host.output(&name).is_none() {
             let mut capabilities = Capabilities::client(CAPTURE);
-            let frame_time = Duration::from_secs_f32(1.5 / home_hz);
-            if globals.is_hyprland {
-                capabilities.commit_timeout = Some(frame_time.max(HYPRLAND_MOVE_TIME));
-                capabilities.busy_move_time = capabilities.commit_timeout;
-            } else if globals.marker.is_none() {
+            capabilities.busy_move_time = Some(BUSY_MOVE_TIME);
+            if globals.marker.is_none() {
                 // Nothing will say when a frame has gone out.
-                capabilities.commit_timeout = Some(frame_time);
+                capabilities.commit_timeout = Some(Duration::from_secs_f32(1.5 / home_hz));
             }
             let name = name.clone();
             host.add(Monitor { name, size, home_hz, is_simulated: false, capabilities, driver_property: None });
@@ -159,9 +155,7 @@ impl Output {
             tracing::warn!("cannot make a gamma table: {error}");
             return CommitOutcome::Failed;
         }
-        if !globals.is_hyprland {
-            self.marker.mark(globals, &self.object, self.id);
-        }
+        self.marker.mark(globals, &self.object, self.id);
         CommitOutcome::Queued
     }
 

@@ -106,7 +106,7 @@ impl Trial {
     }
 
     fn user_step_by_status(&self) -> u32 {
-        let output = self.session.output();
+        let output = self.session.outputs().remove(0);
         (output.user_brightness * f64::from(output.backlight_steps)).round() as u32
     }
 
@@ -222,9 +222,10 @@ fn night_light_keeps_working(trial: &mut Trial) {
 fn another_console_pauses_it(trial: &mut Trial) {
     trial.dim(&still());
     shell("busybox chvt 3");
-    wait_for("the pause", || trial.session.output(), |output| output.paused);
+    // A recent wlroots takes its outputs away meanwhile.
+    wait_for("the pause", || trial.session.outputs(), |outputs| outputs.iter().all(|output| output.paused));
     shell("busybox chvt 2");
-    wait_for("the return", || trial.session.output(), |output| !output.paused);
+    wait_for("the return", || trial.session.outputs(), |outputs| outputs.iter().any(|output| !output.paused));
     sleep(5.0);
     trial.dim(&still());
     trial.assert_in_budget(&still());

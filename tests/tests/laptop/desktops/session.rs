@@ -142,8 +142,8 @@ impl Session {
         self.kind.try_run(line).unwrap_or_else(|error| panic!("{line}: {error}"))
     }
 
-    pub fn output(&self) -> OutputStatus {
-        serde_json::from_str::<Status>(&self.run("halflightctl status --json")).unwrap().outputs.remove(0)
+    pub fn outputs(&self) -> Vec<OutputStatus> {
+        serde_json::from_str::<Status>(&self.run("halflightctl status --json")).unwrap().outputs
     }
 
     pub fn show(&mut self, picture: &Picture) {

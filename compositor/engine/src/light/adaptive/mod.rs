@@ -38,6 +38,8 @@ const OTHER_WINDOW_CODES: f32 = 20.0;
 const DARK_CODE: usize = 110;
 /// A new scene is audited after resting this long.
 const REST: Duration = Duration::from_millis(300);
+/// The same on a host that misses frames, where two glances in a row may be alike by chance.
+const SPARSE_REST: Duration = Duration::from_millis(700);
 /// The least time between audits with no cut between them, and the quiet that a small change
 /// waits for. It is longer than a caret's blink and a clock's tick, which so cost no audit.
 const AUDIT_SPACING: Duration = Duration::from_secs(2);
@@ -124,7 +126,13 @@ impl Adaptive {
             self.scene += 1;
             self.scene_start = Some(glance.clone());
             // After a lone cut the verdict may still come in time to ride on it.
-            let rest = if is_lone_cut && !at.is_moving() { Duration::ZERO } else { REST };
+            let rest = if is_lone_cut && !at.is_moving() {
+                Duration::ZERO
+            } else if at.lifted_floor.is_some() {
+                SPARSE_REST
+            } else {
+                REST
+            };
             self.audit_due = Some((at.now + rest).max(self.audit_not_before));
             if let Some(audited) = &mut self.audited {
                 audited.same_scene = false;
