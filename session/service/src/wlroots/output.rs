@@ -16,8 +16,8 @@ use super::{copier::Copier, gamma::Gamma, modes::Modes, wayland::Globals};
 const CAPTURE: Capture =
     Capture::Copies { min_interval: Duration::from_millis(100), interval_per_megapixel: Duration::from_millis(80) };
 
-/// As sway 1.11 takes on the virtual laptop, through logind and just after a cut: two refreshes at 120 Hz.
-const BUSY_MOVE_TIME: Duration = Duration::from_millis(16);
+/// As labwc takes on the virtual laptop, through logind and just after a cut: up to three refreshes at 120 Hz.
+const BUSY_MOVE_TIME: Duration = Duration::from_millis(24);
 
 pub struct Output {
     id: u32,
