@@ -3,6 +3,7 @@
 use std::{fs::File, os::fd::AsFd, sync::mpsc, thread, time::Duration};
 
 use anyhow::Result;
+use halflight_host::desktop::wlroots::is_of_hyprland;
 use rustix::fs::{MemfdFlags, memfd_create};
 use wayland_client::{
     Connection, Dispatch, QueueHandle, WEnum, delegate_noop,
@@ -73,7 +74,7 @@ impl Dispatch<ZwlrScreencopyFrameV1, ()> for Copies {
 fn copy_each_output() -> Result<()> {
     let (globals, mut events) = registry_queue_init::<Copies>(&Connection::connect_to_env()?)?;
     let list = globals.contents().clone_list();
-    if !list.iter().any(|global| global.interface.starts_with("hyprland_")) {
+    if !list.iter().any(|global| is_of_hyprland(&global.interface)) {
         return Ok(());
     }
     let queue = events.handle();

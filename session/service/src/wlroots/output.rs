@@ -57,7 +57,9 @@ impl Output {
         }
         if host.output(&name).is_none() {
             let mut capabilities = Capabilities::client(CAPTURE);
-            capabilities.busy_move_time = Some(BUSY_MOVE_TIME);
+            // Hyprland draws one frame for a table, and another before it answers the copy that marks it.
+            let frames_a_move = if globals.is_hyprland { 2 } else { 1 };
+            capabilities.busy_move_time = Some(BUSY_MOVE_TIME * frames_a_move);
             if globals.marker.is_none() {
                 // Nothing will say when a frame has gone out.
                 capabilities.commit_timeout = Some(Duration::from_secs_f32(1.5 / home_hz));

@@ -68,6 +68,12 @@ impl Kind {
         command
     }
 
+    /// On GNOME.
+    pub fn set_overview(self, is_shown: bool) {
+        let overview = "org.gnome.Shell /org/gnome/Shell org.gnome.Shell OverviewActive";
+        self.try_run(&format!("busctl --user set-property {overview} b {is_shown}")).unwrap();
+    }
+
     /// Its output, if it succeeds.
     pub fn try_run(self, line: &str) -> Result<String, String> {
         let output = self.command(line).output().unwrap();
@@ -125,8 +131,7 @@ impl Session {
         wait_long("the desktop", || kind.try_run(is_ready).is_ok());
         sleep(15.0);
         if kind == Kind::Gnome {
-            let overview = "org.gnome.Shell /org/gnome/Shell org.gnome.Shell OverviewActive";
-            kind.try_run(&format!("busctl --user set-property {overview} b false")).unwrap();
+            kind.set_overview(false);
         }
         if kind == Kind::X11 {
             return Self { kind, keyboard, window: Window::X11(Box::new(Viewer::open(":0").unwrap())) };
