@@ -82,7 +82,7 @@ export class Indicator {
         const pinned = this.#property('PinnedLevel');
         const percent = Math.round(100 * (1 - this.#property('Backlight')));
         const idle = this.#property('Level') === 'off' && !this.#property('OnBattery') ? 'Off on mains' : 'Saving nothing';
-        const subtitle = percent > 0 ? `${percent}% less backlight` : idle;
+        const subtitle = percent > 0 ? `Saving ${percent}%` : idle;
         this.#toggle.set({visible: pinned !== undefined, checked: pinned !== 'off', subtitle: pinned === 'off' ? 'Off' : subtitle});
         this.#toggle.menu.setHeader(ICON, TITLE, this.#toggle.subtitle ?? '');
         for (const [level, item] of this.#items)
