@@ -8,7 +8,7 @@
 //! | `solid R G B` | shows a single-pixel buffer |
 //! | `play FPS` | redraws the whole window on its own clock |
 //! | `timed FPS` | the same, and prints the milliseconds from each commit to its presentation |
-//! | `fill` | redraws the whole window on every frame callback |
+//! | `fill` | prints `filling`, and redraws the whole window on every frame callback |
 //! | `caret` | blinks a small bar |
 //! | `still` | stops drawing |
 //! | `popup X Y` | opens a red popup of 40×40 |
@@ -221,7 +221,10 @@ impl App {
             "play" | "timed" => {
                 self.activity = Activity::Play(Duration::from_secs_f64(number(0).recip()), command == "timed")
             }
-            "fill" => self.activity = Activity::Fill,
+            "fill" => {
+                self.activity = Activity::Fill;
+                println!("filling");
+            }
             "caret" => self.activity = Activity::Caret,
             "still" => {}
             "popup" => return self.open_popup(number(0) as i32, number(1) as i32),

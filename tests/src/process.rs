@@ -58,6 +58,7 @@ impl Process {
     /// Waits for a line with `text`, after the last one that was expected.
     #[track_caller]
     pub fn expect(&mut self, text: &str) -> String {
+        assert!(!text.is_empty(), "any line would do, and none may come");
         let find = |lines: &Vec<String>| lines.iter().skip(self.seen).position(|line| line.contains(text));
         let lines = wait_for(&format!("{text:?} from {}", self.name), || self.lines(), |lines| find(lines).is_some());
         self.seen += find(&lines).unwrap() + 1;

@@ -62,7 +62,7 @@ fn a_client_that_misbehaves_harms_only_itself() {
     let _compositor = desk.compositor(&[]);
     let mut bystander = desk.plain_window("bystander", GREEN);
     let offences = [
-        ("fill", ""),
+        ("fill", "filling"),
         ("shrink", "Bad pool size"),
         ("deaf", "hung up"),
         ("flood commits", "flooding"),
