@@ -4,10 +4,15 @@ use halflight_engine::Picture;
 use x11rb::{
     connection::Connection,
     protocol::{
+        Event,
         randr::{ConnectionExt as _, Crtc},
-        xproto::{ConnectionExt as _, CreateWindowAux, Gcontext, ImageFormat, Pixmap, Window, WindowClass},
+        xproto::{
+            AtomEnum, ConnectionExt as _, CreateWindowAux, EventMask, Gcontext, ImageFormat, Pixmap, PropMode, Window,
+            WindowClass,
+        },
     },
     rust_connection::RustConnection,
+    wrapper::ConnectionExt as _,
 };
 
 const DEPTH: u8 = 24;
@@ -28,14 +33,21 @@ impl Viewer {
         let width = screen.width_in_pixels;
         let height = screen.height_in_pixels;
         let [window, context] = [(); 2].map(|()| connection.generate_id().unwrap());
-        let unmanaged = CreateWindowAux::new().override_redirect(1);
+        let settings = CreateWindowAux::new().event_mask(EventMask::EXPOSURE);
         connection
-            .create_window(DEPTH, window, root, 0, 0, width, height, 0, WindowClass::INPUT_OUTPUT, 0, &unmanaged)
+            .create_window(DEPTH, window, root, 0, 0, width, height, 0, WindowClass::INPUT_OUTPUT, 0, &settings)
             .unwrap();
         connection
             .create_gc(context, window, &x11rb::protocol::xproto::CreateGCAux::new().graphics_exposures(0))
             .unwrap();
+        // A window manager treats it as it does a player's window.
+        let atom = |name: &str| connection.intern_atom(false, name.as_bytes()).unwrap().reply().unwrap().atom;
+        let fullscreen = [atom("_NET_WM_STATE_FULLSCREEN")];
+        connection
+            .change_property32(PropMode::REPLACE, window, atom("_NET_WM_STATE"), AtomEnum::ATOM, &fullscreen)
+            .unwrap();
         connection.map_window(window).unwrap().check().unwrap();
+        while !matches!(connection.wait_for_event().unwrap(), Event::Expose(_)) {}
         Some(Self { connection, root, window, context, size: (width, height) })
     }
 

@@ -21,6 +21,9 @@ pub struct Capabilities {
     pub desktop_has_keys: bool,
     /// How it reads the picture.
     pub capture: Capture,
+    /// For each copy the desktop reads all of the screen back, and may draw it again. A picture that keeps moving
+    /// then gets a light that suits any, and is hardly copied, unless [`crate::Choices::watches_motion`].
+    pub copies_are_costly: bool,
     /// For a host that may miss a vblank: a commit has reached the panel after this long.
     pub commit_timeout: Option<Duration>,
     /// The time that a backlight write takes, where that is known. Otherwise it is measured.
@@ -68,6 +71,7 @@ impl Capabilities {
             changes_rate: true,
             desktop_has_keys: false,
             capture: Capture::WithFrame,
+            copies_are_costly: false,
             commit_timeout: None,
             write_time: None,
             busy_move_time: None,
@@ -84,6 +88,7 @@ impl Capabilities {
             changes_rate: true,
             desktop_has_keys: false,
             capture,
+            copies_are_costly: false,
             commit_timeout: Some(Duration::from_millis(300)),
             write_time: None,
             busy_move_time: None,

@@ -11,6 +11,9 @@ const OFF_BEAT: f64 = 0.75;
 const MOTION_COPIES: u32 = 3;
 const MOTION_SHARE: f64 = 0.05;
 const MOTION_GAP: Duration = Duration::from_millis(600);
+/// While the light suits any picture, a copy serves only to tell when motion has ended. This is no
+/// round time, which a looping animation might have.
+const LOOK_AWAY: Duration = Duration::from_millis(1930);
 const AFTER_FAILURE: Duration = Duration::from_secs(2);
 /// wlroots 0.15 draws a black frame for a new mode, which must not be taken for content.
 const AFTER_NEW_MODE: Duration = Duration::from_millis(300);
@@ -20,7 +23,7 @@ const AFTER_NEW_MODE: Duration = Duration::from_millis(300);
 pub enum CaptureOrder {
     /// Copy it: at once if no copy is kept, and otherwise when it changes.
     Start,
-    /// Give up the copy that is under way, and keep the last one.
+    /// Give up any copy that is under way, and keep the last one. None is wanted for a while.
     Cancel,
     /// Give up any copy, and keep none.
     Stop,
@@ -37,6 +40,17 @@ enum State {
     Resting {
         until: Duration,
     },
+    LookingAway {
+        until: Duration,
+    },
+}
+
+/// Copies in a row that have each had much that is new.
+#[derive(Debug, Clone, Copy)]
+struct Run {
+    copies: u32,
+    latest: Duration,
+    ends_at: Duration,
 }
 
 #[derive(Debug, Default)]
@@ -44,8 +58,7 @@ pub(crate) struct CopyTimer {
     state: State,
     copied_at: Option<Duration>,
     changed_at: Option<Duration>,
-    /// How many copies in a row have had much that is new, and when that run ends.
-    run: Option<(u32, Duration)>,
+    run: Option<Run>,
     /// Why the last copy failed.
     failure: Option<String>,
 }
@@ -55,17 +68,34 @@ impl CopyTimer {
         self.failure.as_deref()
     }
 
-    pub fn poll(&mut self, now: Duration, wanted: bool) -> Option<CaptureOrder> {
+    /// `is_safe` says that the light suits any picture.
+    pub fn poll(&mut self, now: Duration, wanted: bool, is_safe: bool) -> Option<CaptureOrder> {
+        if is_safe && wanted && self.look_away() {
+            return Some(CaptureOrder::Cancel);
+        }
         let (state, order) = match self.state {
             State::Stopped if !wanted => return None,
             _ if !wanted => (State::Stopped, CaptureOrder::Stop),
             State::Stopped => (State::Copying, CaptureOrder::Start),
             State::Resting { until } if until <= now => (State::Copying, CaptureOrder::Start),
             State::Cancelling { until } => (State::Resting { until }, CaptureOrder::Cancel),
-            State::Resting { .. } | State::Copying => return None,
+            State::LookingAway { until } if until <= now || !is_safe => (State::Copying, CaptureOrder::Start),
+            State::Resting { .. } | State::LookingAway { .. } | State::Copying => return None,
         };
         self.state = state;
         Some(order)
+    }
+
+    /// Puts off the next copy if the last has shown motion, which then counts as going on. Returns whether it did.
+    fn look_away(&mut self) -> bool {
+        let (State::Resting { .. }, Some(run)) = (self.state, &mut self.run) else { return false };
+        if self.copied_at != Some(run.latest) {
+            return false;
+        }
+        let until = run.latest + LOOK_AWAY;
+        run.ends_at = until + MOTION_GAP;
+        self.state = State::LookingAway { until };
+        true
     }
 
     /// A copy has come. Returns whether the screen keeps changing.
@@ -92,18 +122,19 @@ impl CopyTimer {
     pub fn note_change(&mut self, now: Duration, share: f64) {
         self.handle_timeout(now);
         if share >= MOTION_SHARE {
-            self.run = Some((self.run.map_or(1, |(copies, _)| copies.saturating_add(1)), now + MOTION_GAP));
+            let copies = self.run.map_or(1, |run| run.copies.saturating_add(1));
+            self.run = Some(Run { copies, latest: now, ends_at: now + MOTION_GAP });
         }
     }
 
     pub fn is_in_motion(&self) -> bool {
-        self.run.is_some_and(|(copies, _)| copies >= MOTION_COPIES)
+        self.run.is_some_and(|run| run.copies >= MOTION_COPIES)
     }
 
     /// Returns whether motion has ended.
     pub fn handle_timeout(&mut self, now: Duration) -> bool {
         let was_in_motion = self.is_in_motion();
-        self.run.take_if(|(_, until)| *until <= now).is_some() && was_in_motion
+        self.run.take_if(|run| run.ends_at <= now).is_some() && was_in_motion
     }
 
     pub fn handle_failure(&mut self, now: Duration, cause: String) {
@@ -111,19 +142,20 @@ impl CopyTimer {
         self.failure = Some(cause);
     }
 
-    pub fn handle_new_mode(&mut self, now: Duration) {
-        if self.state != State::Stopped {
-            self.state = State::Cancelling { until: now + AFTER_NEW_MODE };
+    /// `max_interval` is the longest that the screen may go unseen.
+    pub fn handle_new_mode(&mut self, now: Duration, max_interval: Duration) {
+        if self.state == State::Copying {
+            self.state = State::Cancelling { until: now + AFTER_NEW_MODE.min(max_interval) };
         }
     }
 
     pub fn deadline(&self) -> Option<Duration> {
         let next_copy = match self.state {
-            State::Resting { until } => Some(until),
+            State::Resting { until } | State::LookingAway { until } => Some(until),
             State::Cancelling { .. } => Some(Duration::ZERO),
             State::Stopped | State::Copying => None,
         };
-        let motion_end = self.run.filter(|_| self.is_in_motion()).map(|(_, until)| until);
+        let motion_end = if self.is_in_motion() { self.run.map(|run| run.ends_at) } else { None };
         next_copy.into_iter().chain(motion_end).min()
     }
 }

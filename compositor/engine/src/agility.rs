@@ -23,6 +23,9 @@ pub struct Agility {
     /// The engine then makes few moves, and lifts a light that is deeper than it can climb from. Otherwise
     /// that limit only stops a fall.
     pub misses_frames: bool,
+    /// Such a host would rather take no samples at all. The engine then heads for a light and a curve that suit any
+    /// picture, unless that would move a colour that stays on screen. See [`crate::Engine::suits_any_picture`].
+    pub would_look_away: bool,
     /// Whether a higher refresh rate, for the length of a climb, makes the climb quicker.
     pub gains_by_rate: bool,
 }
@@ -37,6 +40,7 @@ impl Default for Agility {
             climb_time: Duration::from_millis(200),
             max_climb: f32::INFINITY,
             misses_frames: false,
+            would_look_away: false,
             gains_by_rate: false,
         }
     }

@@ -1,28 +1,21 @@
 //! Has Hyprland draw a frame. It keeps a dead client's gamma table on the panel until it next does.
 
-use std::{fs::File, os::fd::AsFd, sync::mpsc, thread, time::Duration};
+use std::{fs::File, os::fd::AsFd};
 
 use anyhow::Result;
-use halflight_host::desktop::wlroots::is_of_hyprland;
 use rustix::fs::{MemfdFlags, memfd_create};
 use wayland_client::{
     Connection, Dispatch, QueueHandle, WEnum, delegate_noop,
-    globals::{GlobalListContents, registry_queue_init},
-    protocol::{
-        wl_buffer::WlBuffer,
-        wl_output::WlOutput,
-        wl_registry::{self, WlRegistry},
-        wl_shm::WlShm,
-        wl_shm_pool::WlShmPool,
-    },
+    globals::GlobalList,
+    protocol::{wl_buffer::WlBuffer, wl_output::WlOutput, wl_shm::WlShm, wl_shm_pool::WlShmPool},
 };
 use wayland_protocols_wlr::screencopy::v1::client::{
     zwlr_screencopy_frame_v1::{Event, ZwlrScreencopyFrameV1},
     zwlr_screencopy_manager_v1::ZwlrScreencopyManagerV1,
 };
 
-/// An output that is off never answers.
-const PATIENCE: Duration = Duration::from_secs(1);
+use crate::wayland::with_compositor;
+
 const POOL_BYTES: i32 = 4096;
 
 /// Copies of one pixel, each of which needs a frame.
@@ -37,18 +30,6 @@ delegate_noop!(Copies: ignore WlBuffer);
 delegate_noop!(Copies: ignore WlOutput);
 delegate_noop!(Copies: WlShmPool);
 delegate_noop!(Copies: ZwlrScreencopyManagerV1);
-
-impl Dispatch<WlRegistry, GlobalListContents> for Copies {
-    fn event(
-        _: &mut Self,
-        _: &WlRegistry,
-        _: wl_registry::Event,
-        _: &GlobalListContents,
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-    }
-}
 
 impl Dispatch<ZwlrScreencopyFrameV1, ()> for Copies {
     fn event(
@@ -71,12 +52,12 @@ impl Dispatch<ZwlrScreencopyFrameV1, ()> for Copies {
     }
 }
 
-fn copy_each_output() -> Result<()> {
-    let (globals, mut events) = registry_queue_init::<Copies>(&Connection::connect_to_env()?)?;
+fn copy_each_output(connection: &Connection, globals: &GlobalList) -> Result<()> {
     let list = globals.contents().clone_list();
-    if !list.iter().any(|global| is_of_hyprland(&global.interface)) {
+    if !list.iter().any(|global| global.interface.starts_with("hyprland_")) {
         return Ok(());
     }
+    let mut events = connection.new_event_queue();
     let queue = events.handle();
     let manager: ZwlrScreencopyManagerV1 = globals.bind(&queue, 1..=1, ())?;
     let memory = File::from(memfd_create("halflight-redraw", MemfdFlags::CLOEXEC)?);
@@ -95,7 +76,5 @@ fn copy_each_output() -> Result<()> {
 
 /// Does nothing on any other desktop, or with none.
 pub fn on_hyprland() {
-    let (done, waited) = mpsc::channel();
-    thread::spawn(move || done.send(copy_each_output()));
-    let _ = waited.recv_timeout(PATIENCE);
+    with_compositor(copy_each_output);
 }

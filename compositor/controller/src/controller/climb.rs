@@ -66,6 +66,7 @@ impl Controller {
         let timing = self.timing(if spares_copies { MOVING_COPY_INTERVAL } else { MIN_COPY_INTERVAL });
         let mut agility = timing.agility(hz, if gains_by_rate { panel.home_hz } else { hz });
         agility.misses_frames = spares_copies;
+        agility.would_look_away = self.would_look_away();
         agility.gains_by_rate = gains_by_rate;
         if self.writes_first() {
             agility.max_move = agility.max_move.min(MAX_FLASH);
@@ -76,6 +77,19 @@ impl Controller {
             agility.max_climb = f32::INFINITY;
         }
         self.engine.set_agility(agility);
+        self.pass_minimum_rate_on();
+    }
+
+    /// To watch a moving picture would cost this host more than it saves.
+    fn would_look_away(&self) -> bool {
+        let must_watch = self.choices.watches_motion || self.choices.watches_content;
+        self.capabilities.copies_are_costly && self.copies.is_in_motion() && !must_watch
+    }
+
+    /// Motion that is not watched would be taken for a still picture, so it keeps the top rate.
+    pub(super) fn pass_minimum_rate_on(&mut self) {
+        let minimum_hz = if self.would_look_away() { self.engine.panel().home_hz } else { self.choices.minimum_hz };
+        self.engine.set_minimum_rate(minimum_hz);
     }
 
     /// The longest wait for the next copy that leaves time to climb from the present light.

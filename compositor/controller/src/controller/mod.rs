@@ -372,14 +372,14 @@ impl Controller {
         self.host_obstacle = obstacle;
 
         let allowed = self.blocked_by().is_none() && !self.is_winding_down;
-        let Choices { level, policy, clip_percent, refresh_policy, minimum_hz, ambient_lux, .. } = self.choices;
+        let Choices { level, policy, clip_percent, refresh_policy, ambient_lux, .. } = self.choices;
         self.engine.set_dimming_allowed(now, allowed);
         self.engine.set_watching(self.choices.watches_content);
         self.engine.set_level(now, if self.test_pattern.is_some() { Level::Off } else { level });
         self.engine.set_policy(now, policy);
         self.engine.set_clip_percent(now, clip_percent);
         self.engine.set_refresh_policy(refresh_policy);
-        self.engine.set_minimum_rate(minimum_hz);
+        self.pass_minimum_rate_on();
         self.engine.set_ambient_lux(ambient_lux);
         self.offer_rates();
     }

@@ -121,7 +121,7 @@ impl Controller {
         let rate = self.rate.next(now, self.wanted_rate());
         self.drawn.refresh_hz = rate.hz;
         if rate != before && self.capabilities.capture != Capture::WithFrame {
-            self.copies.handle_new_mode(now);
+            self.copies.handle_new_mode(now, self.max_copy_interval());
         }
 
         let flip_is_due = self.flip.deadline().is_some_and(|due| due <= now);

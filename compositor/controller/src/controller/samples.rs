@@ -94,7 +94,8 @@ impl Controller {
         let adapts_rate = self.engine.level() != Level::Off && self.engine.panel().rates != Rates::Fixed;
         let awaits_recovery = self.copies.failure().is_some() && self.would_dim();
         let has_a_use = self.engine.wants_glances() || adapts_rate || awaits_recovery || self.awaits_sample();
-        self.copies.poll(now, has_a_use && self.presence.is_lit() && self.presence.seat == Seat::Active)
+        let is_wanted = has_a_use && self.presence.is_lit() && self.presence.seat == Seat::Active;
+        self.copies.poll(now, is_wanted, self.engine.suits_any_picture())
     }
 
     /// A copy has come, in which this many pixels are new. Returns the damage to give to

@@ -22,6 +22,7 @@ pub struct Machine {
     pub host: HostKind,
     pub table_commits: TableCommits,
     pub desktop_has_keys: bool,
+    pub copies_are_costly: bool,
     pub busy_move_time: Option<Duration>,
     /// The backlight as the controller is told of it.
     pub backlight: Backlight,
@@ -46,6 +47,7 @@ impl Default for Machine {
             host: HostKind::Compositor,
             table_commits: TableCommits::Separate,
             desktop_has_keys: false,
+            copies_are_costly: false,
             busy_move_time: None,
             backlight,
             write_time: Duration::from_micros(100),
@@ -111,6 +113,7 @@ impl Machine {
         for (_, switch) in &mut machine.rates.modes {
             *switch = [RateSwitch::Seamless, RateSwitch::Seamless, RateSwitch::Blanks][random.usize(..3)];
         }
+        machine.copies_are_costly = max_step % 2 == 0;
         if machine.host == HostKind::Compositor {
             let ways = [TableCommits::Separate, TableCommits::Joint, TableCommits::JointWithoutPlanes];
             machine.table_commits = ways[random.usize(..3)];
@@ -123,6 +126,7 @@ impl Machine {
             let mut capabilities =
                 Capabilities::client(Capture::Copies { min_interval: ms(100), interval_per_megapixel: ms(80) });
             capabilities.desktop_has_keys = self.desktop_has_keys;
+            capabilities.copies_are_costly = self.copies_are_costly;
             capabilities.busy_move_time = self.busy_move_time;
             return capabilities;
         }

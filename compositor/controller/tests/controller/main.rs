@@ -9,6 +9,7 @@ mod motion;
 mod pictures;
 mod rules;
 mod sim;
+mod unwatched;
 
 use std::time::Duration;
 

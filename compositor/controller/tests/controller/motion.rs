@@ -55,7 +55,7 @@ fn dimmed_machines() -> impl Iterator<Item = (String, Sim)> {
 }
 
 /// How far the lasting grey's light, over any 1/60 s, has left the range between before and after.
-fn flash(sim: &Sim) -> f64 {
+pub fn flash(sim: &Sim) -> f64 {
     let window = 1.0 / 60.0;
     let trace = &sim.trace;
     let times: Vec<_> = trace.iter().map(|moment| moment.time.as_secs_f64()).chain([f64::INFINITY]).collect();
@@ -70,7 +70,7 @@ fn flash(sim: &Sim) -> f64 {
     starts.map(mean_from).map(outside).fold(0.0, f64::max)
 }
 
-fn longest_miss(sim: &Sim) -> Duration {
+pub fn longest_miss(sim: &Sim) -> Duration {
     let user_light = sim.machine.light_at(sim.user_step());
     let mut longest = Duration::ZERO;
     let mut since = None;
@@ -162,7 +162,7 @@ fn a_slow_backlight_dims_less_and_still_saves_a_fifth() {
 }
 
 /// How far the light of `code` has both risen and fallen.
-fn swing(sim: &Sim, code: u8) -> f64 {
+pub fn swing(sim: &Sim, code: u8) -> f64 {
     let fall = |lights: &mut dyn Iterator<Item = f64>| {
         lights.fold((0.0_f64, 0.0_f64), |(peak, fall), light| (peak.max(light), fall.max(1.0 - light / peak))).1
     };

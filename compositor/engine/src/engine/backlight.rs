@@ -10,6 +10,9 @@ impl Engine {
     pub fn set_agility(&mut self, agility: Agility) {
         self.stale |= agility.misses_frames != self.agility.misses_frames;
         self.agility = agility;
+        if !agility.would_look_away && self.light.as_deref().is_some_and(Light::seeks_safety) {
+            self.aim_afresh(self.now);
+        }
     }
 
     /// Goes where the light is heading as quickly as shows no flash, as before exit.

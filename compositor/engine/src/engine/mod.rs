@@ -1,13 +1,14 @@
 //! One output's decisions: events in, a plan and a deadline out.
 
 mod backlight;
+mod choices;
 mod readings;
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use crate::{
-    Agility, Audit, Backlight, Class, ContentHint, Curve, Glance, Hints, Level, LightPolicy, Panel, Picture, Rates,
-    Rect, RefreshPolicy, Surface, SurfaceId, Verdict,
+    Agility, Audit, Class, ContentHint, Curve, Glance, Hints, Level, LightPolicy, Panel, Picture, Rates, Rect,
+    RefreshPolicy, Surface, SurfaceId, Verdict,
     blink::Blink,
     classify::Tracker,
     light::{Change, Content, Context, FULL_MOTION, Light, Readings},
@@ -120,66 +121,6 @@ impl Engine {
         }
     }
 
-    /// Changes the level. Backlight and curve ramp to it.
-    pub fn set_level(&mut self, now: Duration, level: Level) {
-        self.chosen_level = level;
-        let level = self.content_hints().map(ContentHint::lowest_level).fold(level, Level::min);
-        if std::mem::replace(&mut self.level, level) != level {
-            self.aim_afresh(now);
-        }
-    }
-
-    /// Forbids or allows dimming while the rate still adapts, as when the driver dims by itself.
-    pub fn set_dimming_allowed(&mut self, now: Duration, allowed: bool) {
-        if std::mem::replace(&mut self.dimming_allowed, allowed) != allowed {
-            self.aim_afresh(now);
-        }
-    }
-
-    /// Changes how backlight and curve are chosen. To or from a published method, they jump.
-    pub fn set_policy(&mut self, now: Duration, policy: LightPolicy) {
-        if std::mem::replace(&mut self.policy, policy) != policy {
-            self.aim_afresh(now);
-        }
-    }
-
-    /// Sets the percentage of pixels that the `clip` policy lets clip; `None` goes by the level.
-    pub fn set_clip_percent(&mut self, now: Duration, percent: Option<f32>) {
-        if std::mem::replace(&mut self.clip_percent, percent) != percent {
-            self.aim_afresh(now);
-        }
-    }
-
-    /// Takes what is modelled from `model`: all but the size, the rates and the backlight's steps.
-    /// If the light of a code or a step changes, dimming starts again from the user's brightness.
-    pub fn set_model(&mut self, now: Duration, model: &Panel) {
-        let Panel { size, home_hz, ref rates, .. } = *self.panel;
-        let backlight = self.backlight().map(|old| {
-            let Backlight { max_step, user_step, scale, .. } = old;
-            Backlight { max_step, user_step, scale, ..model.backlight.unwrap_or(old) }
-        });
-        let old = Panel { backlight: self.backlight(), ..(*self.panel).clone() };
-        let new = Panel { size, home_hz, rates: rates.clone(), backlight, ..model.clone() };
-        if new == old {
-            return;
-        }
-        let same_light = (new.gamma, &new.transfer, new.emission, new.backlight)
-            == (old.gamma, &old.transfer, old.emission, old.backlight);
-        self.panel = Arc::new(new);
-        if same_light {
-            self.aim_afresh(now)
-        } else {
-            self.restart_lights(now)
-        }
-        self.update_plan();
-    }
-
-    /// Says whether fractions of a code reach the panel. Through a gamma table they may not, and
-    /// a still picture then settles on whole codes.
-    pub fn set_dither(&mut self, dithers: bool) {
-        self.dithers = dithers;
-    }
-
     /// What dims: the pixels of an OLED panel, or else the backlight.
     fn dimmer(&mut self) -> Option<&mut Light> {
         self.pixels.as_deref_mut().or(self.light.as_deref_mut())
@@ -213,45 +154,6 @@ impl Engine {
         }
     }
 
-    /// Changes how the rate is chosen.
-    pub fn set_refresh_policy(&mut self, policy: RefreshPolicy) {
-        if std::mem::replace(&mut self.refresh_policy, policy) != policy {
-            self.monitor.note_change();
-            self.stale = true;
-        }
-    }
-
-    /// Keeps the rate at or above `hz`, as far as the panel reaches. Zero lifts the limit.
-    pub fn set_minimum_rate(&mut self, hz: f32) {
-        self.stale |= self.cadence.minimum_hz() != hz;
-        self.cadence.set_minimum_hz(hz);
-    }
-
-    /// Changes the rates on offer and the home rate, as when a driver turns out to need a blank.
-    pub fn set_rates(&mut self, rates: Rates, home_hz: f32) {
-        let minimum = self.cadence.minimum_hz();
-        self.cadence = Cadence::new(rates.clone(), home_hz);
-        self.cadence.set_minimum_hz(minimum);
-        let panel = Arc::make_mut(&mut self.panel);
-        (panel.rates, panel.home_hz, self.plan.refresh_hz) = (rates, home_hz, home_hz);
-        self.stale = true;
-    }
-
-    /// Changes the output's size in pixels.
-    pub fn set_size(&mut self, width: u32, height: u32) {
-        if self.panel.size != (width, height) {
-            Arc::make_mut(&mut self.panel).size = (width, height);
-        }
-    }
-
-    /// Gives the light in the room, or `None` when no sensor is being read.
-    pub fn set_ambient_lux(&mut self, lux: Option<f32>) {
-        let changed = std::mem::replace(&mut self.ambient_lux, lux) != lux;
-        if let Some(glance) = self.glance.take_if(|_| changed && self.policy == LightPolicy::Contrast) {
-            self.handle_glance(self.now, glance);
-        }
-    }
-
     /// Gives the visible surfaces, topmost first.
     pub fn set_surfaces(&mut self, now: Duration, surfaces: &[Surface]) {
         if self.surfaces == surfaces {
@@ -273,7 +175,9 @@ impl Engine {
     pub fn handle_damage(&mut self, now: Duration, surface: SurfaceId, pixels: u64) {
         let now = self.tick(now);
         let area = (self.panel.size.0 as f32 * self.panel.size.1 as f32).max(1.0);
-        if let Some(motion) = self.motions.get_mut(&surface).filter(|_| pixels > 0) {
+        if pixels > 0
+            && let Some(motion) = self.motions.get_mut(&surface)
+        {
             motion.record(now, pixels as f32 / area);
         }
     }
@@ -312,11 +216,6 @@ impl Engine {
         }
         self.mean_light = Some(glance.mean_light());
         self.glance = self.wants_glances().then_some(glance);
-    }
-
-    /// Asks for glances at level `off` too, so that [`Self::mean_light`] stays up to date.
-    pub fn set_watching(&mut self, watches: bool) {
-        self.watches = watches;
     }
 
     /// The blocks of the current composite that the `image-area` policy wants to see now. The
@@ -387,7 +286,7 @@ impl Engine {
             .as_deref()
             .or(self.light.as_deref())
             .and_then(|light| light.deadline(self.now, self.light_level() == Level::Off));
-        let scan = self.monitor.deadline().filter(|_| self.rate_policy() == RefreshPolicy::ImageArea);
+        let scan = if self.rate_policy() == RefreshPolicy::ImageArea { self.monitor.deadline() } else { None };
         let deadlines = [self.stale.then_some(self.now), light, scan, self.cadence.deadline(), self.classes.due];
         deadlines.into_iter().flatten().min().map(|deadline| deadline.max(self.now))
     }

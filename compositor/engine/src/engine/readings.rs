@@ -71,6 +71,11 @@ impl Engine {
         crate::light::light_for_white(self.light_level(), self.panel.gamma)
     }
 
+    /// Whether the plan keeps the budget whatever appears, as [`crate::Agility::would_look_away`] asks.
+    pub fn suits_any_picture(&self) -> bool {
+        self.light.as_deref().is_some_and(Light::suits_any_picture)
+    }
+
     /// Whether the host should send glances.
     pub fn wants_glances(&self) -> bool {
         let can_dim = self.light.is_some() || self.pixels.is_some();

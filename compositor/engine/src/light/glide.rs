@@ -16,6 +16,8 @@ use crate::Agility;
 pub(super) const QUICK: Duration = Duration::from_millis(63);
 /// A write that is late for a fall gives too much light, and that has no upper end.
 const MAX_FALL: f32 = 0.8;
+/// A glide moves with every refresh. This keeps a move that draws nothing from being repeated at once.
+const MIN_SPACING: Duration = Duration::from_millis(1);
 const LONE: Duration = Duration::from_millis(16);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,11 +40,18 @@ pub(super) struct Glide {
     pub starts_afresh: bool,
     /// What stays on screen must move by more than a frame hides, so the glide takes all of its time.
     pub is_paced: bool,
+    /// The least time between its moves.
+    pub spacing: Duration,
 }
 
 impl Glide {
     pub fn climb(since: Duration, until: Duration) -> Self {
-        Self { since, until, cover: Cover::None, starts_afresh: false, is_paced: false }
+        Self { since, until, cover: Cover::None, starts_afresh: false, is_paced: false, spacing: MIN_SPACING }
+    }
+
+    /// A rise in no more than so many moves, for a host on which each costs a frame.
+    pub fn in_moves(now: Duration, moves: f32, spacing: Duration) -> Self {
+        Self { is_paced: true, spacing, ..Self::climb(now, now + spacing.mul_f32(moves)) }
     }
 
     fn moves_left(&self, now: Duration, agility: &Agility) -> f32 {

@@ -14,22 +14,29 @@ pub(super) struct Hold {
 }
 
 impl Hold {
+    pub fn allows(&self, seen: &Table) -> bool {
+        self.codes.clone().all(|code| self.held(code, seen[code]) == seen[code])
+    }
+
+    fn held(&self, code: usize, seen: f32) -> f32 {
+        seen.min(self.most[code]).max(self.least[code])
+    }
+
     /// Codes under the range move with its lowest, which keeps their hues. Those above it go back
     /// to the curve's own by white.
     fn apply(&self, seen: &mut Table, ceiling: f32) {
         let first = *self.codes.start();
         let last = *self.codes.end();
-        let held = |code: usize, seen: f32| seen.min(self.most[code]).max(self.least[code]);
-        if self.codes.clone().all(|code| held(code, seen[code]) == seen[code]) {
+        if self.allows(seen) {
             return;
         }
-        let [gain_below, gain_above] = [first, last].map(|code| held(code, seen[code]) / seen[code].max(1e-3));
+        let [gain_below, gain_above] = [first, last].map(|code| self.held(code, seen[code]) / seen[code].max(1e-3));
         let mut previous = 0.0;
         for (code, seen) in seen.iter_mut().enumerate() {
             let wanted = if code < first {
                 *seen * gain_below
             } else if code <= last {
-                held(code, *seen)
+                self.held(code, *seen)
             } else {
                 *seen * (1.0 + (gain_above - 1.0) * (255 - code) as f32 / (255 - last) as f32)
             };

@@ -4,6 +4,7 @@ mod adaptive;
 mod audit;
 mod brace;
 mod colours;
+mod context;
 mod darken;
 mod device;
 mod fade;
@@ -13,8 +14,10 @@ mod hold;
 mod keep;
 mod lanes;
 mod lasting;
+mod limit;
 mod quick;
 mod ramp;
+mod safe;
 mod search;
 mod shape;
 mod steady;
@@ -30,10 +33,12 @@ pub(crate) use adaptive::FULL_MOTION;
 use adaptive::{Adaptive, Situation};
 pub use audit::{Audit, Verdict};
 use brace::Brace;
+pub(crate) use context::{Change, Content, Context, light_for_white};
 pub(crate) use device::{Doubt, Readings};
 use foreign::Foreign;
 use glide::{Cover, Glide};
 pub(crate) use hold::Holds;
+pub use limit::Limit;
 pub(crate) use ramp::{FALL_INTERVAL, Pace, Ramp};
 pub(crate) use search::Search;
 pub(crate) use shape::Shape;
@@ -41,18 +46,16 @@ pub(crate) use summary::{Allowance, Summary};
 pub(crate) use target::Target;
 
 use crate::{
-    Agility, Backlight, BacklightScale, Curve, Glance, Level, LightPolicy, Need, Panel,
+    Backlight, BacklightScale, Curve, Glance, Level, LightPolicy, Need, Panel,
     curve::Table,
     glance::Cut,
-    published::{self, Method, Scene},
+    published::{self, Method},
 };
 
 /// The time between moves on a still picture. In motion they ride on the content's own frames,
 /// and [`MOVING_INTERVAL`] only covers for frames that stop coming.
 const STILL_INTERVAL: Duration = Duration::from_millis(16);
 const MOVING_INTERVAL: Duration = Duration::from_millis(70);
-/// A glide moves with every refresh. This keeps a move that draws nothing from being repeated at once.
-const MIN_GLIDE_INTERVAL: Duration = Duration::from_millis(1);
 /// An audit that asks for this many times the light has found something that the glances missed.
 const FAR_OUTSIDE: f32 = 1.15;
 /// The change rate from which content counts as moving.
@@ -70,86 +73,6 @@ fn shown(panel: &Panel, sent: &Table, share: f32) -> (Curve, f32) {
     }
     let scale = share.powf(panel.gamma.recip());
     (Curve::from_codes(&std::array::from_fn(|code| (sent[code] * scale).min(code as f32))), 1.0)
-}
-
-/// The share of the user's light that a white screen needs, which is the most that any picture does.
-pub(crate) fn light_for_white(level: Level, gamma: f32) -> f32 {
-    let error = level.budget().map_or(0.0, |budget| budget.squared_error().sqrt());
-    (1.0 - error / 255.0).powf(gamma)
-}
-
-/// How a picture differs from the one before, if there was one.
-#[derive(Debug, Default, Clone, Copy)]
-pub(crate) struct Change<'a> {
-    pub before: Option<&'a Glance>,
-    pub cut: Option<Cut>,
-}
-
-/// The classes among the visible surfaces.
-#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Content {
-    pub text: bool,
-    pub pictures: bool,
-    pub video: bool,
-}
-
-impl Content {
-    fn protect(self, allowance: Allowance) -> Allowance {
-        if self.text { allowance.for_text() } else { allowance }
-    }
-}
-
-/// What stops the backlight from going lower.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Limit {
-    /// The level is `off`, or dimming is not allowed.
-    Off,
-    /// The panel has no backlight of ours.
-    NoBacklight,
-    /// No frame has been seen yet.
-    NoPicture,
-    /// The device refuses writes.
-    Refused,
-    /// The device's steps would show, so it waits for a cut.
-    Coarse,
-    /// It has reached the lowest step allowed.
-    Floor,
-    /// Nothing: it is on its way down.
-    Falling,
-    /// Compensation would cost more power than dimming saves.
-    NoNetSaving,
-    /// A published method asks for no less.
-    Method,
-    /// The picture needs the light.
-    Budget,
-}
-
-/// What the engine knows at a moment, as far as light depends on it.
-#[derive(Debug, Clone)]
-pub(crate) struct Context {
-    pub now: Duration,
-    /// `off` too where dimming is not allowed.
-    pub level: Level,
-    pub panel: Arc<Panel>,
-    pub ambient_lux: Option<f32>,
-    pub clip_percent: Option<f32>,
-    pub content: Content,
-    pub change_rate: f32,
-    pub dithers: bool,
-    pub agility: Agility,
-}
-
-impl Context {
-    /// The least share from which there is time to climb to what a white screen needs.
-    fn climb_floor(&self) -> f32 {
-        light_for_white(self.level, self.panel.gamma) * (-self.agility.max_climb).exp()
-    }
-
-    fn scene(&self, backlight: Backlight) -> Scene<'_> {
-        let Self { now, level, ambient_lux, clip_percent, change_rate, .. } = *self;
-        Scene { now, level, change_rate, panel: &self.panel, backlight, ambient_lux, clip_percent }
-    }
 }
 
 #[derive(Debug)]
@@ -175,6 +98,8 @@ pub(crate) struct Light {
     climb_floor: f32,
     /// The floor as it was when the light was found under it, and told to rise.
     lifted_floor: Option<f32>,
+    /// One that suits any picture, for as long as the host would look away.
+    safe_target: Option<Target>,
     wants_rise_since: Option<Duration>,
     next_move: Duration,
     refusals: u32,
@@ -198,6 +123,7 @@ impl Light {
             last_cut: None,
             climb_floor: 0.0,
             lifted_floor: None,
+            safe_target: None,
             wants_rise_since: None,
             next_move: Duration::ZERO,
             refusals: 0,
@@ -269,7 +195,8 @@ impl Light {
             is_climbing: self.glide.is_some_and(|glide| at.now >= glide.until || glide.cover == Cover::None),
             is_fading: false,
             is_gliding: self.glide.is_some(),
-            lifted_floor: self.lifted_floor.or(at.agility.misses_frames.then_some(self.climb_floor)),
+            misses_frames: at.agility.misses_frames,
+            floor: if at.agility.misses_frames { self.lifted_floor.unwrap_or(self.climb_floor) } else { 0.0 },
             follows_cut: self.follows_cut(at.now),
         };
         Some(act(&mut self.policy, &situation))
@@ -282,6 +209,7 @@ impl Light {
             // A published method's curve is not one that the ramp can take over.
             self.ramp.snap(self.ramp.device.backlight.user_step, &Target::UNTOUCHED);
         }
+        self.safe_target = None;
         self.glide = None;
         self.last_cut = None;
         self.stand_in = None;
@@ -292,9 +220,14 @@ impl Light {
     pub fn observe(&mut self, at: &Context, glance: &Glance, change: Change) {
         // The published methods open the pixels, or trade against a backlight.
         let applies = at.level != Level::Off && at.panel.emission.is_none();
-        self.method = self.method.take().or_else(|| published::method(self.choice).filter(|_| applies));
+        if applies && self.method.is_none() {
+            self.method = published::method(self.choice);
+        }
         if let Some(method) = &mut self.method {
             return method.observe(&at.scene(self.ramp.device.backlight), glance);
+        }
+        if self.suits_any_picture() {
+            return;
         }
         let miss = self.with_policy(at, |policy, at| policy.observe(at, glance, change)).flatten();
         if let Some(cut) = change.cut {
@@ -305,6 +238,7 @@ impl Light {
             // Another program has put back a dimmed value, for which there was no curve. Its jump hides ours.
             self.handle_cut(at, Cut::Rise);
         }
+        self.seek_safety(at);
     }
 
     /// Returns whether a small change may go unsampled: an audit will see what it leaves behind.
@@ -313,6 +247,9 @@ impl Light {
     }
 
     pub fn take_audit(&mut self, at: &Context) -> Option<Audit> {
+        if self.seeks_safety() {
+            return None;
+        }
         self.with_policy(at, Adaptive::take_audit).flatten()
     }
 
@@ -330,9 +267,13 @@ impl Light {
         self.ramp.snap(self.ramp.device.backlight.user_step, &Target::UNTOUCHED);
     }
 
-    /// The policy's target or, ahead of a need, enough light and then no compensation.
+    fn target(&self) -> &Target {
+        self.safe_target.as_ref().unwrap_or(&self.policy.target)
+    }
+
+    /// The target or, ahead of a need, enough light and then no compensation.
     fn aim(&self) -> Target {
-        let mut aim = self.policy.target.clone();
+        let mut aim = self.target().clone();
         if let Some(light) = self.brace.light {
             let shape = if self.share() >= self.policy.plain_need { Shape::PLAIN } else { aim.shape };
             aim = Target { shape, share: light.max(aim.share), ..Target::UNTOUCHED };
@@ -361,7 +302,8 @@ impl Light {
         self.ramp.dithers = at.dithers;
         self.brace.update(at.now, self.share(), self.policy.plain_need, at.change_rate);
         if self.method.is_some() || at.level == Level::Off {
-            (self.brace.light, self.brace.deadline) = (None, None);
+            self.brace.light = None;
+            self.brace.deadline = None;
         }
         if self.brace.light.is_some() {
             self.policy.forget_lasting();
@@ -386,7 +328,9 @@ impl Light {
     }
 
     fn advance_ramp(&mut self, at: &Context) {
-        let (wanted, before, moving) = (self.wanted_step(), self.ramp.step, at.change_rate >= MOVING);
+        let wanted = self.wanted_step();
+        let before = self.ramp.step;
+        let moving = at.change_rate >= MOVING;
         let waited = if wanted > before {
             at.now - *self.wants_rise_since.get_or_insert(at.now)
         } else {
@@ -449,29 +393,17 @@ impl Light {
         };
         let curve = (!self.ramp.curve_reached(&self.shown_target())).then_some(self.next_move);
         let backlight = backlight.map(|at| at.max(self.retry_at));
+        let audit = if self.seeks_safety() { None } else { self.policy.audit_due };
         [
-            self.glide.map(|glide| glide.since.max(self.last_glide_move + MIN_GLIDE_INTERVAL)),
+            self.glide.map(|glide| glide.since.max(self.last_glide_move + glide.spacing)),
             backlight,
             curve,
-            self.policy.audit_due,
+            audit,
             self.brace.deadline,
             self.method.as_ref().and_then(|method| method.deadline()),
         ]
         .into_iter()
         .flatten()
         .min()
-    }
-
-    pub fn limit(&self) -> Limit {
-        let floor = self.ramp.device.floor_step().max(self.ramp.device.step_for(self.climb_floor));
-        match self.wanted_step() {
-            _ if self.refusals > 0 => Limit::Refused,
-            _ if self.method.as_ref().is_some_and(|method| method.declines()) => Limit::NoNetSaving,
-            wanted if wanted > floor && self.method.is_some() => Limit::Method,
-            wanted if wanted < self.ramp.step && self.is_coarse() => Limit::Coarse,
-            wanted if wanted < self.ramp.step => Limit::Falling,
-            wanted if wanted <= floor => Limit::Floor,
-            _ => Limit::Budget,
-        }
     }
 }

@@ -16,7 +16,7 @@ impl Light {
         let device = &self.ramp.device;
         let user_step = device.backlight.user_step;
         let step = if device.knows(user_step) { device.step_for(share) } else { user_step };
-        self.ramp.snap(step, &self.policy.target);
+        self.ramp.snap(step, &self.target().clone());
         self.retry();
     }
 
@@ -35,7 +35,7 @@ impl Light {
             // Under the floor the program's value stands as it is, with nothing to compensate.
             self.ramp.device.backlight.user_step = after;
         }
-        self.ramp.snap(after, &self.policy.target);
+        self.ramp.snap(after, &self.target().clone());
         // Rounding alone must not move the value that the other program chose.
         let wanted = self.wanted_step();
         self.stand_in = (wanted..=wanted + wanted / 100 + 1).contains(&after).then_some((wanted, after));
@@ -56,7 +56,7 @@ impl Light {
         let held_step = held_step.min(backlight.max_step);
         backlight.user_step = held_user_step.clamp(held_step, backlight.max_step);
         self.stand_in = None;
-        self.ramp.snap(held_step, &self.policy.target);
+        self.ramp.snap(held_step, &self.target().clone());
         self.retry_at = now + FIRST_RETRY * (1 << self.refusals.min(RETRIES + 1));
         self.refusals = self.refusals.saturating_add(1);
     }

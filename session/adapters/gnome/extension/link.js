@@ -22,6 +22,20 @@ const MAX_WRITE_BYTES = 200_000;
  */
 
 /**
+ * @param {string} folder - a process's, in /proc
+ * @returns {boolean}
+ */
+function isConfinedSnap(folder) {
+    try {
+        const [, label] = GLib.file_get_contents(`${folder}/attr/current`);
+        return /^snap\..*\(enforce\)/.test(new TextDecoder().decode(label));
+    } catch {
+        // With no AppArmor there is no label, and no snap is confined.
+        return false;
+    }
+}
+
+/**
  * Whether the far end is one of this user's own programs, outside any sandbox.
  *
  * @param {Gio.SocketConnection} connection
@@ -29,8 +43,9 @@ const MAX_WRITE_BYTES = 200_000;
  */
 function isTrusted(connection) {
     const peer = connection.get_socket().get_credentials();
-    const isSandboxed = GLib.file_test(`/proc/${peer.get_unix_pid()}/root/.flatpak-info`, GLib.FileTest.EXISTS);
-    return peer.is_same_user(new Gio.Credentials()) && !isSandboxed;
+    const folder = `/proc/${peer.get_unix_pid()}`;
+    const isFlatpak = GLib.file_test(`${folder}/root/.flatpak-info`, GLib.FileTest.EXISTS);
+    return peer.is_same_user(new Gio.Credentials()) && !isFlatpak && !isConfinedSnap(folder);
 }
 
 export class Link {

@@ -23,7 +23,11 @@ static bool isTrusted(int descriptor)
     if (getsockopt(descriptor, SOL_SOCKET, SO_PEERCRED, &peer, &length) != 0) {
         return false;
     }
-    return peer.uid == geteuid() && !QFile::exists(QString("/proc/%1/root/.flatpak-info").arg(peer.pid));
+    const QString folder = QString("/proc/%1").arg(peer.pid);
+    QFile labelFile(folder + "/attr/current");
+    const QByteArray label = labelFile.open(QIODevice::ReadOnly) ? labelFile.readAll() : QByteArray();
+    const bool isConfinedSnap = label.startsWith("snap.") && label.contains("(enforce)");
+    return peer.uid == geteuid() && !isConfinedSnap && !QFile::exists(folder + "/root/.flatpak-info");
 }
 
 Link::Link(const QString &desktop)

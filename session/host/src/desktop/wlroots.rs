@@ -18,8 +18,3 @@ pub fn missing_protocols(version_of: impl Fn(&str) -> Option<u32>) -> Vec<String
     needed.retain(|&(name, min_version)| version_of(name).is_none_or(|version| version < min_version));
     needed.into_iter().map(|(name, version)| format!("{name} (version {version})")).collect()
 }
-
-/// Whether a global shows the compositor to be Hyprland.
-pub fn is_of_hyprland(interface: &str) -> bool {
-    interface.starts_with("hyprland_")
-}

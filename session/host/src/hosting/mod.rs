@@ -2,6 +2,7 @@
 //! around them. A compositor, or the service on another compositor, adds only the pixels.
 
 mod audit;
+mod hardware;
 mod model;
 mod output;
 mod remote;
@@ -18,7 +19,7 @@ use audit::Auditor;
 use calloop::{LoopHandle, channel::Event, ping::Ping};
 use halflight_controller::{Controller, Ramps, Seat};
 use halflight_engine::{Level, LightPolicy, RefreshPolicy, Verdict};
-use halflight_protocols::{BrightnessChange, SessionState, Status};
+use halflight_protocols::{BrightnessChange, SessionState};
 use jiff::Zoned;
 pub use output::{Monitor, Output, Window};
 use remote::Remote;
@@ -27,16 +28,14 @@ use crate::{
     daytime::Alarm,
     dir_watch::{self, DirWatch},
     levels::Levels,
-    lid,
-    logind::{Sleep, SleepWatch},
+    logind::SleepWatch,
     measured::Measured,
     night_light::NightLight,
     now,
     places::Places,
-    power_supply, profile,
+    profile,
     settings::{Layers, Settings},
     sources::{Sources, insert},
-    uevent,
 };
 
 /// Finds the host in an event loop's data.
@@ -137,28 +136,6 @@ impl Host {
         })
     }
 
-    /// Follows backlights, drivers and sleep. None is needed for a picture, so a failure only warns.
-    pub fn watch_hardware<D: 'static>(&mut self, event_loop: &LoopHandle<'static, D>, access: Access<D>) {
-        self.sources.keep_or_warn(uevent::watch(event_loop, "backlight", move |data| {
-            with_host(access, data, Self::follow_backlights);
-        }));
-        self.chargers = power_supply::chargers_online(&self.places);
-        self.sources.keep_or_warn(uevent::watch(event_loop, "power_supply", move |data| {
-            with_host(access, data, Self::follow_chargers);
-        }));
-        self.sources.keep_or_warn(uevent::watch(event_loop, "drm", move |data| {
-            with_host(access, data, Self::apply_all_choices);
-        }));
-        let (sleep_watch, sleeps) = SleepWatch::start();
-        self.sleep_watch = Some(sleep_watch);
-        self.sources.keep_or_warn(insert(event_loop, sleeps, move |event, (), data| {
-            if let (Event::Msg(sleep), Some(host)) = (event, access(data)) {
-                host.sleeping = matches!(sleep, Sleep::Soon(_));
-                host.follow_presence();
-            }
-        }));
-    }
-
     /// Each reload gives a new value.
     pub fn settings(&self) -> &Rc<Settings> {
         &self.settings
@@ -205,37 +182,12 @@ impl Host {
         self.outputs.sort_by_key(|output| output.is_simulated() || output.controller().engine().backlight().is_none());
     }
 
-    /// A backlight has been written, or has come or gone.
-    fn follow_backlights(&mut self) {
-        let mut has_changed = false;
-        for output in &mut self.outputs {
-            if output.find_backlight(&self.places, &self.settings) {
-                output.load_profile(&self.places, &self.settings);
-                has_changed = true;
-            }
-        }
-        if has_changed {
-            self.put_main_output_first();
-            self.apply_all_choices();
-        }
-        self.drive_all(|controller, _| controller.handle_backlight_changed());
-    }
-
     fn follow_night_light(&mut self) {
         let NightLight { kelvin, next_change } = NightLight::at(&self.settings, &Zoned::now());
         self.night_light_alarm.set(next_change);
         for output in &mut self.outputs {
             output.set_night_light(kelvin);
         }
-    }
-
-    fn follow_chargers(&mut self) {
-        let chargers = power_supply::chargers_online(&self.places);
-        if std::mem::replace(&mut self.chargers, chargers) != chargers {
-            self.drive_all(Controller::handle_power_change);
-        }
-        // Power tools turn the driver's dimming on and off with the charger.
-        self.apply_all_choices();
     }
 
     /// Restores the output's brightness, and forgets it.
@@ -320,37 +272,6 @@ impl Host {
         self.outputs.iter().all(|output| output.controller().is_wound_down())
     }
 
-    /// Leaving the seat restores the brightness before it returns.
-    pub fn set_seat(&mut self, seat: Seat) {
-        self.seat = seat;
-        self.follow_presence();
-    }
-
-    pub fn seat(&self) -> Seat {
-        self.seat
-    }
-
-    pub fn set_lid_shut(&mut self, shut: bool) {
-        self.lid_shut = shut;
-        self.follow_presence();
-    }
-
-    pub fn is_lid_shut(&self) -> bool {
-        self.lid_shut
-    }
-
-    /// Asks the lid, for moments when no switch event has said.
-    pub fn read_lid(&mut self) {
-        self.set_lid_shut(lid::is_shut(&self.places));
-    }
-
-    pub fn set_powered(&mut self, name: &str, powered: bool) {
-        if let Some(index) = self.index_of(name) {
-            self.outputs[index].set_powered(powered);
-            self.follow_presence();
-        }
-    }
-
     /// Runs an audit off the event loop, and gives its verdict to the output's controller.
     pub fn audit(&self, name: &str, job: impl FnOnce() -> Option<Verdict> + Send + 'static) {
         self.auditor.submit(name, Box::new(job));
@@ -374,28 +295,6 @@ impl Host {
         controllers.chain(self.remote.deadline()).chain(self.levels.peek_until).min()
     }
 
-    pub fn status(&self) -> Status {
-        let mut status = Status::default();
-        let (level, level_reason) = match self.outputs.first() {
-            Some(output) => (output.controller().engine().level(), self.level_reason(output)),
-            None => self.levels.choose(&self.settings, None),
-        };
-        status.level = level;
-        status.level_reason = level_reason;
-        status.policy = self.policy();
-        status.refresh_policy = self.refresh_policy();
-        status.pin = self.levels.pin;
-        status.inhibited = self.levels.is_inhibited();
-        status.ambient_lux = self.levels.session.ambient_lux;
-        for output in &self.outputs {
-            status.outputs.push(status::of_output(output, &self.settings, &self.level_reason(output), now()));
-        }
-        if let Some(first) = status.outputs.first_mut() {
-            first.user_corrections = self.user_corrections;
-        }
-        status
-    }
-
     fn policy(&self) -> LightPolicy {
         self.overrides.policy.unwrap_or(self.settings.policy)
     }
@@ -406,16 +305,6 @@ impl Host {
 
     fn chosen_level(&self, output: &Output) -> (Level, String) {
         self.levels.choose(&self.settings, self.settings.ruled_level(output.name(), &output.app_ids()))
-    }
-
-    fn level_reason(&self, output: &Output) -> String {
-        if output.controller().shows_test_pattern() {
-            "`halflightctl calibrate` is running".into()
-        } else if let Some(hint) = output.controller().engine().holding_hint() {
-            format!("a window is hinted as {}", hint.name())
-        } else {
-            self.chosen_level(output).1
-        }
     }
 
     fn reload(&mut self) {
@@ -434,13 +323,6 @@ impl Host {
             output.load_profile(&self.places, &self.settings);
         }
         self.put_main_output_first();
-        self.apply_all_choices();
-    }
-
-    fn follow_presence(&mut self) {
-        for output in &mut self.outputs {
-            output.follow(self.seat, self.sleeping, self.lid_shut);
-        }
         self.apply_all_choices();
     }
 

@@ -276,6 +276,7 @@ impl Output {
         choices.clip_percent = settings.clip_percent.map(|percent| percent.0 as f32);
         choices.compensation = settings.compensation;
         choices.watches_content = settings.brightness.follow_content && self.controller.engine().backlight().is_some();
+        choices.watches_motion = settings.watch_motion;
         choices.blocked_by = self.driver_dimming.clone();
         choices.minimum_hz = settings.minimum_rate(&self.name, &self.app_ids());
         choices.safe_hz = values.refresh.safe_rates.as_ref().map(|all| all.iter().map(|&hz| hz as f32).collect());

@@ -1,13 +1,13 @@
-//! An output's status, with what is being saved or why nothing is, in plain words.
+//! The status of a host and its outputs, with what is being saved or why nothing is, in plain words.
 
 use std::time::Duration;
 
 use halflight_controller::{Controller, PanelPower};
 use halflight_engine::{Engine, Level, Limit, Rates, RefreshPolicy};
-use halflight_protocols::{OutputStatus, SurfaceStatus};
+use halflight_protocols::{OutputStatus, Status, SurfaceStatus};
 
-use super::{Output, Window};
-use crate::settings::Settings;
+use super::{Host, Output, Window};
+use crate::{now, settings::Settings};
 
 /// Where no profile or setting gives it. It is a round guess, like the engine's own power model.
 const ASSUMED_WATTS_PER_HZ: f64 = 0.005;
@@ -20,7 +20,41 @@ fn rounded(value: f32, decimals: i32) -> f64 {
     (f64::from(value) * 10f64.powi(decimals)).round() / 10f64.powi(decimals)
 }
 
-pub(super) fn of_output(output: &Output, settings: &Settings, level_reason: &str, now: Duration) -> OutputStatus {
+impl Host {
+    pub fn status(&self) -> Status {
+        let mut status = Status::default();
+        let (level, level_reason) = match self.outputs.first() {
+            Some(output) => (output.controller().engine().level(), self.level_reason(output)),
+            None => self.levels.choose(&self.settings, None),
+        };
+        status.level = level;
+        status.level_reason = level_reason;
+        status.policy = self.policy();
+        status.refresh_policy = self.refresh_policy();
+        status.pin = self.levels.pin;
+        status.inhibited = self.levels.is_inhibited();
+        status.ambient_lux = self.levels.session.ambient_lux;
+        for output in &self.outputs {
+            status.outputs.push(of_output(output, &self.settings, &self.level_reason(output), now()));
+        }
+        if let Some(first) = status.outputs.first_mut() {
+            first.user_corrections = self.user_corrections;
+        }
+        status
+    }
+
+    fn level_reason(&self, output: &Output) -> String {
+        if output.controller().shows_test_pattern() {
+            "`halflightctl calibrate` is running".into()
+        } else if let Some(hint) = output.controller().engine().holding_hint() {
+            format!("a window is hinted as {}", hint.name())
+        } else {
+            self.chosen_level(output).1
+        }
+    }
+}
+
+fn of_output(output: &Output, settings: &Settings, level_reason: &str, now: Duration) -> OutputStatus {
     let controller = output.controller();
     let engine = controller.engine();
     let drawn = controller.drawn();
@@ -140,6 +174,9 @@ fn light_reason(output: &Output) -> String {
         }
         Limit::Floor => "that is the lowest allowed".into(),
         Limit::NoNetSaving => "compensating this much motion would cost more power than dimming saves".into(),
+        Limit::Unwatched => {
+            "the picture keeps moving, and this desktop is spared the copies; `watch_motion = true` dims it more".into()
+        }
         Limit::Method => format!("the {} policy asks for no less; it keeps no quality budget", engine.policy()),
         Limit::Budget if saved < 10.0 => format!("the picture is too bright to give more at level {level}"),
         Limit::Budget => format!("as far as level {level} allows for this picture"),

@@ -57,6 +57,9 @@ pub struct PanelFacts {
     pub height: u32,
     pub refresh_hz: f32,
     pub is_on: bool,
+    /// All of the screen is read back for each sample.
+    #[serde(default)]
+    pub samples_are_costly: bool,
 }
 
 /// To an adapter.

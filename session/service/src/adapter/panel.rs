@@ -50,6 +50,7 @@ pub struct Panel {
 impl Panel {
     pub fn new(mut host: Host, facts: PanelFacts) -> Self {
         let mut capabilities = Capabilities::client(CAPTURE);
+        capabilities.copies_are_costly = facts.samples_are_costly;
         capabilities.changes_rate = false;
         capabilities.desktop_has_keys = true;
         capabilities.commit_timeout = Some(COMMIT_TIMEOUT);

@@ -29,7 +29,18 @@ impl Copier {
         matches!(self.state, State::Idle)
     }
 
-    pub fn cancel(&mut self) {
+    /// Whether a copy cannot be asked for until the compositor has said what buffer it wants.
+    pub fn awaits_format(&self) -> bool {
+        matches!(&self.state, State::Screencopy(copy) if copy.awaits_format())
+    }
+
+    /// Gives up any copy, and ends the session, under which no window is scanned out directly.
+    pub fn close(&mut self) {
+        self.state = State::Idle;
+    }
+
+    /// Gives up any copy, and keeps a session that can tell of the next change.
+    fn cancel(&mut self) {
         match &mut self.state {
             State::ImageCopy(session) if self.buffer.mirror().is_some() => session.cancel(),
             _ => self.state = State::Idle,
@@ -38,7 +49,7 @@ impl Copier {
 
     /// Gives up any copy, and frees the last.
     pub fn forget(&mut self) {
-        self.state = State::Idle;
+        self.close();
         self.buffer.forget();
     }
 

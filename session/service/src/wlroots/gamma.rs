@@ -21,6 +21,8 @@ pub struct Gamma {
     control: Option<ZwlrGammaControlV1>,
     /// `Some` once the table is ours.
     size: Option<usize>,
+    /// The entries that are to be sent next.
+    prepared: Option<File>,
     report: Option<TableReport>,
 }
 
@@ -40,6 +42,7 @@ impl Gamma {
             control.destroy();
         }
         self.size = None;
+        self.prepared = None;
     }
 
     pub fn handle_event(&mut self, control: &ZwlrGammaControlV1, event: &Event) {
@@ -64,16 +67,21 @@ impl Gamma {
         }
     }
 
-    pub fn set(&self, curves: &[Curve; 3]) -> io::Result<()> {
-        let (Some(control), Some(size)) = (&self.control, self.size) else {
-            return Err(io::Error::other("the table is not ours"));
-        };
+    pub fn prepare(&mut self, curves: &[Curve; 3]) -> io::Result<()> {
+        let size = self.size.ok_or_else(|| io::Error::other("the table is not ours"))?;
         let entries = curves.iter().flat_map(|curve| table_entries(curve, size));
         let bytes: Vec<u8> = entries.flat_map(u16::to_ne_bytes).collect();
         let file = File::from(memfd_create("halflight-gamma", MemfdFlags::CLOEXEC)?);
         file.write_all_at(&bytes, 0)?;
-        control.set_gamma(file.as_fd());
+        self.prepared = Some(file);
         Ok(())
+    }
+
+    /// Sends what has been prepared, if anything.
+    pub fn send(&mut self) {
+        if let (Some(control), Some(file)) = (&self.control, self.prepared.take()) {
+            control.set_gamma(file.as_fd());
+        }
     }
 }
 

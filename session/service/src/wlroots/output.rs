@@ -57,9 +57,8 @@ impl Output {
         }
         if host.output(&name).is_none() {
             let mut capabilities = Capabilities::client(CAPTURE);
-            // Hyprland draws one frame for a table, and another before it answers the copy that marks it.
-            let frames_a_move = if globals.is_hyprland { 2 } else { 1 };
-            capabilities.busy_move_time = Some(BUSY_MOVE_TIME * frames_a_move);
+            capabilities.copies_are_costly = true;
+            capabilities.busy_move_time = Some(BUSY_MOVE_TIME);
             if globals.marker.is_none() {
                 // Nothing will say when a frame has gone out.
                 capabilities.commit_timeout = Some(Duration::from_secs_f32(1.5 / home_hz));
@@ -144,16 +143,20 @@ impl Output {
             };
             controller.end_commit(now, outcome);
         }
+        // The table goes out together with its marking copy, or each would have a frame drawn for it.
+        if !self.marker.awaits_format() {
+            self.gamma.send();
+        }
         match controller.poll_capture(now) {
             Some(CaptureOrder::Start) => self.picture.watch(globals, &self.object, self.id),
-            Some(CaptureOrder::Cancel) => self.picture.cancel(),
+            Some(CaptureOrder::Cancel) => self.picture.close(),
             Some(CaptureOrder::Stop) => self.picture.forget(),
             None => {}
         }
     }
 
     fn send_table(&mut self, curves: &[Curve; 3], globals: &Globals) -> CommitOutcome {
-        if let Err(error) = self.gamma.set(curves) {
+        if let Err(error) = self.gamma.prepare(curves) {
             tracing::warn!("cannot make a gamma table: {error}");
             return CommitOutcome::Failed;
         }

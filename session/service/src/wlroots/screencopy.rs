@@ -10,12 +10,17 @@ use super::{copy_buffer::CopyBuffer, wayland::Globals};
 pub struct Screencopy {
     frame: ZwlrScreencopyFrameV1,
     waits_for_damage: bool,
+    awaits_format: bool,
     is_upside_down: bool,
 }
 
 impl Screencopy {
     pub fn new(frame: ZwlrScreencopyFrameV1, waits_for_damage: bool) -> Self {
-        Self { frame, waits_for_damage, is_upside_down: false }
+        Self { frame, waits_for_damage, awaits_format: true, is_upside_down: false }
+    }
+
+    pub fn awaits_format(&self) -> bool {
+        self.awaits_format
     }
 
     /// Returns how the copy has ended, if it has.
@@ -31,6 +36,7 @@ impl Screencopy {
         }
         match *event {
             Event::Buffer { format: WEnum::Value(format), width, height, stride } => {
+                self.awaits_format = false;
                 match target.buffer(globals, format, (width, height), stride) {
                     Ok(buffer) if self.waits_for_damage => frame.copy_with_damage(&buffer),
                     Ok(buffer) => frame.copy(&buffer),

@@ -1,7 +1,6 @@
 //! The compositor's globals, and the routing of its events to outputs.
 
 use anyhow::Result;
-use halflight_host::desktop::wlroots::is_of_hyprland;
 use wayland_client::{
     Connection, Dispatch, QueueHandle, WEnum, delegate_noop,
     globals::{GlobalList, GlobalListContents},
@@ -48,7 +47,6 @@ pub(super) struct Globals {
     pub screencopy: Option<ZwlrScreencopyManagerV1>,
     /// Damage is counted for each manager, so copies that only mark a frame have their own.
     pub marker: Option<ZwlrScreencopyManagerV1>,
-    pub is_hyprland: bool,
 }
 
 impl Globals {
@@ -60,7 +58,6 @@ impl Globals {
             image_copy: image_copy(),
             screencopy: list.bind(&queue, 2..=2, ()).ok(),
             marker: list.bind(&queue, 2..=2, ()).ok(),
-            is_hyprland: list.contents().with_list(|all| all.iter().any(|global| is_of_hyprland(&global.interface))),
             display,
             queue,
         })

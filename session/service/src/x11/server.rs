@@ -52,6 +52,7 @@ impl Place {
             height: height.into(),
             refresh_hz: self.refresh_hz,
             is_on,
+            samples_are_costly: true,
         }
     }
 }

@@ -15,31 +15,29 @@ type Check = fn(&mut Trial);
 
 pub const ALL: [(&str, Check); 11] = [
     ("photo", a_photo_settles_inside_the_budget_and_then_all_rests),
-    ("screenshot", a_screenshot_is_uncompensated),
+    ("screenshot", a_screenshot_is_uncompensated_and_nothing_tells_of_sharing),
     ("cut", a_cut_is_right_in_time_and_shows_no_flash),
     ("keys", a_key_moves_the_brightness_by_the_desktops_own_step),
     ("night-light", night_light_keeps_working),
     ("console", another_console_pauses_it),
     ("film", film_costs_little),
-    ("applet", the_toggle_or_the_applet_opens_without_errors),
+    ("applet", the_toggle_or_the_applet_picks_the_level),
     ("kill", a_kill_leaves_all_as_it_was),
     ("hang", a_hang_leaves_all_as_it_was_and_the_keys_work),
     ("disable", disable_leaves_all_as_it_was),
 ];
 
-/// Of a replay's, which saves what our own compositor does. The aim is 0.75, and Hyprland is too slow to climb from there.
-fn min_share_of_saving(kind: Kind) -> f64 {
-    if kind == Kind::Hyprland { 0.55 } else { 0.75 }
+/// Of a replay's, which saves what our own compositor does.
+const MIN_SHARE_OF_SAVING: f64 = 0.75;
+
+/// Plasma's curve needs a pass of its own, so it is only held near what docs/performance.md gives.
+fn max_cpu_ratio(kind: Kind) -> f64 {
+    if kind == Kind::Plasma { 3.6 } else { 1.25 }
 }
 
-/// The aim is 1.25, and only GNOME meets it. The others are held a little above what docs/performance.md gives.
-fn max_cpu_ratio(kind: Kind) -> f64 {
-    match kind {
-        Kind::Gnome => 1.25,
-        Kind::Sway | Kind::Labwc | Kind::Hyprland => 1.75,
-        Kind::Plasma => 3.6,
-        Kind::X11 => 12.0,
-    }
+/// On these only a light that suits any picture is asked for.
+fn min_saving_on_film(kind: Kind) -> f64 {
+    if matches!(kind, Kind::Gnome | Kind::Plasma) { 0.15 } else { 0.06 }
 }
 
 pub struct Trial {
@@ -83,6 +81,20 @@ impl Trial {
         self.session.keyboard.press(&[key]);
         sleep(6.0);
         settle()
+    }
+
+    fn press_slowly(&mut self, chords: &[&[KeyCode]]) {
+        for chord in chords {
+            self.session.keyboard.press(chord);
+            sleep(2.0);
+        }
+    }
+
+    #[track_caller]
+    fn wait_pinned(&self, level: &str) {
+        let service = "org.halflight.Session1 /org/halflight/Session1 org.halflight.Session1";
+        let read = || self.session.run(&format!("busctl --user get-property {service} PinnedLevel"));
+        wait_for(&format!("level {level}"), read, |pinned| pinned.contains(level));
     }
 
     fn share(&self) -> f64 {
@@ -143,7 +155,7 @@ fn a_photo_settles_inside_the_budget_and_then_all_rests(trial: &mut Trial) {
     let replayed = 1.0 - halflight_tests::desk::column("/tmp/photo.csv".as_ref(), "backlight")[0];
     let saving = 1.0 - trial.share();
     println!("photo: saves {saving:.3}, and a replay {replayed:.3}");
-    assert!(saving >= min_share_of_saving(trial.session.kind) * replayed);
+    assert!(saving >= MIN_SHARE_OF_SAVING * replayed);
 
     // UPower speaks of the battery every half a minute.
     let rest = || {
@@ -154,10 +166,18 @@ fn a_photo_settles_inside_the_budget_and_then_all_rests(trial: &mut Trial) {
     wait_for("rest", rest, |&work| work == (0, 0, 0.0));
 }
 
-fn a_screenshot_is_uncompensated(trial: &mut Trial) {
+fn a_screenshot_is_uncompensated_and_nothing_tells_of_sharing(trial: &mut Trial) {
     trial.dim(&still());
     assert!(difference(&laptop::frame(), &still()) > 10);
+    // A prompt would lie over the photo.
     assert!(difference(&trial.session.screenshot(), &still()) <= 1);
+    if trial.session.kind == Kind::Gnome {
+        // The indicator in the top bar shows for as long as there is a session.
+        for service in ["ScreenCast", "RemoteDesktop"] {
+            let objects = trial.session.run(&format!("busctl --user tree --list org.gnome.Mutter.{service}"));
+            assert!(objects.contains(service) && !objects.contains("Session"), "{objects}");
+        }
+    }
 }
 
 fn a_cut_is_right_in_time_and_shows_no_flash(trial: &mut Trial) {
@@ -266,11 +286,11 @@ fn film_costs_little(trial: &mut Trial) {
     println!(
         "film: {ratio:.2} times the CPU ({desktop:.2} + {ours:.2} s against {alone:.2}), saves {saving:.2}, frames {frames:?}"
     );
-    assert!(saving > 0.1 && ratio <= max_cpu_ratio(kind));
+    assert!(saving > min_saving_on_film(kind) && ratio <= max_cpu_ratio(kind));
 }
 
 /// It leaves a picture of it among the results.
-fn the_toggle_or_the_applet_opens_without_errors(trial: &mut Trial) {
+fn the_toggle_or_the_applet_picks_the_level(trial: &mut Trial) {
     let look = || {
         wait_for("the applet", || difference(&laptop::frame(), &still()), |&codes| codes > 100);
         sleep(8.0);
@@ -284,6 +304,12 @@ fn the_toggle_or_the_applet_opens_without_errors(trial: &mut Trial) {
             sleep(5.0);
             trial.session.keyboard.press(&[KeyCode::KEY_LEFTMETA, KeyCode::KEY_S]);
             look();
+            // The toggle comes last, before only the arrow of its menu.
+            let back = [KeyCode::KEY_LEFTSHIFT, KeyCode::KEY_TAB];
+            trial.press_slowly(&[&back, &back, &[KeyCode::KEY_SPACE]]);
+            trial.wait_pinned("off");
+            trial.press_slowly(&[&[KeyCode::KEY_SPACE]]);
+            trial.wait_pinned("auto");
             trial.session.keyboard.press(&[KeyCode::KEY_ESC]);
             trial.session.kind.set_overview(false);
             assert_eq!(shell("grep -a -A3 'JS ERROR' /run/out/desktop.log | grep -i halflight || true"), "");
@@ -294,6 +320,10 @@ fn the_toggle_or_the_applet_opens_without_errors(trial: &mut Trial) {
             let _applet = Process::start(&mut trial.session.kind.command(line));
             sleep(15.0);
             look();
+            let next: &[KeyCode] = &[KeyCode::KEY_TAB];
+            trial.press_slowly(&[next, next, &[KeyCode::KEY_SPACE]]);
+            trial.wait_pinned("faithful");
+            trial.session.run("halflightctl level auto");
             assert_eq!(trial.session.run("grep main.qml applet.log || true"), "");
         }
         _ => {}

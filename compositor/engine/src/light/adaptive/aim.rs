@@ -34,16 +34,66 @@ pub(super) struct Wanted {
 }
 
 impl Adaptive {
-    /// Searches for the target.
+    /// Searches for what the picture needs, and makes a target of that.
     pub(super) fn aim(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>, holds: Wanted) {
         let is_new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
+        let mut needed = self.find_need(at, summary, is_new_scene, holds);
+        self.next_search = at.now + SEARCH_INTERVAL;
+        if at.is_moving() {
+            self.lasting.note_need(at.now, &needed.seen(needed.share.powf(self.gamma.recip())));
+        }
+        let need =
+            Need { share: needed.share.min(self.plain_need), shape: needed.shape, mean_code: summary.mean_code() };
+        self.kept.note_need(at, need, is_new_scene);
+
+        let wanted = needed.share.max(self.kept.at(at.now).min(at.ramp.share()));
+        let overlay_shape =
+            if wanted > needed.share && at.is_moving() { self.kept.overlay_shape(at.now) } else { None };
+        if let Some(shape) = overlay_shape {
+            let search = Search { holds: &needed.holds, ..at.search(summary, at.allowance(at.reserve())) };
+            if search.fits(&shape, wanted.powf(self.gamma.recip())) {
+                needed.shape = shape;
+            }
+        }
+        self.take_target(at, Target { share: wanted, ..needed }, cut.is_some(), overlay_shape.is_some());
+    }
+
+    /// Takes `wanted` for the target, as far as the move is worth making.
+    fn take_target(&mut self, at: &Situation, wanted: Target, is_cut: bool, awaits_overlay: bool) {
+        let share = at.ramp.share();
+        let floor = at.floor.min(share);
+        if wanted.share < floor {
+            self.next_search = at.now + FLOORED_SEARCH_INTERVAL;
+        }
+        let whole = !at.dithers && self.dark_flat_codes().next().is_some();
+        let wanted = Target { share: wanted.share.max(floor), whole, ..wanted };
+        let moves_are_costly = whole || at.misses_frames;
+        let is_at_rest = moves_are_costly && !is_cut && !self.pressed && self.target.share.max(floor) >= share;
+        let dead_band = if is_at_rest && at.is_moving() {
+            COSTLY_DEAD_BAND
+        } else if at.content.video {
+            STEADY_DEAD_BAND
+        } else {
+            DEAD_BAND
+        };
+        self.target = if wanted.share > share || wanted.share < share * (1.0 - dead_band) {
+            wanted
+        } else if is_at_rest && !awaits_overlay {
+            // Another curve would save nothing, and the whole screen would be drawn for each step toward it.
+            Target { share, whole, ..self.target.clone() }
+        } else {
+            Target { share, ..wanted }
+        };
+    }
+
+    /// The least light for this picture, with compensation if that pays.
+    fn find_need(&mut self, at: &Situation, summary: &Summary, is_new_scene: bool, holds: Wanted) -> Target {
         let is_held = !holds.steady.is_empty() || holds.lasting.is_some();
-        let in_use =
-            Some(self.target.shape).filter(|&shape| !is_new_scene && self.kept.has_a_need() && shape != Shape::CLIPPED);
+        let keeps_shape = !is_new_scene && self.kept.has_a_need() && self.target.shape != Shape::CLIPPED;
+        let in_use = keeps_shape.then_some(self.target.shape);
         let plain_shape = Shape::plain_for(at.panel);
         let plain_scale = at.search(summary, at.allowance(at.reserve())).lowest(&plain_shape, 1.0);
         self.plain_need = plain_scale.powf(self.gamma);
-        self.next_search = at.now + SEARCH_INTERVAL;
 
         // Compensation must earn its cost from what it saves beyond plain dimming; to start, twice.
         // Once begun it stops only if it costs more than all that is saved, since the scene would be seen to darken.
@@ -55,47 +105,7 @@ impl Adaptive {
         };
         let compensated = at.compensates.then(|| self.search(at, summary, plain_scale, in_use, holds));
         let plain = Target { shape: plain_shape, share: self.plain_need, ..Target::UNTOUCHED };
-        let mut needed = compensated.filter(pays).unwrap_or(plain);
-
-        if at.is_moving() {
-            self.lasting.note_need(at.now, &needed.seen(needed.share.powf(self.gamma.recip())));
-        }
-
-        let share = at.ramp.share();
-        let mean_code = summary.mean_code();
-        let need = Need { share: needed.share.min(self.plain_need), shape: needed.shape, mean_code };
-        self.kept.note_need(at, need, is_new_scene);
-        let wanted = needed.share.max(self.kept.at(at.now).min(share));
-        let overlay_shape = self.kept.overlay_shape(at.now).filter(|_| wanted > needed.share && at.is_moving());
-        if let Some(shape) = overlay_shape {
-            let search = Search { holds: &needed.holds, ..at.search(summary, at.allowance(at.reserve())) };
-            if search.fits(&shape, wanted.powf(self.gamma.recip())) {
-                needed.shape = shape;
-            }
-        }
-        let whole = !at.dithers && self.dark_flat_codes().next().is_some();
-        let floor = at.lifted_floor.unwrap_or(0.0).min(share);
-        if wanted < floor {
-            self.next_search = at.now + FLOORED_SEARCH_INTERVAL;
-        }
-        let wanted = wanted.max(floor);
-        let moves_are_costly = whole || at.lifted_floor.is_some();
-        let is_at_rest = moves_are_costly && cut.is_none() && !self.pressed && self.target.share.max(floor) >= share;
-        let dead_band = if is_at_rest && at.is_moving() {
-            COSTLY_DEAD_BAND
-        } else if at.content.video {
-            STEADY_DEAD_BAND
-        } else {
-            DEAD_BAND
-        };
-        if wanted > share || wanted < share * (1.0 - dead_band) {
-            self.target = Target { share: wanted, whole, ..needed };
-        } else if is_at_rest && overlay_shape.is_none() {
-            // Another curve would save nothing, and the whole screen would be drawn for each step toward it.
-            self.target = Target { share, whole, ..self.target.clone() };
-        } else {
-            self.target = Target { share, whole, ..needed };
-        }
+        compensated.filter(pays).unwrap_or(plain)
     }
 
     /// The reserve is given up before the hold on lasting colours is.

@@ -128,7 +128,7 @@ impl Adaptive {
             // After a lone cut the verdict may still come in time to ride on it.
             let rest = if is_lone_cut && !at.is_moving() {
                 Duration::ZERO
-            } else if at.lifted_floor.is_some() {
+            } else if at.misses_frames {
                 SPARSE_REST
             } else {
                 REST
@@ -168,7 +168,7 @@ impl Adaptive {
 
     /// Whether a move of the light from `at.ramp` to `moved` would press the picture, or press it more.
     pub fn is_pressed_by(&self, at: &Situation, moved: &Ramp) -> bool {
-        let Some(summary) = self.summary.as_ref().filter(|_| self.audited.is_none()) else { return false };
+        let (Some(summary), None) = (&self.summary, &self.audited) else { return false };
         let after = self.load_of(at, summary, moved, at.reserve(), f32::INFINITY);
         after > 1.0 && after > self.load_of(at, summary, at.ramp, at.reserve(), f32::INFINITY)
     }
@@ -189,7 +189,12 @@ impl Adaptive {
         self.lasting.forget();
     }
 
-    fn lasting_hold(&mut self, at: &Situation) -> Option<Hold> {
+    /// The lowest code with no more than `share` of the picture above it.
+    pub fn top_code(&self, share: f32) -> Option<usize> {
+        Some(self.summary.as_ref()?.top_code(share) as usize)
+    }
+
+    pub fn lasting_hold(&mut self, at: &Situation) -> Option<Hold> {
         if at.compensates { self.lasting.hold(at.now, &at.ramp.seen()) } else { None }
     }
 

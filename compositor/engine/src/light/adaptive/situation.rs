@@ -29,8 +29,10 @@ pub(in crate::light) struct Situation<'a> {
     pub compensates: bool,
     /// The light is on its quick way to the target.
     pub is_gliding: bool,
-    /// The least share, on a host that [misses frames](crate::Agility::misses_frames).
-    pub lifted_floor: Option<f32>,
+    /// See [`crate::Agility::misses_frames`].
+    pub misses_frames: bool,
+    /// The least share that such a host may have, and otherwise 0.
+    pub floor: f32,
     /// A cut now would be one of a run, as each frame of a scrolling page is.
     pub follows_cut: bool,
     /// No cut hides that.

@@ -1,0 +1,112 @@
+//! Motion on a desktop whose copies are costly.
+
+use std::time::Duration;
+
+use halflight_controller::engine::{Level, Picture};
+
+use crate::{
+    machine::{HostKind, Machine},
+    motion::{longest_miss, swing},
+    ms,
+    pictures::{self, SIZE, grain, grey, photo},
+    sim::{Event, Sim},
+};
+
+fn costly(machine: Machine) -> Machine {
+    Machine { host: HostKind::Client, copies_are_costly: true, busy_move_time: Some(ms(24)), ..machine }
+}
+
+fn play(sim: &mut Sim, frames: u32) {
+    let scene = photo(1);
+    for frame in 0..frames {
+        sim.show(Picture::from_fn(SIZE.0, SIZE.1, |x, y| scene.pixel((x + frame) % SIZE.0, y)));
+        sim.pass(Duration::from_secs(1) / 24);
+    }
+}
+
+#[test]
+fn a_film_costs_few_frames_keeps_the_top_rate_and_is_dimmed_again_at_rest() {
+    let mut sim = Sim::dimmed(costly(Machine::default()), photo(1));
+    let still_step = sim.panel().step;
+    let copies = sim.work.copies;
+    sim.mark();
+    play(&mut sim, 240);
+    let frames = (sim.work.copies - copies) as usize + sim.count(Event::Write);
+    assert!(frames <= 24, "{frames}: {:?}", sim.writes());
+    assert!((740..=752).contains(&sim.panel().step), "{:?}", sim.writes());
+    assert!(sim.trace.iter().filter(|moment| moment.time + ms(9000) > sim.now).all(|moment| moment.rate.hz == 120.0));
+
+    sim.pass(ms(5000));
+    assert!(sim.panel().step < 735);
+    sim.settle();
+    assert!(sim.panel().step.abs_diff(still_step) <= 16 && sim.panel().rate.hz == 48.0 && sim.is_within_budget());
+}
+
+#[test]
+fn whatever_comes_while_it_looks_away_is_inside_the_budget_at_once() {
+    let mut random = fastrand::Rng::with_seed(7);
+    for machine in [Machine::default(), Machine::intel(), Machine::amd(), Machine::amd_new(), Machine::unknown()] {
+        for level in [Level::Faithful, Level::Balanced, Level::Saver] {
+            let mut sim = Sim::dimmed(costly(machine.clone()), photo(1));
+            sim.choose(|choices| choices.level = level);
+            sim.settle();
+            play(&mut sim, 48);
+            assert!(sim.controller.engine().suits_any_picture(), "{level} on {machine:?}");
+            sim.mark();
+            let pale = (200..=255).map(grey).chain([grain(1, 235, 255), grain(2, 190, 240)]);
+            for picture in pale.chain((0..60).map(|_| pictures::any(&mut random))) {
+                sim.show(picture);
+                sim.pass(ms(40));
+            }
+            assert_eq!(longest_miss(&sim), Duration::ZERO, "{level} on {machine:?}");
+        }
+    }
+}
+
+#[test]
+fn a_cut_at_any_moment_of_the_first_second_is_right_in_time() {
+    for (write_ms, frames) in [5, 40].into_iter().flat_map(|write_ms| (1..24).map(move |frames| (write_ms, frames))) {
+        let mut sim = Sim::dimmed(costly(Machine { write_time: ms(write_ms), ..Machine::default() }), photo(1));
+        sim.mark();
+        play(&mut sim, frames);
+        sim.show(grey(255));
+        sim.pass(ms(600));
+        assert!(longest_miss(&sim) <= ms(250), "after {frames} frames at {write_ms} ms: {:?}", sim.writes());
+    }
+}
+
+#[test]
+fn a_stricter_level_is_heeded_while_it_looks_away() {
+    let mut sim = Sim::dimmed(costly(Machine::default()), photo(1));
+    play(&mut sim, 48);
+    sim.choose(|choices| choices.level = Level::Faithful);
+    play(&mut sim, 12);
+    sim.show(grey(255));
+    sim.pass(ms(50));
+    assert!(sim.is_within_budget(), "{:?}", sim.writes());
+}
+
+#[test]
+fn text_that_has_been_dimmed_keeps_its_light_and_so_its_page_is_watched() {
+    let page = |top: u32| {
+        let text = grain(u64::from(top), 0, 9);
+        Picture::from_fn(SIZE.0, SIZE.1, |x, y| if text.pixel(x, y)[0] < 2 { [240; 3] } else { [30; 3] })
+    };
+    let mut sim = Sim::dimmed(costly(Machine::default()), page(0));
+    sim.mark();
+    for top in 0..240 {
+        sim.show(page(top));
+        sim.pass(ms(if top % 120 == 119 { 8000 } else { 16 }));
+        assert!(!sim.controller.engine().suits_any_picture());
+    }
+    assert!(swing(&sim, 240) <= 0.05, "{}", swing(&sim, 240));
+}
+
+#[test]
+fn the_user_may_have_motion_watched_and_dimmed() {
+    let mut sim = Sim::dimmed(costly(Machine::default()), photo(1));
+    play(&mut sim, 48);
+    sim.choose(|choices| choices.watches_motion = true);
+    play(&mut sim, 120);
+    assert!(sim.panel().step < 700, "{:?}", sim.writes());
+}
