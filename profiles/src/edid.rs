@@ -90,7 +90,9 @@ impl Findings {
         else {
             return;
         };
-        descriptors.as_chunks().0.iter().for_each(|descriptor| self.descriptor(descriptor, false));
+        for descriptor in descriptors.as_chunks().0 {
+            self.descriptor(descriptor, false);
+        }
         while let Some((head, rest)) = data.split_first()
             && let Some((payload, rest)) = rest.split_at_checked(usize::from(head & 31))
         {
@@ -159,8 +161,12 @@ pub(crate) fn read(edid: &[u8]) -> PanelFacts {
         [base, ..] if !is_whole(base) => return generic("the EDID is corrupt: its checksum is wrong"),
         [base, extensions @ ..] => (base, extensions),
     };
-    let (mut found, mut facts, stated) = (Findings::default(), PanelFacts::default(), usize::from(base[126]));
-    base[54..126].as_chunks().0.iter().for_each(|descriptor| found.descriptor(descriptor, true));
+    let mut found = Findings::default();
+    let mut facts = PanelFacts::default();
+    let stated = usize::from(base[126]);
+    for descriptor in base[54..126].as_chunks().0 {
+        found.descriptor(descriptor, true);
+    }
     // Some panels count fewer extensions than they have, so every whole one is read.
     for block in extensions.iter().filter(|block| is_whole(block)) {
         match block[0] {
@@ -214,7 +220,8 @@ pub(crate) fn read(edid: &[u8]) -> PanelFacts {
         let mut rates: Vec<_> = found.timings.iter().map(|timing| (timing.hz * 100.0).round() / 100.0).collect();
         rates.sort_by(f64::total_cmp);
         rates.dedup();
-        (facts.size, facts.rates) = (Fact::new(Some(size), source), Fact::new(rates, source));
+        facts.size = Fact::new(Some(size), source);
+        facts.rates = Fact::new(rates, source);
     }
     facts
 }

@@ -121,8 +121,8 @@ section! {
 }
 
 /// The limits are in thousandths.
-fn within<'de, D: Deserializer<'de>, const LEAST: u32, const MOST: u32>(from: D) -> Result<Option<f64>, D::Error> {
-    let [least, most] = [LEAST, MOST].map(|limit| f64::from(limit) / 1000.0);
+fn within<'de, D: Deserializer<'de>, const MIN: u32, const MAX: u32>(from: D) -> Result<Option<f64>, D::Error> {
+    let [least, most] = [MIN, MAX].map(|limit| f64::from(limit) / 1000.0);
     let number = f64::deserialize(from).ok().filter(|number| (least..=most).contains(number));
     number.map(Some).ok_or_else(|| D::Error::custom(format!("it must be a number from {least} to {most}")))
 }

@@ -77,7 +77,8 @@ impl Profile {
             [("EDID".into(), edid), ("kernel".into(), kernel)].into_iter().chain(matched).chain(chosen).collect();
         let is_oled = layers.iter().rev().find_map(|(_, layer)| layer.panel.kind) == Some(Kind::Oled);
 
-        let (mut merged, mut facts) = (Table::from_iter([("version".into(), 1.into())]), BTreeMap::new());
+        let mut merged = Table::from_iter([("version".into(), 1.into())]);
+        let mut facts = BTreeMap::new();
         for (name, layer) in parsed(GENERIC).nth(usize::from(is_oled)).into_iter().chain(layers) {
             let sections = Table::try_from(&layer).unwrap_or_default().into_iter().filter(|(key, _)| key != "match");
             for (section, mut keys) in sections.filter_map(|(key, value)| Some((key, value.as_table()?.clone()))) {
@@ -119,14 +120,15 @@ impl Profile {
             set(&mut panel.optics.pixels_per_degree, Some(per_degree));
         }
 
-        let (leak, measured) = (light.black_leak.unwrap_or(0.0), light.transfer.as_deref().and_then(light_curve));
+        let leak = light.black_leak.unwrap_or(0.0);
+        let measured = light.transfer.as_deref().and_then(light_curve);
         panel.optics.black_luminance = panel.optics.peak_luminance * leak as f32;
         if measured.is_some() || leak > 0.0 {
             let opened = |code: f64| measured.map_or(code.powf(panel.gamma.into()), |curve| curve.light_at(code));
             let passed = std::array::from_fn(|code| (leak + (1.0 - leak) * opened(code as f64 / 255.0)) as f32);
             panel.transfer = Transfer::new(passed);
         }
-        panel.emission = power.channels.filter(|_| self.is_oled()).map(|all| all.map(|each| each as f32));
+        panel.emission = if self.is_oled() { power.channels.map(|all| all.map(|each| each as f32)) } else { None };
         if let Some(device) = &mut panel.backlight {
             apply_backlight(backlight, device);
         }

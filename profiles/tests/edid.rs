@@ -10,7 +10,8 @@ fn sealed(mut block: Vec<u8>) -> Vec<u8> {
 
 /// 1920×1080 in a frame of 2000×1100, or half as wide.
 fn timing(hz: u16, narrow: bool, flags: u8) -> Vec<u8> {
-    let (clock, [width, high]) = ((hz * 220).to_le_bytes(), if narrow { 960u16 } else { 1920 }.to_le_bytes());
+    let clock = (hz * 220).to_le_bytes();
+    let [width, high] = if narrow { 960u16 } else { 1920 }.to_le_bytes();
     vec![clock[0], clock[1], width, 80, high << 4, 0x38, 20, 0x40, 0, 0, 0, 0, 0, 0, 0, 0, 0, flags]
 }
 
@@ -107,7 +108,8 @@ fn pasted_hex_reads_as_the_bytes_do() {
 
 #[test]
 fn no_mutation_panics_or_gives_nonsense() {
-    let (mut random, sound) = (fastrand::Rng::with_seed(5), fast_panel());
+    let mut random = fastrand::Rng::with_seed(5);
+    let sound = fast_panel();
     for _ in 0..100_000 {
         let mut edid = sound.clone();
         for _ in 0..random.usize(1..40) {

@@ -21,7 +21,8 @@ fn every_shipped_file_is_built_in_and_gives_each_figure_a_source() {
 #[test]
 fn later_layers_win_key_by_key_and_the_kind_picks_the_generic_one() {
     let mut machine = Machine::default();
-    (machine.driver, machine.dmi) = ("i915".into(), "LENOVO 21CB ThinkPad X1".into());
+    machine.driver = "i915".into();
+    machine.dmi = "LENOVO 21CB ThinkPad X1".into();
     machine.backlight_type = "raw".into();
     machine.backlight_scale = "unknown".into();
     assert_eq!(Profile::new(machine.clone(), Vec::new()).values.backlight.response, Some(Response::Linear));

@@ -45,8 +45,8 @@ fn pan(source: &Picture, size: (u32, u32)) -> Vec<f64> {
             &[Surface::new(SurfaceId(1), Rect { x: 0, y: 0, width: size.0, height: size.1 })],
         );
         for (frame, time) in (0..FRAMES).zip(&mut times) {
-            let (now, glance) =
-                (Duration::from_secs(1) * frame / 30, glances[(frame as usize % 18).abs_diff(9)].clone());
+            let now = Duration::from_secs(1) * frame / 30;
+            let glance = glances[(frame as usize % 18).abs_diff(9)].clone();
             *time = time.min(milliseconds(|| {
                 engine.handle_damage(now, SurfaceId(1), u64::from(size.0 * size.1));
                 engine.handle_glance(now, glance);
@@ -85,7 +85,8 @@ pub fn run(files: &[PathBuf]) {
     let frames: Vec<_> =
         sources.iter().map(|source| filled(source, FULL_HD, 0)).map(|frame| (Glance::of(&frame), frame)).collect();
     let timed = |work: &dyn Fn(&Glance) -> f32| mean(frames.iter().map(|(glance, _)| best(|| work(black_box(glance)))));
-    let (ours, published) = (timed(&|glance| Classification::of(glance).cdm), timed(&bench::sequential_som));
+    let ours = timed(&|glance| Classification::of(glance).cdm);
+    let published = timed(&bench::sequential_som);
     println!("classifier: {ours:.3} ms, the sequential SOM {published:.2} ms, {:.0} times as fast", published / ours);
 
     let panel = Panel::simulated(FULL_HD.0, FULL_HD.1);

@@ -48,7 +48,8 @@ fn start(contender: &str) -> Running {
 /// Milliseconds of CPU in all their threads, for each second of `work`.
 fn cpu(processes: &[Process], work: impl FnOnce()) -> f64 {
     let used = || processes.iter().map(Process::cpu_seconds).sum::<f64>();
-    let (before, start) = (used(), std::time::Instant::now());
+    let before = used();
+    let start = std::time::Instant::now();
     work();
     1000.0 * (used() - before) / start.elapsed().as_secs_f64()
 }
@@ -169,7 +170,8 @@ pub fn caret() {
 pub fn mixed() {
     for contender in ["weston", "off", "plain", "balanced"] {
         let (_processes, desk) = start(contender);
-        let (page, code) = (white_page(size()), terminal(size()));
+        let page = white_page(size());
+        let code = terminal(size());
         let mut window = desk.window("app", &page);
         let acts = [
             (page.clone(), "still", 12.0),

@@ -20,7 +20,8 @@ use halflight_tests::{
 
 /// Headless, in real time: windows open, play, rest and close.
 fn memory(minutes: u32) {
-    let (desk, size) = (Desk::default(), (640, 360));
+    let desk = Desk::default();
+    let size = (640, 360);
     let compositor = desk.compositor(&["--size", "640x360"]);
     let start = Instant::now();
     for round in 0..6 * minutes {

@@ -63,8 +63,8 @@ impl App {
 
     /// Returns false for a command that is not one of these.
     pub fn obey_extra(&mut self, command: &str, rest: &str) -> bool {
-        let (queue, number) =
-            (&self.queue.clone(), |index| rest.split(' ').nth(index).unwrap().parse::<u32>().unwrap());
+        let queue = &self.queue.clone();
+        let number = |index| rest.split(' ').nth(index).unwrap().parse::<u32>().unwrap();
         let pointer = ["point", "button"]
             .contains(&command)
             .then(|| self.bind::<ZwlrVirtualPointerManagerV1>().create_virtual_pointer(None, queue, ()));

@@ -125,7 +125,11 @@ impl App {
         self.frames += 1;
         let blink = if self.activity == Activity::Still { 0 } else { self.frames % self.buffers.len() };
         self.surface.attach(Some(&self.buffers[blink]), 0, 0);
-        self.viewport.iter().filter(|_| width > 0).for_each(|viewport| viewport.set_destination(width, height));
+        if width > 0
+            && let Some(viewport) = &self.viewport
+        {
+            viewport.set_destination(width, height);
+        }
         let (x, y, width, height) = if whole { (0, 0, i32::MAX, i32::MAX) } else { CARET };
         self.surface.damage_buffer(x, y, width, height);
         match self.activity {
@@ -306,7 +310,9 @@ fn main() {
         .dispatch(app.period().map(|_| app.next_frame.saturating_duration_since(Instant::now())), &mut app)
         .is_ok()
     {
-        if let Some(period) = app.period().filter(|_| app.next_frame <= Instant::now()) {
+        if let Some(period) = app.period()
+            && app.next_frame <= Instant::now()
+        {
             app.next_frame += period;
             app.draw(app.activity != Activity::Caret);
         }

@@ -51,7 +51,10 @@ pub fn photo((width, height): (u32, u32), seed: u32) -> Picture {
 
 /// Whether a pixel is ink in endless lines of letter-like strokes, one pixel wide.
 pub fn is_ink(x: u32, y: u32) -> bool {
-    let (letter, line, column, row) = (x / 8, y / 18, x % 8, y % 18);
+    let letter = x / 8;
+    let line = y / 18;
+    let column = x % 8;
+    let row = y % 18;
     let stroke = |which| hash(which, letter, line) < 0.5;
     let in_word = hash(9, letter, line) < 0.8 && column < 6 && (4..15).contains(&row);
     in_word && (column % 5 == 0 && stroke(column) || (row - 4) % 5 == 0 && stroke(row + 10))

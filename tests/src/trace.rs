@@ -49,11 +49,14 @@ impl Trace {
         let (file, moments) =
             so_far.get_or_insert_with(|| (File::open("/proc/vpanel/trace").unwrap(), vec![Moment::default()]));
         let gamma = f64::from(crate::laptop::get("gamma_hundredths"));
-        let (mut text, linear) = (String::new(), std::array::from_fn(|code| (code as f64 / 255.0).powf(gamma / 100.0)));
+        let mut text = String::new();
+        let linear = std::array::from_fn(|code| (code as f64 / 255.0).powf(gamma / 100.0));
         while file.read_to_string(&mut text).unwrap() > 0 && !text.ends_with('\n') {}
         for line in text.lines() {
             let mut words = line.splitn(3, ' ');
-            let (time, event, detail) = (words.next().unwrap(), words.next().unwrap(), words.next().unwrap_or(""));
+            let time = words.next().unwrap();
+            let event = words.next().unwrap();
+            let detail = words.next().unwrap_or("");
             let Moment { mut step, mut passed, mut edge_passed, mut backlight, mut self_refreshing, .. } =
                 *moments.last().unwrap();
             match event {

@@ -16,7 +16,8 @@ fn black_body(kelvin: f64) -> [f64; 3] {
     };
     let u = ratio([0.860_117_757, 1.541_182_54e-4, 1.286_412_12e-7], [8.424_202_35e-4, 7.081_451_63e-7]);
     let v = ratio([0.317_398_726, 4.228_062_45e-5, 4.204_816_91e-8], [-2.897_418_16e-5, 1.614_560_53e-7]);
-    let (x, z) = (1.5 * u / v, (4.0 - u - 10.0 * v) / (2.0 * v));
+    let x = 1.5 * u / v;
+    let z = (4.0 - u - 10.0 * v) / (2.0 * v);
     [[3.2406, -1.5372, -0.4986], [-0.9689, 1.8758, 0.0415], [0.0557, -0.204, 1.057]]
         .map(|[of_x, of_y, of_z]| (of_x * x + of_y + of_z * z).max(0.0))
 }
@@ -24,7 +25,8 @@ fn black_body(kelvin: f64) -> [f64; 3] {
 impl Ramps {
     /// The ramps that give white a colour temperature.
     pub fn of_temperature(kelvin: f64, gamma: f32) -> Self {
-        let (tinted, neutral) = (black_body(kelvin), black_body(NEUTRAL_KELVIN));
+        let tinted = black_body(kelvin);
+        let neutral = black_body(NEUTRAL_KELVIN);
         let light = [0, 1, 2].map(|channel| tinted[channel] / neutral[channel]);
         let most = light.into_iter().fold(0.0, f64::max);
         let factors = light.map(|light| (light / most).powf(f64::from(gamma).recip()));

@@ -55,7 +55,9 @@ impl LightCurve {
         let log = value.ln();
         let after = self.logs[..self.count].partition_point(|point| f64::from(point[from]) < log);
         let after = after.clamp(1, self.count - 1);
-        let (low, high, to) = (self.logs[after - 1].map(f64::from), self.logs[after].map(f64::from), 1 - from);
+        let low = self.logs[after - 1].map(f64::from);
+        let high = self.logs[after].map(f64::from);
+        let to = 1 - from;
         (low[to] + (log - low[from]) * (high[to] - low[to]) / (high[from] - low[from])).exp()
     }
 }

@@ -64,7 +64,8 @@ impl GlanceLayout {
 
     /// Where in the frame the glance's pixel at `column` and `row` comes from.
     pub fn source(&self, column: u32, row: u32) -> (u32, u32) {
-        let (group, step) = (self.group(), self.tile_step);
+        let group = self.group();
+        let step = self.tile_step;
         let along = |own: u32, other: u32| {
             let tile = own / group * step + other % step;
             tile * TILE as u32 + own % group * self.stride + other / step % self.stride
@@ -132,15 +133,20 @@ impl Glance {
         // Masking the pixels between, in place of stepping over them, lets this become vector code.
         let width = self.samples.size().0 as usize;
         let mask: Vec<Rgb> = (0..width).map(|column| [if column & (skip - 1) == 0 { 255 } else { 0 }; 3]).collect();
-        let (mut codes, mut change, mut rise) = (0, 0, 0);
+        let mut codes = 0;
+        let mut change = 0;
+        let mut rise = 0;
         for (new, old) in self.samples.rows().zip(before.samples.rows()).step_by(skip) {
             let bytes = new.as_flattened().iter().zip(old.as_flattened()).zip(mask.as_flattened());
             let (up, down) = bytes.fold((0, 0), |(up, down), ((new, old), mask)| {
                 (up + i32::from(new.saturating_sub(*old) & mask), down + i32::from(old.saturating_sub(*new) & mask))
             });
-            (change, rise, codes) = (change + up + down, rise + up - down, codes + 3 * width.div_ceil(skip));
+            change = change + up + down;
+            rise = rise + up - down;
+            codes = codes + 3 * width.div_ceil(skip);
         }
-        let (change, rise) = (change as f32 / codes as f32, rise as f32 / codes as f32);
+        let change = change as f32 / codes as f32;
+        let rise = rise as f32 / codes as f32;
         match (change >= SCENE_CODES * MARGIN, rise >= RISE_CODES * MARGIN) {
             (true, true) => Some(Cut::BrighterScene),
             (true, false) => Some(Cut::DarkerScene),

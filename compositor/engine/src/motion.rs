@@ -72,7 +72,8 @@ impl Motion {
         let mut spans: Vec<Duration> =
             (first + frames..self.run.len()).map(|last| self.run[last] - self.run[last - frames]).collect();
         spans.sort_unstable();
-        let (all, median) = (spans.len(), spans[spans.len() / 2]);
+        let all = spans.len();
+        let median = spans[spans.len() / 2];
         let reach = median.mul_f32(0.75 / frames as f32);
         spans.retain(|span| span.abs_diff(median) <= reach);
         let seconds = spans.iter().sum::<Duration>().as_secs_f32();

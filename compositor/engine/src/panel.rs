@@ -110,7 +110,8 @@ impl Panel {
 
     /// The share of a white screen's power that an OLED panel draws for `picture`.
     pub fn pixel_power(&self, picture: &Picture) -> Option<f32> {
-        let (emission, mut sums) = (self.emission?, [0.0; 3]);
+        let emission = self.emission?;
+        let mut sums = [0.0; 3];
         let light: [f64; 256] = std::array::from_fn(|code| (code as f64 / 255.0).powf(self.gamma.into()));
         for pixel in picture.pixels() {
             sums = std::array::from_fn(|channel| sums[channel] + light[usize::from(pixel[channel])]);
@@ -121,14 +122,16 @@ impl Panel {
 
     /// The curve that looks on this panel as `ideal` does on one that follows its gamma.
     pub fn real_curve(&self, ideal: Curve, backlight: f32) -> Curve {
-        let transfer = self.transfer.as_ref().filter(|_| backlight < 1.0);
-        transfer.map(|transfer| transfer.real_curve(&ideal, backlight, self.gamma)).unwrap_or(ideal)
+        match &self.transfer {
+            Some(transfer) if backlight < 1.0 => transfer.real_curve(&ideal, backlight, self.gamma),
+            _ => ideal,
+        }
     }
 
     pub(crate) fn ideal_picture<'a>(&self, sent: &'a Picture, backlight: f32) -> Cow<'a, Picture> {
-        match self.transfer.as_ref().filter(|_| backlight < 1.0) {
-            Some(transfer) => Cow::Owned(transfer.ideal_picture(sent, backlight, self.gamma)),
-            None => Cow::Borrowed(sent),
+        match &self.transfer {
+            Some(transfer) if backlight < 1.0 => Cow::Owned(transfer.ideal_picture(sent, backlight, self.gamma)),
+            _ => Cow::Borrowed(sent),
         }
     }
 

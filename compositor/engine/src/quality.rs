@@ -68,7 +68,8 @@ impl Quality {
 }
 
 fn psnr(source: &Picture, sent: &Picture, scale: f32) -> f32 {
-    let (source, sent) = (source.pixels().as_flattened(), sent.pixels().as_flattened());
+    let source = source.pixels().as_flattened();
+    let sent = sent.pixels().as_flattened();
     // Σ(a − sb)² from whole-number sums, in runs short enough for 32 bits.
     let [mut aa, mut ab, mut bb] = [0f64; 3];
     for (source, sent) in source.chunks(1 << 15).zip(sent.chunks(1 << 15)) {
@@ -76,7 +77,8 @@ fn psnr(source: &Picture, sent: &Picture, scale: f32) -> f32 {
             #[inline(always)]
             || {
                 source.iter().zip(sent).fold([0u32; 3], |sums, (&a, &b)| {
-                    let (a, b) = (u32::from(a), u32::from(b));
+                    let a = u32::from(a);
+                    let b = u32::from(b);
                     [sums[0] + a * a, sums[1] + a * b, sums[2] + b * b]
                 })
             },
@@ -107,16 +109,21 @@ impl Lumas {
     const STEPS_PER_CODE: f32 = 16.0;
 
     fn of(source: &Picture, sent: &Picture, scale: f32) -> Self {
-        let (width, pixels) = (source.size().0 as usize, source.pixels().len() as f64);
+        let width = source.size().0 as usize;
+        let pixels = source.pixels().len() as f64;
         let bright = vec![[0.0; 3]; 256 * Self::STEPS_PER_CODE as usize];
         let wanted = (pixels * f64::from(HIGHLIGHT_SHARE)).floor() + 1.0;
         let mut lumas = Self { kept: Vec::new(), unbanded: Vec::new(), bright, least: 0, counted: 0.0, wanted };
-        let (mut old, mut new) = (Vec::new(), Vec::new());
+        let mut old = Vec::new();
+        let mut new = Vec::new();
         for (source, sent) in source.pixels().chunks(width * TILE).zip(sent.pixels().chunks(width * TILE)) {
             fill_lumas(source, &mut old);
             fill_lumas(sent, &mut new);
             lumas.add_bright(&old, &new);
-            for left in (0..width / TILE).map(|tile| tile * TILE).filter(|_| old.len() == width * TILE) {
+            if old.len() < width * TILE {
+                break;
+            }
+            for left in (0..width / TILE).map(|tile| tile * TILE) {
                 let ((old_mean, old_spread), (new_mean, new_spread)) =
                     (tile_moments(&old[left..], width), tile_moments(&new[left..], width));
                 if old_spread >= DETAILED_SPREAD {
@@ -154,7 +161,9 @@ impl Lumas {
 
     /// The ratio of encoded luma over the brightest pixels.
     fn highlights(&self, scale: f32) -> f32 {
-        let (mut left, mut before, mut after) = (self.wanted, 0.0, 0.0);
+        let mut left = self.wanted;
+        let mut before = 0.0;
+        let mut after = 0.0;
         for [count, old, new] in self.bright[self.least..].iter().rev().filter(|step| step[0] > 0.0) {
             let taken = left.min(*count);
             before += old * taken / count;
@@ -179,10 +188,11 @@ fn fill_lumas(pixels: &[Rgb], lumas: &mut Vec<f32>) {
     );
 }
 
-/// As [`mean_and_spread`], for the tile at the start of a band of lumas. A sum for each column
-/// lets it vectorise.
+/// The mean and the standard deviation of the tile at the start of a band of lumas. A sum for each
+/// column lets it vectorise.
 fn tile_moments(band: &[f32], width: usize) -> (f32, f32) {
-    let (mut sums, mut squares) = ([0f32; TILE], [0f32; TILE]);
+    let mut sums = [0f32; TILE];
+    let mut squares = [0f32; TILE];
     for row in band.chunks(width).filter_map(<[f32]>::first_chunk::<TILE>) {
         for column in 0..TILE {
             let offset = row[column] - band[0];
@@ -215,8 +225,10 @@ fn tint(source: &Picture, sent: &Picture) -> f32 {
 
 /// Counts in place of sorting. It asks that both ranks around the percentile be within `limit`.
 fn tint_is_within(source: &Picture, sent: &Picture, limit: f32) -> bool {
-    let (mut lit, mut tinted) = (0u32, 0u32);
-    let (mut olds, mut news) = (Vec::new(), Vec::new());
+    let mut lit = 0u32;
+    let mut tinted = 0u32;
+    let mut olds = Vec::new();
+    let mut news = Vec::new();
     for (old, new) in source.rows().zip(sent.rows()).step_by(2) {
         // Whole words side by side, and no branch, let the arithmetic become vector code.
         for (words, row) in [(&mut olds, old), (&mut news, new)] {
@@ -227,9 +239,12 @@ fn tint_is_within(source: &Picture, sent: &Picture, limit: f32) -> bool {
             #[inline(always)]
             || {
                 olds.iter().zip(&news).fold((lit, tinted), |(lit, tinted), (&old, &new)| {
-                    let (old, new) = (unpacked(old), unpacked(new));
-                    let (old_sum, new_sum) = (old[0] + old[1] + old[2], new[0] + new[1] + new[2]);
-                    let (red, green) = (old[0] * new_sum - new[0] * old_sum, old[1] * new_sum - new[1] * old_sum);
+                    let old = unpacked(old);
+                    let new = unpacked(new);
+                    let old_sum = old[0] + old[1] + old[2];
+                    let new_sum = new[0] + new[1] + new[2];
+                    let red = old[0] * new_sum - new[0] * old_sum;
+                    let green = old[1] * new_sum - new[1] * old_sum;
                     let most = limit * (old_sum * new_sum);
                     let is_lit = old.iter().fold(false, |any, &code| any | (code >= f32::from(LIT)));
                     let moved = (red.abs() >= most) | (green.abs() >= most) | ((red + green).abs() >= most);

@@ -77,7 +77,9 @@ impl Cadence {
 
     /// Goes back to the home rate at once.
     pub fn rest(&mut self) -> f32 {
-        (self.hz, self.lower_since, self.deadline) = (self.home_hz, None, None);
+        self.hz = self.home_hz;
+        self.lower_since = None;
+        self.deadline = None;
         self.hz
     }
 
@@ -96,9 +98,11 @@ impl Cadence {
             if needed > self.hz && needed == self.top_hz() {
                 self.top_since = now;
             }
-            (self.hz, self.lower_since) = (needed, None);
+            self.hz = needed;
+            self.lower_since = None;
         } else if now >= *self.lower_since.get_or_insert(now) + FALL_HOLD {
-            (self.hz, self.lower_since) = (needed, None);
+            self.hz = needed;
+            self.lower_since = None;
         }
         self.deadline = self.lower_since.map(|at| at + FALL_HOLD);
         self.hz

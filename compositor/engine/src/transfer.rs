@@ -23,7 +23,8 @@ impl Transfer {
 
     fn code_for(&self, passed: f32) -> f32 {
         let above = self.0.partition_point(|&each| each < passed).clamp(1, 255);
-        let (low, high) = (self.0[above - 1], self.0[above]);
+        let low = self.0[above - 1];
+        let high = self.0[above];
         (above - 1) as f32 + ((passed - low) / (high - low).max(f32::MIN_POSITIVE)).clamp(0.0, 1.0)
     }
 

@@ -41,7 +41,8 @@ pub struct Globals {
 
 impl Globals {
     pub fn new(display: &DisplayHandle) -> Self {
-        let (compositor, shell) = (CompositorState::new::<State>(display), XdgShellState::new::<State>(display));
+        let compositor = CompositorState::new::<State>(display);
+        let shell = XdgShellState::new::<State>(display);
         Self { compositor, shell, seats: SeatState::new(), shm: ShmState::new::<State>(display, []) }
     }
 }

@@ -29,15 +29,18 @@ struct State {
 
 fn main() -> Outcome<()> {
     let signals = Signals::new(&[Signal::SIGINT, Signal::SIGTERM])?;
-    let (mut event_loop, mut display) = (EventLoop::<State>::try_new()?, Display::<State>::new()?);
-    let (events, socket) = (event_loop.handle(), ListeningSocketSource::new_auto()?);
+    let mut event_loop = EventLoop::<State>::try_new()?;
+    let mut display = Display::<State>::new()?;
+    let events = event_loop.handle();
+    let socket = ListeningSocketSource::new_auto()?;
     let (mut session, seat) = LibSeatSession::new()?;
     let (mut panel, flips) = panel::Panel::open(&mut session)?;
     let halflight = saving::start(&display.handle(), &events, socket.socket_name(), &mut panel)?;
     let mut state = State { halflight, panel, globals: clients::Globals::new(&display.handle()), running: true };
     println!("ready on {}", socket.socket_name().display());
 
-    let (mut handle, requests) = (display.handle(), display.backend().poll_fd().try_clone_to_owned()?);
+    let mut handle = display.handle();
+    let requests = display.backend().poll_fd().try_clone_to_owned()?;
     events.insert_source(socket, move |stream, (), _| {
         drop(handle.insert_client(stream, Arc::new(clients::Connection::default())))
     })?;

@@ -52,7 +52,8 @@ impl State {
     /// Draws a frame if one is wanted, and gives how long the event loop may sleep.
     pub fn draw(&mut self) -> Outcome<Option<Duration>> {
         if self.halflight.wants_frame(&self.panel.output) {
-            let (whole, elements) = (Rectangle::from_size(self.panel.size()), self.elements());
+            let whole = Rectangle::from_size(self.panel.size());
+            let elements = self.elements();
             let windows = Vec::from_iter(self.top_window().map(|surface| Visible::new(surface, whole, "app")));
             let Panel { renderer, output, compositor, .. } = &mut self.panel;
             let surface = Some(compositor.surface());

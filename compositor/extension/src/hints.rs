@@ -84,8 +84,8 @@ pub struct HintsData(Weak<WlSurface>, Mutex<(u64, u32)>);
 impl HintsData {
     /// Counts a request against the current second.
     fn is_flooded(&self) -> bool {
-        let (second, mut tally) =
-            (halflight_host::now().as_secs(), self.1.lock().unwrap_or_else(PoisonError::into_inner));
+        let second = halflight_host::now().as_secs();
+        let mut tally = self.1.lock().unwrap_or_else(PoisonError::into_inner);
         *tally = (second, if tally.0 == second { tally.1 + 1 } else { 1 });
         tally.1 > MAX_REQUESTS_A_SECOND
     }

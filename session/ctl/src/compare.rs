@@ -174,7 +174,8 @@ pub fn run(options: &Options) -> Result<()> {
         file.metadata().with_context(|| format!("{}: cannot open it", shown(file)))?;
         OutputFile::check_distinct([file, &options.report].into_iter())?;
     }
-    let (mut report, mut progress) = (OutputFile::create(&options.report)?, Progress::new("frames", None));
+    let mut report = OutputFile::create(&options.report)?;
+    let mut progress = Progress::new("frames", None);
     let mut rows = Vec::new();
     let mut worst = None;
     for file in &files {

@@ -36,7 +36,8 @@ fn profile_of(options: &Options) -> Result<Profile> {
         let connector = connector.context("no display is connected to this machine; give an EDID with --edid")?;
         return Ok(profile::of_connector(&places, &Layers::find(None).load_at_start()?, &connector));
     };
-    let (mut machine, mut edid) = (Machine::default(), Vec::new());
+    let mut machine = Machine::default();
+    let mut edid = Vec::new();
     File::open(path)
         .and_then(|file| file.take(LARGEST + 1).read_to_end(&mut edid))
         .with_context(|| format!("cannot read {}", shown(path)))?;
@@ -57,7 +58,9 @@ fn learned_steps() -> Option<usize> {
 pub fn run(options: &Options) -> Result<()> {
     let profile = profile_of(options)?;
     let facts = &profile.machine.edid;
-    facts.warnings.iter().for_each(|warning| eprintln!("halflightctl: warning: {warning}"));
+    for warning in &facts.warnings {
+        eprintln!("halflightctl: warning: {warning}");
+    }
 
     // A profile's word comes before the EDID's, which can say more of where its own came from.
     let overridden = |key: &str, own: Value, source: &'static str| {

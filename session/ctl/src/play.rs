@@ -66,9 +66,14 @@ impl Playback {
     }
 
     fn hints(&self, cuts: &[(u64, u32)]) -> Hints {
-        let (mut hints, speed) = (Hints::default(), self.speed.unwrap_or(1.0));
-        (hints.content, hints.frame_rate) = (Some(ContentHint::Video), self.frame_rate.map(|fps| (fps * speed) as f32));
-        if let Some((seconds, then)) = self.position.filter(|_| !self.paused && !self.other_file) {
+        let mut hints = Hints::default();
+        let speed = self.speed.unwrap_or(1.0);
+        hints.content = Some(ContentHint::Video);
+        hints.frame_rate = self.frame_rate.map(|fps| (fps * speed) as f32);
+        if !self.paused
+            && !self.other_file
+            && let Some((seconds, then)) = self.position
+        {
             // mpv gives a frame's position before the frame shows, so a cut is kept a little past its time.
             let first =
                 cuts.partition_point(|&(milliseconds, _)| (milliseconds as f64) < (seconds - 0.2 * speed) * 1000.0);
@@ -120,13 +125,16 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         let _ = writeln!(ours, "{}", json!({"command": ["observe_property", 1, name]}));
     }
 
-    let (mut playback, mut sent) = (Playback::default(), Hints::default());
+    let mut playback = Playback::default();
+    let mut sent = Hints::default();
     for line in BufReader::new(&ours).split(b'\n').map_while(Result::ok) {
         let event: Value = serde_json::from_slice(&line).unwrap_or_default();
-        let Some(name) = event["name"].as_str().filter(|_| event["event"] == "property-change") else { continue };
+        let (Some("property-change"), Some(name)) = (event["event"].as_str(), event["name"].as_str()) else { continue };
         playback.hear(name, &event["data"]);
         let hints = playback.hints(&plan.cuts);
-        if let Some(client) = halflight.as_mut().filter(|_| !says_the_same(&sent, &hints)) {
+        if !says_the_same(&sent, &hints)
+            && let Some(client) = &mut halflight
+        {
             sent = hints.clone();
             if let Err(error) = client.request(&Request::Hints { pid: mpv.id(), hints }) {
                 eprintln!("halflightctl: {error}; the video plays on without its plan");
@@ -143,7 +151,8 @@ mod tests {
 
     #[test]
     fn needs_follow_pause_seek_and_speed() {
-        let (cuts, mut playback) = ([(2000, 900), (5000, 400), (60_000, 700)], Playback::default());
+        let cuts = [(2000, 900), (5000, 400), (60_000, 700)];
+        let mut playback = Playback::default();
         let mut waits_after = |name, value| {
             playback.hear(name, &value);
             let then = playback.position.unwrap().1.as_secs_f64();

@@ -55,7 +55,8 @@ pub fn show(json: bool) -> Result<()> {
         writeln!(out, "ambient  {lux:.0} lux")?;
     }
     if let Some(energy) = status.energy_estimate {
-        let (watts, watt_hours) = (energy.saving_watts, energy.saved_watt_hours);
+        let watts = energy.saving_watts;
+        let watt_hours = energy.saved_watt_hours;
         writeln!(
             out,
             "saving   {watts:.2} W now, {watt_hours:.3} Wh in all (an estimate from a model, not a measurement)"
@@ -78,7 +79,8 @@ pub fn show(json: bool) -> Result<()> {
         }
         writeln!(out, "  reason      {}", plain(&output.reason))?;
         for surface in &output.surfaces {
-            let (app, rate) = (plain(&surface.app_id), surface.change_rate);
+            let app = plain(&surface.app_id);
+            let rate = surface.change_rate;
             let hint = surface.hint.as_deref().map(|hint| format!(", hinted as {}", plain(hint))).unwrap_or_default();
             writeln!(out, "  surface     {app}: {}, {rate} changes a second{hint}", class(surface.class))?;
         }
@@ -88,8 +90,11 @@ pub fn show(json: bool) -> Result<()> {
 
 fn line(status: &Status) -> String {
     let output = |output: &OutputStatus| {
-        let (brightness, backlight) = (percent(output.user_brightness), percent(output.backlight));
-        let (name, hz, class) = (plain(&output.name), output.refresh_hz, class(output.class));
+        let brightness = percent(output.user_brightness);
+        let backlight = percent(output.backlight);
+        let name = plain(&output.name);
+        let hz = output.refresh_hz;
+        let class = class(output.class);
         format!("  {name}: brightness {brightness}%, backlight {backlight}%, {hz:.0} Hz, {class}")
     };
     format!("{}{}", status.level, status.outputs.iter().map(output).collect::<String>())

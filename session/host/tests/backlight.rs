@@ -35,7 +35,8 @@ impl Machine {
     }
 
     fn add(&self, name: &str, kind: &str, parent: &str) {
-        let (folder, parent) = (self.places.sysfs.join("class/backlight").join(name), self.places.sysfs.join(parent));
+        let folder = self.places.sysfs.join("class/backlight").join(name);
+        let parent = self.places.sysfs.join(parent);
         fs::create_dir_all(&folder).and(fs::create_dir_all(&parent)).unwrap();
         symlink(parent, folder.join("device")).unwrap();
         for (attribute, value) in

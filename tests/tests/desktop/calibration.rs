@@ -23,7 +23,8 @@ fn csv(head: &str, readings: &[[f64; 3]], line: impl Fn(String) -> String) -> St
 
 #[test]
 fn readings_work_as_spreadsheets_save_them() {
-    let (desk, rows) = (Desk::default(), readings());
+    let desk = Desk::default();
+    let rows = readings();
     let german =
         csv("\u{feff}Messung vom Montag;;\r\nBacklight %;Grey;Lux\r\n", &rows, |line| line.replace('.', ",") + "\r\n");
     let quoted =
@@ -50,7 +51,8 @@ fn readings_work_as_spreadsheets_save_them() {
 
 #[test]
 fn doubtful_readings_are_named_and_nothing_is_written() {
-    let (desk, mut rows) = (Desk::default(), readings());
+    let desk = Desk::default();
+    let mut rows = readings();
     let unquoted = csv("", &rows, |line| line.replace([';', '.'], ",") + "\n");
     rows[8][2] = 1.0;
     for (file, cause) in

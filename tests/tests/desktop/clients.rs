@@ -23,7 +23,8 @@ fn assert_matches_replay(desk: &Desk, source: &Picture, level: &str) -> Picture 
 fn the_shader_matches_the_cpu_and_off_changes_no_bit() {
     // An odd size, and one large enough for a glance to skip tiles.
     for size in [(333, 187), (1400, 900)] {
-        let (desk, picture) = (Desk::default(), photo(size, 11));
+        let desk = Desk::default();
+        let picture = photo(size, 11);
         let _compositor = desk.compositor(&["--size", &format!("{}x{}", size.0, size.1), "--level", "saver"]);
         let _window = desk.window("viewer", &picture);
         assert_matches_replay(&desk, &picture, "saver");
@@ -47,7 +48,8 @@ fn a_solid_colour_is_compensated_and_stays_flat() {
 
 #[test]
 fn each_window_has_its_own_class_and_change_rate() {
-    let (desk, half) = (Desk::default(), (320, 360));
+    let desk = Desk::default();
+    let half = (320, 360);
     let _compositor = desk.compositor(&["--size", "640x360"]);
     let mut text = desk.window("text\u{1b}[2J\n", &terminal(half));
     let mut film = desk.window("film", &photo(half, 12));
@@ -181,7 +183,8 @@ fn a_start_that_cannot_work_says_why() {
 
 #[test]
 fn nested_shows_what_a_viewer_would_get() {
-    let (desk, picture) = (Desk::default(), photo(SIZE, 14));
+    let desk = Desk::default();
+    let picture = photo(SIZE, 14);
     let _outer = desk.compositor(&["--level", "off"]);
     let mut inner = desk.start("halflight", &["--socket", "inner", "--size", "200x100"]);
     inner.expect("ready on");

@@ -20,7 +20,8 @@ fn status_has_its_fields_and_follows_level_and_brightness() {
     let _compositor = desk.compositor(&["--level", "off"]);
     let _window = desk.window("viewer", &photo(SIZE, 1));
     let status = || serde_json::from_str::<Value>(&desk.ctl(&["status", "--json"])).unwrap();
-    let (first, fields) = (status(), ["name", "user_brightness", "backlight", "refresh_hz", "class"]);
+    let first = status();
+    let fields = ["name", "user_brightness", "backlight", "refresh_hz", "class"];
     let output = &first["outputs"][0];
     assert_eq!((&first["level"], &first["policy"]), (&json!("off"), &json!("adaptive")));
     assert_eq!(json!(fields.map(|field| &output[field])), json!(["headless", 1.0, 1.0, 120.0, "colour-rich"]));
@@ -72,7 +73,8 @@ fn watch_prints_changes_in_each_form_and_ends_with_its_host() {
 
 #[test]
 fn inhibit_needs_no_bus_and_starts_its_command_on_an_untouched_picture() {
-    let (desk, picture) = (Desk::default(), photo(SIZE, 2));
+    let desk = Desk::default();
+    let picture = photo(SIZE, 2);
     let _compositor = desk.compositor(&["--level", "saver"]);
     let _window = desk.window("editor", &picture);
     desk.wait_output("dimming", |output| output.backlight < 0.8);
@@ -102,7 +104,8 @@ fn the_socket_survives_abuse_in_bounded_memory() {
     bar.expect("off");
     let before = figure(compositor.id(), "VmRSS");
 
-    let (mut stream, mut random) = (connect(), fastrand::Rng::with_seed(3));
+    let mut stream = connect();
+    let mut random = fastrand::Rng::with_seed(3);
     let mut answers = BufReader::new(stream.try_clone().unwrap()).lines();
     let noise = (0..200).map(|_| (0..random.usize(..300)).map(|_| random.u8(11..)).collect());
     let tricky = ["{}", "[", r#"{"command":"brightness","change":"NaN%"}"#, &"[".repeat(4000)].map(Vec::from);

@@ -11,7 +11,10 @@ fn the_focus_and_windows_move_by_direction_and_across_outputs() {
     let desk = Desk::default();
     let _compositor = desk.compositor(&["--size", "320x180", "--size", "320x180"]);
     let [mut red, mut green, mut blue] = [RED, GREEN, BLUE].map(|colour| desk.plain_window("tile", colour));
-    let (main, upper, lower, beside) = ((80, 90), (240, 45), (240, 135), (480, 90));
+    let main = (80, 90);
+    let upper = (240, 45);
+    let lower = (240, 135);
+    let beside = (480, 90);
     desk.wait_pixels(&[(main, RED), (upper, GREEN), (lower, BLUE)]);
     for (key, window) in [("Up", &mut green), ("Down", &mut blue), ("Left", &mut red)] {
         window.skip();

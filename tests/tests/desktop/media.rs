@@ -153,7 +153,8 @@ fn transparency_lies_over_black_and_one_pixel_is_enough() {
 
 #[test]
 fn a_jpeg_is_turned_as_its_exif_says() {
-    let (desk, picture) = (Desk::default(), photo((96, 48), 2));
+    let desk = Desk::default();
+    let picture = photo((96, 48), 2);
     let jpeg = fs::read(desk.save("flat.jpg", &picture)).unwrap();
     let exif = b"\xff\xe1\0\x22Exif\0\0MM\0\x2a\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0\x06\0\0\0\0\0\0";
     desk.write("turned.jpg", [&jpeg[..2], exif, &jpeg[2..]].concat());
@@ -238,7 +239,8 @@ fn memory_does_not_grow_with_a_videos_length() {
             .stdout(Stdio::piped())
             .spawn()
             .unwrap();
-        let (mut frames, all_but_ten) = (replay.stdout.take().unwrap(), u64::from(seconds * 25 - 10) * 160 * 90 * 3);
+        let mut frames = replay.stdout.take().unwrap();
+        let all_but_ten = u64::from(seconds * 25 - 10) * 160 * 90 * 3;
         assert_eq!(io::copy(&mut frames.by_ref().take(all_but_ten), &mut io::sink()).unwrap(), all_but_ten);
         let kilobytes = figure(replay.id(), "VmHWM");
         assert_eq!(io::copy(&mut frames, &mut io::sink()).unwrap(), 10 * 160 * 90 * 3);
@@ -251,7 +253,8 @@ fn memory_does_not_grow_with_a_videos_length() {
 
 #[test]
 fn classify_keeps_the_order_and_gives_the_same_answer_every_time() {
-    let (desk, size) = (Desk::default(), (800, 450));
+    let desk = Desk::default();
+    let size = (800, 450);
     let letterboxed =
         Picture::from_fn(800, 450, |x, y| if (290..510).contains(&x) { photo_pixel(4, 235.0, x, y) } else { [0; 3] });
     let sky =

@@ -17,7 +17,8 @@ fn replay(desk: &Desk, picture: &Picture, arguments: &str) -> (f64, Picture) {
 
 #[test]
 fn every_policy_gives_live_what_it_gives_in_replay() {
-    let (desk, picture) = (Desk::default(), photo(SIZE, 21));
+    let desk = Desk::default();
+    let picture = photo(SIZE, 21);
     let _compositor = desk.compositor(&["--level", "saver", "--policy", "gamma"]);
     let _window = desk.window("viewer", &picture);
     assert_eq!(desk.status().policy, LightPolicy::Gamma);
@@ -34,7 +35,8 @@ fn every_policy_gives_live_what_it_gives_in_replay() {
 
 #[test]
 fn the_papers_figures_come_out_of_replay() {
-    let (desk, grey) = (Desk::default(), Picture::from_fn(64, 64, |_, _| [128; 3]));
+    let desk = Desk::default();
+    let grey = Picture::from_fn(64, 64, |_, _| [128; 3]);
     let check = |arguments: &str, backlight: f64, code: u8| {
         let (share, sent) = replay(&desk, &grey, arguments);
         assert_near(arguments, share, backlight, 0.0011);

@@ -11,7 +11,8 @@ use halflight_tests::{
 fn each_output_has_its_own_engine_and_windows_follow_wlr_randr() {
     let desk = Desk::default();
     let _compositor = desk.compositor(&["--size", "320x180", "--size", "400x240"]);
-    let (picture, _page) = (photo((400, 240), 3), desk.window("page", &white_page(SIZE)));
+    let picture = photo((400, 240), 3);
+    let _page = desk.window("page", &white_page(SIZE));
     desk.chord("o");
     let mut viewer = desk.window("viewer", &picture);
     assert_eq!(difference(&desk.grim("-o headless-2"), &picture), 0);

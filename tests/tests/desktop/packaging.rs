@@ -9,7 +9,8 @@ use halflight_tests::{
 #[test]
 fn the_package_has_everything_and_its_programs_work_outside_the_checkout() {
     let desk = Desk::default();
-    let (built, script) = (program("halflight").with_file_name(""), repository().join("scripts/package"));
+    let built = program("halflight").with_file_name("");
+    let script = repository().join("scripts/package");
     let package = desk.run(&format!("BUILT='{}' '{}' .", built.display(), script.display()));
     desk.run(&format!("dpkg-deb -x '{}' root", package.trim()));
     assert!(desk.run(&format!("dpkg-deb -f '{}' Depends", package.trim())).contains("libinput"));

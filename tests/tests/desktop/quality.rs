@@ -32,7 +32,8 @@ fn score(desk: &Desk, level: &str) -> Map<String, Value> {
 
 #[test]
 fn awkward_pictures_are_all_inside_every_budget() {
-    let (desk, size) = (Desk::default(), (640, 360));
+    let desk = Desk::default();
+    let size = (640, 360);
     let paint = |paint: &dyn Fn(u32, u32) -> Rgb| Picture::from_fn(size.0, size.1, paint);
     let on_dark = |x, y| if is_ink(x, y) { [140; 3] } else { [30; 3] };
     let pictures = [

@@ -13,7 +13,8 @@ fn a_locked_screen_stays_locked_whatever_happens() {
     let desk = Desk::default();
     desk.configure("[output.headless-2]\nenabled = false");
     let _compositor = desk.compositor(&["--size", "320x180", "--size", "320x180"]);
-    let (mut thief, secret) = (desk.plain_window("thief", RED), desk.plain_window("secret", RED));
+    let mut thief = desk.plain_window("thief", RED);
+    let secret = desk.plain_window("secret", RED);
     let mut locker = desk.launch("swaylock -u -c 0000ff");
     desk.wait_colour(BLUE, |pixels| pixels == 320 * 180);
     desk.run("wtype secret");
@@ -127,7 +128,8 @@ fn ten_thousand_windows_leave_nothing_behind() {
     fastrand::seed(4);
     // The allocator keeps the room that one crowd needed.
     (0..2).for_each(|_| come_and_go(&desk, &mut bystander));
-    let (open, kilobytes) = (files(), figure(compositor.id(), "RssAnon"));
+    let open = files();
+    let kilobytes = figure(compositor.id(), "RssAnon");
     (0..10).for_each(|_| come_and_go(&desk, &mut bystander));
     wait_for("the files to close", files, |&now| now <= open);
     let after = figure(compositor.id(), "RssAnon");

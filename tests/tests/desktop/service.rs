@@ -43,7 +43,8 @@ fn mock<'a>(desk: &'a Desk, arguments: &[&str], name: &'a str) -> (Process, impl
 #[test]
 fn the_level_follows_upower_and_the_power_profile() {
     let desk = Desk::laptop_on_battery();
-    let (_bus, _compositor) = (desk.bus("system"), desk.compositor(&[]));
+    let _bus = desk.bus("system");
+    let _compositor = desk.compositor(&[]);
     let mut service = desk.service(&[]);
     wait_level(&desk, Level::Balanced, "on battery");
 
@@ -100,7 +101,8 @@ fn a_pin_survives_restarts_and_the_later_one_wins() {
     );
     service.end(Signal::KILL);
     compositor.end(Signal::KILL);
-    let (_compositor, _service) = (desk.compositor(&["--level", "balanced"]), desk.service(&["--level", "saver"]));
+    let _compositor = desk.compositor(&["--level", "balanced"]);
+    let _service = desk.service(&["--level", "saver"]);
     wait_level(&desk, Level::Saver, "pinned");
     assert!(one_line_error(desk.command("halflightd").output().unwrap()).contains("another Halflight is listening"));
 }
@@ -108,7 +110,8 @@ fn a_pin_survives_restarts_and_the_later_one_wins() {
 #[test]
 fn the_service_comes_to_rest_after_a_compositor_is_killed() {
     let desk = Desk::laptop_on_battery();
-    let (service, mut compositor) = (desk.service(&[]), desk.compositor(&[]));
+    let service = desk.service(&[]);
+    let mut compositor = desk.compositor(&[]);
     wait_level(&desk, Level::Balanced, "on battery");
     compositor.end(Signal::KILL);
     let wakeups = || {
@@ -143,7 +146,8 @@ fn the_session_bus_offers_state_level_and_brightness_with_signals() {
     let mut desk = Desk::laptop_on_battery();
     let notices = UnixDatagram::bind(desk.path("notify")).unwrap();
     desk.environment.push(("NOTIFY_SOCKET", desk.path("notify").into()));
-    let (_bus, _service) = (desk.bus("session"), desk.service(&[]));
+    let _bus = desk.bus("session");
+    let _service = desk.service(&[]);
     let mut notice = [0; 7];
     notices.set_read_timeout(Some(std::time::Duration::from_secs(40))).unwrap();
     notices.recv(&mut notice).unwrap();
@@ -156,7 +160,8 @@ fn the_session_bus_offers_state_level_and_brightness_with_signals() {
 
     let mut signals = desk.start("dbus-monitor", &["--session", "member=PropertiesChanged"]);
     signals.expect("NameLost");
-    let (_compositor, _window) = (desk.compositor(&[]), desk.window("viewer", &photo(SIZE, 1)));
+    let _compositor = desk.compositor(&[]);
+    let _window = desk.window("viewer", &photo(SIZE, 1));
     wait_property(&desk, "RefreshRate", "d 48");
     ours(&desk, "call", "SetLevel s saver").unwrap();
     signals.expect("string \"saver\"");
@@ -177,8 +182,9 @@ fn the_session_bus_offers_state_level_and_brightness_with_signals() {
 #[test]
 fn an_inhibitor_ends_with_its_caller() {
     let desk = Desk::laptop_on_battery();
-    let (_bus, mut service, mut compositor) =
-        (desk.bus("session"), desk.service(&["--level", "saver"]), desk.compositor(&[]));
+    let _bus = desk.bus("session");
+    let mut service = desk.service(&["--level", "saver"]);
+    let mut compositor = desk.compositor(&[]);
     wait_property(&desk, "Level", "s \"saver\"");
     let address = format!("unix:path={}", desk.path("session-bus").display());
     let caller = zbus::block_on(zbus::connection::Builder::address(address.as_str()).build()).unwrap();
@@ -231,7 +237,8 @@ fn the_sensor_proxy_is_claimed_only_for_automatic_brightness_which_learns() {
         ));
         wait_for("the engine to hear", || desk.status().ambient_lux, |now| *now == Some(lux));
     };
-    let (_service, _compositor) = (desk.service(&[]), desk.compositor(&[]));
+    let _service = desk.service(&[]);
+    let _compositor = desk.compositor(&[]);
     wait_level(&desk, Level::Balanced, "on battery");
     assert_eq!(daemon.count("ClaimLight"), 0);
 

@@ -102,7 +102,8 @@ fn load(desk: &Desk, bytes: impl AsRef<[u8]>) -> Settings {
 
 #[test]
 fn marks_crlf_and_utf16_read_the_same_as_a_clean_file() {
-    let (desk, clean) = (Desk::default(), "# Für unterwegs\nlevel = \"saver\"\n[app.\"café\"]\nminimum_rate = 60\n");
+    let desk = Desk::default();
+    let clean = "# Für unterwegs\nlevel = \"saver\"\n[app.\"café\"]\nminimum_rate = 60\n";
     let expected = load(&desk, clean);
     assert_eq!((expected.level, expected.minimum_rate("", &["café"])), (Level::Saver, 60.0));
     for text in
@@ -120,7 +121,8 @@ fn marks_crlf_and_utf16_read_the_same_as_a_clean_file() {
 
 #[test]
 fn the_manuals_examples_are_valid_and_its_first_shows_the_defaults() {
-    let (desk, manual) = (Desk::default(), fs::read_to_string(repository().join("docs/settings.md")).unwrap());
+    let desk = Desk::default();
+    let manual = fs::read_to_string(repository().join("docs/settings.md")).unwrap();
     let examples: Vec<_> =
         manual.split("```toml\n").skip(1).map(|rest| load(&desk, rest.split("```").next().unwrap())).collect();
     assert_eq!(examples[0], Settings::default());

@@ -20,7 +20,8 @@ type Results = HashMap<String, OwnedVariant>;
 
 #[test]
 fn a_recording_has_the_source_picture_and_waits_for_damage() {
-    let (desk, picture) = (Desk::default(), photo(SIZE, 3));
+    let desk = Desk::default();
+    let picture = photo(SIZE, 3);
     let _compositor = desk.compositor(&[]);
     let mut window = desk.window("viewer", &picture);
     desk.wait_output("dimming", |output| output.backlight < 0.8);
@@ -70,12 +71,14 @@ fn start_cast(bus: &Connection) -> u32 {
 
 #[test]
 fn the_portal_shares_the_source_picture_through_pipewire() {
-    let (mut desk, picture) = (Desk::default(), photo(SIZE, 3));
+    let mut desk = Desk::default();
+    let picture = photo(SIZE, 3);
     let choices = fs::read(repository().join("dist/portals/halflight-portals.conf")).unwrap();
     desk.write("config/xdg-desktop-portal/halflight-portals.conf", choices);
     desk.write("config/xdg-desktop-portal-wlr/config", "[screencast]\nchooser_type=none\n");
     desk.environment.push(("XDG_CURRENT_DESKTOP", "Halflight".into()));
-    let (_bus, _compositor) = (desk.bus("session"), desk.compositor(&[]));
+    let _bus = desk.bus("session");
+    let _compositor = desk.compositor(&[]);
     let mut window = desk.window("viewer", &picture);
     desk.wait_output("dimming", |output| output.backlight < 0.8);
 

@@ -12,7 +12,8 @@ const SIZE: [&str; 2] = ["--size", "640x360"];
 #[test]
 fn wallpaper_bar_and_notifications_take_their_places() {
     let desk = Desk::default();
-    let (_bus, _compositor) = (desk.bus("session"), desk.compositor(&SIZE));
+    let _bus = desk.bus("session");
+    let _compositor = desk.compositor(&SIZE);
     let _wallpaper = desk.launch("swaybg -c '#00ff00'");
     desk.wait_pixels(&[((2, 2), GREEN)]);
     desk.write("bar.json", r#"{"layer": "top", "height": 30, "modules-left": ["wlr/taskbar"], "wlr/taskbar": {"format": "{app_id}", "on-click": "close"}}"#);

@@ -14,7 +14,9 @@ fn windows_tile_and_keys_rearrange_them() {
     let hinted = || count(&desk.grim(""), [150; 3]) > 1000;
     assert!(hinted(), "an empty workspace lists the keys");
     let [mut red, _green, mut blue] = [RED, GREEN, BLUE].map(|colour| desk.plain_window("tile", colour));
-    let (main, upper, lower) = ((160, 180), (480, 90), (480, 270));
+    let main = (160, 180);
+    let upper = (480, 90);
+    let lower = (480, 270);
     desk.wait_pixels(&[(main, RED), (upper, GREEN), (lower, BLUE)]);
     assert!(!hinted());
 
@@ -47,7 +49,8 @@ fn windows_tile_and_keys_rearrange_them() {
 fn a_dialog_floats_and_the_pointer_moves_windows() {
     let desk = Desk::default();
     let _compositor = desk.compositor(&[]);
-    let (mut red, _green) = (desk.plain_window("red", RED), desk.plain_window("green", GREEN));
+    let mut red = desk.plain_window("red", RED);
+    let _green = desk.plain_window("green", GREEN);
     red.order("point 250 500; button 272 1");
     red.expect("focus");
     red.order("move; point 750 500; button 272 0");
@@ -64,7 +67,8 @@ fn a_dialog_floats_and_the_pointer_moves_windows() {
 fn only_the_window_in_use_can_hand_the_focus_on() {
     let desk = Desk::default();
     let _compositor = desk.compositor(&[]);
-    let (mut behind, mut front) = (desk.plain_window("behind", RED), desk.plain_window("front", GREEN));
+    let mut behind = desk.plain_window("behind", RED);
+    let mut front = desk.plain_window("front", GREEN);
     for (honest, expected) in [(false, "front"), (true, "behind")] {
         let giver = if honest { &mut front } else { &mut behind };
         giver.say("activate");
@@ -78,7 +82,8 @@ fn only_the_window_in_use_can_hand_the_focus_on() {
 fn text_is_dragged_from_one_window_to_another() {
     let desk = Desk::default();
     let _compositor = desk.compositor(&[]);
-    let (mut from, mut to) = (desk.plain_window("from", RED), desk.plain_window("to", GREEN));
+    let mut from = desk.plain_window("from", RED);
+    let mut to = desk.plain_window("to", GREEN);
     from.order("point 250 500; button 272 1");
     from.order("drag luggage; point 750 500; point 760 500");
     to.expect("drag entered");

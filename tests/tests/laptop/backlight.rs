@@ -19,7 +19,8 @@ fn user_step(desk: &Desk) -> u32 {
 #[test]
 fn other_programs_can_write_the_backlight() {
     on_laptop(&[], || {
-        let (desk, picture) = (Desk::default(), photo(SIZE, 4));
+        let desk = Desk::default();
+        let picture = photo(SIZE, 4);
         let mut compositor = desk.compositor(&[]);
         let _window = desk.window("viewer", &picture);
         let dimmed = settle();
@@ -66,7 +67,8 @@ fn other_programs_can_write_the_backlight() {
 #[test]
 fn a_slow_or_refusing_backlight_delays_no_frame_and_the_curve_follows_it() {
     on_laptop(&["--set", "write_ms=40"], || {
-        let (desk, picture) = (Desk::default(), photo(SIZE, 5));
+        let desk = Desk::default();
+        let picture = photo(SIZE, 5);
         let mut compositor = desk.compositor(&["--refresh-policy", "fixed"]);
         // Both ways of drawing are used first, since the software renderer stalls to compile each.
         let mut window = desk.window("player", &picture);
@@ -141,7 +143,8 @@ fn a_coarse_backlight_moves_only_at_cuts() {
 #[test]
 fn the_drivers_own_dimming_is_never_stacked_on() {
     on_laptop(&["--set", "abm_level=2"], || {
-        let (desk, picture) = (Desk::default(), photo(SIZE, 6));
+        let desk = Desk::default();
+        let picture = photo(SIZE, 6);
         let _compositor = desk.compositor(&[]);
         let _window = desk.window("viewer", &picture);
         assert_eq!((settle(), difference(&laptop::frame(), &picture)), (USER_STEP, 0));
@@ -162,7 +165,8 @@ fn the_drivers_own_dimming_is_never_stacked_on() {
 #[test]
 fn an_external_monitor_gets_no_compensation_unless_a_setting_names_its_backlight() {
     on_laptop(&["--set", "external=1", "--blanking", "--vrr", "48"], || {
-        let (desk, picture) = (Desk::default(), terminal(SIZE));
+        let desk = Desk::default();
+        let picture = terminal(SIZE);
         let mut compositor = desk.compositor(&["--level", "saver"]);
         let mut window = desk.window("terminal", &picture);
         assert_eq!((settle(), difference(&laptop::frame(), &picture)), (USER_STEP, 0));

@@ -17,7 +17,8 @@ use crate::assert_in_budget;
 #[test]
 fn hints_hold_quality_and_rate_only_while_they_show() {
     on_laptop(&[], || {
-        let (desk, picture) = (Desk::default(), photo(SIZE, 1));
+        let desk = Desk::default();
+        let picture = photo(SIZE, 1);
         let _compositor = desk.compositor(&["--level", "saver"]);
         let _desktop = desk.window("desktop", &picture);
         let saving = settle();
@@ -44,7 +45,8 @@ fn hints_hold_quality_and_rate_only_while_they_show() {
 #[test]
 fn the_curve_passes_between_shader_and_table_unseen() {
     on_laptop(&[], || {
-        let (desk, picture) = (Desk::default(), photo(SIZE, 5));
+        let desk = Desk::default();
+        let picture = photo(SIZE, 5);
         let mut compositor = desk.compositor(&[]);
         let mut window = desk.window("film", &picture);
         let step = settle();

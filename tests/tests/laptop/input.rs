@@ -12,8 +12,11 @@ use halflight_tests::{
 #[test]
 fn input_reaches_clients_and_the_cursor_is_compensated() {
     on_laptop(&[], || {
-        let (mut keyboard, mut mouse, mut screen) = (Device::keyboard(), Device::mouse(), Device::touchscreen());
-        let (desk, picture) = (Desk::default(), photo(SIZE, 7));
+        let mut keyboard = Device::keyboard();
+        let mut mouse = Device::mouse();
+        let mut screen = Device::touchscreen();
+        let desk = Desk::default();
+        let picture = photo(SIZE, 7);
         let mut compositor = desk.compositor(&[]);
         let mut left = desk.window("left", &picture);
         settle();
@@ -81,7 +84,9 @@ fn input_reaches_clients_and_the_cursor_is_compensated() {
 #[test]
 fn the_lid_and_other_consoles_lose_no_brightness() {
     on_laptop(&[], || {
-        let (desk, mut keyboard, mut lid) = (Desk::default(), Device::keyboard(), Device::lid());
+        let desk = Desk::default();
+        let mut keyboard = Device::keyboard();
+        let mut lid = Device::lid();
         let mut compositor = desk.compositor(&[]);
         let mut window = desk.window("viewer", &photo(SIZE, 8));
         let dimmed = settle();

@@ -17,8 +17,10 @@ use crate::assert_in_budget;
 #[test]
 fn a_photo_settles_unseen_and_a_cut_is_right_at_once() {
     on_laptop(&["--size", "640x360"], || {
-        let (desk, size) = (Desk::default(), (640, 360));
-        let (picture, page) = (photo(size, 1), white_page(size));
+        let desk = Desk::default();
+        let size = (640, 360);
+        let picture = photo(size, 1);
+        let page = white_page(size);
         let mut compositor = desk.compositor(&["--level", "off"]);
         let mut window = desk.window("viewer", &picture);
         assert_eq!(settle(), USER_STEP);

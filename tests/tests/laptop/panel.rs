@@ -28,7 +28,8 @@ fn calibration_recovers_the_curves_and_the_watts() {
                 desk.ctl(&["level", "balanced"]);
                 settle();
             });
-            let (first, last) = (&trace.0[0], trace.last());
+            let first = &trace.0[0];
+            let last = trace.last();
             println!(
                 "{name}: the backlight fell to {:.3}, and the light to {:.3}",
                 last.backlight / first.backlight,
@@ -79,7 +80,9 @@ fn calibration_recovers_the_curves_and_the_watts() {
 #[test]
 fn a_monitor_comes_and_goes_and_touch_follows_rotation() {
     on_laptop(&["--set", "port=1"], || {
-        let (desk, mut lid, mut glass) = (Desk::default(), Device::lid(), Device::touchscreen());
+        let desk = Desk::default();
+        let mut lid = Device::lid();
+        let mut glass = Device::touchscreen();
         desk.configure("[desktop]\nkey_hint = false");
         let _compositor = desk.compositor(&[]);
         let picture = photo((400, 240), 4);

@@ -28,7 +28,9 @@ fn wait_plane(client: &Process, name: &str) {
 #[test]
 fn buffers_on_the_card_reach_planes_while_dimmed_and_wait_for_their_fences() {
     on_laptop(&["--set", "overlay=1"], || {
-        let (desk, picture, mut mouse) = (Desk::default(), photo(SIZE, 5), Device::mouse());
+        let desk = Desk::default();
+        let picture = photo(SIZE, 5);
+        let mut mouse = Device::mouse();
         let _compositor = desk.compositor(&[]);
         let mut film = desk.start("halflight-test-client", &["film"]);
         film.expect("configure");

@@ -25,7 +25,8 @@ fn assert_rate(window: &mut Process, activity: &str, hz: f64) {
 #[test]
 fn the_rate_follows_content_and_input_with_no_blank() {
     on_laptop(&[], || {
-        let (desk, mut mouse) = (Desk::default(), Device::mouse());
+        let desk = Desk::default();
+        let mut mouse = Device::mouse();
         let _compositor = desk.compositor(&[]);
         let mut window = desk.window("player", &photo(SIZE, 2));
         let all = record("all", || {
@@ -67,7 +68,8 @@ fn the_rate_follows_content_and_input_with_no_blank() {
 #[test]
 fn a_rate_that_needs_a_blank_is_never_tried() {
     on_laptop(&["--blanking"], || {
-        let (desk, mut mouse) = (Desk::default(), Device::mouse());
+        let desk = Desk::default();
+        let mut mouse = Device::mouse();
         let _compositor = desk.compositor(&[]);
         let all = record("all", || {
             let mut window = desk.window("player", &terminal(SIZE));
@@ -85,7 +87,8 @@ fn a_rate_that_needs_a_blank_is_never_tried() {
 #[test]
 fn adaptive_sync_that_is_asked_for_stands_in_and_holds_before_it_falls() {
     on_laptop(&["--blanking", "--vrr", "48"], || {
-        let (desk, mut mouse) = (Desk::default(), Device::mouse());
+        let desk = Desk::default();
+        let mut mouse = Device::mouse();
         desk.configure("[output.eDP-1]\nadaptive_sync = true");
         let _compositor = desk.compositor(&[]);
         let all = record("all", || {
@@ -114,8 +117,9 @@ fn adaptive_sync_that_is_asked_for_stands_in_and_holds_before_it_falls() {
 fn edid_with_unfit_modes() -> Vec<u8> {
     let timing = |width: u16, lines: u16, hz: u32, flags: u8| {
         let clock = ((u32::from(width) + 160) * (u32::from(lines) + 40) * hz / 10_000) as u16;
-        let ([width, width_high], [lines, lines_high], clock) =
-            (width.to_le_bytes(), lines.to_le_bytes(), clock.to_le_bytes());
+        let [width, width_high] = width.to_le_bytes();
+        let [lines, lines_high] = lines.to_le_bytes();
+        let clock = clock.to_le_bytes();
         [
             clock[0],
             clock[1],
@@ -174,7 +178,8 @@ fn modes_of_another_size_or_interlaced_are_not_used_and_an_oled_gets_no_gain() {
         assert_rate(&mut window, "still", 60.0);
 
         assert_eq!(settle(), USER_STEP);
-        let (source, shown) = (photo(SIZE, 3), frame());
+        let source = photo(SIZE, 3);
+        let shown = frame();
         assert!(source.pixels().as_flattened().iter().zip(shown.pixels().as_flattened()).all(|(old, new)| new <= old));
         assert!(difference(&shown, &source) > 5, "the curve darkens");
         crate::assert_in_budget(&source, halflight_engine::Level::Balanced, USER_STEP);

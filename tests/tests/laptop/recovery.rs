@@ -16,8 +16,11 @@ use halflight_tests::{
 fn kills_never_lose_the_brightness() {
     on_laptop(&["--size", "96x64"], || {
         let kills: u32 = std::env::var("HALFLIGHT_KILLS").map_or(24, |kills| kills.parse().unwrap());
-        let (desk, mut random) = (Desk::default(), fastrand::Rng::with_seed(50));
-        let (mut user, mut dimmed_kills, mut ramping_kills) = (USER_STEP, 0, 0);
+        let desk = Desk::default();
+        let mut random = fastrand::Rng::with_seed(50);
+        let mut user = USER_STEP;
+        let mut dimmed_kills = 0;
+        let mut ramping_kills = 0;
         let mut compositor = desk.compositor(&[]);
         for kill in 0..kills {
             // The service, a unit's stop command and the next start take turns at the rescue.
@@ -96,7 +99,8 @@ fn the_service_follows_the_kernels_battery_and_sensor_and_then_sleeps() {
             wait_for(parameter, || desk.status().level, |now| *now == level);
         }
         settle();
-        let (reads, before) = (|| laptop::shell("cat /sys/module/vpanel/parameters/lux_reads"), service.wakeups());
+        let reads = || laptop::shell("cat /sys/module/vpanel/parameters/lux_reads");
+        let before = service.wakeups();
         sleep(3.0);
         assert_eq!((service.wakeups() - before, reads().trim()), (0, "0"));
 

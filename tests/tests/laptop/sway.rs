@@ -14,7 +14,8 @@ use crate::assert_in_budget;
 #[test]
 fn the_service_dims_on_sway_and_never_loses_the_brightness() {
     on_laptop(&[], || {
-        let (mut desk, picture) = (Desk::default(), photo(SIZE, 1));
+        let mut desk = Desk::default();
+        let picture = photo(SIZE, 1);
         let _sway = laptop::sway(&mut desk);
         let mut window = desk.window("viewer", &picture);
         settle();
@@ -24,14 +25,15 @@ fn the_service_dims_on_sway_and_never_loses_the_brightness() {
             wait_for("dimming", laptop::step, |&step| step < USER_STEP);
             settle();
         });
-        let (saving, built_in) =
-            (1.0 - f64::from(ramp.step()) / f64::from(USER_STEP), 1.0 - desk.replay(&picture, "balanced").0);
+        let saving = 1.0 - f64::from(ramp.step()) / f64::from(USER_STEP);
+        let built_in = 1.0 - desk.replay(&picture, "balanced").0;
         println!("it saves {saving:.3} on sway, and {built_in:.3} built in");
         assert!(saving >= 0.9 * built_in && ramp.largest_step() <= 0.025);
         assert_in_budget(&picture, Level::Balanced, USER_STEP);
         assert_eq!(difference(&desk.snapshot("source"), &picture), 0);
         settle();
-        let (mut service, before) = (service.unwrap(), ramp.count("rate"));
+        let mut service = service.unwrap();
+        let before = ramp.count("rate");
         let wakeups = service.wakeups();
         assert_eq!((watch("rest", 2.0).count("frame"), service.wakeups() - wakeups, before), (0, 0, 0));
 

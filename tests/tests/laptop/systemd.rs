@@ -15,7 +15,8 @@ const AS_USER: &str =
 
 /// The guest's root is a throwaway overlay, so this touches nothing of the host's.
 fn install() {
-    let (install, built) = (repository().join("scripts/install"), program("halflight").with_file_name(""));
+    let install = repository().join("scripts/install");
+    let built = program("halflight").with_file_name("");
     // The GNOME extension would take the compiler, which is slow here.
     shell(&format!("rm -f /usr/bin/g-ir-compiler; BUILT='{}' '{}'", built.display(), install.display()));
     // Debian starts these with every graphical session, and the tests want an empty desktop.
@@ -174,7 +175,8 @@ fn with_no_permission_it_says_what_is_missing_and_still_adapts_the_rate() {
 fn the_kiosk_unit_keeps_its_app_blanks_wakes_and_is_watched() {
     on_laptop(&["--systemd"], || {
         install();
-        let (mut keyboard, mut screen) = (Device::keyboard(), Device::touchscreen());
+        let mut keyboard = Device::keyboard();
+        let mut screen = Device::touchscreen();
         shell(
             "echo 'APP=foot -c /dev/null -o colors.background=404040 sleep 600' > /etc/default/halflight-kiosk
              install -d -o 4242 /home/tester/.config /home/tester/.config/halflight

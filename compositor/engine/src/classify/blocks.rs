@@ -6,9 +6,9 @@ const SIDE: usize = 4;
 /// No more blocks than this are judged. A share of them is then right to about three points.
 const MAX_BLOCKS: usize = 256;
 /// A block of text or widgets has a background colour on more of its pixels than this.
-const PICTURE_MOST_ALIKE: u32 = 6;
+const PICTURE_MAX_ALIKE: u32 = 6;
 /// Compression flattens a sky into few colours, but they still differ by small steps.
-const SHADED_MOST_ALIKE: u32 = 10;
+const SHADED_MAX_ALIKE: u32 = 10;
 const SHADED_STEPS: usize = 4;
 const SMALL_STEP: u8 = 8;
 
@@ -16,8 +16,10 @@ pub(super) type Block = [Rgb; SIDE * SIDE];
 
 /// Evenly spread blocks among those whose centres are `inside`, less any black bars around them.
 pub(super) fn gather(glance: &Glance, inside: Option<&dyn Fn((u32, u32)) -> bool>) -> Vec<Block> {
-    let (side, width) = (glance.layout.group() as usize, glance.samples.size().0 as usize);
-    let (columns, rows) = (width / side, glance.samples.size().1 as usize / side);
+    let side = glance.layout.group() as usize;
+    let width = glance.samples.size().0 as usize;
+    let columns = width / side;
+    let rows = glance.samples.size().1 as usize / side;
     let centre = |tile: usize| (tile * side + side / 2) as u32;
     let chosen: Option<Vec<_>> = inside.map(|inside| {
         glance.samples.tiles(side).filter(|at| inside(glance.layout.source(centre(at.0), centre(at.1)))).collect()
@@ -26,10 +28,12 @@ pub(super) fn gather(glance: &Glance, inside: Option<&dyn Fn((u32, u32)) -> bool
     let taken = all.min(MAX_BLOCKS);
     let block = |index: usize| {
         // One from each run of blocks, at a place that follows no row or column.
-        let (start, end) = (index * all / taken, (index + 1) * all / taken);
+        let start = index * all / taken;
+        let end = (index + 1) * all / taken;
         let place = start + (index * 40_503 % 65_536) * (end - start) / 65_536;
         let at = chosen.as_ref().map_or((place % columns, place / columns), |chosen| chosen[place]);
-        let (corner, gap) = (&glance.samples.pixels()[at.1 * side * width + at.0 * side..], side / SIDE);
+        let corner = &glance.samples.pixels()[at.1 * side * width + at.0 * side..];
+        let gap = side / SIDE;
         (at, std::array::from_fn(|index| corner[(index / SIDE * width + index % SIDE) * gap]))
     };
     let blocks: Vec<((usize, usize), Block)> = (0..taken).map(block).collect();
@@ -47,22 +51,25 @@ pub(super) fn gather(glance: &Glance, inside: Option<&dyn Fn((u32, u32)) -> bool
 /// The shares of blocks with no dominant colour, and with gentle shading.
 #[inline(always)]
 pub(super) fn shares(blocks: &[Block]) -> (f32, f32) {
-    let (mut pictures, mut shaded) = (0u32, 0u32);
+    let mut pictures = 0u32;
+    let mut shaded = 0u32;
     for block in blocks {
-        let (colours, mut counts) = (block.map(packed), [0u32; SIDE * SIDE]);
+        let colours = block.map(packed);
+        let mut counts = [0u32; SIDE * SIDE];
         for colour in colours {
             for (count, other) in counts.iter_mut().zip(colours) {
                 *count += u32::from(colour == other);
             }
         }
         let alike = counts.into_iter().fold(0, u32::max);
-        let (bytes, mut gaps) = (block.as_flattened(), [0; 3 * (SIDE * SIDE - 1)]);
+        let bytes = block.as_flattened();
+        let mut gaps = [0; 3 * (SIDE * SIDE - 1)];
         for (index, gap) in gaps.iter_mut().enumerate() {
             *gap = bytes[index].abs_diff(bytes[index + 3]);
         }
         let steps = gaps.as_chunks().0.iter().filter(|&&[r, g, b]| (1..=SMALL_STEP).contains(&r.max(g).max(b))).count();
-        pictures += u32::from(alike <= PICTURE_MOST_ALIKE);
-        shaded += u32::from(alike <= SHADED_MOST_ALIKE && steps >= SHADED_STEPS);
+        pictures += u32::from(alike <= PICTURE_MAX_ALIKE);
+        shaded += u32::from(alike <= SHADED_MAX_ALIKE && steps >= SHADED_STEPS);
     }
     let all = blocks.len().max(1) as f32;
     (pictures as f32 / all, shaded as f32 / all)

@@ -27,7 +27,8 @@ pub(super) struct Reading {
 /// Each occupied cell of a 16×16×16 cube, as its mean colour and its share of the pixels.
 #[inline(always)]
 fn histogram(pixels: &[Rgb]) -> Vec<([f32; 3], f32)> {
-    let (mut places, mut cells) = ([0u16; 1 << 12], Vec::<[u32; 4]>::with_capacity(512));
+    let mut places = [0u16; 1 << 12];
+    let mut cells = Vec::<[u32; 4]>::with_capacity(512);
     let sample = pixels.iter().step_by((pixels.len() / TRAINING_PIXELS) | 1);
     let all = sample.len() as f32;
     for &[r, g, b] in sample {

@@ -40,7 +40,8 @@ impl Tracker {
             self.due = Some(self.not_before);
             return;
         }
-        (self.not_before, self.due) = (now + INTERVAL, None);
+        self.not_before = now + INTERVAL;
+        self.due = None;
         let (whole, (width, height)) = (Classification::of(glance).class, glance.layout.frame);
         let classes = surfaces.iter().enumerate().take(MAX_SURFACES).filter_map(|(depth, surface)| {
             if depth == 0 && surface.rect.contains((0, 0)) && surface.rect.contains((width - 1, height - 1)) {
@@ -50,6 +51,7 @@ impl Tracker {
                 |at| surface.rect.contains(at) && !surfaces[..depth].iter().any(|above| above.rect.contains(at));
             Some((surface.id, Classification::within(glance, Some(&shows))?.class))
         });
-        (self.whole, self.surfaces) = (Some(whole), classes.collect());
+        self.whole = Some(whole);
+        self.surfaces = classes.collect();
     }
 }

@@ -63,10 +63,8 @@ impl Audit {
         let search = |allowance| Search { allowance, least_scale, holds: &self.holds, ..free };
         let step_at = |scale: f32| self.grid().step_for(scale.powf(gamma));
 
-        let searched = RESERVES
-            .iter()
-            .filter(|_| self.compensates)
-            .map(|&reserve| search(allowance.less(reserve)).run_for(&self.panel, None));
+        let reserves: &[f32] = if self.compensates { &RESERVES } else { &[] };
+        let searched = reserves.iter().map(|&reserve| search(allowance.less(reserve)).run_for(&self.panel, None));
         // Plain dimming has no dither and moves no hue, so it is left where all curves fail.
         let even = Shape::plain_for(&self.panel);
         let plain = RESERVES.iter().map(|&reserve| (even, search(allowance.less(reserve)).lowest(&even, 1.0)));
@@ -74,10 +72,15 @@ impl Audit {
         let mut target = found.unwrap_or(Target::UNTOUCHED);
 
         // Detail and tint are estimated with caution. Where they were the limit, measure further.
-        let clipped = Some((Shape::CLIPPED, OVERDRAFT)).filter(|_| self.panel.emission.is_none());
-        for (shape, reserve) in [(target.shape, RESERVES[0])].into_iter().chain(clipped).filter(|_| self.compensates) {
+        let refined = |shape: Shape, reserve: f32, best: Target| {
             let least = step_at(search(allowance.without_tails().less(reserve)).lowest(&shape, 1.0));
-            target = self.refine(frame, shape, least, target);
+            self.refine(frame, shape, least, best)
+        };
+        if self.compensates {
+            target = refined(target.shape, RESERVES[0], target);
+            if self.panel.emission.is_none() {
+                target = refined(Shape::CLIPPED, OVERDRAFT, target);
+            }
         }
         let at_floor = self.grid().step_for(target.share) <= self.grid().floor_step() + 1;
         Verdict { scene: self.scene, target, at_floor }

@@ -36,7 +36,8 @@ impl Brace {
     pub fn update(&mut self, now: Duration, share: f32, least: f32, change_rate: f32) {
         let [still, slowest] = [2 * STILL_INTERVAL, MOVING_INTERVAL].map(|interval| interval.as_secs_f32());
         let frame = if change_rate < MOVING { still } else { change_rate.recip().min(slowest) };
-        (self.light, self.deadline) = (None, None);
+        self.light = None;
+        self.deadline = None;
         for need in self.needs.iter().filter(|need| need.at > self.arrived && now < need.at.saturating_add(SLACK)) {
             let light = need.light.max(least).min(1.0);
             let moves = (light / share).max(1.0).ln() / STEP as f32 + CURVE_MOVES;

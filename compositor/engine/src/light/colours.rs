@@ -26,7 +26,8 @@ impl Colours {
     pub fn of(pixels: &Picture, takes_worst: bool) -> Self {
         let (groups, lit) = groups(pixels, takes_worst);
         let batch = |groups: &[(u32, Rgb)]| {
-            let (mut codes, mut pixels) = (Codes::UNUSED, Lanes::default());
+            let mut codes = Codes::UNUSED;
+            let mut pixels = Lanes::default();
             for (lane, &(count, colour)) in groups.iter().enumerate() {
                 codes.set(lane, colour);
                 pixels[lane] = count as f32;

@@ -46,9 +46,11 @@ impl Search<'_> {
         let candidates = forms.map(|(tilt, relief)| Darkening { peak, tilt, relief });
         let in_use = in_use.and_then(|shape| shape.darkening);
 
-        let (mut best, mut most_saved) = ((Shape::darkening(Darkening::EVEN), 1.0), 0.0);
+        let mut best = (Shape::darkening(Darkening::EVEN), 1.0);
+        let mut most_saved = 0.0;
         for darkening in in_use.into_iter().chain(candidates) {
-            let (shape, depths) = (Shape::darkening(darkening), darkening.depths());
+            let shape = Shape::darkening(darkening);
+            let depths = darkening.depths();
             // The saving grows no faster than at first, so this is the least depth that can win.
             let slope = gamma * power.iter().zip(depths).map(|(power, depth)| power * depth).sum::<f32>();
             let to_beat = 1.0 - most_saved / slope.max(1e-6);

@@ -175,11 +175,13 @@ impl Light {
     /// The curve, and the backlight's share of the user's light.
     pub fn shown(&self, panel: &Panel) -> (Curve, f32) {
         let share = self.share();
-        let Some(method) = self.method.as_ref().filter(|_| share < 1.0) else {
-            return shown(panel, &self.ramp.sent, share);
-        };
-        let reached = self.step() == self.wanted_step() && self.step() > self.ramp.device.floor_step();
-        (method.curve(share, reached, self.gamma), share)
+        if let Some(method) = &self.method
+            && share < 1.0
+        {
+            let reached = self.step() == self.wanted_step() && self.step() > self.ramp.device.floor_step();
+            return (method.curve(share, reached, self.gamma), share);
+        }
+        shown(panel, &self.ramp.sent, share)
     }
 
     fn with_policy<T>(&mut self, at: &Context, act: impl FnOnce(&mut Adaptive, &Situation) -> T) -> Option<T> {

@@ -97,7 +97,8 @@ impl Ramp {
 
     /// Makes one frame's move.
     pub fn advance(&mut self, now: Duration, target: &Target, wanted: u32, pace: Pace) {
-        let (rising, unseen) = (wanted > self.step, self.unseen_step(wanted));
+        let rising = wanted > self.step;
+        let unseen = self.unseen_step(wanted);
         let may_fall = now >= self.next_fall;
         let next = match pace {
             Pace::Stuck => self.step,
@@ -136,7 +137,8 @@ impl Ramp {
         // Backlight and frame reach the panel at slightly different moments, so the sent code is
         // limited on its own as well as together with the backlight.
         let limit = |step: f64| (1.0 + step).powf(f64::from(self.gamma).recip()) as f32;
-        let (alone, together) = (limit(STEP), limit(if pace == Pace::Gentle { GENTLE_STEP } else { STEP }));
+        let alone = limit(STEP);
+        let together = limit(if pace == Pace::Gentle { GENTLE_STEP } else { STEP });
         let exact = scale / self.scale_at(next);
         let least = (exact / together).max(alone.recip()).min(exact);
         let most = (exact * together).min(alone).max(exact);

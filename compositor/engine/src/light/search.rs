@@ -109,7 +109,11 @@ impl Search<'_> {
         }
         while fitting - failing > PRECISION {
             let middle = (fitting + failing) / 2.0;
-            *if self.fits(shape, middle) { &mut fitting } else { &mut failing } = middle;
+            if self.fits(shape, middle) {
+                fitting = middle;
+            } else {
+                failing = middle;
+            }
         }
         fitting
     }

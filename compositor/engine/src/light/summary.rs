@@ -213,7 +213,9 @@ impl Summary {
             }
         }
         let [error, before, after] = [error, before, after].map(|sums| sums.iter().sum::<f32>());
-        let (error, before, after) = (error + DITHER_VARIANCE * dither * dither, before + 1.0, after + 1.0);
+        let error = error + DITHER_VARIANCE * dither * dither;
+        let before = before + 1.0;
+        let after = after + 1.0;
         let loss = 1.0 - after / before;
         let white_loss = loss.max(1.0 - (seen[255] + 1.0) / 256.0);
         let highlight_load = (loss / allowance.highlight_loss).min(white_loss / allowance.white_loss);
@@ -244,7 +246,8 @@ impl Summary {
 
 fn highlights(pixels: &[Rgb], codes: &[u8], lumas: &[u32; 256]) -> Table {
     let wanted = (pixels.len() as f32 * HIGHLIGHT_SHARE).floor() + 1.0;
-    let (mut least, mut brighter) = (255, 0.0);
+    let mut least = 255;
+    let mut brighter = 0.0;
     while least > 0 && brighter + (lumas[least] as f32) < wanted {
         brighter += lumas[least] as f32;
         least -= 1;

@@ -40,10 +40,14 @@ impl Tiles {
     /// How many tiles keep less than `detail` of their contrast under the viewer's curve `seen`, and
     /// the least that any keeps. Stops once those two are `enough`.
     pub fn flattened(&self, seen: &Table, detail: f32, enough: impl Fn(f32, f32) -> bool) -> (f32, f32) {
-        let (mut flattened, mut worst, mut found) = (Lanes::default(), [1f32; LANES], (0.0, 1.0));
+        let mut flattened = Lanes::default();
+        let mut worst = [1f32; LANES];
+        let mut found = (0.0, 1.0);
         for run in self.batches.chunks(RUN) {
             for Batch { colours: [dark, bright, mean], relative } in run {
-                let (dark, bright, mean) = (dark.through(seen), bright.through(seen), mean.through(seen));
+                let dark = dark.through(seen);
+                let bright = bright.through(seen);
+                let mean = mean.through(seen);
                 for lane in 0..LANES {
                     let at = |channels| luma(colour_in(channels, lane));
                     let kept = (at(&bright) - at(&dark)) / ((at(&mean) + 1.0) * relative[lane]);
@@ -83,13 +87,15 @@ impl Contrast {
 
 /// The tiles of `side` pixels that have detail. The vector width is chosen at run time.
 fn contrasts(picture: &Picture, side: usize) -> Vec<Contrast> {
-    let (width, columns) = (picture.size().0 as usize, picture.size().0 as usize / side);
+    let width = picture.size().0 as usize;
+    let columns = picture.size().0 as usize / side;
     let found = Vec::with_capacity(picture.pixels().len() / (side * side));
     pulp::Arch::new().dispatch(
         #[inline(always)]
         || {
             // Moving this in keeps the closure free of a shim, which would lose the vector width.
-            let (mut found, mut batch) = (found, [[0; LANES]; TILE * TILE]);
+            let mut found = found;
+            let mut batch = [[0; LANES]; TILE * TILE];
             let batch = &mut batch[..side * side];
             for band in picture.pixels().chunks_exact(width * side) {
                 for first in (0..columns).step_by(LANES) {
@@ -123,10 +129,13 @@ fn measure(batch: &[[u32; LANES]], tiles: usize, found: &mut Vec<Contrast>) {
             squares[lane] += offset * offset;
         }
     }
-    let (count, mut mean, mut spread) = (batch.len() as f32, Lanes::default(), Lanes::default());
+    let count = batch.len() as f32;
+    let mut mean = Lanes::default();
+    let mut spread = Lanes::default();
     for lane in 0..LANES {
         let offset = sum[lane] / count;
-        (mean[lane], spread[lane]) = (origin[lane] + offset, (squares[lane] / count - offset * offset).max(0.0).sqrt());
+        mean[lane] = origin[lane] + offset;
+        spread[lane] = (squares[lane] / count - offset * offset).max(0.0).sqrt();
     }
     if spread.iter().all(|&spread| spread < DETAILED_SPREAD) {
         return;

@@ -88,7 +88,8 @@ impl Method for ChangeRate {
             return self.share.unwrap_or(1.0);
         }
         self.cdc = self.untrained.take().map(|glance| cdc(sequential_som::cdm(glance.samples.pixels()))).or(self.cdc);
-        (self.ccrc, self.next) = (ccrc(scene.change_rate), scene.now + INTERVAL);
+        self.ccrc = ccrc(scene.change_rate);
+        self.next = scene.now + INTERVAL;
         // Table 4.
         let index =
             effective_aggressiveness(self.ccrc, self.cdc.unwrap_or(0.0), by_level(scene.level, [0.5, 0.7, 1.0]));

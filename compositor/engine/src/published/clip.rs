@@ -26,8 +26,11 @@ pub(crate) fn clipped_percent(level: Level, asked: Option<f32>) -> f32 {
 /// The lowest b that clips no more than `percent` of the pixels.
 pub(crate) fn needed_level(pixels: &[Rgb], percent: f32) -> u8 {
     let mut counts = [0usize; 256];
-    pixels.iter().for_each(|&pixel| counts[video_luma(pixel).div_ceil(1000) as usize] += 1);
-    let (allowed, mut above) = ((pixels.len() as f64 * f64::from(percent) / 100.0) as usize, 0);
+    for &pixel in pixels {
+        counts[video_luma(pixel).div_ceil(1000) as usize] += 1;
+    }
+    let allowed = (pixels.len() as f64 * f64::from(percent) / 100.0) as usize;
+    let mut above = 0;
     let level = (0..=255u8).rev().find(|&level| {
         above += counts[usize::from(level)];
         above > allowed
@@ -81,7 +84,8 @@ impl Method for Clip {
             let reachable = (MIN_LEVEL..=255).filter(|&level| may_follow(self.level, level));
             let next = reachable.min_by_key(|level| level.abs_diff(wanted)).unwrap_or(self.level);
             self.frames_in_run = if next == self.level { self.frames_in_run } else { 0 };
-            (self.level, self.run_ends) = (next, scene.now + STILL_RUN);
+            self.level = next;
+            self.run_ends = scene.now + STILL_RUN;
         }
         light_of(self.level, gamma)
     }

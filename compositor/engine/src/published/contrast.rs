@@ -57,12 +57,16 @@ impl Method for Contrast {
 
     fn advance(&mut self, scene: &Scene) -> f32 {
         let factor = self.factor.unwrap_or(1.0);
-        let Some(pyramid) = self.pyramid.as_mut().filter(|_| self.ticks_left > 0) else { return factor };
+        if self.ticks_left == 0 {
+            return factor;
+        }
+        let Some(pyramid) = &mut self.pyramid else { return factor };
         let error = TUNED_FOR * (1.0 - pyramid.loss(factor) / by_level(scene.level, TARGETS));
         let least = scene.backlight.share_at(scene.backlight.floor_step());
         let next = self.pid.step(factor, error, least);
         let at_rest = (next - factor).abs() < SETTLED && (error.abs() < 10.0 * SETTLED || next == least || next == 1.0);
-        (self.ticks_left, self.next_tick) = (if at_rest { 0 } else { self.ticks_left - 1 }, scene.now + TICK);
+        self.ticks_left = if at_rest { 0 } else { self.ticks_left - 1 };
+        self.next_tick = scene.now + TICK;
         *self.factor.insert(next)
     }
 

@@ -56,8 +56,8 @@ fn aggressive(level: u8) -> f32 {
 /// The paper has two settings; the middle one lies halfway. With no `brightness_level` they are
 /// its static variants: the lowest conservative γ and the highest aggressive one.
 fn gamma_for(level: Level, brightness_level: Option<u8>) -> f32 {
-    let (mild, strong) =
-        (conservative(brightness_level.unwrap_or(BRIGHTEST_LEVEL)), aggressive(brightness_level.unwrap_or(0)));
+    let mild = conservative(brightness_level.unwrap_or(BRIGHTEST_LEVEL));
+    let strong = aggressive(brightness_level.unwrap_or(0));
     by_level(level, [mild, (mild + strong) / 2.0, strong])
 }
 

@@ -74,8 +74,9 @@ impl Monitor {
         let first = self.rows;
         let rows = (0..due).map(|offset| first.wrapping_add(offset));
         self.awaited = rows.clone().map(|row| row % PARTITIONS).collect();
-        (self.rows, self.rows_left, self.next_row) =
-            (self.rows.wrapping_add(due), self.rows_left - due, now + ROW_INTERVAL);
+        self.rows = self.rows.wrapping_add(due);
+        self.rows_left = self.rows_left - due;
+        self.next_row = now + ROW_INTERVAL;
         let block = |row: u32, column| Rect {
             x: place(column, row, width),
             y: place(row % PARTITIONS, row / PARTITIONS, height),
@@ -116,8 +117,8 @@ mod tests {
 
     #[test]
     fn their_profile_holds_on_their_rates_and_stretches_to_ours() {
-        let (theirs, ours) =
-            (Rates::Modes(vec![10.0, 20.0, 30.0, 40.0, 50.0, 60.0]), Rates::Modes(vec![120.0, 60.0, 48.0]));
+        let theirs = Rates::Modes(vec![10.0, 20.0, 30.0, 40.0, 50.0, 60.0]);
+        let ours = Rates::Modes(vec![120.0, 60.0, 48.0]);
         assert_eq!(
             [0.0, 0.15, 0.16, 0.25, 1.0].map(|share| rate_for(share, &theirs, 60.0)),
             [10.0, 10.0, 20.0, 20.0, 60.0]
@@ -127,7 +128,9 @@ mod tests {
 
     #[test]
     fn a_scan_of_their_screen_takes_40_ms_and_640_pixels_and_scans_rotate() {
-        let (mut monitor, mut now, mut visited) = (Monitor::default(), Duration::ZERO, BTreeSet::new());
+        let mut monitor = Monitor::default();
+        let mut now = Duration::ZERO;
+        let mut visited = BTreeSet::new();
         for _ in 0..3 {
             monitor.note_change();
             let mut blocks = Vec::new();

@@ -44,7 +44,9 @@ mod tests {
     fn the_map_stretches_with_the_colours() {
         let mut random = fastrand::Rng::with_seed(1);
         let mut spread = |range: u8| cdm(&(0..4096).map(|_| [(); 3].map(|()| random.u8(..=range))).collect::<Vec<_>>());
-        let (flat, narrow, wide) = (spread(0), spread(60), spread(255));
+        let flat = spread(0);
+        let narrow = spread(60);
+        let wide = spread(255);
         assert!(flat < 0.001 && (3.0..6.0).contains(&(wide / narrow)), "{flat} {narrow} {wide}");
     }
 

@@ -47,7 +47,8 @@ impl Plane {
     /// Filters both ways with five taps, and keeps every `skip`th value. Edges repeat.
     fn filtered(&self, taps: [f32; 5], skip: usize) -> Self {
         let (width, height) = (self.width, self.height());
-        let (mut values, mut line) = (Vec::new(), vec![0.0; width + 4]);
+        let mut values = Vec::new();
+        let mut line = vec![0.0; width + 4];
         for y in (0..height).step_by(skip) {
             line.fill(0.0);
             for (tap, weight) in taps.into_iter().enumerate() {
@@ -76,7 +77,8 @@ impl Plane {
             let [upper, lower] =
                 [y / 2, y.div_ceil(2).min(self.height() - 1)].map(|y| &self.values[y * self.width..][..self.width]);
             values.extend((0..finer.width).map(|x| {
-                let (left, right) = (x / 2, x.div_ceil(2).min(self.width - 1));
+                let left = x / 2;
+                let right = x.div_ceil(2).min(self.width - 1);
                 (upper[left] + upper[right] + lower[left] + lower[right]) / 4.0
             }));
         }
@@ -111,21 +113,25 @@ impl Pyramid {
 
     pub fn new(picture: &Picture, panel: &Panel, user_light: f32, lux: f32) -> Self {
         // Equation 1.
-        let (peak, black) = (panel.optics.peak_luminance * user_light, panel.optics.black_luminance * user_light);
+        let peak = panel.optics.peak_luminance * user_light;
+        let black = panel.optics.black_luminance * user_light;
         let emitted: [f32; 256] =
             std::array::from_fn(|code| (code as f32 / 255.0).powf(panel.gamma) * (peak - black) + black);
         let values = picture.pixels().iter().map(|pixel| luma(pixel.map(|code| emitted[usize::from(code)]))).collect();
 
         let per_degree = panel.optics.pixels_per_degree;
         let mut fine = Plane { width: picture.size().0 as usize, values };
-        let (mut coarse, mut bands) = (fine.reduced(), Vec::new());
+        let mut coarse = fine.reduced();
+        let mut bands = Vec::new();
         while fine.width.min(fine.height()) >= MIN_SIDE {
-            let (coarser, mut difference) = (coarse.reduced(), coarse.expanded(&fine));
+            let coarser = coarse.reduced();
+            let mut difference = coarse.expanded(&fine);
             difference.values.iter_mut().zip(&fine.values).for_each(|(blurred, sharp)| *blurred = sharp - *blurred);
             // The finest band peaks at the Nyquist frequency, and each later one an octave lower.
             let frequency = per_degree / (2 << bands.len()) as f32;
             bands.push(Band { frequency, difference, surround: coarser.expanded(&coarse).expanded(&fine) });
-            (fine, coarse) = (coarse, coarser);
+            fine = coarse;
+            coarse = coarser;
         }
         let area = picture.pixels().len() as f32 / (per_degree * per_degree);
         Self { bands, reflected: panel.optics.reflectance * lux / PI, area, visible: [None; 5] }
@@ -135,7 +141,8 @@ impl Pyramid {
     fn visible_in(&self, band: &Band, factor: f32) -> f32 {
         // Sensitivity is looked up by the top bits of La: 64 entries an octave.
         const SHIFT: u32 = 17;
-        let (least, mut known) = (EPSILON.to_bits() >> SHIFT, vec![0f32; 64 * 28]);
+        let least = EPSILON.to_bits() >> SHIFT;
+        let mut known = vec![0f32; 64 * 28];
         let contrast = band.difference.values.iter().zip(&band.surround.values).map(|(difference, surround)| {
             let surround = factor * surround + self.reflected + EPSILON;
             let index = ((surround.to_bits() >> SHIFT).saturating_sub(least) as usize).min(known.len() - 1);
@@ -202,7 +209,8 @@ mod tests {
 
     #[test]
     fn dimming_costs_most_on_dark_frames_and_in_bright_rooms() {
-        let (bright, dark) = (losses(240, 200.0), losses(60, 200.0));
+        let bright = losses(240, 200.0);
+        let dark = losses(60, 200.0);
         assert!(dark.is_sorted_by(|a, b| a >= b) && dark[4] == 0.0);
         assert!(dark[1] > 1.5 * bright[1], "{dark:?} {bright:?}");
         assert!(losses(60, 5000.0)[1] > dark[1]);

@@ -11,7 +11,7 @@ use crate::{
     published::visible_contrast::{FACTORS, Losses, Pyramid, interpolate},
 };
 
-const LEAST: f32 = FLOOR as f32 / FULL as f32;
+const MIN_FACTOR: f32 = FLOOR as f32 / FULL as f32;
 const BISECTIONS: u32 = 40;
 /// Added for each unit of dimming, so that even a frame with nothing to lose has just one answer.
 const TIE_BREAK: f64 = 1e-4;
@@ -26,11 +26,11 @@ fn factor_for(losses: &Losses, loss: f64) -> f32 {
     for (&factor, &at) in FACTORS.iter().zip(losses).rev().skip(1) {
         let at = f64::from(at).max(above.1) + TIE_BREAK;
         if at >= loss {
-            return (above.0 + (factor - above.0) * ((loss - above.1) / (at - above.1)) as f32).max(LEAST);
+            return (above.0 + (factor - above.0) * ((loss - above.1) / (at - above.1)) as f32).max(MIN_FACTOR);
         }
         above = (factor, at);
     }
-    LEAST
+    MIN_FACTOR
 }
 
 /// The mean of the nearest curves from above and from below that change by `slope` at most.
@@ -41,7 +41,8 @@ fn limit_slope(factors: &mut [f32], slope: f32) {
         (1..curve.len()).rev().for_each(|at| curve[at - 1] = pick(curve[at - 1], curve[at] * ratio));
         curve
     };
-    let (upper, lower) = (envelope(f32::max, (1.0 + slope).recip()), envelope(f32::min, 1.0 + slope));
+    let upper = envelope(f32::max, (1.0 + slope).recip());
+    let lower = envelope(f32::min, 1.0 + slope);
     factors
         .iter_mut()
         .zip(upper.into_iter().zip(lower))
@@ -64,11 +65,16 @@ pub(super) fn solve(losses: &[Losses], power: f32, slope: f32) -> Vec<f32> {
         limit_slope(&mut factors, slope);
         factors
     };
-    let (mut low, mut high) = (0.0, 1.0 + losses.as_flattened().iter().fold(0f64, |most, &loss| most.max(loss.into())));
+    let mut low = 0.0;
+    let mut high = 1.0 + losses.as_flattened().iter().fold(0f64, |most, &loss| most.max(loss.into()));
     for _ in 0..BISECTIONS {
         let middle = (low + high) / 2.0;
         let total: f64 = factors_at(middle).into_iter().map(f64::from).sum();
-        *if total > f64::from(power) * losses.len() as f64 { &mut low } else { &mut high } = middle;
+        if total > f64::from(power) * losses.len() as f64 {
+            low = middle;
+        } else {
+            high = middle;
+        }
     }
     // Under a tight slope limit, going only part of the way from constant dimming can be more even.
     let factors = factors_at(high);
@@ -109,7 +115,7 @@ mod tests {
             assert!(
                 factors
                     .windows(2)
-                    .all(|pair| (pair[1] / pair[0] - 1.0).abs() <= 0.004_01 && (LEAST..=1.0).contains(&pair[0]))
+                    .all(|pair| (pair[1] / pair[0] - 1.0).abs() <= 0.004_01 && (MIN_FACTOR..=1.0).contains(&pair[0]))
             );
             assert!(spread(&losses, |frame| factors[frame]) < 0.95 * spread(&losses, |_| power));
         }

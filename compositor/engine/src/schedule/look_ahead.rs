@@ -82,7 +82,7 @@ impl LookAhead {
             doubt: Doubt::None,
             gamma: self.gamma,
         };
-        let in_use = self.needs.last().filter(|_| !cut).and_then(|need| Shape::unpack(need.shape));
+        let in_use = if cut { None } else { self.needs.last().and_then(|need| Shape::unpack(need.shape)) };
         let chosen = Shape::unpack(search(SHAPE_RESERVE).run(in_use).0.pack()).unwrap_or(Shape::PLAIN);
         let scale = search(RESERVE).lowest(&chosen, 1.0);
         // In fast motion every frame is a cut, and one that is no surprise needs no warning.
@@ -107,7 +107,8 @@ impl LookAhead {
         let index = self.cues.len();
         // A frame that the first pass did not have gets no dimming.
         let need = self.needs.get(index).copied().unwrap_or(Need { step: FULL, shape: Shape::PLAIN.pack(), cut: true });
-        let (ramp, plain) = (&player.ramp, Shape::PLAIN.pack());
+        let ramp = &player.ramp;
+        let plain = Shape::PLAIN.pack();
         let falls = index >= self.next_fall && (need.step as f32) < ramp.step as f32 * DEAD_BAND;
         // In fast motion every frame is a cut, and a jump down would only be undone.
         let lone_cut =
@@ -124,7 +125,8 @@ impl LookAhead {
             .map(|(backlight, shape)| Cue { backlight, tone: Tone::Toward(shape) });
         let rising = std::iter::successors(Some(first), |&step| (step < FULL).then(|| (step + step / 60).min(FULL)));
         let jumps = rising.map(|backlight| Cue { backlight, tone: Tone::Jump(need.shape) });
-        let tried = gentle.into_iter().filter(|_| !need.cut).chain(jumps).map(|cue| {
+        let gentle: &[Cue] = if need.cut { &[] } else { &gentle };
+        let tried = gentle.iter().copied().chain(jumps).map(|cue| {
             let mut player = player.clone();
             let shown = player.play(cue);
             (cue, player, shown)
@@ -149,7 +151,9 @@ impl LookAhead {
         for index in (1..self.needs.len()).rev() {
             let Need { step, cut, .. } = self.needs[index];
             let before = &mut self.needs[index - 1].step;
-            *before = if cut { *before } else { (*before).max((step as f32 / RISE).ceil() as u32) };
+            if !cut {
+                *before = (*before).max((step as f32 / RISE).ceil() as u32);
+            }
         }
         None
     }

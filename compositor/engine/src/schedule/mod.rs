@@ -182,7 +182,8 @@ impl Planner {
 
     /// The schedule, or `None` if the frames must be shown once more.
     pub fn end_pass(&mut self) -> Option<Schedule> {
-        let (gamma, untouched) = (self.panel.gamma, Cue { backlight: FULL, tone: Tone::None });
+        let gamma = self.panel.gamma;
+        let untouched = Cue { backlight: FULL, tone: Tone::None };
         let cue = |share: f32, tone| Cue { backlight: ((share * FULL as f32).round() as u32).clamp(FLOOR, FULL), tone };
         let mut schedule = Schedule { cues: Vec::new(), cuts: Vec::new(), declined: false, loss_spread: None };
         match &mut self.work {

@@ -61,7 +61,8 @@ pub(super) fn solve(needs: &[u8], least: u8) -> Vec<u8> {
     });
     let programme = Programme { needs, least, follows: follows.collect() };
 
-    let (mut rows, mut kept) = (VecDeque::from([Row { cost: [0; 256], entry: [0; 256] }]), Vec::new());
+    let mut rows = VecDeque::from([Row { cost: [0; 256], entry: [0; 256] }]);
+    let mut kept = Vec::new();
     for t in 1..=needs.len() {
         if (t - 1) % STRETCH == 0 {
             kept.push(rows.clone());
@@ -70,17 +71,22 @@ pub(super) fn solve(needs: &[u8], least: u8) -> Vec<u8> {
         rows.drain(..rows.len().saturating_sub(MAX_RUN));
     }
 
-    let (mut levels, mut t, mut after) = (vec![255; needs.len()], needs.len(), None);
+    let mut levels = vec![255; needs.len()];
+    let mut t = needs.len();
+    let mut after = None;
     while let Some(mut rows) = kept.pop() {
         let start = kept.len() * STRETCH;
         (start + 1..=t).for_each(|t| programme.push_row(t, &mut rows));
-        while let Some(row) = rows.pop_back().filter(|_| t > start) {
+        while t > start
+            && let Some(row) = rows.pop_back()
+        {
             let allowed = (least..=255).filter(|&level| after.is_none_or(|after| may_follow(level, after)));
             let level = allowed.min_by_key(|&level| row.cost[usize::from(level)]).unwrap_or(255);
             let length = programme.best_run(t, level, rows.iter().rev()).1.max(1);
             levels[t - length..t].fill(level);
             rows.truncate(rows.len() + 1 - length);
-            (t, after) = (t - length, Some(level));
+            t = t - length;
+            after = Some(level);
         }
     }
     levels

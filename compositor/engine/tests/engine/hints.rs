@@ -5,7 +5,8 @@ use halflight_engine::{ContentHint, Level, Need, Panel, Rates};
 use crate::{HEIGHT, Host, WIDTH, grain, ms};
 
 fn is_kept(host: &Host, level: Level) -> bool {
-    let (plan, picture) = (&host.plans.last().unwrap().1, &host.picture);
+    let plan = &host.plans.last().unwrap().1;
+    let picture = &host.picture;
     host.engine.panel().quality(picture, &plan.curve.apply(picture), plan.backlight).within(&level.budget().unwrap())
 }
 
@@ -73,7 +74,8 @@ fn a_video_hint_steadies_the_backlight() {
         }
         host.plans[300..].windows(2).filter(|pair| pair[0].1.backlight != pair[1].1.backlight).count()
     };
-    let (hinted, free) = (moves(Some(ContentHint::Video)), moves(None));
+    let hinted = moves(Some(ContentHint::Video));
+    let free = moves(None);
     assert!(2 * hinted < free, "{hinted} moves against {free}");
 }
 
@@ -99,7 +101,8 @@ fn absurd_needs_and_rates_keep_the_budget() {
     let mut host = Host::simulated();
     host.show(grain(3, 0, 255));
     host.settle();
-    let (start, lights) = (host.now, [0.0, -5.0, f32::NAN, f32::INFINITY]);
+    let start = host.now;
+    let lights = [0.0, -5.0, f32::NAN, f32::INFINITY];
     host.hint(|hints| {
         hints.frame_rate = Some(f32::NAN);
         hints.needs.extend((1..).zip(lights).map(|(index, light)| Need { at: start + ms(3000 * index), light }));

@@ -54,7 +54,8 @@ fn a_change_that_no_glance_sees_is_audited_even_if_it_came_during_an_audit() {
 
 #[test]
 fn most_blinks_go_unsampled_and_an_audit_sees_what_they_leave() {
-    let (mut host, dark) = (Host::simulated(), grain(1, 20, 90));
+    let mut host = Host::simulated();
+    let dark = grain(1, 20, 90);
     host.show(dark.clone());
     let dimmed = host.settle().backlight;
     let patch = Rect { x: 0, y: 0, width: 24, height: 24 };
@@ -71,7 +72,8 @@ fn most_blinks_go_unsampled_and_an_audit_sees_what_they_leave() {
 
 #[test]
 fn a_bright_blinking_caret_moves_the_backlight_once_at_most() {
-    let (mut host, dark) = (Host::simulated(), grain(1, 20, 90));
+    let mut host = Host::simulated();
+    let dark = grain(1, 20, 90);
     host.show(dark.clone());
     host.settle();
     let blink = |host: &mut Host, times| {
@@ -149,7 +151,8 @@ fn another_programs_tenth_more_stays_at_any_brightness() {
         host.engine.set_user_step(host.now, user_step);
         host.show(grain(2, 20, 200));
         let before = host.settle();
-        let (old, new) = (before.backlight_step.unwrap(), before.backlight_step.unwrap() * 11 / 10);
+        let old = before.backlight_step.unwrap();
+        let new = before.backlight_step.unwrap() * 11 / 10;
         host.engine.handle_foreign_write(host.now, old, new);
         let after = host.settle();
         assert_eq!(after.backlight_step, Some(new));

@@ -20,7 +20,8 @@ fn measured_curves_hold_the_light_of_shadows_and_midtones() {
     assert_eq!(backlight.floor_step(), 720);
     let points: Vec<_> = (1..=10).map(|tenth| [tenth as f32 / 10.0, bent(tenth as f32 / 10.0)]).collect();
     backlight.curve = LightCurve::new(&points);
-    (panel.backlight, panel.transfer) = (Some(backlight), Transfer::new(std::array::from_fn(|code| srgb(code as f32))));
+    panel.backlight = Some(backlight);
+    panel.transfer = Transfer::new(std::array::from_fn(|code| srgb(code as f32)));
     let mut host = Host::new(panel, Level::Faithful);
     host.show(grain(1, 0, 110));
     assert!(host.settle().backlight_step < Some(500));
@@ -39,7 +40,8 @@ fn measured_curves_hold_the_light_of_shadows_and_midtones() {
 fn a_profiles_floor_and_fastest_fall_are_kept() {
     let mut panel = Panel::simulated(WIDTH, HEIGHT);
     let backlight = panel.backlight.as_mut().unwrap();
-    (backlight.floor, backlight.fastest_fall) = (0.6, Some(0.02));
+    backlight.floor = 0.6;
+    backlight.fastest_fall = Some(0.02);
     let mut host = Host::new(panel, Level::Saver);
     host.show(grain(1, 0, 60));
     host.pass(ms(10_000));

@@ -30,7 +30,9 @@ enum Event {
 fn picture() -> impl Strategy<Value = Picture> {
     any::<(u64, [u8; 3], [u8; 3])>().prop_map(|(seed, paper, patch)| {
         let mut random = fastrand::Rng::with_seed(seed);
-        let (side, grain, shade) = (random.u32(0..HEIGHT), random.u8(..3) * random.u8(..30), random.u32(..4));
+        let side = random.u32(0..HEIGHT);
+        let grain = random.u8(..3) * random.u8(..30);
+        let shade = random.u32(..4);
         Picture::from_fn(WIDTH, HEIGHT, |x, y| {
             let colour = if x < side && y < side { patch } else { paper.map(|code| code >> shade) };
             colour.map(|code| code.saturating_add(random.u8(..=grain)))
@@ -62,15 +64,17 @@ fn panel() -> impl Strategy<Value = Panel> {
     (select(vec![1, 15, 100, 255, 1000, 120_000]), 0.0..=1.0, select(scales), select(rates)).prop_map(
         |(max, user, scale, rates)| {
             let mut panel = Panel::new(WIDTH, HEIGHT, 120.0);
-            (panel.backlight, panel.rates) = (Some(Backlight::new(max, (f64::from(max) * user) as u32, scale)), rates);
+            panel.backlight = Some(Backlight::new(max, (f64::from(max) * user) as u32, scale));
+            panel.rates = rates;
             panel
         },
     )
 }
 
 fn apply(host: &mut Host, event: Event) {
-    let (now, backlight, step) =
-        (host.now, host.engine.backlight().unwrap(), host.engine.plan().backlight_step.unwrap());
+    let now = host.now;
+    let backlight = host.engine.backlight().unwrap();
+    let step = host.engine.plan().backlight_step.unwrap();
     let on_scale = |thousandths: u32| thousandths * backlight.max_step / 1000;
     match event {
         Event::Show(picture) => host.show(picture),
@@ -99,7 +103,8 @@ proptest! {
         let mut host = Host::new(panel, Level::Balanced);
         for event in events {
             apply(&mut host, event);
-            let (light, latest) = (host.engine.backlight().unwrap(), host.engine.plan().clone());
+let light = host.engine.backlight().unwrap();
+let latest = host.engine.plan().clone();
             let least = (light.user_step / 4).max(light.max_step.div_ceil(20)).min(light.user_step);
             prop_assert!(light.floor_step() >= least && light.user_step <= light.max_step);
             for plan in host.plans.drain(..).map(|(_, plan)| plan).chain([latest]) {
@@ -132,7 +137,8 @@ proptest! {
         }
         host.settle();
         for pair in host.plans.windows(2) {
-            let (old, new) = (&pair[0].1, &pair[1].1);
+let old = &pair[0].1;
+let new = &pair[1].1;
             let backlight = new.backlight / old.backlight;
             prop_assert!((backlight - 1.0).abs() <= 0.02);
             // The darkest codes give too little light for a 256th of a code to matter.

@@ -31,7 +31,8 @@ impl Host {
 
     /// A client that wants `fps`, waits for a refresh with each frame, and skips when it is behind.
     fn play(&mut self, fps: f64, seconds: u64, drop_every: u64) {
-        let (start, mut shown) = (self.now, 0);
+        let start = self.now;
+        let mut shown = 0;
         while self.now < start + Duration::from_secs(seconds) {
             self.pass(Duration::from_secs_f32(self.hz().recip()));
             let due = ((self.now - start).as_secs_f64() * fps + 0.3) as u64;

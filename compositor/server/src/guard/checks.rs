@@ -106,7 +106,10 @@ pub fn surface(state: &mut State, surface: &WlSurface, request: &mut wl_surface:
             }
             with_damage_count(surface, |counted| counted.store(count + 1, Ordering::Relaxed));
             if count == MAX_DAMAGE_RECTANGLES {
-                (*x, *y, *width, *height) = (0, 0, i32::MAX, i32::MAX);
+                *x = 0;
+                *y = 0;
+                *width = i32::MAX;
+                *height = i32::MAX;
             }
             bound_rectangle(x, y, width, height);
         }

@@ -191,7 +191,8 @@ impl State {
 
     fn serve_session(&mut self, index: usize) {
         let session = &mut self.protocols.image_copies.0[index];
-        let (output, with_cursor) = (session.output.clone(), session.with_cursor);
+        let output = session.output.clone();
+        let with_cursor = session.with_cursor;
         let whole = whole_of(&output);
         let waiting = session.waiting.take();
         if std::mem::replace(&mut session.size, whole.size) != whole.size {

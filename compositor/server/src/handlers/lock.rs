@@ -54,8 +54,11 @@ impl State {
 
     /// Tells the locker once no panel shows the desktop, so that it is safe to sleep.
     pub fn confirm_lock(&mut self) {
-        let is_safe = || self.heads.iter().all(|head| !head.is_on() || !head.lit || head.shows_lock);
-        if let Some(locker) = self.protocols.lock.as_mut().and_then(|lock| lock.unconfirmed.take_if(|_| is_safe())) {
+        let is_safe = self.heads.iter().all(|head| !head.is_on() || !head.lit || head.shows_lock);
+        if is_safe
+            && let Some(lock) = &mut self.protocols.lock
+            && let Some(locker) = lock.unconfirmed.take()
+        {
             locker.lock();
         }
     }

@@ -80,8 +80,9 @@ impl State {
         if taken.extract_if(.., |each| *each == key).count() > 0 && !pressed {
             return true;
         }
-        let (code, keymap, mut modifiers) =
-            (Keycode::new(key.wrapping_add(8)), keys.get_keymap(), ModifiersState::default());
+        let code = Keycode::new(key.wrapping_add(8));
+        let keymap = keys.get_keymap();
+        let mut modifiers = ModifiersState::default();
         modifiers.update_with(keys);
         if !pressed {
             return false;

@@ -44,8 +44,10 @@ impl State {
                 );
             }
             InputEvent::GesturePinchUpdate { event } => {
-                let (time, delta, scale, rotation) =
-                    (event.time_msec(), event.delta(), event.scale(), event.rotation());
+                let time = event.time_msec();
+                let delta = event.delta();
+                let scale = event.scale();
+                let rotation = event.rotation();
                 pointer.gesture_pinch_update(self, &GesturePinchUpdateEvent { time, delta, scale, rotation });
             }
             InputEvent::GesturePinchEnd { event } => {

@@ -30,9 +30,11 @@ fn nearest<T>(from: Rect, direction: Direction, others: impl Iterator<Item = (Re
         let ends = [axis(rect.loc), axis(rect.loc + rect.size)];
         ends[0].min(ends[1])..ends[0].max(ends[1])
     };
-    let (own_length, own_width) = (span(from, &along), span(from, &across));
+    let own_length = span(from, &along);
+    let own_width = span(from, &across);
     let candidates = others.filter_map(|(rect, item)| {
-        let (length, width) = (span(rect, &along), span(rect, &across));
+        let length = span(rect, &along);
+        let width = span(rect, &across);
         let is_ahead = length.start > own_length.start && length.end > own_length.end;
         let is_in_line = width.start < own_width.end && own_width.start < width.end;
         (is_ahead && is_in_line).then_some((length.start, item))

@@ -18,10 +18,8 @@ use super::{
 fn screens(bits: u32) -> Vec<Screen> {
     let screen = |(index, (width, height, bar)): (u32, (i32, i32, i32))| {
         let x = 2000 * index as i32;
-        let (area, usable) = (
-            Rect::new((x, 0).into(), (width, height).into()),
-            Rect::new((x, bar).into(), (width, height - bar).into()),
-        );
+        let area = Rect::new((x, 0).into(), (width, height).into());
+        let usable = Rect::new((x, bar).into(), (width, height - bar).into());
         Screen { name: format!("screen-{index}"), area, usable }
     };
     (0..)
@@ -32,7 +30,8 @@ fn screens(bits: u32) -> Vec<Screen> {
 }
 
 fn apply(layout: &mut Layout, open: &mut BTreeSet<Id>, (operation, id, n): (u8, Id, u32)) {
-    let (other, far) = (Id::from(n % 12), n as i32 * 37 % 6000 - 3000);
+    let other = Id::from(n % 12);
+    let far = n as i32 * 37 % 6000 - 3000;
     let size = (1 + n as i32 % 3000, 1 + n as i32 * 7 % 900).into();
     match operation {
         0..4 if open.insert(id) => {
@@ -100,7 +99,8 @@ proptest! {
         style in 0..5,
         operations in prop::collection::vec((0..22u8, 0..12u64, 0..10_000u32), 1..150),
     ) {
-        let (mut layout, mut open) = (Layout::new(style == 0), BTreeSet::new());
+let mut layout = Layout::new(style == 0);
+let mut open = BTreeSet::new();
         layout.arrangement = if style == 1 { Arrangement::Floating } else { Arrangement::Tiling };
         layout.set_screens(screens(1));
         for operation in operations {

@@ -43,7 +43,8 @@ impl Bench {
         };
         let device = connector.and_then(|connector| Device::find(&places, Some(&connector)));
         let mut model = Panel::simulated(1, 1);
-        let (steps, scale) = (output.backlight_steps, device.map_or(BacklightScale::Linear, |device| device.scale));
+        let steps = output.backlight_steps;
+        let scale = device.map_or(BacklightScale::Linear, |device| device.scale);
         model.backlight = Some(Backlight::new(steps, steps, scale));
 
         let path = places.state.join(format!("calibration-{method}.toml"));

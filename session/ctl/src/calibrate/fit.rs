@@ -77,7 +77,8 @@ fn index(levels: &[[f64; 2]], level: f64) -> usize {
 fn refit(own: &mut [[f64; 2]], other: &[[f64; 2]], cells: impl Iterator<Item = (f64, f64, f64)>, noise: f64) {
     let mut sums = vec![(0.0, 0.0); own.len()];
     for (level, other_level, light) in cells {
-        let (factor, weight) = (other[index(other, other_level)][1], (light + noise).powi(-2));
+        let factor = other[index(other, other_level)][1];
+        let weight = (light + noise).powi(-2);
         let sum = &mut sums[index(own, level)];
         *sum = (sum.0 + weight * factor * light, sum.1 + weight * factor * factor);
     }
@@ -123,7 +124,8 @@ pub fn into(layer: &mut Layer, table: &Table, source: &str) -> Result<Vec<String
     ensure!(peak > 0.0, "every reading is zero; was the instrument on the screen?");
     check_monotonic(readings, peak)?;
 
-    let (mut lit, mut passed) = (levels(readings, |each| each.position), levels(readings, |each| each.code));
+    let mut lit = levels(readings, |each| each.position);
+    let mut passed = levels(readings, |each| each.code);
     ensure!(lit.len().max(passed.len()) >= 3, "it needs three backlight levels or three greys, at least");
     let noise = 4.0 * NOISE.1 * peak;
     for _ in 0..200 {
@@ -163,8 +165,9 @@ pub fn into(layer: &mut Layer, table: &Table, source: &str) -> Result<Vec<String
         };
         let reaches_white = opened[opened.len() - 1][0] == 1.0;
         let panel = &mut layer.panel;
-        (panel.gamma, panel.source) = (Some(rounded(gamma)), Some(source.into()));
-        panel.transfer = as_curve(&opened).filter(|_| reaches_white && opened.iter().any(strays));
+        panel.gamma = Some(rounded(gamma));
+        panel.source = Some(source.into());
+        panel.transfer = if reaches_white && opened.iter().any(strays) { as_curve(&opened) } else { None };
         panel.black_leak =
             black.map(|black| rounded(black / (black + white))).filter(|leak| (1e-5..=0.1).contains(leak));
         let at_full = readings.iter().find(|each| table.in_candelas && each.position == 1.0 && each.code == 255.0);

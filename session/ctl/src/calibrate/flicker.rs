@@ -26,7 +26,8 @@ the swing is least; pay no heed to a blink at each change. Enter takes the next 
 Press y to begin.";
 
 pub fn run(bench: &mut Bench, layer: &mut Layer) -> Result<Vec<String>> {
-    let (steps, gamma) = (bench.steps(&POSITIONS), f64::from(bench.model.gamma));
+    let steps = bench.steps(&POSITIONS);
+    let gamma = f64::from(bench.model.gamma);
     ensure!(steps.len() >= 3, "this backlight has too few steps to have a curve");
     eprintln!("{WARNING}");
     let keys = Keys::open()?;

@@ -121,11 +121,14 @@ impl Target {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let (mut target, mut bench) = (Target::open(options.output.as_deref())?, None);
+    let mut target = Target::open(options.output.as_deref())?;
+    let mut bench = None;
     // Made into text, a closed pipe counts as a failure: there is no profile yet.
     let findings = measure(options, &mut target, &mut bench).map_err(|error| anyhow!("{error:#}"))?;
     target.save()?;
-    bench.iter().for_each(Bench::forget);
+    if let Some(bench) = &bench {
+        bench.forget();
+    }
     findings.iter().try_for_each(|line| writeln!(io::stdout(), "{line}"))?;
     Ok(writeln!(io::stdout(), "saved in {}", shown(&target.path))?)
 }

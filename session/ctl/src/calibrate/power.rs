@@ -75,10 +75,12 @@ pub fn run(bench: &mut Bench, seconds: f64, layer: &mut Layer) -> Result<Vec<Str
     }
     let power = &mut layer.power;
     power.source = Some("fitted to the battery's readings".into());
-    (power.backlight_watts, power.backlight_watts_error) = (Some(rounded(watts)), Some(rounded(error)));
+    power.backlight_watts = Some(rounded(watts));
+    power.backlight_watts_error = Some(rounded(error));
     let mut findings = vec![format!("the full backlight takes {watts:.3} ± {error:.3} W (95% interval)")];
     if let Some((per_hz, error)) = rate {
-        (power.watts_per_hz, power.watts_per_hz_error) = (Some(rounded(per_hz.clamp(0.0, 1.0))), Some(rounded(error)));
+        power.watts_per_hz = Some(rounded(per_hz.clamp(0.0, 1.0)));
+        power.watts_per_hz_error = Some(rounded(error));
         findings.push(format!("each Hz takes {:.2} ± {:.2} mW", 1000.0 * per_hz, 1000.0 * error));
     }
     Ok(findings)

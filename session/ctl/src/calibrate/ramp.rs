@@ -32,7 +32,9 @@ fn threshold(rows: &[[f64; 3]]) -> f64 {
 /// Shows white that falls by `slope` for `seconds` and then holds for a fifth of that.
 fn show(bench: &mut Bench, keys: &Keys, slope: f64, seconds: f64) -> Result<()> {
     let user_step = (bench.output.user_brightness * f64::from(bench.output.backlight_steps)).round().max(1.0) as u32;
-    let (start, mut step, mut shown) = (Instant::now(), user_step, None);
+    let start = Instant::now();
+    let mut step = user_step;
+    let mut shown = None;
     loop {
         let elapsed = start.elapsed().as_secs_f64();
         let light = bench.light(user_step) * (1.0 - slope * elapsed.min(seconds)).max(0.2);
@@ -59,7 +61,8 @@ pub fn run(bench: &mut Bench, seconds: f64, layer: &mut Layer) -> Result<Vec<Str
     );
     let keys = Keys::open()?;
     for trial in bench.rows().len()..TRIALS {
-        let (slope, falling) = (SLOPES[trial % SLOPES.len()], fastrand::choice(*b"12").unwrap_or(b'1'));
+        let slope = SLOPES[trial % SLOPES.len()];
+        let falling = fastrand::choice(*b"12").unwrap_or(b'1');
         for (which, name) in [(b'1', "first"), (b'2', "second")] {
             eprintln!("Trial {} of {TRIALS}: press Enter for the {name}.", trial + 1);
             keys.choose(b"\n\r")?;

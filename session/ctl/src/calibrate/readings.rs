@@ -131,10 +131,12 @@ fn parse(text: &str, max_step: Option<f64>, device_steps: Option<f64>) -> Result
     };
 
     let (header, units) = header_and_units(&rows[..first]);
-    let (named, mut readings) = (columns(header)?, Vec::new());
+    let named = columns(header)?;
+    let mut readings = Vec::new();
     let (percents, in_candelas);
     if named.is_none() && !is_numeric(&rows[first].cells[0]) {
-        let (greys, grid) = (&rows[first], &rows[first + 1..]);
+        let greys = &rows[first];
+        let grid = &rows[first + 1..];
         for row in grid {
             ensure!(
                 row.cells.len() <= greys.cells.len(),
@@ -184,7 +186,8 @@ fn parse(text: &str, max_step: Option<f64>, device_steps: Option<f64>) -> Result
     ensure!(!readings.is_empty(), "it holds no readings");
 
     let top = |of: fn(&Reading) -> f64| readings.iter().map(of).fold(0.0, f64::max);
-    let (top_step, top_code) = (top(|each| each.position), top(|each| each.code));
+    let top_step = top(|each| each.position);
+    let top_code = top(|each| each.code);
     let evident = Some(top_step).filter(|top| USUAL_TOPS.contains(top) || Some(*top) == device_steps);
     let Some(full) = max_step.or(percents[0].then_some(100.0)).or(evident) else {
         bail!("it is ambiguous whether backlight {top_step} is full; give the number that is with --max-step");
@@ -200,7 +203,8 @@ fn parse(text: &str, max_step: Option<f64>, device_steps: Option<f64>) -> Result
     };
     ensure!(top_code <= white, "grey {top_code} is over {white}, which is white");
     for reading in &mut readings {
-        (reading.position, reading.code) = (reading.position / full, reading.code * 255.0 / white);
+        reading.position = reading.position / full;
+        reading.code = reading.code * 255.0 / white;
     }
     Ok(Table { readings, in_candelas })
 }

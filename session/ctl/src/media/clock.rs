@@ -21,7 +21,9 @@ impl Clock {
         let mut times = times.unwrap_or_default();
         times.sort_by(f64::total_cmp);
         let first = times.first().copied().unwrap_or_default();
-        times.iter_mut().for_each(|time| *time -= first);
+        for time in &mut times {
+            *time -= first;
+        }
         let is_on_time =
             |(frame, time): (usize, &f64)| (time - frame as f64 / frames_a_second).abs() < ROUNDING_SECONDS;
         let length = times.last().copied().unwrap_or_default();

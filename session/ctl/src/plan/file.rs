@@ -29,8 +29,10 @@ struct Fingerprint {
 
 impl Fingerprint {
     fn of(path: &Path) -> io::Result<Self> {
-        let (mut file, mut hasher, mut buffer, mut bytes) =
-            (File::open(path)?, crc32fast::Hasher::new(), vec![0; 1 << 16], 0);
+        let mut file = File::open(path)?;
+        let mut hasher = crc32fast::Hasher::new();
+        let mut buffer = vec![0; 1 << 16];
+        let mut bytes = 0;
         while let length @ 1.. = file.read(&mut buffer)? {
             hasher.update(&buffer[..length]);
             bytes += length as u64;

@@ -140,7 +140,8 @@ pub fn run(options: &Options) -> Result<()> {
         return Ok(());
     }
 
-    let (mut out, frames) = (io::stdout().lock(), schedule.cues.len());
+    let mut out = io::stdout().lock();
+    let frames = schedule.cues.len();
     let spent = schedule.cues.iter().map(|cue| f64::from(cue.backlight)).sum::<f64>() / frames as f64 / 10.0;
     writeln!(
         out,

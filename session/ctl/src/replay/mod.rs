@@ -137,8 +137,8 @@ pub fn run(options: &Options) -> Result<()> {
         panel.lux_table = lux_table.clone();
         if let Some(safe) = &profile.values.refresh.safe_rates {
             let safe: Vec<_> = safe.iter().map(|&hz| hz as f32).filter(|hz| (1.0..=1000.0).contains(hz)).collect();
-            (panel.home_hz, panel.rates) =
-                (safe.iter().copied().reduce(f32::max).unwrap_or(panel.home_hz), Rates::Modes(safe));
+            panel.home_hz = safe.iter().copied().reduce(f32::max).unwrap_or(panel.home_hz);
+            panel.rates = Rates::Modes(safe);
         }
         let mut choices = Choices::at_level(level);
         choices.policy = policy;
@@ -161,7 +161,8 @@ pub fn run(options: &Options) -> Result<()> {
             .chain([&options.input]),
     )?;
     let [log, frames, page] = outputs.map(|path| path.as_deref().map(OutputFile::create).transpose());
-    let (mut page, report) = (page?, options.report.as_ref().map(|_| Report::default()));
+    let mut page = page?;
+    let report = options.report.as_ref().map(|_| Report::default());
     let mut recorder =
         Recorder { log: log?, frames: frames?, report, tally: Tally::default(), plain: Tally::default() };
     if let Some(log) = &mut recorder.log {
@@ -186,7 +187,9 @@ pub fn run(options: &Options) -> Result<()> {
         .profile
         .as_deref()
         .map_or("a simulated panel".into(), |path| format!("a panel simulated from {}", shown(path)));
-    let (setting, tally, plain) = (format!("level {level}, {how}, on {panel}"), recorder.tally, recorder.plain);
+    let setting = format!("level {level}, {how}, on {panel}");
+    let tally = recorder.tally;
+    let plain = recorder.plain;
     if let Some((page, report)) = page.as_mut().zip(recorder.report) {
         page.write(report.into_page(&shown(&options.input), &setting, level, &tally, &plain)?.as_bytes())?;
     }
@@ -214,7 +217,8 @@ fn play(
 ) -> Result<()> {
     let mut progress = Progress::new("frames", video.probe.frames);
     let clock = video.probe.clock.clone();
-    let (mut players, mut cues) = (None, plan.map(PlanFile::cues));
+    let mut players = None;
+    let mut cues = plan.map(PlanFile::cues);
     for frame in video.into_frames(&options.input) {
         let frame = frame?;
         let now = clock.time_of(recorder.tally.count);

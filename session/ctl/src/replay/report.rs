@@ -23,7 +23,8 @@ struct Point {
 impl Point {
     fn absorb(&mut self, other: &Self) {
         self.tally.add(other.tally);
-        let (a, b) = (self.worst, other.worst);
+        let a = self.worst;
+        let b = other.worst;
         self.worst = Quality {
             psnr: a.psnr.min(b.psnr),
             detail: a.detail.min(b.detail),
@@ -59,9 +60,9 @@ pub fn verdict(what: &str, ours: &Tally, plain: &Tally) -> String {
 impl Report {
     pub fn add(&mut self, source: &Picture, outcome: Outcome, gamma: f32, level: Level) {
         let point = Point { seconds: outcome.time.as_secs_f64(), tally: (&outcome).into(), worst: outcome.quality };
-        match self.points.last_mut().filter(|_| !self.frames.is_multiple_of(1 << self.pooling)) {
-            Some(last) => last.absorb(&point),
-            None => self.points.push(point),
+        match self.points.last_mut() {
+            Some(last) if !self.frames.is_multiple_of(1 << self.pooling) => last.absorb(&point),
+            _ => self.points.push(point),
         }
         self.frames += 1;
         if self.frames == (MAX_POINTS as u64) << self.pooling {
@@ -70,7 +71,8 @@ impl Report {
                 first.absorb(&second);
                 first
             };
-            (self.points, self.pooling) = (self.points.as_chunks().0.iter().map(pool).collect(), self.pooling + 1);
+            self.points = self.points.as_chunks().0.iter().map(pool).collect();
+            self.pooling = self.pooling + 1;
         }
 
         let exhibit = || Some(Exhibit { source: source.clone(), outcome: outcome.clone(), gamma });
