@@ -70,6 +70,12 @@ impl Kiosk {
 }
 
 impl State {
+    /// Dimming the black that a kiosk starts with would only make its first picture flash.
+    pub fn hold_empty_kiosk(&mut self) {
+        let is_empty = self.shell.layout.kiosk && self.shell.layout.focused().is_none();
+        self.halflight.block_dimming(is_empty.then_some("the kiosk's app shows no window"));
+    }
+
     /// Takes up the entry of the schedule that is in force.
     pub fn follow_schedule(&mut self) {
         let Some(kiosk) = &mut self.kiosk else { return };

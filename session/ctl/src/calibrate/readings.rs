@@ -118,93 +118,117 @@ fn header_and_units(rows: &[Row]) -> (&[String], &[String]) {
     }
 }
 
+/// Readings in the file's own numbers, and what the file says of their units.
+struct Written {
+    readings: Vec<Reading>,
+    backlight_is_percent: bool,
+    grey_is_percent: bool,
+    in_candelas: bool,
+}
+
+/// `mark` is the file's decimal mark.
+fn number(row: &Row, column: usize, mark: char) -> Result<f64> {
+    let cell = row.cells.get(column).map_or("", String::as_str);
+    let value = digits(cell).replace(if mark == '.' { ',' } else { '.' }, "").replace(',', ".").parse::<f64>().ok();
+    let value = value.filter(|value| (0.0..1e12).contains(value)).map(f64::abs);
+    value.with_context(|| format!("line {}: {cell:?} is not a number from zero up", row.line))
+}
+
+/// Backlight levels go down, and `greys` across.
+fn read_grid(greys: &Row, grid: &[Row], mark: char) -> Result<Written> {
+    let mut readings = Vec::new();
+    for row in grid {
+        ensure!(
+            row.cells.len() <= greys.cells.len(),
+            "line {} has more readings than there are greys; are decimal commas unquoted?",
+            row.line
+        );
+        for column in (1..row.cells.len()).filter(|&column| !row.cells[column].is_empty()) {
+            readings.push(Reading {
+                position: number(row, 0, mark)?,
+                code: number(greys, column, mark)?,
+                light: number(row, column, mark)?,
+            });
+        }
+    }
+    Ok(Written {
+        readings,
+        backlight_is_percent: greys.cells[0].contains('%') || grid.iter().any(|row| row.cells[0].ends_with('%')),
+        grey_is_percent: greys.cells[1].ends_with('%'),
+        in_candelas: false,
+    })
+}
+
+/// Each of `rows` is one reading.
+fn read_list(header: &[String], units: &[String], rows: &[Row], mark: char) -> Result<Written> {
+    let named = columns(header)?;
+    let width = if named.is_some() { header.len() } else { 3 };
+    let [position, code, light] = named.unwrap_or([Some(0), Some(1), Some(2)]);
+    let mut readings = Vec::new();
+    for row in rows.iter().filter(|row| row.cells != header && row.cells != units) {
+        ensure!(
+            row.cells.len() == width || named.is_some() && row.cells.len() < width,
+            "line {} has {} cells, so it is ambiguous; name the columns backlight, grey and lux, and quote any decimal commas",
+            row.line,
+            row.cells.len()
+        );
+        let cell = |column: Option<usize>, otherwise| column.map_or(Ok(otherwise), |column| number(row, column, mark));
+        readings.push(Reading { position: cell(position, 1.0)?, code: cell(code, 255.0)?, light: cell(light, 0.0)? });
+    }
+    let has = |column: Option<usize>, sign: &str| {
+        let cells =
+            column.into_iter().flat_map(|column| [header.get(column), units.get(column), rows[0].cells.get(column)]);
+        cells.flatten().any(|cell| cell.to_lowercase().contains(sign))
+    };
+    let is_in_one_of = |units: &[&str]| units.iter().any(|unit| has(light, unit));
+    Ok(Written {
+        readings,
+        backlight_is_percent: has(position, "%"),
+        grey_is_percent: has(code, "%"),
+        in_candelas: is_in_one_of(&["cd", "candela", "nit", "luminance"]) && !is_in_one_of(&OTHER_UNITS),
+    })
+}
+
+impl Written {
+    /// Makes the backlight a share of its range, and the greys codes.
+    fn into_table(self, max_step: Option<f64>, device_steps: Option<f64>) -> Result<Table> {
+        let Self { mut readings, backlight_is_percent, grey_is_percent, in_candelas } = self;
+        ensure!(!readings.is_empty(), "it holds no readings");
+        let top = |of: fn(&Reading) -> f64| readings.iter().map(of).fold(0.0, f64::max);
+        let top_step = top(|each| each.position);
+        let top_code = top(|each| each.code);
+        let evident = Some(top_step).filter(|top| USUAL_TOPS.contains(top) || Some(*top) == device_steps);
+        let Some(full) = max_step.or(backlight_is_percent.then_some(100.0)).or(evident) else {
+            bail!("it is ambiguous whether backlight {top_step} is full; give the number that is with --max-step");
+        };
+        ensure!(top_step <= full && full > 0.0, "backlight {top_step} is over the full {full}");
+        let white = match top_code {
+            _ if grey_is_percent => 100.0,
+            ..=1.0 => 1.0,
+            100.0 => {
+                bail!(
+                    "it is ambiguous whether grey 100 is a code or white; put % after the greys if they are percentages"
+                )
+            }
+            _ => 255.0,
+        };
+        ensure!(top_code <= white, "grey {top_code} is over {white}, which is white");
+        for reading in &mut readings {
+            reading.position /= full;
+            reading.code = reading.code * 255.0 / white;
+        }
+        Ok(Table { readings, in_candelas })
+    }
+}
+
 fn parse(text: &str, max_step: Option<f64>, device_steps: Option<f64>) -> Result<Table> {
     let rows = rows(text)?;
     let numbers_in = |row: &Row| row.cells.iter().filter(|cell| is_numeric(cell)).count();
     let first = rows.iter().position(|row| numbers_in(row) >= 2).context("it holds no readings")?;
-    let mark = decimal_mark(rows[first..].iter().flat_map(|row| &row.cells))?;
-    let number = |row: &Row, column: usize| {
-        let cell = row.cells.get(column).map_or("", String::as_str);
-        let value = digits(cell).replace(if mark == '.' { ',' } else { '.' }, "").replace(',', ".").parse::<f64>().ok();
-        let value = value.filter(|value| (0.0..1e12).contains(value)).map(f64::abs);
-        value.with_context(|| format!("line {}: {cell:?} is not a number from zero up", row.line))
-    };
-
-    let (header, units) = header_and_units(&rows[..first]);
-    let named = columns(header)?;
-    let mut readings = Vec::new();
-    let (percents, in_candelas);
-    if named.is_none() && !is_numeric(&rows[first].cells[0]) {
-        let greys = &rows[first];
-        let grid = &rows[first + 1..];
-        for row in grid {
-            ensure!(
-                row.cells.len() <= greys.cells.len(),
-                "line {} has more readings than there are greys; are decimal commas unquoted?",
-                row.line
-            );
-            for column in (1..row.cells.len()).filter(|&column| !row.cells[column].is_empty()) {
-                readings.push(Reading {
-                    position: number(row, 0)?,
-                    code: number(greys, column)?,
-                    light: number(row, column)?,
-                });
-            }
-        }
-        percents = [
-            greys.cells[0].contains('%') || grid.iter().any(|row| row.cells[0].ends_with('%')),
-            greys.cells[1].ends_with('%'),
-        ];
-        in_candelas = false;
-    } else {
-        let width = if named.is_some() { header.len() } else { 3 };
-        let [position, code, light] = named.unwrap_or([Some(0), Some(1), Some(2)]);
-        for row in rows[first..].iter().filter(|row| row.cells != header && row.cells != units) {
-            ensure!(
-                row.cells.len() == width || named.is_some() && row.cells.len() < width,
-                "line {} has {} cells, so it is ambiguous; name the columns backlight, grey and lux, and quote any decimal commas",
-                row.line,
-                row.cells.len()
-            );
-            let cell = |column: Option<usize>, otherwise| column.map_or(Ok(otherwise), |column| number(row, column));
-            readings.push(Reading {
-                position: cell(position, 1.0)?,
-                code: cell(code, 255.0)?,
-                light: cell(light, 0.0)?,
-            });
-        }
-        let has = |column: Option<usize>, sign: &str| {
-            let cells = column
-                .into_iter()
-                .flat_map(|column| [header.get(column), units.get(column), rows[first].cells.get(column)]);
-            cells.flatten().any(|cell| cell.to_lowercase().contains(sign))
-        };
-        percents = [has(position, "%"), has(code, "%")];
-        let is_in_one_of = |units: &[&str]| units.iter().any(|unit| has(light, unit));
-        in_candelas = is_in_one_of(&["cd", "candela", "nit", "luminance"]) && !is_in_one_of(&OTHER_UNITS);
-    }
-    ensure!(!readings.is_empty(), "it holds no readings");
-
-    let top = |of: fn(&Reading) -> f64| readings.iter().map(of).fold(0.0, f64::max);
-    let top_step = top(|each| each.position);
-    let top_code = top(|each| each.code);
-    let evident = Some(top_step).filter(|top| USUAL_TOPS.contains(top) || Some(*top) == device_steps);
-    let Some(full) = max_step.or(percents[0].then_some(100.0)).or(evident) else {
-        bail!("it is ambiguous whether backlight {top_step} is full; give the number that is with --max-step");
-    };
-    ensure!(top_step <= full && full > 0.0, "backlight {top_step} is over the full {full}");
-    let white = match top_code {
-        _ if percents[1] => 100.0,
-        ..=1.0 => 1.0,
-        100.0 => {
-            bail!("it is ambiguous whether grey 100 is a code or white; put % after the greys if they are percentages")
-        }
-        _ => 255.0,
-    };
-    ensure!(top_code <= white, "grey {top_code} is over {white}, which is white");
-    for reading in &mut readings {
-        reading.position = reading.position / full;
-        reading.code = reading.code * 255.0 / white;
-    }
-    Ok(Table { readings, in_candelas })
+    let (above, data) = rows.split_at(first);
+    let mark = decimal_mark(data.iter().flat_map(|row| &row.cells))?;
+    let (header, units) = header_and_units(above);
+    let is_grid = columns(header)?.is_none() && !is_numeric(&data[0].cells[0]);
+    let written = if is_grid { read_grid(&data[0], &data[1..], mark) } else { read_list(header, units, data, mark) };
+    written?.into_table(max_step, device_steps)
 }

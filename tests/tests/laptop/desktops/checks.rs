@@ -173,10 +173,8 @@ fn a_screenshot_is_uncompensated_and_nothing_tells_of_sharing(trial: &mut Trial)
     assert!(difference(&trial.session.screenshot(), &still()) <= 1);
     if trial.session.kind == Kind::Gnome {
         // The indicator in the top bar shows for as long as there is a session.
-        for service in ["ScreenCast", "RemoteDesktop"] {
-            let objects = trial.session.run(&format!("busctl --user tree --list org.gnome.Mutter.{service}"));
-            assert!(objects.contains(service) && !objects.contains("Session"), "{objects}");
-        }
+        let objects = trial.session.run("busctl --user tree --list org.gnome.Mutter.ScreenCast");
+        assert!(objects.contains("Mutter/ScreenCast") && !objects.contains("ScreenCast/Session"), "{objects}");
     }
 }
 

@@ -6,7 +6,7 @@ use super::{Adaptive, Situation};
 use crate::{
     glance::Cut,
     light::{
-        Holds, Search, Shape, Summary, Target,
+        Change, Holds, Search, Shape, Summary, Target,
         hold::Hold,
         keep::Need,
         search::{MAX_SCALE, max_held_scale},
@@ -34,11 +34,43 @@ pub(super) struct Wanted {
 }
 
 impl Adaptive {
+    /// Whether to search though nothing presses. A summary and a search are the two costly jobs, so in a
+    /// run of frames each gets a frame of its own.
+    pub(super) fn searches_now(&mut self, at: &Situation, change: Change) -> bool {
+        if self.is_search_put_off {
+            return true;
+        }
+        if at.now < self.next_search {
+            return false;
+        }
+        let is_calm = !at.is_gliding && !at.is_fading && change.before.is_some();
+        if is_calm && at.is_moving() && !at.misses_frames {
+            self.is_search_put_off = true;
+            self.next_search = at.now + SEARCH_INTERVAL;
+        }
+        !self.is_search_put_off
+    }
+
+    /// Makes the search that was put off, if one was. The picture is no brighter than its summary.
+    pub(super) fn catch_up_search(&mut self, at: &Situation) {
+        if self.is_search_put_off
+            && self.audited.is_none()
+            && let Some(summary) = self.summary.take()
+        {
+            let next_search = self.next_search;
+            let lasting = self.lasting_hold(at);
+            self.aim(at, &summary, None, Wanted { steady: Vec::new(), lasting });
+            self.summary = Some(summary);
+            self.next_search = next_search;
+        }
+    }
+
     /// Searches for what the picture needs, and makes a target of that.
     pub(super) fn aim(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>, holds: Wanted) {
         let is_new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
         let mut needed = self.find_need(at, summary, is_new_scene, holds);
         self.next_search = at.now + SEARCH_INTERVAL;
+        self.is_search_put_off = false;
         if at.is_moving() {
             self.lasting.note_need(at.now, &needed.seen(needed.share.powf(self.gamma.recip())));
         }

@@ -72,6 +72,8 @@ pub(super) struct Adaptive {
     pub audit_due: Option<Duration>,
     audit_not_before: Duration,
     next_search: Duration,
+    /// The last summary was made for a search, which has been left to the next frame.
+    is_search_put_off: bool,
     kept: Kept,
     lasting: Lasting,
     fade: Fade,
@@ -99,6 +101,7 @@ impl Adaptive {
             audit_due: None,
             audit_not_before: Duration::ZERO,
             next_search: Duration::ZERO,
+            is_search_put_off: false,
             kept: Kept::default(),
             lasting: Lasting::new(gamma),
             fade: Fade::default(),
@@ -144,6 +147,7 @@ impl Adaptive {
             self.audited = None;
         }
         if !is_lone_cut && self.can_pass_over(at, glance) {
+            self.catch_up_search(at);
             return None;
         }
         let summary = Summary::of_glance(glance);
@@ -222,7 +226,8 @@ impl Adaptive {
         if cut.is_none() && at.is_gliding && self.target_load(at, summary, at.allowance(at.reserve())) <= 1.0 {
             return None;
         }
-        if !self.pressed && cut.is_none() && at.now < self.next_search {
+        let is_routine = !self.pressed && cut.is_none();
+        if is_routine && !self.searches_now(at, change) {
             self.target.share = self.target.share.min(at.ramp.share());
             return None;
         }
