@@ -14,6 +14,8 @@ const MOTION_GAP: Duration = Duration::from_millis(600);
 /// While the light suits any picture, a copy serves only to tell when motion has ended. This is no
 /// round time, which a looping animation might have.
 const LOOK_AWAY: Duration = Duration::from_millis(1930);
+/// A copy that has been asked for comes with the next frame, which a film has within this time.
+const NEXT_FRAME: Duration = Duration::from_millis(50);
 const AFTER_FAILURE: Duration = Duration::from_secs(2);
 /// wlroots 0.15 draws a black frame for a new mode, which must not be taken for content.
 const AFTER_NEW_MODE: Duration = Duration::from_millis(300);
@@ -116,6 +118,14 @@ impl CopyTimer {
             return false;
         }
         self.changed_at.replace(now).is_some_and(|at| now < at + 2 * interval)
+    }
+
+    /// From the last copy until the next has come, if the screen keeps changing.
+    pub fn next_look(&self) -> Duration {
+        match (self.state, self.copied_at) {
+            (State::Resting { until }, Some(copied_at)) => until.saturating_sub(copied_at) + NEXT_FRAME,
+            _ => Duration::ZERO,
+        }
     }
 
     /// This share of the last copy's pixels was new.

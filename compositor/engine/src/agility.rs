@@ -26,6 +26,9 @@ pub struct Agility {
     /// Such a host would rather take no samples at all. The engine then heads for a light and a curve that suit any
     /// picture, unless that would move a colour that stays on screen. See [`crate::Engine::suits_any_picture`].
     pub would_look_away: bool,
+    /// How long the host may take to tell whether the picture that it has just seen has stayed. The check of every
+    /// pixel after a cut waits for that, since it would be wasted on the first frame of a film.
+    pub next_look: Duration,
     /// Whether a higher refresh rate, for the length of a climb, makes the climb quicker.
     pub gains_by_rate: bool,
 }
@@ -41,6 +44,7 @@ impl Default for Agility {
             max_climb: f32::INFINITY,
             misses_frames: false,
             would_look_away: false,
+            next_look: Duration::ZERO,
             gains_by_rate: false,
         }
     }

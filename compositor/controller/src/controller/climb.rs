@@ -67,6 +67,7 @@ impl Controller {
         let mut agility = timing.agility(hz, if gains_by_rate { panel.home_hz } else { hz });
         agility.misses_frames = spares_copies;
         agility.would_look_away = self.would_look_away();
+        agility.next_look = self.copies.next_look();
         agility.gains_by_rate = gains_by_rate;
         if self.writes_first() {
             agility.max_move = agility.max_move.min(MAX_FLASH);

@@ -43,6 +43,20 @@ fn a_film_costs_few_frames_keeps_the_top_rate_and_is_dimmed_again_at_rest() {
 }
 
 #[test]
+fn the_first_frame_of_a_film_is_not_audited_and_a_new_still_is() {
+    let mut sim = Sim::dimmed(costly(Machine::default()), grey(40));
+    let audits = sim.work.audits;
+    play(&mut sim, 96);
+    assert_eq!(sim.work.audits, audits);
+
+    sim.settle();
+    let audits = sim.work.audits;
+    sim.show(grey(40));
+    sim.pass(ms(400));
+    assert_eq!(sim.work.audits, audits + 1);
+}
+
+#[test]
 fn whatever_comes_while_it_looks_away_is_inside_the_budget_at_once() {
     let mut random = fastrand::Rng::with_seed(7);
     for machine in [Machine::default(), Machine::intel(), Machine::amd(), Machine::amd_new(), Machine::unknown()] {

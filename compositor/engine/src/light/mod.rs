@@ -198,6 +198,7 @@ impl Light {
             is_fading: false,
             is_gliding: self.glide.is_some(),
             misses_frames: at.agility.misses_frames,
+            next_look: at.agility.next_look,
             floor: if at.agility.misses_frames { self.lifted_floor.unwrap_or(self.climb_floor) } else { 0.0 },
             follows_cut: self.follows_cut(at.now),
         };

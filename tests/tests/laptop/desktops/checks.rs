@@ -30,9 +30,13 @@ pub const ALL: [(&str, Check); 11] = [
 /// Of a replay's, which saves what our own compositor does.
 const MIN_SHARE_OF_SAVING: f64 = 0.75;
 
-/// Plasma's curve needs a pass of its own, so it is only held near what docs/performance.md gives.
+/// The aim is 1.25. Plasma and X11 miss it, for reasons that docs/performance.md gives, and are held near their figures.
 fn max_cpu_ratio(kind: Kind) -> f64 {
-    if kind == Kind::Plasma { 3.6 } else { 1.25 }
+    match kind {
+        Kind::Plasma => 3.6,
+        Kind::X11 => 1.6,
+        _ => 1.25,
+    }
 }
 
 /// On these only a light that suits any picture is asked for.

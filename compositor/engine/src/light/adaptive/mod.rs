@@ -130,7 +130,7 @@ impl Adaptive {
             self.scene_start = Some(glance.clone());
             // After a lone cut the verdict may still come in time to ride on it.
             let rest = if is_lone_cut && !at.is_moving() {
-                Duration::ZERO
+                at.next_look
             } else if at.misses_frames {
                 SPARSE_REST
             } else {

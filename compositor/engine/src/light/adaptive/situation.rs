@@ -31,6 +31,8 @@ pub(in crate::light) struct Situation<'a> {
     pub is_gliding: bool,
     /// See [`crate::Agility::misses_frames`].
     pub misses_frames: bool,
+    /// See [`crate::Agility::next_look`].
+    pub next_look: Duration,
     /// The least share that such a host may have, and otherwise 0.
     pub floor: f32,
     /// A cut now would be one of a run, as each frame of a scrolling page is.
