@@ -290,3 +290,40 @@ fn a_client_lifts_its_light_for_a_film_so_that_few_copies_will_do_and_lets_it_fa
     sim.settle();
     assert!(sim.panel().step < film_step);
 }
+
+fn text_page(paper: u8, ink: u8, top: u32) -> Picture {
+    let is_ink = |x: u32, row: u32| (4..15).contains(&row) && (x.is_multiple_of(8) || row % 5 == 4 && x / 8 % 3 != 0);
+    Picture::from_fn(SIZE.0, SIZE.1, |x, y| [if is_ink(x, (y + top) % 18) { ink } else { paper }; 3])
+}
+
+fn scroll(sim: &mut Sim, paper: u8, ink: u8, frames: u32) {
+    for frame in 1..=frames {
+        sim.show(text_page(paper, ink, 8 * frame));
+        sim.pass(Duration::from_secs(1) / 60);
+    }
+}
+
+#[test]
+fn a_dark_window_that_follows_a_white_scroll_at_once_is_dimmed_in_full() {
+    let usual = Sim::dimmed(Machine::joint(), text_page(24, 200, 0)).panel().step;
+    let mut sim = Sim::dimmed(Machine::joint(), text_page(255, 20, 0));
+    scroll(&mut sim, 255, 20, 60);
+    sim.show(text_page(24, 200, 0));
+    sim.settle();
+    assert!(sim.panel().step <= usual + usual / 10, "{} against {usual}", sim.panel().step);
+}
+
+#[test]
+fn a_dark_scroll_that_begins_during_a_fall_has_one_commit_a_frame_and_never_the_shader() {
+    let mut sim = Sim::dimmed(Machine::joint(), text_page(255, 20, 0));
+    scroll(&mut sim, 255, 20, 30);
+    sim.show(text_page(24, 200, 0));
+    sim.pass(ms(1200));
+    scroll(&mut sim, 24, 200, 30);
+    let scrolling = sim.panel().step;
+    sim.mark();
+    scroll(&mut sim, 24, 200, 120);
+    assert!(sim.count(Event::Frame) <= 122 && sim.shader().is_identity(), "{}", sim.count(Event::Frame));
+    sim.settle();
+    assert!(sim.panel().step < scrolling * 9 / 10, "{} after {scrolling}", sim.panel().step);
+}

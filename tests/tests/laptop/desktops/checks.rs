@@ -2,7 +2,7 @@
 
 use halflight_engine::{Level, Picture, Quality};
 use halflight_tests::{
-    devices::KeyCode,
+    devices::{Device, KeyCode},
     laptop::{self, record, settle, shell, size, watch},
     pictures::{self, difference, photo, photo_pixel},
     process::{Process, Signal},
@@ -320,10 +320,11 @@ fn the_toggle_or_the_applet_picks_the_level(trial: &mut Trial) {
             trial.dim(&still());
             let line = "QT_QPA_PLATFORM=wayland QT_QUICK_BACKEND=software exec plasmawindowed org.halflight.applet 2> applet.log";
             let _applet = Process::start(&mut trial.session.kind.command(line));
+            let mut touchscreen = Device::touchscreen();
             sleep(15.0);
             look();
-            let next: &[KeyCode] = &[KeyCode::KEY_TAB];
-            trial.press_slowly(&[next, next, &[KeyCode::KEY_SPACE]]);
+            // The window fills the panel, with the tall title bar of a touchscreen. This is its second choice.
+            touchscreen.tap(160, 700);
             trial.wait_pinned("faithful");
             trial.session.run("halflightctl level auto");
             assert_eq!(trial.session.run("grep main.qml applet.log || true"), "");

@@ -101,7 +101,10 @@ impl Adaptive {
         let wanted = Target { share: wanted.share.max(floor), whole, ..wanted };
         let moves_are_costly = whole || at.misses_frames;
         let is_at_rest = moves_are_costly && !is_cut && !self.pressed && self.target.share.max(floor) >= share;
-        let dead_band = if is_at_rest && at.is_moving() {
+        let dead_band = if whole && is_cut && at.follows_cut {
+            // Each frame of such a scroll would pass from the table to the shader and back, so the fall waits for its end.
+            1.0
+        } else if is_at_rest && at.is_moving() {
             COSTLY_DEAD_BAND
         } else if at.content.video {
             STEADY_DEAD_BAND

@@ -34,6 +34,8 @@ const OUTRUN_LEAD: f32 = 1.6;
 const WHITE_MARGIN: f32 = 1.015;
 /// A still screen whose mean moves by this many codes at once shows another window.
 const OTHER_WINDOW_CODES: f32 = 20.0;
+/// A flat colour from this code up, on half of the screen, is a page.
+const PAGE_CODE: usize = 200;
 /// Under this, one code is over 2% of the light.
 const DARK_CODE: usize = 110;
 /// A new scene is audited after resting this long.
@@ -67,6 +69,8 @@ pub(super) struct Adaptive {
     /// The glance with which the scene began.
     scene_start: Option<Glance>,
     summary: Option<Summary>,
+    /// The glance with which this scene began was passed over.
+    is_summary_of_old_scene: bool,
     tails: Option<Tails>,
     audited: Option<Audited>,
     pub audit_due: Option<Duration>,
@@ -86,6 +90,13 @@ pub(super) struct Miss {
     pub lasting_code: Option<usize>,
 }
 
+/// In motion a new picture may be only a film's cut, unless a bright page has gone with it.
+fn shows_another_window(at: &Situation, before: &Summary, after: &Summary) -> bool {
+    let paper = before.top_code(0.5) as usize;
+    let page_has_gone = paper >= PAGE_CODE && before.is_flat(paper, true) && !after.is_flat(paper, true);
+    (after.mean_code() - before.mean_code()).abs() >= OTHER_WINDOW_CODES && (page_has_gone || !at.is_moving())
+}
+
 impl Adaptive {
     pub fn new(gamma: f32) -> Self {
         Self {
@@ -96,6 +107,7 @@ impl Adaptive {
             scene: 0,
             scene_start: None,
             summary: None,
+            is_summary_of_old_scene: false,
             tails: None,
             audited: None,
             audit_due: None,
@@ -147,21 +159,28 @@ impl Adaptive {
             self.audited = None;
         }
         if !is_lone_cut && self.can_pass_over(at, glance) {
+            self.is_summary_of_old_scene |= new_scene;
             self.catch_up_search(at);
             return None;
         }
-        let summary = Summary::of_glance(glance);
-        self.tails = Some(Tails::of(&summary));
-        let moved = self.summary.as_ref().map_or(0.0, |before| (summary.mean_code() - before.mean_code()).abs());
-        if moved >= OTHER_WINDOW_CODES && !at.is_moving() {
-            self.lasting.forget();
-        }
-        self.lasting.observe(at.now, &summary);
+        let summary = self.summarise(at, glance);
         let foretold = self.fade.foretell(at.now, glance, &summary).map(|glance| Summary::of_glance(&glance));
         let at = &Situation { is_fading: foretold.is_some(), ..*at };
         let miss = self.estimate(at, glance, foretold.as_ref().unwrap_or(&summary), change);
         self.summary = Some(summary);
         miss
+    }
+
+    /// Also takes note of the bright end of the histogram, and of the flat colours.
+    fn summarise(&mut self, at: &Situation, glance: &Glance) -> Summary {
+        let summary = Summary::of_glance(glance);
+        self.is_summary_of_old_scene = false;
+        self.tails = Some(Tails::of(&summary));
+        if self.summary.as_ref().is_some_and(|before| shows_another_window(at, before, &summary)) {
+            self.lasting.forget();
+        }
+        self.lasting.observe(at.now, &summary);
+        summary
     }
 
     /// Whether the last summary will do for this glance.
@@ -261,6 +280,12 @@ impl Adaptive {
     pub fn take_audit(&mut self, at: &Situation) -> Option<Audit> {
         self.audit_due.take_if(|due| *due <= at.now)?;
         self.audit_not_before = at.now + AUDIT_SPACING;
+        // The audit must not hold the colours of a picture that has gone.
+        if self.is_summary_of_old_scene
+            && let Some(glance) = self.scene_start.clone()
+        {
+            self.summary = Some(self.summarise(at, &glance));
+        }
         Some(Audit {
             scene: self.scene,
             budget: *at.budget,

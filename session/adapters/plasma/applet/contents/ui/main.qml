@@ -15,9 +15,19 @@ PlasmoidItem {
     property string summary: ""
     property string pinnedLevel: ""
 
-    function call(member: string, parameters: var): var {
+    // `signature` is that of the parameters together. `done` gets the reply.
+    function call(member: string, signature: string, parameters: var, done: var) {
         const service = "org.halflight.Session1";
-        return DBus.SessionBus.asyncCall({service, path: "/org/halflight/Session1", iface: service, member, arguments: parameters});
+        const message = {service, path: "/org/halflight/Session1", iface: service, member, signature, arguments: parameters};
+        const reply = DBus.SessionBus.asyncCall(message);
+        reply.finished.connect(() => {
+            if (reply.isError) {
+                summary = "Halflight is not running.";
+            } else {
+                done(reply);
+            }
+            reply.destroy();
+        });
     }
 
     function show(json: string) {
@@ -29,15 +39,7 @@ PlasmoidItem {
     }
 
     function refresh() {
-        const reply = call("GetState", []);
-        reply.finished.connect(() => {
-            if (reply.isError) {
-                summary = "Halflight is not running.";
-            } else {
-                show(String(reply.value));
-            }
-            reply.destroy();
-        });
+        call("GetState", "", [], reply => show(String(reply.value)));
     }
 
     fullRepresentation: ColumnLayout {
@@ -77,7 +79,7 @@ PlasmoidItem {
                 checked: root.pinnedLevel === modelData.level
                 onClicked: {
                     root.pinnedLevel = modelData.level;
-                    root.call("SetLevel", [modelData.level]);
+                    root.call("SetLevel", "(s)", [modelData.level], root.refresh);
                 }
             }
         }
