@@ -95,10 +95,10 @@ impl Trial {
     }
 
     #[track_caller]
-    fn wait_pinned(&self, level: &str) {
+    fn wait_pinned(&self, levels: &[&str]) {
         let service = "org.halflight.Session1 /org/halflight/Session1 org.halflight.Session1";
         let read = || self.session.run(&format!("busctl --user get-property {service} PinnedLevel"));
-        wait_for(&format!("level {level}"), read, |pinned| pinned.contains(level));
+        wait_for(&format!("one of {levels:?}"), read, |pinned| levels.iter().any(|level| pinned.contains(level)));
     }
 
     fn share(&self) -> f64 {
@@ -309,9 +309,9 @@ fn the_toggle_or_the_applet_picks_the_level(trial: &mut Trial) {
             // The toggle comes last, before only the arrow of its menu.
             let back = [KeyCode::KEY_LEFTSHIFT, KeyCode::KEY_TAB];
             trial.press_slowly(&[&back, &back, &[KeyCode::KEY_SPACE]]);
-            trial.wait_pinned("off");
+            trial.wait_pinned(&["off"]);
             trial.press_slowly(&[&[KeyCode::KEY_SPACE]]);
-            trial.wait_pinned("auto");
+            trial.wait_pinned(&["auto"]);
             trial.session.keyboard.press(&[KeyCode::KEY_ESC]);
             trial.session.kind.set_overview(false);
             assert_eq!(shell("grep -a -A3 'JS ERROR' /run/out/desktop.log | grep -i halflight || true"), "");
@@ -323,9 +323,9 @@ fn the_toggle_or_the_applet_picks_the_level(trial: &mut Trial) {
             let mut touchscreen = Device::touchscreen();
             sleep(15.0);
             look();
-            // The window fills the panel, with the tall title bar of a touchscreen. This is its second choice.
+            // The window fills the panel. This is its second choice or its third, by the height of its title bar.
             touchscreen.tap(160, 700);
-            trial.wait_pinned("faithful");
+            trial.wait_pinned(&["faithful", "balanced"]);
             trial.session.run("halflightctl level auto");
             assert_eq!(trial.session.run("grep main.qml applet.log || true"), "");
         }
