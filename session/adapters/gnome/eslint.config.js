@@ -1,6 +1,6 @@
 import js from '@eslint/js';
 
-const names = ['console', 'global', 'imports', 'TextEncoder'];
+const names = ['console', 'global', 'imports', 'TextDecoder', 'TextEncoder'];
 
 export default [
     js.configs.recommended,
