@@ -57,7 +57,7 @@ pub fn is_ink(x: u32, y: u32) -> bool {
     let row = y % 18;
     let stroke = |which| hash(which, letter, line) < 0.5;
     let in_word = hash(9, letter, line) < 0.8 && column < 6 && (4..15).contains(&row);
-    in_word && (column % 5 == 0 && stroke(column) || (row - 4) % 5 == 0 && stroke(row + 10))
+    in_word && (column.is_multiple_of(5) && stroke(column) || (row - 4).is_multiple_of(5) && stroke(row + 10))
 }
 
 pub fn page((width, height): (u32, u32), paper: Rgb, ink: Rgb) -> Picture {

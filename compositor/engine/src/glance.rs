@@ -141,9 +141,9 @@ impl Glance {
             let (up, down) = bytes.fold((0, 0), |(up, down), ((new, old), mask)| {
                 (up + i32::from(new.saturating_sub(*old) & mask), down + i32::from(old.saturating_sub(*new) & mask))
             });
-            change = change + up + down;
+            change += up + down;
             rise = rise + up - down;
-            codes = codes + 3 * width.div_ceil(skip);
+            codes += 3 * width.div_ceil(skip);
         }
         let change = change as f32 / codes as f32;
         let rise = rise as f32 / codes as f32;

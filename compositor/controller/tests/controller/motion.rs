@@ -292,7 +292,9 @@ fn a_client_lifts_its_light_for_a_film_so_that_few_copies_will_do_and_lets_it_fa
 }
 
 fn text_page(paper: u8, ink: u8, top: u32) -> Picture {
-    let is_ink = |x: u32, row: u32| (4..15).contains(&row) && (x.is_multiple_of(8) || row % 5 == 4 && x / 8 % 3 != 0);
+    let is_ink = |x: u32, row: u32| {
+        (4..15).contains(&row) && (x.is_multiple_of(8) || row % 5 == 4 && !(x / 8).is_multiple_of(3))
+    };
     Picture::from_fn(SIZE.0, SIZE.1, |x, y| [if is_ink(x, (y + top) % 18) { ink } else { paper }; 3])
 }
 

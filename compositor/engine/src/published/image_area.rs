@@ -75,7 +75,7 @@ impl Monitor {
         let rows = (0..due).map(|offset| first.wrapping_add(offset));
         self.awaited = rows.clone().map(|row| row % PARTITIONS).collect();
         self.rows = self.rows.wrapping_add(due);
-        self.rows_left = self.rows_left - due;
+        self.rows_left -= due;
         self.next_row = now + ROW_INTERVAL;
         let block = |row: u32, column| Rect {
             x: place(column, row, width),

@@ -85,7 +85,7 @@ pub(super) fn solve(needs: &[u8], least: u8) -> Vec<u8> {
             let length = programme.best_run(t, level, rows.iter().rev()).1.max(1);
             levels[t - length..t].fill(level);
             rows.truncate(rows.len() + 1 - length);
-            t = t - length;
+            t -= length;
             after = Some(level);
         }
     }

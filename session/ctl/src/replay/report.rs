@@ -72,7 +72,7 @@ impl Report {
                 first
             };
             self.points = self.points.as_chunks().0.iter().map(pool).collect();
-            self.pooling = self.pooling + 1;
+            self.pooling += 1;
         }
 
         let exhibit = || Some(Exhibit { source: source.clone(), outcome: outcome.clone(), gamma });
