@@ -138,8 +138,10 @@ impl Glance {
         let mut rise = 0;
         for (new, old) in self.samples.rows().zip(before.samples.rows()).step_by(skip) {
             let bytes = new.as_flattened().iter().zip(old.as_flattened()).zip(mask.as_flattened());
-            let (up, down) = bytes.fold((0, 0), |(up, down), ((new, old), mask)| {
-                (up + i32::from(new.saturating_sub(*old) & mask), down + i32::from(old.saturating_sub(*new) & mask))
+            let (up, down) = bytes.fold((0i32, 0i32), |(up, down), ((new, old), mask)| {
+                let brighter = new.saturating_sub(*old) & mask;
+                let darker = old.saturating_sub(*new) & mask;
+                (up.wrapping_add(brighter.into()), down.wrapping_add(darker.into()))
             });
             change += up + down;
             rise = rise + up - down;
