@@ -128,7 +128,7 @@ fn next_step(ramp: &Ramp, wanted: u32, distance: f32, max_move: f32) -> u32 {
 
 impl Ramp {
     /// The logarithm of the factor by which `step` changes the backlight.
-    fn distance_to(&self, step: u32) -> f32 {
+    pub(super) fn distance_to(&self, step: u32) -> f32 {
         (self.device.share_at(step).max(1e-6) / self.share().max(1e-6)).ln()
     }
 

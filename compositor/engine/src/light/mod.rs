@@ -201,6 +201,7 @@ impl Light {
             next_look: at.agility.next_look,
             floor: if at.agility.misses_frames { self.lifted_floor.unwrap_or(self.climb_floor) } else { 0.0 },
             follows_cut: self.follows_cut(at.now),
+            seeks_safety: self.seeks_safety(),
         };
         Some(act(&mut self.policy, &situation))
     }
@@ -232,6 +233,7 @@ impl Light {
         if self.suits_any_picture() {
             return;
         }
+        self.seek_safety(at);
         let miss = self.with_policy(at, |policy, at| policy.observe(at, glance, change)).flatten();
         if let Some(cut) = change.cut {
             self.handle_cut(at, cut);
@@ -241,7 +243,6 @@ impl Light {
             // Another program has put back a dimmed value, for which there was no curve. Its jump hides ours.
             self.handle_cut(at, Cut::Rise);
         }
-        self.seek_safety(at);
     }
 
     /// Returns whether a small change may go unsampled: an audit will see what it leaves behind.

@@ -61,7 +61,7 @@ impl Light {
             nearest(at, for_white, policy.lasting_hold(at).as_ref(), top_code)
         });
         let Some((target, change)) = found.flatten() else { return };
-        let rise = (target.share / self.share().max(1e-6)).ln();
+        let rise = self.ramp.distance_to(self.ramp.device.step_for(target.share));
         self.safe_target = Some(target);
         // A glide that is under way has a cut to hide it, or a miss to end.
         if self.glide.is_none() {

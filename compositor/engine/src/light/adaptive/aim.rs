@@ -22,7 +22,7 @@ const COSTLY_DEAD_BAND: f32 = 0.06;
 const SAME_SHAPE_COST: f32 = 1.045;
 /// The time between searches while nothing presses. Until the next, a picture that is no brighter than the
 /// last that was summarised is passed over.
-const SEARCH_INTERVAL: Duration = Duration::from_millis(160);
+pub(super) const SEARCH_INTERVAL: Duration = Duration::from_millis(160);
 /// The same while the light may go no lower, whatever a search finds.
 const FLOORED_SEARCH_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -57,11 +57,9 @@ impl Adaptive {
             && self.audited.is_none()
             && let Some(summary) = self.summary.take()
         {
-            let next_search = self.next_search;
             let lasting = self.lasting_hold(at);
             self.aim(at, &summary, None, Wanted { steady: Vec::new(), lasting });
             self.summary = Some(summary);
-            self.next_search = next_search;
         }
     }
 
@@ -69,7 +67,6 @@ impl Adaptive {
     pub(super) fn aim(&mut self, at: &Situation, summary: &Summary, cut: Option<Cut>, holds: Wanted) {
         let is_new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
         let mut needed = self.find_need(at, summary, is_new_scene, holds);
-        self.next_search = at.now + SEARCH_INTERVAL;
         self.is_search_put_off = false;
         if at.is_moving() {
             self.lasting.note_need(at.now, &needed.seen(needed.share.powf(self.gamma.recip())));
@@ -101,17 +98,17 @@ impl Adaptive {
         let wanted = Target { share: wanted.share.max(floor), whole, ..wanted };
         let moves_are_costly = whole || at.misses_frames;
         let is_at_rest = moves_are_costly && !is_cut && !self.pressed && self.target.share.max(floor) >= share;
-        let dead_band = if whole && is_cut && at.follows_cut {
-            // Each frame of such a scroll would pass from the table to the shader and back, so the fall waits for its end.
-            1.0
-        } else if is_at_rest && at.is_moving() {
+        // Each frame of such a scroll would pass from the table to the shader and back, so a fall waits for its end.
+        let is_dark_scroll = whole && is_cut && at.follows_cut;
+        let dead_band = if is_at_rest && at.is_moving() {
             COSTLY_DEAD_BAND
         } else if at.content.video {
             STEADY_DEAD_BAND
         } else {
             DEAD_BAND
         };
-        self.target = if wanted.share > share || wanted.share < share * (1.0 - dead_band) {
+        let is_worth_a_fall = !is_dark_scroll && wanted.share < share * (1.0 - dead_band);
+        self.target = if wanted.share > share || is_worth_a_fall {
             wanted
         } else if is_at_rest && !awaits_overlay {
             // Another curve would save nothing, and the whole screen would be drawn for each step toward it.

@@ -8,7 +8,7 @@ mod situation;
 
 use std::time::Duration;
 
-use aim::Wanted;
+use aim::{SEARCH_INTERVAL, Wanted};
 pub(crate) use situation::FULL_MOTION;
 pub(super) use situation::Situation;
 
@@ -185,8 +185,9 @@ impl Adaptive {
 
     /// Whether the last summary will do for this glance.
     fn can_pass_over(&self, at: &Situation, glance: &Glance) -> bool {
-        let is_calm = !self.pressed && !at.is_gliding && !self.fade.is_under_way();
-        is_calm && at.now < self.next_search && self.tails.as_ref().is_some_and(|tails| tails.cover(&glance.samples))
+        let is_calm = !self.pressed && !self.fade.is_under_way();
+        let needs_no_search = at.seeks_safety || !at.is_gliding && at.now < self.next_search;
+        is_calm && needs_no_search && self.tails.as_ref().is_some_and(|tails| tails.cover(&glance.samples))
     }
 
     /// Whether a move of the light from `at.ramp` to `moved` would press the picture, or press it more.
@@ -256,20 +257,25 @@ impl Adaptive {
         let is_missed = before.is_some()
             && self.pressed
             && self.load_of(at, summary, at.ramp, at.reserve() * MISSED_RESERVE, 1.0) > 1.0;
-        let seen = at.ramp.seen();
         let top_codes = match before {
             Some(before) if is_missed || at.is_climbing => steady::top_codes(before, glance, self.gamma),
             _ => None,
         };
+        let miss = is_missed.then_some(Miss { lasting_code: top_codes.map(|[by_light, _]| by_light) });
+        if at.seeks_safety {
+            return miss;
+        }
+        let seen = at.ramp.seen();
         let steady = top_codes.into_iter().flatten().map(|code| steady::hold(code, &seen, self.gamma)).collect();
         let last_aim = self.target.share;
+        self.next_search = at.now + SEARCH_INTERVAL;
         self.aim(at, summary, cut, Wanted { steady, lasting });
         if is_missed && at.is_climbing && self.target.share > last_aim * OUTRUN {
             // The picture has outrun the climb, and may go on to anything up to white.
             let for_white = (at.budget.highlights * WHITE_MARGIN).min(self.target.share * OUTRUN_LEAD);
             self.target.share = self.target.share.max(for_white);
         }
-        is_missed.then_some(Miss { lasting_code: top_codes.map(|[by_light, _]| by_light) })
+        miss
     }
 
     fn target_load(&self, at: &Situation, summary: &Summary, allowance: Allowance) -> f32 {

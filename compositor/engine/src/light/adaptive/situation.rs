@@ -29,6 +29,8 @@ pub(in crate::light) struct Situation<'a> {
     pub compensates: bool,
     /// The light is on its quick way to the target.
     pub is_gliding: bool,
+    /// No cut hides that.
+    pub is_climbing: bool,
     /// See [`crate::Agility::misses_frames`].
     pub misses_frames: bool,
     /// See [`crate::Agility::next_look`].
@@ -37,8 +39,8 @@ pub(in crate::light) struct Situation<'a> {
     pub floor: f32,
     /// A cut now would be one of a run, as each frame of a scrolling page is.
     pub follows_cut: bool,
-    /// No cut hides that.
-    pub is_climbing: bool,
+    /// The light has a target that suits any picture, so the policy's own would go unused.
+    pub seeks_safety: bool,
     /// The picture that is judged is one that a fade has yet to bring.
     pub is_fading: bool,
 }
