@@ -23,6 +23,8 @@ use crate::{
 
 /// Watchers hear of changes no more often than this.
 const PUBLISH_INTERVAL: Duration = Duration::from_millis(200);
+/// A change rate runs down within this time, with no event to say so.
+const RUN_DOWN: Duration = Duration::from_secs(1);
 
 /// What an answer waits for.
 #[derive(Clone, Copy, PartialEq)]
@@ -59,6 +61,8 @@ pub(super) struct Remote {
     local_watcher: Option<Box<dyn Fn(Status)>>,
     status_is_stale: bool,
     next_publish: Duration,
+    /// By when the change rate that watchers last heard of has run down.
+    run_down_at: Option<Duration>,
 }
 
 impl Remote {
@@ -75,6 +79,7 @@ impl Remote {
             local_watcher: None,
             status_is_stale: false,
             next_publish: Duration::ZERO,
+            run_down_at: None,
         })
     }
 
@@ -98,7 +103,7 @@ impl Remote {
     }
 
     pub fn deadline(&self) -> Option<Duration> {
-        self.status_is_stale.then_some(self.next_publish)
+        if self.status_is_stale { Some(self.next_publish) } else { self.run_down_at }
     }
 
     pub fn with_lent_hints(&self, window: &Window) -> Surface {
@@ -283,9 +288,9 @@ impl Host {
 
     fn publish(&mut self) {
         let status = self.status();
-        // A change rate runs down with no event to say so.
         let is_changing = status.outputs.iter().any(|output| output.change_rate > 0.0);
-        self.remote.status_is_stale = is_changing && self.remote.has_watchers();
+        self.remote.status_is_stale = false;
+        self.remote.run_down_at = (is_changing && self.remote.has_watchers()).then(|| now() + RUN_DOWN);
         self.remote.next_publish = now() + PUBLISH_INTERVAL;
         if self.remote.control.publish(status.clone())
             && let Some(hear) = &self.remote.local_watcher
