@@ -7,8 +7,6 @@ use rustix::fs::{MemfdFlags, memfd_create};
 
 /// The longest side of a screen, in pixels.
 pub const MAX_SIDE: u32 = 16_384;
-/// The side of the squares of the screen whose samples lie together in a glance.
-const TILE: u32 = 16;
 /// Rows are read and compared so many at a time, which stays in the processor's cache.
 const BAND_ROWS: usize = 32;
 
@@ -27,6 +25,36 @@ impl Shape {
         self.stride * self.size.1 as usize
     }
 
+    fn layout(&self) -> GlanceLayout {
+        GlanceLayout::new(self.size.0, self.size.1)
+    }
+
+    /// Where a pixel's bytes begin.
+    fn offset(&self, x: u32, y: u32) -> usize {
+        let row = if self.is_upside_down { self.size.1 - 1 - y } else { y };
+        row as usize * self.stride + 4 * x as usize
+    }
+
+    /// That of each pixel of a glance.
+    fn sample_offsets(&self) -> Arc<[usize]> {
+        let layout = self.layout();
+        let (width, height) = layout.size();
+        let sources = (0..height).flat_map(|row| (0..width).map(move |column| layout.source(column, row)));
+        sources.map(|(x, y)| self.offset(x, y)).collect()
+    }
+
+    /// The bytes of some rows, as they lie in memory.
+    fn span(&self, rows: Range<u32>) -> Range<usize> {
+        let offset_of = |row: u32| row.min(self.size.1) as usize * self.stride;
+        offset_of(rows.start)..offset_of(rows.end)
+    }
+
+    fn pixel_at(&self, bytes: &[u8], offset: usize) -> Rgb {
+        let [red, green, blue] = self.shifts;
+        let word = u32::from_le_bytes(bytes[offset..].first_chunk().copied().unwrap_or_default());
+        [(word >> red) as u8, (word >> green) as u8, (word >> blue) as u8]
+    }
+
     /// Memory for a desktop to copy such a screen into.
     pub fn shared_memory(&self) -> io::Result<File> {
         let file = File::from(memfd_create("halflight-capture", MemfdFlags::CLOEXEC)?);
@@ -40,13 +68,14 @@ impl Shape {
 pub struct Mirror {
     shape: Shape,
     bytes: Arc<Vec<u8>>,
+    sample_offsets: Arc<[usize]>,
 }
 
 impl Mirror {
     pub fn read(shape: Shape, file: &File) -> io::Result<Self> {
         let mut bytes = vec![0; shape.length()];
         file.read_exact_at(&mut bytes, 0)?;
-        Ok(Self { shape, bytes: Arc::new(bytes) })
+        Ok(Self { shape, bytes: Arc::new(bytes), sample_offsets: shape.sample_offsets() })
     }
 
     pub fn shape(&self) -> Shape {
@@ -57,25 +86,19 @@ impl Mirror {
         self.shape.size
     }
 
-    fn row(&self, y: u32) -> &[[u8; 4]] {
-        let row = if self.shape.is_upside_down { self.shape.size.1 - 1 - y } else { y };
-        &self.bytes[row as usize * self.shape.stride..].as_chunks().0[..self.shape.size.0 as usize]
-    }
-
-    fn unpack(&self, word: [u8; 4]) -> Rgb {
-        let [red, green, blue] = self.shape.shifts;
-        let word = u32::from_le_bytes(word);
-        [(word >> red) as u8, (word >> green) as u8, (word >> blue) as u8]
-    }
-
     fn pixel(&self, x: u32, y: u32) -> Rgb {
-        self.unpack(self.row(y)[x as usize])
+        self.shape.pixel_at(&self.bytes, self.shape.offset(x, y))
     }
 
-    /// Reads some rows again, and counts the pixels that differ.
+    /// Reads some rows again.
+    pub fn reread(&mut self, file: &File, rows: Range<u32>) -> io::Result<()> {
+        let span = self.shape.span(rows);
+        file.read_exact_at(&mut Arc::make_mut(&mut self.bytes)[span.clone()], span.start as u64)
+    }
+
+    /// The same, and counts the pixels that differ.
     pub fn update(&mut self, file: &File, rows: Range<u32>) -> io::Result<u64> {
-        let offset_of = |row: u32| row.min(self.shape.size.1) as usize * self.shape.stride;
-        let span = offset_of(rows.start)..offset_of(rows.end);
+        let span = self.shape.span(rows);
         let mut band = vec![0; BAND_ROWS * self.shape.stride];
         let bands = Arc::make_mut(&mut self.bytes)[span.clone()].chunks_mut(band.len());
         let mut changed = 0;
@@ -105,31 +128,19 @@ impl Mirror {
         Picture::from_fn(self.size().0, self.size().1, |x, y| self.pixel(x, y))
     }
 
-    /// The pixels that make a glance, which come in runs along the rows of the screen.
-    fn sample_pixels(&self, layout: GlanceLayout) -> Vec<Rgb> {
-        let (width, height) = layout.size();
-        let stride = layout.stride() as usize;
-        let run = TILE / layout.stride();
-        let mut samples = Vec::with_capacity(width as usize * height as usize);
-        for row in 0..height {
-            for column in (0..width).step_by(run as usize) {
-                let (x, y) = layout.source(column, row);
-                let words = self.row(y);
-                let places = (0..run.min(width - column) as usize).map(|index| x as usize + index * stride);
-                samples.extend(places.map(|x| self.unpack(words[x.min(words.len() - 1)])));
-            }
-        }
-        samples
+    fn sample_pixels(&self) -> Vec<Rgb> {
+        let shape = self.shape;
+        let bytes = self.bytes.as_slice();
+        self.sample_offsets.iter().map(|&offset| shape.pixel_at(bytes, offset)).collect()
     }
 
     pub fn samples(&self) -> Option<Picture> {
-        let layout = GlanceLayout::new(self.size().0, self.size().1);
-        Picture::new(layout.size().0, layout.size().1, self.sample_pixels(layout))
+        let (width, height) = self.shape.layout().size();
+        Picture::new(width, height, self.sample_pixels())
     }
 
     pub fn glance(&self) -> Option<Glance> {
-        let layout = GlanceLayout::new(self.size().0, self.size().1);
-        Glance::from_samples(layout, self.sample_pixels(layout))
+        Glance::from_samples(self.shape.layout(), self.sample_pixels())
     }
 }
 

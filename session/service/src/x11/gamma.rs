@@ -57,12 +57,17 @@ fn value_at(entries: &[u16], place: f32) -> f32 {
 }
 
 /// `curve` and then `base`, at the size of `base`.
+fn composed_channel(curve: &[u16], base: &[u16]) -> Vec<u16> {
+    let entry = |index: usize| value_at(base, value_at(curve, index as f32 / (base.len() - 1) as f32) / 65535.0);
+    (0..base.len()).map(|index| entry(index).round() as u16).collect()
+}
+
+/// With no night light the channels are alike, and are worked out once.
 fn composed(curve: &Table, base: &Table) -> Table {
+    let red = composed_channel(&curve[0], &base[0]);
     std::array::from_fn(|channel| {
-        let curve = &curve[channel];
-        let base = &base[channel];
-        let entry = |index: usize| value_at(base, value_at(curve, index as f32 / (base.len() - 1) as f32) / 65535.0);
-        (0..base.len()).map(|index| entry(index).round() as u16).collect()
+        let is_like_red = curve[channel] == curve[0] && base[channel] == base[0];
+        if is_like_red { red.clone() } else { composed_channel(&curve[channel], &base[channel]) }
     })
 }
 

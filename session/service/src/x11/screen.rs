@@ -84,7 +84,7 @@ impl<'a> Screen<'a> {
         connection
             .shm_get_image(self.server.root, x, top, width, rows.len() as u16, !0, format, self.segment, offset)?
             .reply()?;
-        self.mirror.update(&self.file, rows)?;
+        self.mirror.reread(&self.file, rows)?;
         Ok(&self.mirror)
     }
 }
