@@ -30,13 +30,11 @@ pub const ALL: [(&str, Check); 11] = [
 /// Of a replay's, which saves what our own compositor does.
 const MIN_SHARE_OF_SAVING: f64 = 0.75;
 
-/// The aim is 1.25. Plasma and X11 miss it, for reasons that docs/performance.md gives, and are held near their figures.
+const FILM_SECONDS: f64 = 10.0;
+
+/// Plasma's curve needs a pass of its own, so it has no aim and is held near its figure.
 fn max_cpu_ratio(kind: Kind) -> f64 {
-    match kind {
-        Kind::Plasma => 3.6,
-        Kind::X11 => 1.6,
-        _ => 1.25,
-    }
+    if kind == Kind::Plasma { 3.6 } else { 1.25 }
 }
 
 /// On these only a light that suits any picture is asked for.
@@ -67,7 +65,7 @@ impl Trial {
     pub fn begin(kind: Kind) -> Self {
         let mut trial = Self { session: Session::log_in(kind), user_step: 0, user_light: 0.0, key_step: 0 };
         trial.session.show(&still());
-        if kind.has_adapter() {
+        if kind.has_keys() {
             // The first press may only move to the desktop's own grid.
             let before = trial.press(KeyCode::KEY_BRIGHTNESSDOWN);
             trial.key_step = before.abs_diff(trial.press(KeyCode::KEY_BRIGHTNESSUP));
@@ -202,7 +200,7 @@ fn a_cut_is_right_in_time_and_shows_no_flash(trial: &mut Trial) {
 }
 
 fn a_key_moves_the_brightness_by_the_desktops_own_step(trial: &mut Trial) {
-    if !trial.session.kind.has_adapter() {
+    if !trial.session.kind.has_keys() {
         return;
     }
     trial.dim(&still());
@@ -228,7 +226,9 @@ fn night_light_keeps_working(trial: &mut Trial) {
             ),
             format!("{color}-enabled false"),
         ),
-        Kind::X11 => ("xrandr --output eDP-1 --gamma 1:1:0.4".into(), "xrandr --output eDP-1 --gamma 1:1:1".into()),
+        kind if kind.is_x11() => {
+            ("xrandr --output eDP-1 --gamma 1:1:0.4".into(), "xrandr --output eDP-1 --gamma 1:1:1".into())
+        }
         _ => return,
     };
     trial.dim(&still());
@@ -273,7 +273,7 @@ fn film_costs_little(trial: &mut Trial) {
     let cost = |trial: &mut Trial| {
         trial.session.play(&frames, |wait| {
             let before = cpu_seconds(kind);
-            let trace = record("film", || wait(10.0));
+            let trace = record("film", || wait(FILM_SECONDS));
             let after = cpu_seconds(kind);
             ([0, 1].map(|part| after[part] - before[part]), trace)
         })
@@ -286,8 +286,9 @@ fn film_costs_little(trial: &mut Trial) {
     let saving = 1.0 - trace.mean(|moment| moment.backlight) / trial.user_light;
     let frames = [&trace, &alone_trace].map(|trace| trace.count("frame"));
     println!(
-        "film: {ratio:.2} times the CPU ({desktop:.2} + {ours:.2} s against {alone:.2}), saves {saving:.2}, frames {frames:?}"
+        "film: {ratio:.2} times the CPU ({desktop:.3} + {ours:.3} s against {alone:.3}), saves {saving:.2}, frames {frames:?}"
     );
+    assert!(alone * max_cpu_ratio(kind) < FILM_SECONDS, "the desktop is too busy for the ratio to mean anything");
     assert!(saving > min_saving_on_film(kind) && ratio <= max_cpu_ratio(kind));
 }
 
@@ -354,6 +355,10 @@ fn a_hang_leaves_all_as_it_was_and_the_keys_work(trial: &mut Trial) {
         sleep(0.5);
         trial.session.show(&still());
         trial.wait_as_it_was();
+        if !trial.session.kind.has_keys() {
+            service.signal(Signal::CONT);
+            return trial.dim(&still());
+        }
         let lowered = trial.press(KeyCode::KEY_BRIGHTNESSDOWN);
         service.signal(Signal::CONT);
         wait_for("dimming", laptop::step, |&step| step < lowered * 9 / 10);

@@ -13,7 +13,7 @@ use std::{
 use checks::Trial;
 use halflight_tests::{
     laptop::{self, is_guest, on_laptop, shell},
-    pictures, program, repository,
+    pictures, repository,
 };
 use session::Kind;
 
@@ -22,7 +22,7 @@ fn root(suite: &'static str) -> String {
     static READY: Mutex<BTreeMap<&str, String>> = Mutex::new(BTreeMap::new());
     let script = |name: &str, argument: &str| {
         let mut command = Command::new(repository().join("tests/desktops").join(name));
-        command.arg(argument).env("BUILT", program("halflightd").with_file_name("")).stderr(Stdio::inherit());
+        command.arg(argument).stderr(Stdio::inherit());
         let output = command.output().unwrap();
         assert!(output.status.success(), "{name} {argument}: {}", String::from_utf8_lossy(&output.stdout));
         String::from_utf8(output.stdout).unwrap().trim().to_owned()
@@ -70,7 +70,10 @@ desktops! {
     gnome_of_sid: Gnome in "sid",
     plasma_of_trixie: Plasma in "trixie",
     plasma_of_sid: Plasma in "sid",
-    xfce_of_trixie: X11 in "trixie",
+    xfce_of_trixie: Xfce in "trixie",
+    mate_of_trixie: Mate in "trixie",
+    cinnamon_of_trixie: Cinnamon in "trixie",
+    i3_of_trixie: I3 in "trixie",
     sway_of_sid: Sway in "sid",
     labwc_of_sid: Labwc in "sid",
     hyprland_of_sid: Hyprland in "sid",

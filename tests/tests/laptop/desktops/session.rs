@@ -20,7 +20,10 @@ const HOME: &str = "/home/tester";
 pub enum Kind {
     Gnome,
     Plasma,
-    X11,
+    Xfce,
+    Mate,
+    Cinnamon,
+    I3,
     Sway,
     Labwc,
     Hyprland,
@@ -32,26 +35,37 @@ impl Kind {
         match self {
             Self::Gnome => ("gnome", "GNOME", "WAYLAND_DISPLAY=wayland-0", "gnome-shell"),
             Self::Plasma => ("plasma", "KDE", "WAYLAND_DISPLAY=wayland-0", "kwin_wayland"),
-            Self::X11 => ("x11", "XFCE", "DISPLAY=:0", "Xorg|xfwm4"),
+            Self::Xfce => ("xfce", "XFCE", "DISPLAY=:0", "Xorg|xfwm4"),
+            Self::Mate => ("mate", "MATE", "DISPLAY=:0", "Xorg|marco"),
+            Self::Cinnamon => ("cinnamon", "X-Cinnamon", "DISPLAY=:0", "Xorg|cinnamon"),
+            Self::I3 => ("i3", "i3", "DISPLAY=:0", "Xorg|i3"),
             Self::Sway => ("sway", "sway", "WAYLAND_DISPLAY=wayland-1", "sway"),
             Self::Labwc => ("labwc", "labwc:wlroots", "WAYLAND_DISPLAY=wayland-0", "labwc"),
             Self::Hyprland => ("hyprland", "Hyprland", "WAYLAND_DISPLAY=wayland-1", "Hyprland"),
         }
     }
 
-    /// Plasma and Hyprland draw the screen twice for a frame, which in software takes too long at the larger size.
+    /// Some take too long to draw a frame in software at the larger size.
     pub fn panel_size(self) -> &'static str {
-        if matches!(self, Self::Plasma | Self::Hyprland) { "320x180" } else { "640x360" }
+        if matches!(self, Self::Plasma | Self::Cinnamon | Self::Hyprland) { "320x180" } else { "640x360" }
     }
 
-    /// The others have no adapter, and no brightness keys of their own.
+    pub fn is_x11(self) -> bool {
+        matches!(self, Self::Xfce | Self::Mate | Self::Cinnamon | Self::I3)
+    }
+
     pub fn has_adapter(self) -> bool {
-        matches!(self, Self::Gnome | Self::Plasma | Self::X11)
+        self.is_x11() || matches!(self, Self::Gnome | Self::Plasma)
+    }
+
+    /// Whether the desktop itself acts on the brightness keys.
+    pub fn has_keys(self) -> bool {
+        self.has_adapter() && self != Self::I3
     }
 
     fn variables(self) -> Vec<String> {
         let (_, name, display, _) = self.facts();
-        let kind = if self == Self::X11 { "x11" } else { "wayland" };
+        let kind = if self.is_x11() { "x11" } else { "wayland" };
         let graphics = ["LP_PERF=no_rast_linear", "MESA_LOADER_DRIVER_OVERRIDE=kms_swrast", display].map(String::from);
         [format!("XDG_CURRENT_DESKTOP={name}"), format!("XDG_SESSION_TYPE={kind}")]
             .into_iter()
@@ -125,7 +139,10 @@ impl Session {
         let is_ready = match kind {
             Kind::Gnome => "busctl --user status org.gnome.SettingsDaemon.MediaKeys",
             Kind::Plasma => "busctl --user status org.kde.ScreenBrightness",
-            Kind::X11 => "busctl --user status org.xfce.PowerManager",
+            Kind::Xfce => "busctl --user status org.xfce.PowerManager",
+            Kind::Mate => "busctl --user status org.mate.PowerManager",
+            Kind::Cinnamon => "pgrep -x csd-media-keys",
+            Kind::I3 => "i3-msg -t get_version",
             _ => "test -S $XDG_RUNTIME_DIR/$WAYLAND_DISPLAY",
         };
         wait_long("the desktop", || kind.try_run(is_ready).is_ok());
@@ -133,7 +150,7 @@ impl Session {
         if kind == Kind::Gnome {
             kind.set_overview(false);
         }
-        if kind == Kind::X11 {
+        if kind.is_x11() {
             return Self { kind, keyboard, window: Window::X11(Box::new(Viewer::open(":0").unwrap())) };
         }
         let mut client = Process::start(&mut kind.command("exec halflight-test-client viewer"));
