@@ -218,14 +218,15 @@ fn a_key_moves_the_brightness_by_the_desktops_own_step(trial: &mut Trial) {
 }
 
 fn night_light_keeps_working(trial: &mut Trial) {
-    let color = "gsettings set org.gnome.settings-daemon.plugins.color night-light";
+    let own_night_light = |desktop: &str, by_hand: &str| {
+        let set = format!("gsettings set org.{desktop}.settings-daemon.plugins.color night-light");
+        let all_day = format!("{set}-schedule-{by_hand}; {set}-schedule-from 0; {set}-schedule-to 24");
+        (format!("{all_day}; {set}-enabled true"), format!("{set}-enabled false"))
+    };
     let (on, off) = match trial.session.kind {
-        Kind::Gnome => (
-            format!(
-                "{color}-schedule-automatic false; {color}-schedule-from 0; {color}-schedule-to 24; {color}-enabled true"
-            ),
-            format!("{color}-enabled false"),
-        ),
+        Kind::Gnome => own_night_light("gnome", "automatic false"),
+        // Its colour daemon undoes what xrandr sets.
+        Kind::Cinnamon => own_night_light("cinnamon", "mode manual"),
         kind if kind.is_x11() => {
             ("xrandr --output eDP-1 --gamma 1:1:0.4".into(), "xrandr --output eDP-1 --gamma 1:1:1".into())
         }
