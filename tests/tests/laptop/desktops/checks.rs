@@ -54,6 +54,15 @@ fn still() -> Picture {
     photo(size(), 1)
 }
 
+/// A pan there and back. As in real film no two frames are alike: to see one again would look like a pause.
+fn film() -> Vec<Picture> {
+    const FRAMES: u32 = 37;
+    let (width, height) = size();
+    let scene = Picture::from_fn(width + FRAMES, height, |x, y| photo_pixel(2, 200.0, x, y));
+    let shifts = (0..FRAMES).step_by(2).chain((1..FRAMES).step_by(2).rev());
+    shifts.map(|shift| Picture::from_fn(width, height, |x, y| scene.pixel(x + shift, y))).collect()
+}
+
 /// The left edge is a grey that stays.
 fn beside_grey(code: u8) -> Picture {
     let (width, height) = size();
@@ -268,9 +277,7 @@ fn another_console_pauses_it(trial: &mut Trial) {
 
 fn film_costs_little(trial: &mut Trial) {
     let kind = trial.session.kind;
-    let (width, height) = size();
-    let frame = |index: u32| Picture::from_fn(width, height, |x, y| photo_pixel(2, 200.0, x + index, y));
-    let frames: Vec<_> = [0, 2, 4, 6, 4, 2].map(frame).into();
+    let frames = film();
     let cost = |trial: &mut Trial| {
         trial.session.play(&frames, |wait| {
             let before = cpu_seconds(kind);
