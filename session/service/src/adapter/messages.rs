@@ -1,6 +1,7 @@
 //! What the service and an adapter say to each other. `docs/adapters.md` describes it.
 
-use halflight_engine::GlanceLayout;
+use halflight_controller::table_entries;
+use halflight_engine::{Curve, GlanceLayout};
 use serde::{Deserialize, Serialize};
 
 pub const PROTOCOL: u32 = 1;
@@ -114,6 +115,27 @@ impl Order {
         let (width, height) = layout.size();
         Self::Sample { width, height, stride: layout.stride(), tile_step: layout.tile_step() }
     }
+
+    /// With no night light the channels are alike, and are worked out once.
+    pub fn curve(serial: u32, curves: &[Curve; 3]) -> Self {
+        let entries = |curve| table_entries(curve, 256).collect::<Vec<_>>();
+        let red = entries(&curves[0]);
+        let channels = curves.each_ref().map(|curve| if *curve == curves[0] { red.clone() } else { entries(curve) });
+        Self::Curve { serial, channels }
+    }
+
+    /// serde buffers all of a tagged message first, which is slow for a curve. So that is tried by its fields.
+    pub fn parse(line: &str) -> Option<Self> {
+        #[derive(Deserialize)]
+        struct CurveFields {
+            serial: u32,
+            channels: [Vec<u16>; 3],
+        }
+        match serde_json::from_str(line) {
+            Ok(CurveFields { serial, channels }) => Some(Self::Curve { serial, channels }),
+            Err(_) => serde_json::from_str(line).ok(),
+        }
+    }
 }
 
 /// A message as it is sent.
@@ -121,4 +143,26 @@ pub fn line(message: &impl Serialize) -> Vec<u8> {
     let mut line = serde_json::to_vec(message).unwrap_or_default();
     line.push(b'\n');
     line
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sent(order: &Order) -> Option<Order> {
+        Order::parse(str::from_utf8(&line(order)).unwrap())
+    }
+
+    #[test]
+    fn a_tinted_curve_arrives_with_each_channel_its_own() {
+        let blue = Curve::identity().map(|code| code / 3.0);
+        let order = Order::curve(7, &[Curve::identity(), Curve::identity(), blue]);
+        let Some(Order::Curve { serial: 7, channels }) = sent(&order) else { panic!("no such curve: {order:?}") };
+        assert_eq!(channels.map(|channel| channel[255]), [65_535, 65_535, 21_845]);
+    }
+
+    #[test]
+    fn an_order_with_a_serial_is_not_taken_for_a_curve() {
+        assert_eq!(sent(&Order::Redraw { serial: 7 }), Some(Order::Redraw { serial: 7 }));
+    }
 }

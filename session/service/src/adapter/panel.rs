@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::anyhow;
 use halflight_controller::{
     Capabilities, Capture, CaptureOrder, Commit, CommitOutcome, Controller, Rate, RateSupport, Scene, TableOrder,
-    TableReport, table_entries,
+    TableReport,
 };
 use halflight_engine::{Audit, Glance, GlanceLayout, Picture, Rect};
 use halflight_host::{
@@ -247,9 +247,7 @@ impl Panel {
                 return None;
             }
             let order = match controller.begin_commit(now, Scene::default()) {
-                Commit::Table(curves) => {
-                    Some(Order::Curve { serial, channels: curves.map(|curve| table_entries(&curve, 256).collect()) })
-                }
+                Commit::Table(curves) => Some(Order::curve(serial, &curves)),
                 Commit::Frame(frame) => frame.forced.then_some(Order::Redraw { serial }),
             };
             controller.end_commit(now, if order.is_some() { CommitOutcome::Queued } else { CommitOutcome::Unchanged });

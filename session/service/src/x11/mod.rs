@@ -166,7 +166,7 @@ fn forward_signals(events: Sender<Event>) -> Result<()> {
 
 fn forward_orders(stream: UnixStream, events: Sender<Event>) {
     thread::spawn(move || {
-        let orders = BufReader::new(stream).lines().map_while(|line| serde_json::from_str(&line.ok()?).ok());
+        let orders = BufReader::new(stream).lines().map_while(|line| Order::parse(&line.ok()?));
         for event in orders.map(Event::Order).chain([Event::Closed]) {
             let _ = events.send(event);
         }
