@@ -173,8 +173,11 @@ fn a_photo_settles_inside_the_budget_and_then_all_rests(trial: &mut Trial) {
     let saving = 1.0 - trial.share();
     println!("photo: saves {saving:.3}, and a replay {replayed:.3}");
     assert!(saving >= MIN_SHARE_OF_SAVING * replayed);
+    wait_for_rest();
+}
 
-    // UPower speaks of the battery every half a minute.
+/// Waits for 10 s in which nothing is drawn, written or woken. UPower speaks of the battery every half a minute.
+fn wait_for_rest() {
     let rest = || {
         let before = wakeups();
         let trace = watch("rest", 10.0);
@@ -282,6 +285,9 @@ fn another_console_pauses_it(trial: &mut Trial) {
 }
 
 fn film_costs_little(trial: &mut Trial) {
+    // The photo's audit comes two seconds after it was last drawn, and is no part of the film's cost.
+    trial.dim(&still());
+    wait_for_rest();
     let kind = trial.session.kind;
     let frames = film();
     let cost = |trial: &mut Trial| {
