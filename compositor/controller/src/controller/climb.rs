@@ -98,7 +98,7 @@ impl Controller {
         if self.drawn.is_untouched() {
             return Duration::MAX;
         }
-        let climb = (self.engine.light_for_white() / self.drawn.backlight.max(0.01)).ln();
+        let climb = self.engine.climb_to_white(self.drawn.backlight);
         MIN_COPY_INTERVAL + self.timing(MIN_COPY_INTERVAL).slack(self.rate.current().hz, climb)
     }
 }

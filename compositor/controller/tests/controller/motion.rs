@@ -291,6 +291,25 @@ fn a_client_lifts_its_light_for_a_film_so_that_few_copies_will_do_and_lets_it_fa
     assert!(sim.panel().step < film_step);
 }
 
+#[test]
+fn a_real_drivers_backlight_climbs_from_its_floor_in_as_few_moves_as_an_ideal_one() {
+    let moves = |machine: Machine| {
+        let rates = RateSupport::fixed(120.0);
+        let machine = Machine { host: Machine::client().host, busy_move_time: Some(ms(24)), rates, ..machine };
+        let mut sim = Sim::dimmed(machine, grey(20));
+        sim.mark();
+        sim.show(grey(255));
+        sim.pass(ms(1000));
+        let last = sim.panel().step;
+        let writes = sim.trace.iter().filter(|moment| moment.event == Event::Write);
+        // The last hundredth is the margin that a settled light keeps.
+        1 + writes.filter(|write| write.step < last - last / 100).count()
+    };
+    let planned = moves(Machine::default());
+    assert!(planned >= 4);
+    assert_eq!([Machine::intel(), Machine::amd()].map(moves), [planned; 2]);
+}
+
 fn text_page(paper: u8, ink: u8, top: u32) -> Picture {
     let is_ink = |x: u32, row: u32| {
         (4..15).contains(&row) && (x.is_multiple_of(8) || row % 5 == 4 && !(x / 8).is_multiple_of(3))

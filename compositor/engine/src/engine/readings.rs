@@ -65,10 +65,11 @@ impl Engine {
         self.pixels.as_deref().or(self.light.as_deref()).is_some_and(|light| light.needs_dither(curve))
     }
 
-    /// The share of the user's light that a white screen needs at this level.
+    /// The climb from a share of the user's light to what a white screen needs, in the unit of [`crate::Agility::max_move`].
     #[doc(hidden)]
-    pub fn light_for_white(&self) -> f32 {
-        crate::light::light_for_white(self.light_level(), self.panel.gamma)
+    pub fn climb_to_white(&self, share: f32) -> f32 {
+        let for_white = crate::light::light_for_white(self.light_level(), self.panel.gamma);
+        self.light.as_deref().map_or(0.0, |light| light.climb_between(share, for_white))
     }
 
     /// Whether the plan keeps the budget whatever appears, as [`crate::Agility::would_look_away`] asks.

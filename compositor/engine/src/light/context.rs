@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use super::Allowance;
+use super::{Allowance, device::Device};
 use crate::{Agility, Backlight, Glance, Level, Panel, glance::Cut, published::Scene};
 
 /// The share of the user's light that a white screen needs, which is the most that any picture does.
@@ -49,8 +49,8 @@ pub(crate) struct Context {
 
 impl Context {
     /// The least share from which there is time to climb to what a white screen needs.
-    pub(super) fn climb_floor(&self) -> f32 {
-        light_for_white(self.level, self.panel.gamma) * (-self.agility.max_climb).exp()
+    pub(super) fn climb_floor(&self, device: &Device) -> f32 {
+        device.start_of_climb(light_for_white(self.level, self.panel.gamma), &self.agility)
     }
 
     pub(super) fn scene(&self, backlight: Backlight) -> Scene<'_> {

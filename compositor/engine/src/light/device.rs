@@ -96,7 +96,7 @@ impl Device {
         high.1 * ((along(step) - along(high.0)) * exponent).exp()
     }
 
-    fn user_duty(&self) -> f64 {
+    pub fn user_duty(&self) -> f64 {
         if self.is_read() { self.estimated_duty(self.backlight.user_step) } else { self.backlight.user_duty() }
     }
 
@@ -224,11 +224,16 @@ impl Device {
         }
     }
 
+    /// The exponent of the steepest plausible curve, over the modelled one.
+    pub fn steepness(&self) -> f64 {
+        if self.backlight.is_guessed() { Backlight::STEEPEST / self.backlight.exponent() } else { 1.0 }
+    }
+
     /// How far the true light may lie from the modelled one, at any share of the user's.
     pub fn doubt(&self) -> Doubt {
         let Backlight { offset, max_offset, .. } = self.backlight;
         if self.backlight.is_guessed() {
-            Doubt::Exponent { ratio: (Backlight::STEEPEST / self.backlight.exponent()) as f32 }
+            Doubt::Exponent { ratio: self.steepness() as f32 }
         } else if max_offset > 0.0 {
             Doubt::Offset { usual: offset, max: max_offset.max(offset), user_duty: self.user_duty() as f32 }
         } else {

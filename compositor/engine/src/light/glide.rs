@@ -105,12 +105,16 @@ impl Glide {
     }
 }
 
+/// The share of the light that a fall by this logarithm takes.
+pub(super) fn loss(distance: f32) -> f64 {
+    1.0 - f64::from(-distance).exp()
+}
+
 /// The step that is `distance` nearer to `wanted`. A coarse device rises by one of its steps
 /// whatever that shows. It falls by one where that shows no flash, and once to have its speed measured.
 fn next_step(ramp: &Ramp, wanted: u32, distance: f32, max_move: f32) -> u32 {
     let device = &ramp.device;
     let step = ramp.step;
-    let loss = |distance: f32| 1.0 - f64::from(-distance).exp();
     let shows_no_flash = |next: u32| device.worst_fall(step.max(next), step.min(next)) <= loss(max_move);
     if distance >= ramp.distance_to(wanted).abs() && shows_no_flash(wanted) {
         return wanted;

@@ -31,6 +31,11 @@ pub enum Limit {
 }
 
 impl Light {
+    /// See [`super::device::Device::climb`].
+    pub fn climb_between(&self, from: f32, to: f32) -> f32 {
+        self.ramp.device.climb(from, to)
+    }
+
     pub fn limit(&self) -> Limit {
         let floor = self.ramp.device.floor_step().max(self.ramp.device.step_for(self.climb_floor));
         match self.wanted_step() {

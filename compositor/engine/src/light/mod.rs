@@ -17,6 +17,7 @@ mod lasting;
 mod limit;
 mod quick;
 mod ramp;
+mod reach;
 mod safe;
 mod search;
 mod shape;
@@ -312,7 +313,7 @@ impl Light {
         if self.brace.light.is_some() {
             self.policy.forget_lasting();
         }
-        self.climb_floor = if self.method.is_some() { 0.0 } else { at.climb_floor() };
+        self.climb_floor = if self.method.is_some() { 0.0 } else { at.climb_floor(&self.ramp.device) };
         if !at.agility.misses_frames {
             self.lifted_floor = None;
         } else if self.lifted_floor.is_none() && self.share() < self.climb_floor {
