@@ -14,6 +14,8 @@ const MOTION_GAP: Duration = Duration::from_millis(600);
 /// While the light suits any picture, a copy serves only to tell when motion has ended. This is no
 /// round time, which a looping animation might have.
 const LOOK_AWAY: Duration = Duration::from_millis(1930);
+/// Motion that has outlasted one such wait is more likely a film than a scroll.
+const LOOK_AWAY_AGAIN: Duration = Duration::from_millis(3710);
 /// A copy that has been asked for comes with the next frame, which a film has within this time.
 const NEXT_FRAME: Duration = Duration::from_millis(50);
 const AFTER_FAILURE: Duration = Duration::from_secs(2);
@@ -53,6 +55,7 @@ struct Run {
     copies: u32,
     latest: Duration,
     ends_at: Duration,
+    has_looked_away: bool,
 }
 
 #[derive(Debug, Default)]
@@ -94,7 +97,8 @@ impl CopyTimer {
         if self.copied_at != Some(run.latest) {
             return false;
         }
-        let until = run.latest + LOOK_AWAY;
+        let until = run.latest + if run.has_looked_away { LOOK_AWAY_AGAIN } else { LOOK_AWAY };
+        run.has_looked_away = true;
         run.ends_at = until + MOTION_GAP;
         self.state = State::LookingAway { until };
         true
@@ -133,7 +137,8 @@ impl CopyTimer {
         self.handle_timeout(now);
         if share >= MOTION_SHARE {
             let copies = self.run.map_or(1, |run| run.copies.saturating_add(1));
-            self.run = Some(Run { copies, latest: now, ends_at: now + MOTION_GAP });
+            let has_looked_away = self.run.is_some_and(|run| run.has_looked_away);
+            self.run = Some(Run { copies, latest: now, ends_at: now + MOTION_GAP, has_looked_away });
         }
     }
 

@@ -36,7 +36,12 @@ fn a_film_costs_few_frames_keeps_the_top_rate_and_is_dimmed_again_at_rest() {
     assert!((740..=752).contains(&sim.panel().step), "{:?}", sim.writes());
     assert!(sim.trace.iter().filter(|moment| moment.time + ms(9000) > sim.now).all(|moment| moment.rate.hz == 120.0));
 
-    sim.pass(ms(5000));
+    let copies = sim.work.copies;
+    play(&mut sim, 480);
+    assert!((5..=6).contains(&(sim.work.copies - copies)), "{:?}", sim.work);
+
+    // One copy finds the last frame, and the next that it has stayed.
+    sim.pass(ms(9000));
     assert!(sim.panel().step < 735);
     sim.settle();
     assert!(sim.panel().step.abs_diff(still_step) <= 16 && sim.panel().rate.hz == 48.0 && sim.is_within_budget());
