@@ -1,6 +1,6 @@
 //! Choosing, dimming and rescuing a backlight, against a stand-in for sysfs.
 
-use std::{fs, os::unix::fs::symlink, path::PathBuf, sync::mpsc, time::Duration};
+use std::{fs, os::unix::fs::symlink, path::PathBuf, time::Duration};
 
 use halflight_controller::{BacklightOrder, BacklightReport, Capabilities, Choices, CommitOutcome, Controller, Scene};
 use halflight_engine::{Glance, Level, Panel, Picture};
@@ -79,21 +79,16 @@ impl Machine {
 
     /// Shows a dark picture until nothing is left to do.
     fn dim(&self) -> (Driver, Controller) {
-        let (wake, woken) = mpsc::channel();
-        let wake = move || wake.send(()).unwrap_or(());
         let mut controller = Controller::new(Panel::new(64, 64, 60.0), Capabilities::compositor());
         let (device, twin) = choose(&self.places, &Default::default(), "eDP-1", Some(&self.connector())).unwrap();
-        let driver = Driver::start(&self.places, device, twin, &mut controller, wake).unwrap();
+        let driver = Driver::start(&self.places, device, twin, &mut controller, || ()).unwrap();
+        let Driver::Device(worker) = &driver else { panic!("it took no device") };
         let picture = Picture::from_fn(64, 64, |_, _| [40; 3]);
         let mut now = halflight_host::now();
         controller.set_choices(now, Choices::at_level(Level::Saver));
         controller.handle_glance(now, Glance::of(&picture));
         for _ in 0..2000 {
-            driver.serve(&mut controller);
-            if controller.awaits_backlight() {
-                woken.recv_timeout(PATIENCE).unwrap();
-                continue;
-            }
+            serve_at_once(worker, &mut controller, now);
             let Some(deadline) = controller.deadline() else { return (driver, controller) };
             now = now.max(deadline);
             if let Some(audit) = controller.poll_sample(now, None).audit {
@@ -104,6 +99,18 @@ impl Machine {
             controller.handle_backlight_changed();
         }
         panic!("it never settled");
+    }
+}
+
+/// A slow backlight is dimmed less deeply, so the controller must not hear how long this machine's disk takes.
+fn serve_at_once(worker: &Worker, controller: &mut Controller, now: Duration) {
+    while let Some(order) = controller.poll_backlight(now) {
+        worker.send(order);
+        let report = match worker.answer(PATIENCE).unwrap().report {
+            BacklightReport::Taken(_) => BacklightReport::Taken(Duration::ZERO),
+            other => other,
+        };
+        controller.handle_backlight_report(now, report);
     }
 }
 

@@ -93,7 +93,7 @@ fn an_adapter_gets_curves_and_the_brightness_outlives_it() {
     let mut adapter = Adapter::connect(&desk);
     adapter.describe();
     adapter.serve_until_dimmed();
-    assert!(desk.backlight_step() < 760);
+    wait_for("dimming", || desk.backlight_step(), |&step| step < 760);
     adapter.send(json!({"type": "set-brightness", "share": 0.5}));
     adapter.serve_until("brightness", |order| {
         order["backlight"]
