@@ -6,6 +6,8 @@ use std::time::Duration;
 const IN_MOTION: f64 = 2.5;
 /// An animation that loops in step with the copies would look still, so one with nothing new brings the next sooner.
 const OFF_BEAT: f64 = 0.75;
+/// Hyprland draws a frame for a copy that is asked for half a second or more after the last. Asked sooner, it waits for a change.
+const MAX_WAIT_WHEN_STILL: Duration = Duration::from_millis(400);
 /// The picture is in motion after so many copies in a row that each have this share of new pixels, and
 /// until this long has passed with no such copy.
 const MOTION_COPIES: u32 = 3;
@@ -115,7 +117,8 @@ impl CopyTimer {
         let is_in_a_run = self.copied_at.is_some_and(|at| now < at + usual_interval.mul_f64(IN_MOTION + 1.0));
         let interval = if is_in_a_run { usual_interval.mul_f64(IN_MOTION) } else { usual_interval };
         let pace = if is_in_a_run && !changed { OFF_BEAT } else { 1.0 };
-        self.state = State::Resting { until: now + interval.min(max_interval).mul_f64(pace) };
+        let wait = interval.min(max_interval).mul_f64(pace);
+        self.state = State::Resting { until: now + if changed { wait } else { wait.min(MAX_WAIT_WHEN_STILL) } };
         self.copied_at = Some(now);
         self.failure = None;
         if !changed {

@@ -1,6 +1,9 @@
-//! Desktops that write the backlight and the gamma table themselves.
+//! What other desktops do by themselves to the backlight, the gamma table and the copies.
 
-use halflight_controller::{Seat, TableReport};
+use halflight_controller::{
+    Seat, TableReport,
+    engine::{Backlight, BacklightScale, Level},
+};
 
 use crate::{machine::Machine, ms, pictures::grey, sim::Sim};
 
@@ -78,4 +81,26 @@ fn a_table_that_another_program_keeps_writing_is_left_to_it() {
     assert!(sim.controller.blocked_by().unwrap().contains("keeps writing"));
     sim.settle();
     assert!(sim.panel().step < 600);
+}
+
+#[test]
+fn a_large_screen_comes_to_rest_on_a_compositor_that_draws_for_a_late_copy() {
+    // The intervals are those of 2560×1600 and 3840×2400. So coarse a backlight has no step for a white page to give.
+    for (copy_interval, max_step) in [(330, 40), (740, 40), (330, 1000), (740, 1000)] {
+        let mut sim = Sim::new(Machine {
+            copy_interval: ms(copy_interval),
+            copy_lapses_after: ms(500),
+            backlight: Backlight::new(max_step, max_step, BacklightScale::Linear),
+            ..Machine::client()
+        });
+        sim.choose(|choices| choices.level = Level::Faithful);
+        for code in [250, 255] {
+            sim.show(grey(code));
+            sim.pass(ms(100));
+        }
+        sim.pass(ms(20_000));
+        let copies = sim.work.copies;
+        sim.pass(ms(20_000));
+        assert!(copies > 0 && sim.work.copies == copies, "{copy_interval}, {max_step}: {copies}, {}", sim.work.copies);
+    }
 }

@@ -23,6 +23,9 @@ pub struct Machine {
     pub table_commits: TableCommits,
     pub desktop_has_keys: bool,
     pub copies_are_costly: bool,
+    pub copy_interval: Duration,
+    /// A copy that is asked for this long after the last comes at once, whether or not the picture is new.
+    pub copy_lapses_after: Duration,
     pub busy_move_time: Option<Duration>,
     /// The backlight as the controller is told of it.
     pub backlight: Backlight,
@@ -48,6 +51,8 @@ impl Default for Machine {
             table_commits: TableCommits::Separate,
             desktop_has_keys: false,
             copies_are_costly: false,
+            copy_interval: ms(100),
+            copy_lapses_after: Duration::MAX,
             busy_move_time: None,
             backlight,
             write_time: Duration::from_micros(100),
@@ -123,8 +128,10 @@ impl Machine {
 
     pub fn capabilities(&self) -> Capabilities {
         if self.host == HostKind::Client {
-            let mut capabilities =
-                Capabilities::client(Capture::Copies { min_interval: ms(100), interval_per_megapixel: ms(80) });
+            let mut capabilities = Capabilities::client(Capture::Copies {
+                min_interval: self.copy_interval,
+                interval_per_megapixel: ms(80),
+            });
             capabilities.desktop_has_keys = self.desktop_has_keys;
             capabilities.copies_are_costly = self.copies_are_costly;
             capabilities.busy_move_time = self.busy_move_time;

@@ -167,7 +167,10 @@ impl Sim {
             None => {}
         }
         match self.controller.poll_capture(self.now) {
-            Some(CaptureOrder::Start) => self.is_copying = true,
+            Some(CaptureOrder::Start) => {
+                self.is_copying = true;
+                self.owes_copy = self.now.saturating_sub(self.copied_at) >= self.machine.copy_lapses_after;
+            }
             Some(CaptureOrder::Cancel) => self.is_copying = false,
             Some(CaptureOrder::Stop) => (self.is_copying, self.mirror) = (false, None),
             None => {}
@@ -185,10 +188,12 @@ impl Sim {
 
     fn finish_copy(&mut self) -> Option<Rect> {
         let shown = self.panel.picture.clone();
-        if !self.is_copying || self.mirror.as_ref() == Some(&shown) && !self.faults.copies_fail {
+        let is_due = self.owes_copy || self.mirror.as_ref() != Some(&shown) || self.faults.copies_fail;
+        if !self.is_copying || !is_due {
             return None;
         }
         self.is_copying = false;
+        self.copied_at = self.now;
         self.work.copies += 1;
         if self.faults.copies_fail {
             self.mirror = None;

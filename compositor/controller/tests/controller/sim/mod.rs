@@ -109,6 +109,8 @@ pub struct Sim {
     verdict: Option<(Duration, Verdict)>,
     mirror: Option<Rc<Picture>>,
     is_copying: bool,
+    owes_copy: bool,
+    copied_at: Duration,
 }
 
 fn new_controller(machine: &Machine) -> Controller {
@@ -158,6 +160,8 @@ impl Sim {
             verdict: None,
             mirror: None,
             is_copying: false,
+            owes_copy: false,
+            copied_at: Duration::ZERO,
         }
     }
 
