@@ -90,6 +90,11 @@ impl Mirror {
         self.shape.pixel_at(&self.bytes, self.shape.offset(x, y))
     }
 
+    /// The first row in memory, as the desktop gave it.
+    pub fn first_row(&self) -> &[u8] {
+        &self.bytes[..4 * self.shape.size.0 as usize]
+    }
+
     /// Reads some rows again.
     pub fn reread(&mut self, file: &File, rows: Range<u32>) -> io::Result<()> {
         let span = self.shape.span(rows);

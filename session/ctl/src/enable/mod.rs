@@ -12,10 +12,18 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail, ensure};
-use halflight_host::{backlight::recover_all, desktop::Desktop, places::Places};
+use halflight_host::{
+    backlight::recover_all,
+    desktop::{self, Desktop},
+    places::Places,
+};
 pub use login::start;
 
 use crate::{text::shown, wayland};
+
+/// Without this word, a user would take the indicator for a spy's.
+const SHARING_NOTICE: &str = "Hyprland counts Halflight's copies of the screen as screen sharing, so a bar may show that while \
+                              the picture changes. The copies stay in the service's memory.";
 
 /// When what has been turned on begins to work.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -58,6 +66,9 @@ pub fn enable() -> Result<()> {
     }
     if let Some(advice) = advice {
         writeln!(out, "{advice}")?;
+    }
+    if desktop::names().iter().any(|name| name == "hyprland") {
+        writeln!(out, "{SHARING_NOTICE}")?;
     }
     Ok(writeln!(out, "`halflightctl status` shows what it saves, and `halflightctl disable` undoes all of this.")?)
 }

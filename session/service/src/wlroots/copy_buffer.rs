@@ -5,7 +5,7 @@ use std::{fs::File, ops::Range, os::fd::AsFd};
 use anyhow::{Context, Result, ensure};
 use wayland_client::protocol::{wl_buffer::WlBuffer, wl_shm::Format};
 
-use super::wayland::Globals;
+use super::{denial::Denial, wayland::Globals};
 use crate::mirror::{MAX_SIDE, Mirror, Shape, joined};
 
 /// Where the top eight bits of red, green and blue lie in a pixel, for the formats that we read.
@@ -38,6 +38,7 @@ pub struct CopyBuffer {
     damaged_rows: Option<Range<u32>>,
     mirror: Option<Mirror>,
     has_failed: bool,
+    denial: Denial,
     /// How the last copy ended, until that is taken: with how many pixels were new.
     outcome: Option<Result<u64>>,
 }
@@ -51,6 +52,11 @@ impl CopyBuffer {
         self.has_failed
     }
 
+    /// Whether it is no use to ask for another copy, until this one has been forgotten.
+    pub fn is_denied(&self) -> bool {
+        self.denial.is_lasting()
+    }
+
     pub fn take_outcome(&mut self) -> Option<Result<u64>> {
         self.outcome.take()
     }
@@ -59,6 +65,7 @@ impl CopyBuffer {
     pub fn forget(&mut self) {
         self.mirror = None;
         self.shared = None;
+        self.denial = Denial::default();
     }
 
     pub(super) fn buffer(
@@ -102,9 +109,12 @@ impl CopyBuffer {
             && mirror.shape() == shape
         {
             let rows = if is_upside_down { None } else { damaged_rows };
-            return Ok(mirror.update(&shared.file, rows.unwrap_or(0..height))?);
+            let changed = mirror.update(&shared.file, rows.unwrap_or(0..height))?;
+            self.denial.check(shared.format, mirror.first_row())?;
+            return Ok(changed);
         }
-        self.mirror = Some(Mirror::read(shape, &shared.file)?);
+        let mirror = self.mirror.insert(Mirror::read(shape, &shared.file)?);
+        self.denial.check(shared.format, mirror.first_row())?;
         Ok(u64::from(width) * u64::from(height))
     }
 

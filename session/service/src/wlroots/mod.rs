@@ -2,6 +2,7 @@
 
 mod copier;
 mod copy_buffer;
+mod denial;
 mod gamma;
 mod idle;
 mod image_copy;

@@ -148,6 +148,7 @@ impl Output {
             self.gamma.send();
         }
         match controller.poll_capture(now) {
+            Some(CaptureOrder::Start) if self.picture.buffer.is_denied() => self.picture.close(),
             Some(CaptureOrder::Start) => self.picture.watch(globals, &self.object, self.id),
             Some(CaptureOrder::Cancel) => self.picture.close(),
             Some(CaptureOrder::Stop) => self.picture.forget(),

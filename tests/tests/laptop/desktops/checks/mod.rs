@@ -1,5 +1,7 @@
 //! What must hold on every desktop. Each check finds Halflight on, and leaves it so.
 
+mod hyprland;
+
 use halflight_engine::{Level, Picture, Quality};
 use halflight_tests::{
     devices::{Device, KeyCode},
@@ -13,9 +15,11 @@ use super::session::{Kind, Session, cpu_seconds, wakeups};
 
 type Check = fn(&mut Trial);
 
-pub const ALL: [(&str, Check); 11] = [
+pub const ALL: [(&str, Check); 13] = [
     ("photo", a_photo_settles_inside_the_budget_and_then_all_rests),
     ("screenshot", a_screenshot_is_uncompensated_and_nothing_tells_of_sharing),
+    ("sharing", hyprland::it_tells_bars_of_sharing_only_while_the_picture_changes),
+    ("denied", hyprland::nothing_is_dimmed_if_it_denies_the_screen),
     ("cut", a_cut_is_right_in_time_and_shows_no_flash),
     ("keys", a_key_moves_the_brightness_by_the_desktops_own_step),
     ("night-light", night_light_keeps_working),
@@ -90,6 +94,7 @@ impl Trial {
         trial.user_light = laptop::light();
         let said = trial.session.run("halflightctl enable");
         assert!(said.contains("needs no new login"), "{said}");
+        assert_eq!(said.contains("screen sharing"), kind == Kind::Hyprland);
         trial
     }
 
