@@ -1,7 +1,5 @@
 //! What the engine knows of a panel: its size, its backlight and its refresh rates.
 
-use std::borrow::Cow;
-
 use crate::{Backlight, BacklightScale, Curve, LuxTable, Picture, Quality, Transfer};
 
 /// One output's hardware.
@@ -105,7 +103,8 @@ impl Panel {
     /// # Panics
     /// If the pictures differ in size.
     pub fn quality(&self, source: &Picture, sent: &Picture, backlight: f32) -> Quality {
-        Quality::measure(source, &self.ideal_picture(sent, backlight), backlight, self.gamma)
+        let ideal = self.looks_like(backlight).map(|curve| curve.apply(sent));
+        Quality::measure(source, ideal.as_ref().unwrap_or(sent), backlight, self.gamma)
     }
 
     /// The share of a white screen's power that an OLED panel draws for `picture`.
@@ -128,10 +127,11 @@ impl Panel {
         }
     }
 
-    pub(crate) fn ideal_picture<'a>(&self, sent: &'a Picture, backlight: f32) -> Cow<'a, Picture> {
+    /// Where this panel departs from its gamma: the code that each looks like on one that does not.
+    pub(crate) fn looks_like(&self, backlight: f32) -> Option<Curve> {
         match &self.transfer {
-            Some(transfer) if backlight < 1.0 => Cow::Owned(transfer.ideal_picture(sent, backlight, self.gamma)),
-            _ => Cow::Borrowed(sent),
+            Some(transfer) if backlight < 1.0 => Some(transfer.looks_like(backlight, self.gamma)),
+            _ => None,
         }
     }
 

@@ -40,6 +40,12 @@ impl Picture {
         })
     }
 
+    /// One of a single colour. A side of zero counts as one.
+    pub fn filled(width: u32, height: u32, colour: Rgb) -> Self {
+        let (width, height) = (width.max(1) as usize, height.max(1) as usize);
+        Self { width, height, pixels: vec![colour; width * height] }
+    }
+
     /// Paints each pixel from its column and row. A side of zero counts as one.
     pub fn from_fn(width: u32, height: u32, mut paint: impl FnMut(u32, u32) -> Rgb) -> Self {
         let (width, height) = (width.max(1), height.max(1));

@@ -1,6 +1,6 @@
 //! The four measures of picture quality, taken on every pixel.
 
-use crate::picture::{LUMA, Picture, Rgb, TILE, floats, packed, peak, unpacked};
+use crate::picture::{LUMA, Picture, Rgb, TILE, floats, peak};
 
 /// A tile has detail to lose when its luma spreads by this many codes.
 pub(crate) const DETAILED_SPREAD: f32 = 2.0;
@@ -47,18 +47,6 @@ impl Quality {
             && self.detail >= budget.detail
             && self.highlights >= budget.highlights
             && self.tint <= budget.tint
-    }
-
-    /// Whether `sent`, in place of `frame`, is inside this budget by enough for any exact measure to
-    /// agree: ties among the brightest pixels and the order of sums leave the last digits open.
-    pub(crate) fn is_surely_kept(&self, frame: &Picture, sent: &Picture, backlight: f32, gamma: f32) -> bool {
-        let scale = backlight.powf(gamma.recip());
-        let by_luma = || {
-            let lumas = Lumas::of(frame, sent, scale);
-            lumas.highlights(scale).powf(gamma) >= self.highlights + 0.0005 && lumas.detail() >= self.detail + 0.001
-        };
-        // The cheapest measure first.
-        psnr(frame, sent, scale) >= self.psnr + 0.005 && tint_is_within(frame, sent, self.tint - 0.00002) && by_luma()
     }
 
     /// The mean squared error, in codes, that `psnr` stands for.
@@ -223,39 +211,6 @@ fn tint(source: &Picture, sent: &Picture) -> f32 {
     quantile(&mut shifts, 1.0 - WORST_SHARE).unwrap_or(0.0)
 }
 
-/// Counts in place of sorting. It asks that both ranks around the percentile be within `limit`.
-fn tint_is_within(source: &Picture, sent: &Picture, limit: f32) -> bool {
-    let mut lit = 0u32;
-    let mut tinted = 0u32;
-    let mut olds = Vec::new();
-    let mut news = Vec::new();
-    for (old, new) in source.rows().zip(sent.rows()).step_by(2) {
-        // Whole words side by side, and no branch, let the arithmetic become vector code.
-        for (words, row) in [(&mut olds, old), (&mut news, new)] {
-            words.clear();
-            words.extend(row.chunks(2).map(|pair| packed(pair[0])));
-        }
-        (lit, tinted) = pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                olds.iter().zip(&news).fold((lit, tinted), |(lit, tinted), (&old, &new)| {
-                    let old = unpacked(old);
-                    let new = unpacked(new);
-                    let old_sum = old[0] + old[1] + old[2];
-                    let new_sum = new[0] + new[1] + new[2];
-                    let red = old[0] * new_sum - new[0] * old_sum;
-                    let green = old[1] * new_sum - new[1] * old_sum;
-                    let most = limit * (old_sum * new_sum);
-                    let is_lit = old.iter().fold(false, |any, &code| any | (code >= f32::from(LIT)));
-                    let moved = (red.abs() >= most) | (green.abs() >= most) | ((red + green).abs() >= most);
-                    (lit + u32::from(is_lit), tinted + u32::from(is_lit & moved))
-                })
-            },
-        );
-    }
-    f64::from(tinted) <= f64::from(lit.saturating_sub(1)) * f64::from(WORST_SHARE)
-}
-
 /// Interpolates between the two nearest ranks. Reorders `values`.
 fn quantile(values: &mut [f32], share: f32) -> Option<f32> {
     let rank = values.len().checked_sub(1)? as f64 * f64::from(share);
@@ -273,9 +228,6 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(4);
         let source = Picture::from_fn(203, 177, |_, _| [(); 3].map(|()| random.u8(..) >> random.u8(..3)));
         let sent = Picture::from_fn(203, 177, |x, y| source.pixel(x, y).map(|code| code.saturating_add(code / 3)));
-        let shift = tint(&source, &sent);
-        assert!(tint_is_within(&source, &sent, shift * 1.02) && !tint_is_within(&source, &sent, shift * 0.98));
-
         let codes = source.pixels().as_flattened().iter().zip(sent.pixels().as_flattened());
         let error = codes.map(|(&old, &new)| (f64::from(old) - 0.75 * f64::from(new)).powi(2)).sum::<f64>();
         let expected = 10.0 * (255.0 * 255.0 * 3.0 * 203.0 * 177.0 / error).log10();

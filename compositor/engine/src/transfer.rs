@@ -3,7 +3,7 @@
 //! Curves are found, and quality is measured, on an ideal panel of the same gamma. Codes are then
 //! exchanged for those that give the same light on the real one.
 
-use crate::{Curve, Picture, curve::Table};
+use crate::{Curve, curve::Table};
 
 /// The share of the backlight that a panel passes at each code.
 #[derive(Debug, Clone, PartialEq)]
@@ -35,9 +35,9 @@ impl Transfer {
         if ideal.is_whole() { real.rounded() } else { real }
     }
 
-    /// The frame that would look on the ideal panel as `sent` does under `backlight`.
-    pub(crate) fn ideal_picture(&self, sent: &Picture, backlight: f32, gamma: f32) -> Picture {
+    /// For each code, the whole one that would look on the ideal panel as it does under `backlight`.
+    pub(crate) fn looks_like(&self, backlight: f32, gamma: f32) -> Curve {
         let scale = backlight.powf(gamma.recip());
-        Curve::identity().map(|code| self.code_for(self.passed(code) * backlight) / scale).rounded().apply(sent)
+        Curve::identity().map(|code| self.code_for(self.passed(code) * backlight) / scale).rounded()
     }
 }

@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use super::{Engine, lights};
-use crate::{Agility, Backlight, light::Light};
+use crate::{Agility, Backlight, Work, light::Light};
 
 impl Engine {
     /// Says how quickly backlight and curve can move unseen. It may change with every frame.
@@ -47,6 +47,8 @@ impl Engine {
 
     pub(super) fn restart_lights(&mut self, now: Duration) {
         (self.light, self.pixels) = lights(&self.panel);
+        self.audit_work = Work::default();
+        self.watcher.forget();
         self.pass_readings_on();
         self.pass_needs_on();
         self.aim_afresh(now);
@@ -90,7 +92,7 @@ impl Engine {
     /// Plans the user's brightness at once and forgets the picture, as before sleep or exit.
     /// Dimming starts again with the next glance.
     pub fn restore(&mut self) {
-        self.glance = None;
+        self.forget_picture();
         if let Some(pixels) = &mut self.pixels {
             pixels.restore();
         }

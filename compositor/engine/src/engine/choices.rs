@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use super::Engine;
-use crate::{Backlight, ContentHint, Level, LightPolicy, Panel, Rates, RefreshPolicy, refresh::Cadence};
+use crate::{Backlight, ContentHint, Level, LightPolicy, Panel, Rates, RefreshPolicy, refresh::Cadence, watcher::Watcher};
 
 impl Engine {
     /// Changes the level. Backlight and curve ramp to it.
@@ -96,6 +96,7 @@ impl Engine {
     pub fn set_size(&mut self, width: u32, height: u32) {
         if self.panel.size != (width, height) {
             Arc::make_mut(&mut self.panel).size = (width, height);
+            self.watcher = Watcher::new((width, height));
         }
     }
 

@@ -8,13 +8,13 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use crate::{
     Agility, Audit, Class, ContentHint, Curve, Glance, Hints, Level, LightPolicy, Panel, Picture, Rates, Rect,
-    RefreshPolicy, Surface, SurfaceId, Verdict,
-    blink::Blink,
+    RefreshPolicy, Region, Surface, SurfaceId, Verdict, Work,
     classify::Tracker,
     light::{Change, Content, Context, FULL_MOTION, Light, Readings},
     motion::Motion,
     published::image_area::{Monitor, rate_for},
     refresh::Cadence,
+    watcher::Watcher,
 };
 
 /// What an output should show.
@@ -70,7 +70,9 @@ pub struct Engine {
     surfaces: Vec<Surface>,
     motions: BTreeMap<SurfaceId, Motion>,
     glance: Option<Glance>,
-    blink: Blink,
+    watcher: Watcher,
+    /// That of the audits whose verdicts have come.
+    audit_work: Work,
     classes: Tracker,
     ambient_lux: Option<f32>,
 }
@@ -111,7 +113,8 @@ impl Engine {
             surfaces: Vec::new(),
             motions: BTreeMap::new(),
             glance: None,
-            blink: Blink::default(),
+            watcher: Watcher::new(panel.size),
+            audit_work: Work::default(),
             classes: Tracker::default(),
             ambient_lux: None,
             policy: LightPolicy::default(),
@@ -150,8 +153,13 @@ impl Engine {
         }
         if !self.wants_glances() {
             // Hosts stop sampling, so what is known of the picture will go out of date.
-            self.glance = None;
+            self.forget_picture();
         }
+    }
+
+    fn forget_picture(&mut self) {
+        self.glance = None;
+        self.watcher.forget();
     }
 
     /// Gives the visible surfaces, topmost first.
@@ -191,28 +199,35 @@ impl Engine {
         }
     }
 
-    /// Whether a changed frame needs no glance, as for most blinks of a caret. `damage` bounds all
-    /// that has changed. A host that asks does so once for every changed frame.
-    pub fn skips_glance(&mut self, now: Duration, damage: Rect) -> bool {
+    /// Says what a frame has changed, so that only that is read again. Returns whether a glance is
+    /// wanted, as it is for all but most blinks of a caret. A host that calls this does so for every changed frame.
+    pub fn handle_change(&mut self, now: Duration, damage: &Region) -> bool {
         let at = self.context(now);
-        self.blink.repeats(damage)
+        self.watcher.note_damage(at.now, damage);
+        let is_skipped = self.watcher.skips_blink()
             && self.glance.is_some()
             && self.rate_policy() != RefreshPolicy::ImageArea
-            && self.dimmer().is_some_and(|light| light.pass_over(&at))
+            && self.dimmer().is_some_and(|light| light.pass_over(&at));
+        if !is_skipped {
+            self.watcher.await_glance(damage);
+        }
+        !is_skipped
     }
 
     /// Gives a sample of the latest composite, before compensation. Hosts send one for every
-    /// changed frame while [`Self::wants_glances`].
+    /// changed frame while [`Self::wants_glances`]. Unless [`Self::handle_change`] has asked for it,
+    /// all of the output counts as changed.
     pub fn handle_glance(&mut self, now: Duration, glance: Glance) {
         let now = self.tick(now);
         self.monitor.note_change();
+        let is_small = self.watcher.note_glance();
         let before = self.glance.take();
         let cut = before.as_ref().and_then(|before| glance.cut_from(before));
         let urgent = !self.wants_glances() || cut.is_some() && !self.is_moving(now);
         self.classes.observe(now, &glance, &self.surfaces, urgent);
         let at = self.context(now);
         if let Some(light) = self.dimmer() {
-            light.observe(&at, &glance, Change { before: before.as_ref(), cut });
+            light.observe(&at, &glance, Change { before: before.as_ref(), cut, is_small });
         }
         self.mean_light = Some(glance.mean_light());
         self.glance = self.wants_glances().then_some(glance);
@@ -240,12 +255,17 @@ impl Engine {
     pub fn take_audit(&mut self, now: Duration) -> Option<Audit> {
         self.catch_up_classes(now);
         let at = self.context(now);
-        self.dimmer()?.take_audit(&at)
+        self.pixels.as_deref_mut().or(self.light.as_deref_mut())?.take_audit(&at, &mut self.watcher)
     }
 
     /// Gives the result of an audit. One that the picture has outrun is dropped.
     pub fn handle_verdict(&mut self, now: Duration, verdict: Verdict) {
-        self.with_dimmer(now, |light, at| light.handle_verdict(at, verdict));
+        self.audit_work = self.audit_work + verdict.work;
+        let at = self.context(now);
+        if let Some(light) = self.pixels.as_deref_mut().or(self.light.as_deref_mut()) {
+            light.handle_verdict(&at, verdict, &mut self.watcher);
+        }
+        self.update_plan();
     }
 
     /// Makes the plan for the next frame. Each call may move backlight and curve by one step, so
@@ -281,13 +301,11 @@ impl Engine {
     /// When to call [`Self::take_audit`], [`Self::take_blocks`] and [`Self::advance`] if nothing else happens. `None`
     /// once a still picture has settled.
     pub fn deadline(&self) -> Option<Duration> {
-        let light = self
-            .pixels
-            .as_deref()
-            .or(self.light.as_deref())
-            .and_then(|light| light.deadline(self.now, self.light_level() == Level::Off));
+        let dimmer = self.pixels.as_deref().or(self.light.as_deref());
+        let light = dimmer.and_then(|light| light.deadline(self.now, self.light_level() == Level::Off));
+        let audit = dimmer.and_then(|light| light.audit_due(&self.watcher));
         let scan = if self.rate_policy() == RefreshPolicy::ImageArea { self.monitor.deadline() } else { None };
-        let deadlines = [self.stale.then_some(self.now), light, scan, self.cadence.deadline(), self.classes.due];
+        let deadlines = [self.stale.then_some(self.now), light, audit, scan, self.cadence.deadline(), self.classes.due];
         deadlines.into_iter().flatten().min().map(|deadline| deadline.max(self.now))
     }
 

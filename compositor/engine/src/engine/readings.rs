@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Engine, Plan};
 use crate::{
-    Backlight, Class, ContentHint, Curve, Level, LightPolicy, Limit, Panel, RefreshPolicy, Surface, SurfaceId,
+    Backlight, Class, ContentHint, Curve, Level, LightPolicy, Limit, Panel, RefreshPolicy, Surface, SurfaceId, Work,
     light::Light,
 };
 
@@ -12,6 +12,12 @@ impl Engine {
     /// The latest plan.
     pub fn plan(&self) -> &Plan {
         &self.plan
+    }
+
+    /// The work done since the backlight or its model last changed.
+    pub fn work(&self) -> Work {
+        let searches = self.pixels.as_deref().or(self.light.as_deref()).map_or(0, Light::searches);
+        self.audit_work + Work { searches, ..Work::default() }
     }
 
     /// The light policy in force.

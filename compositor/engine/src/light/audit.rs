@@ -3,134 +3,159 @@
 use std::sync::Arc;
 
 use super::{
-    Doubt, Holds, Target,
+    Holds, Target,
     device::Device,
-    search::{Search, max_held_scale},
-    shape::Shape,
+    exact_search::{self, Effort},
     shown,
-    summary::{Allowance, Summary},
 };
-use crate::{Backlight, BacklightScale, Panel, Picture, Quality};
+use crate::{
+    Panel, Picture, Pixels, Quality, Rect, Work,
+    watcher::{Loan, Screen, Spent, Trial},
+};
 
-/// The reserves tried in turn, until the exact measures agree with the estimate.
-const RESERVES: [f32; 5] = [0.004, 0.02, 0.06, 0.15, 0.35];
-/// Clipping is tried a little past the estimate, since rounding can work in its favour.
-const OVERDRAFT: f32 = -0.03;
-/// The most exact measurements spent on going lower than the estimate dared.
-const REFINEMENTS: u32 = 6;
+/// A curve that still fits is searched for again only if the picture's brightest parts, or the error
+/// that was its limit, have fallen to this share. That is worth about 2% of the light.
+const ROOM: f32 = 0.99;
+const ERROR_ROOM: f32 = 0.9;
+/// The same for the number of tiles or pixels that may fall short, which moves far more.
+const COUNT_ROOM: f32 = 0.5;
+/// A measure that has spent this much of its budget may have been the limit.
+const NEAR_LIMIT: f32 = 0.7;
 
-/// A job that reads every pixel of a still frame. It takes tens of milliseconds, so a live host
-/// runs it off its event loop and hands the result to [`crate::Engine::handle_verdict`].
+/// How near the budget a target came when it was chosen.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Fit {
+    pub spent: Spent,
+    pub peak: u8,
+}
+
+impl Fit {
+    /// Whether the picture has changed so that less light may do.
+    fn has_room_since(&self, before: &Self) -> bool {
+        let has_eased = |now: f32, then: f32, room: f32| then >= NEAR_LIMIT && now < then * room;
+        f32::from(self.peak) < f32::from(before.peak) * ROOM
+            || self.spent.highlight_luma < before.spent.highlight_luma * ROOM
+            || has_eased(self.spent.error, before.spent.error, ERROR_ROOM)
+            || has_eased(self.spent.detail, before.spent.detail, COUNT_ROOM)
+            || has_eased(self.spent.tint, before.spent.tint, COUNT_ROOM)
+    }
+}
+
+/// The target that an earlier audit chose, and that needs no search while it fits.
+#[derive(Debug)]
+pub(super) struct InUse {
+    pub target: Target,
+    pub fit: Fit,
+    /// The picture has rested, so a search may follow at once if less light may do.
+    pub may_fall: bool,
+}
+
+/// What an audit holds the picture to.
+#[derive(Debug)]
+pub(super) struct Terms {
+    pub budget: Quality,
+    pub device: Device,
+    pub panel: Arc<Panel>,
+    pub dithers: bool,
+    pub content: super::Content,
+    pub compensates: bool,
+    /// What keeps the light of lasting colours.
+    pub holds: Holds,
+}
+
+/// A job that checks every pixel of a still frame against the budget, and searches for the lowest
+/// backlight unless the curve in use still fits. It reads only what has changed since the last one.
+///
+/// A search takes tens of milliseconds, so a live host runs the job off its event loop and hands
+/// the result to [`crate::Engine::handle_verdict`]. No other audit is given while this or its verdict lives.
 #[derive(Debug)]
 pub struct Audit {
     pub(super) scene: u64,
-    pub(super) budget: Quality,
-    pub(super) device: Device,
-    pub(super) panel: Arc<Panel>,
-    pub(super) dithers: bool,
-    pub(super) content: super::Content,
-    pub(super) compensates: bool,
-    /// What keeps the light of lasting colours.
-    pub(super) holds: Holds,
+    pub(super) terms: Terms,
+    pub(super) in_use: Option<InUse>,
+    pub(super) loan: Loan,
 }
 
 /// What an [`Audit`] found.
 #[derive(Debug)]
 pub struct Verdict {
     pub(super) scene: u64,
-    pub(super) target: Target,
+    pub(super) finding: Finding,
+    pub(crate) loan: Loan,
+    pub(crate) work: Work,
+}
+
+#[derive(Debug)]
+pub(super) enum Finding {
+    /// The host did not give all that had changed.
+    Unread,
+    /// The target in use is inside the budget. With room, another may take less light.
+    Fits { has_room: bool },
+    Found(Found),
+}
+
+#[derive(Debug)]
+pub(super) struct Found {
+    pub target: Target,
+    /// `None` for a picture that is left untouched.
+    pub fit: Option<Fit>,
     /// The backlight's floor stopped the search, and not the budget.
-    pub(super) at_floor: bool,
+    pub at_floor: bool,
+    /// The target in use had left the budget.
+    pub is_forced: bool,
 }
 
 impl Audit {
-    /// Finds the lowest backlight whose curve is inside the budget on `frame`, the composite
-    /// before compensation.
+    /// The parts of the picture that it must still be given.
+    pub fn unread(&self) -> &[Rect] {
+        self.loan.unread.rects()
+    }
+
+    /// Takes those of [`Self::unread`] that lie wholly in `pixels`, which are of the composite before compensation.
+    /// It takes about as long as copying them.
+    pub fn read(&mut self, pixels: &Pixels) {
+        for rect in self.loan.take_unread_in(pixels.rect()) {
+            self.loan.screen.read(rect, pixels);
+        }
+    }
+
+    /// [`Self::read`] and [`Self::finish`], for a host that has the whole composite before compensation.
     pub fn run(mut self, frame: &Picture) -> Verdict {
-        let summary = Summary::of(frame);
-        let allowance = self.content.protect(Allowance::new(&self.budget, self.panel.gamma));
-        let gamma = self.panel.gamma;
-        let doubt = self.device.doubt();
-        let least_scale = self.device.min_share().powf(gamma.recip());
-        let no_holds = Holds::NONE;
-        let free = Search { summary: &summary, allowance, least_scale, headroom: 0.0, doubt, gamma, holds: &no_holds };
-        let max_scale = max_held_scale(free.lowest(&Shape::plain_for(&self.panel), 1.0), &self.holds);
-        let reserved = Search { allowance: allowance.less(RESERVES[0]), ..free };
-        if !self.holds.is_empty() && reserved.run_holding(&self.holds, max_scale, &self.panel, None).is_none() {
-            self.holds = Holds::NONE;
+        self.loan.resize(frame.size());
+        for rect in self.loan.take_unread_in(Rect::of_size(frame.size())) {
+            self.loan.screen.read(rect, frame);
         }
-        let least_scale = least_scale.max(self.holds.least_scale()).min(1.0);
-        let search = |allowance| Search { allowance, least_scale, holds: &self.holds, ..free };
-        let step_at = |scale: f32| self.grid().step_for(scale.powf(gamma));
+        self.finish()
+    }
 
-        let reserves: &[f32] = if self.compensates { &RESERVES } else { &[] };
-        let searched = reserves.iter().map(|&reserve| search(allowance.less(reserve)).run_for(&self.panel, None));
-        // Plain dimming has no dither and moves no hue, so it is left where all curves fail.
-        let even = Shape::plain_for(&self.panel);
-        let plain = RESERVES.iter().map(|&reserve| (even, search(allowance.less(reserve)).lowest(&even, 1.0)));
-        let found = searched.chain(plain).find_map(|(shape, scale)| self.passing(frame, shape, step_at(scale)));
-        let mut target = found.unwrap_or(Target::UNTOUCHED);
+    /// Checks the picture, once all of it has been read.
+    pub fn finish(mut self) -> Verdict {
+        let screen = &mut self.loan.screen;
+        let finding = if self.loan.unread.is_empty() { self.terms.judge(screen, self.in_use) } else { Finding::Unread };
+        let searches = matches!(finding, Finding::Found(_)).into();
+        let work = Work { searches, ..screen.take_work() };
+        Verdict { scene: self.scene, finding, loan: self.loan, work }
+    }
+}
 
-        // Detail and tint are estimated with caution. Where they were the limit, measure further.
-        let refined = |shape: Shape, reserve: f32, best: Target| {
-            let least = step_at(search(allowance.without_tails().less(reserve)).lowest(&shape, 1.0));
-            self.refine(frame, shape, least, best)
+impl Terms {
+    fn judge(self, screen: &mut Screen, in_use: Option<InUse>) -> Finding {
+        let Some(in_use) = in_use else { return Finding::Found(exact_search::run(&self, screen, Effort::Lowest)) };
+        let Some(spent) = screen.check(&self.trial(&in_use.target)).filter(Spent::fits) else {
+            return Finding::Found(exact_search::run(&self, screen, Effort::Recover));
         };
-        if self.compensates {
-            target = refined(target.shape, RESERVES[0], target);
-            if self.panel.emission.is_none() {
-                target = refined(Shape::CLIPPED, OVERDRAFT, target);
-            }
+        let has_room = Fit { spent, peak: screen.peak() }.has_room_since(&in_use.fit);
+        if has_room && in_use.may_fall {
+            return Finding::Found(exact_search::run(&self, screen, Effort::Lowest));
         }
-        let at_floor = self.grid().step_for(target.share) <= self.grid().floor_step() + 1;
-        Verdict { scene: self.scene, target, at_floor }
+        Finding::Fits { has_room }
     }
 
-    /// The steps whose light is tried. A device that is still being read has too few known ones,
-    /// so a fine linear one stands in for it.
-    fn grid(&self) -> Device {
-        if !self.device.is_read() {
-            return self.device.clone();
-        }
-        let mut fine = Backlight::new(1000, 1000, BacklightScale::Linear);
-        fine.floor = self.device.min_share();
-        Device::new(fine)
-    }
-
-    /// Bisects between `least` and the best target so far.
-    fn refine(&self, frame: &Picture, shape: Shape, mut least: u32, mut best: Target) -> Target {
-        let first = self.grid().step_for(best.share * 0.999).min(self.grid().step_for(best.share).saturating_sub(1));
-        for attempt in 0..REFINEMENTS {
-            let most = self.grid().step_for(best.share);
-            let step = if attempt == 0 { first } else { (least + most) / 2 };
-            if !(least..most).contains(&step) {
-                break;
-            }
-            match self.passing(frame, shape, step) {
-                Some(target) => best = target,
-                None => least = step + 1,
-            }
-        }
-        best
-    }
-
-    /// The target with this shape and step, if it is inside the budget. Pictures get dither and
-    /// simple UI whole codes, unless only the other passes.
-    fn passing(&self, frame: &Picture, shape: Shape, step: u32) -> Option<Target> {
-        let share = self.grid().share_at(step);
-        let roundings: &[bool] = match (self.dithers, self.content.pictures) {
-            (false, _) => &[true],
-            (true, true) => &[false, true],
-            (true, false) => &[true, false],
-        };
-        roundings.iter().map(|&whole| Target { shape, holds: self.holds.clone(), share, whole }).find(|target| {
-            let scale = share.powf(self.panel.gamma.recip());
-            let (curve, backlight) = shown(&self.panel, &target.sent(scale), share);
-            let sent = curve.apply(frame);
-            let ideal = self.panel.ideal_picture(&sent, backlight);
-            let doubt = self.device.doubt();
-            let shares = if doubt == Doubt::None { &[backlight][..] } else { &doubt.shares(backlight)[..] };
-            shares.iter().all(|&share| self.budget.is_surely_kept(frame, &ideal, share, self.panel.gamma))
-        })
+    pub fn trial(&self, target: &Target) -> Trial {
+        let Self { panel, budget, .. } = self;
+        let scale = target.share.powf(panel.gamma.recip());
+        let (curve, backlight) = shown(panel, &target.sent(scale), target.share);
+        let shares = self.device.doubt().shares(backlight);
+        Trial { curve, looks_like: panel.looks_like(backlight), shares, gamma: panel.gamma, budget: *budget }
     }
 }

@@ -16,6 +16,8 @@ pub(crate) fn light_for_white(level: Level, gamma: f32) -> f32 {
 pub(crate) struct Change<'a> {
     pub before: Option<&'a Glance>,
     pub cut: Option<Cut>,
+    /// The host has said that only a small part of the output was damaged.
+    pub is_small: bool,
 }
 
 /// The classes among the visible surfaces.

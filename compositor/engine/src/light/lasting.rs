@@ -59,6 +59,14 @@ impl Lasting {
         (0..256).filter(move |&code| self.since[code].is_some_and(|since| since + LASTING <= now))
     }
 
+    /// Until when the light of lasting colours is kept from falling, if it is.
+    pub fn kept_until(&self) -> Option<Duration> {
+        match self.trend {
+            Trend::Rising { until } => Some(until),
+            Trend::Falling => self.needed.map(|(_, until)| until),
+        }
+    }
+
     /// Moving content needs the codes to be seen so.
     pub fn note_need(&mut self, now: Duration, seen: &Table) {
         let (needed, _) = self.needed.get_or_insert((*seen, now + KEPT_UP));

@@ -7,6 +7,7 @@ mod colours;
 mod context;
 mod darken;
 mod device;
+mod exact_search;
 mod fade;
 mod foreign;
 mod glide;
@@ -33,6 +34,7 @@ use std::{sync::Arc, time::Duration};
 pub(crate) use adaptive::FULL_MOTION;
 use adaptive::{Adaptive, Situation};
 pub use audit::{Audit, Verdict};
+use audit::Finding;
 use brace::Brace;
 pub(crate) use context::{Change, Content, Context, light_for_white};
 pub(crate) use device::{Doubt, Readings};
@@ -51,6 +53,7 @@ use crate::{
     curve::Table,
     glance::Cut,
     published::{self, Method},
+    watcher::Watcher,
 };
 
 /// The time between moves on a still picture. In motion they ride on the content's own frames,
@@ -251,15 +254,31 @@ impl Light {
         self.method.is_none() && self.with_policy(at, |policy, at| policy.note_small_change(at.now)).is_some()
     }
 
-    pub fn take_audit(&mut self, at: &Context) -> Option<Audit> {
-        if self.seeks_safety() {
-            return None;
-        }
-        self.with_policy(at, Adaptive::take_audit).flatten()
+    pub fn take_audit(&mut self, at: &Context, watcher: &mut Watcher) -> Option<Audit> {
+        self.audit_due(watcher).filter(|&due| due <= at.now)?;
+        self.with_policy(at, |policy, at| policy.take_audit(at, watcher)).flatten()
     }
 
-    pub fn handle_verdict(&mut self, at: &Context, verdict: Verdict) {
-        self.with_policy(at, |policy, at| policy.handle_verdict(at, verdict));
+    /// When an audit is next wanted.
+    pub fn audit_due(&self, watcher: &Watcher) -> Option<Duration> {
+        if self.seeks_safety() || watcher.is_lent() { None } else { self.policy.next_audit(watcher) }
+    }
+
+    pub fn searches(&self) -> u64 {
+        self.policy.searches
+    }
+
+    pub fn handle_verdict(&mut self, at: &Context, verdict: Verdict, watcher: &mut Watcher) {
+        let Verdict { scene, finding, loan, .. } = verdict;
+        if !watcher.take_back(loan) {
+            return;
+        }
+        let is_up_to_date = watcher.is_up_to_date();
+        let has_target = matches!(finding, Finding::Found(_));
+        self.with_policy(at, |policy, at| policy.handle_finding(at, scene, finding, is_up_to_date));
+        if !has_target {
+            return;
+        }
         self.glide = self.glide.or(self.last_cut.filter(|cut| at.now < cut.until));
         if self.glide.is_none() && self.policy.target.share > self.share() * FAR_OUTSIDE {
             self.hurry(at);
@@ -398,12 +417,10 @@ impl Light {
         };
         let curve = (!self.ramp.curve_reached(&self.shown_target())).then_some(self.next_move);
         let backlight = backlight.map(|at| at.max(self.retry_at));
-        let audit = if self.seeks_safety() { None } else { self.policy.audit_due };
         [
             self.glide.map(|glide| glide.since.max(self.last_glide_move + glide.spacing)),
             backlight,
             curve,
-            audit,
             self.brace.deadline,
             self.method.as_ref().and_then(|method| method.deadline()),
         ]

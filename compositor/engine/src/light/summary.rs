@@ -6,10 +6,11 @@ use super::{
     tiles::Tiles,
 };
 use crate::{
-    Glance, Panel, Quality,
+    Glance, Panel, Quality, Rect,
     curve::Table,
     picture::{LUMA, Picture, Rgb, TILE},
     quality::{HIGHLIGHT_SHARE, WORST_SHARE},
+    watcher::{Screen, Survey},
 };
 
 /// The variance that dither adds to a code.
@@ -21,6 +22,9 @@ pub(super) const LIT_CODE: usize = 24;
 /// Half of each will do for one that has been flat so far.
 const FLAT_SHARE: f32 = 0.0015;
 const FLAT_PEAK: f32 = 3.0;
+/// A screen with more pixels than this is thinned, to no less than every fourth row and column.
+const MAX_SCREEN_PIXELS: u64 = 400_000;
+const MAX_STRIDE: usize = 4;
 
 #[derive(Debug)]
 pub(crate) struct Summary {
@@ -75,7 +79,7 @@ impl Allowance {
         }
     }
 
-    /// Limits only PSNR and highlights, which a summary of every pixel gives exactly.
+    /// Limits only PSNR and highlights, which a summary of every tile gives closely.
     pub fn without_tails(self) -> Self {
         Self { detail: -1.0, tint: 1.0, ..self }
     }
@@ -121,9 +125,18 @@ fn histograms(pixels: &[Rgb], lumas: &[u8]) -> [[u32; 256]; 4] {
 }
 
 impl Summary {
-    /// Of a whole frame.
-    pub fn of(frame: &Picture) -> Self {
-        Self::new(frame, TILE, false)
+    /// Of every tile. A large screen is thinned, but for its highlights, which are too few for that.
+    pub fn of_screen(screen: &Screen, survey: &Survey) -> Self {
+        let pixels = Rect::of_size(screen.size()).area();
+        let is_few = |stride: &usize| pixels / (stride * stride) as u64 <= MAX_SCREEN_PIXELS;
+        let stride = [1, 2].into_iter().find(is_few).unwrap_or(MAX_STRIDE);
+        let mut summary = Self::new(&screen.thinned(stride), TILE / stride, false);
+        let highlights = screen.highlights(survey);
+        summary.highlights = [0.0; 256];
+        for (&code, weight) in highlights.iter().flat_map(|pixel| pixel.iter().zip(LUMA)) {
+            summary.highlights[usize::from(code)] += weight / highlights.len() as f32;
+        }
+        summary
     }
 
     /// No exact measurement follows a glance, so each group of colours counts as its worst.

@@ -56,7 +56,7 @@ mod tests {
     #[test]
     fn a_pan_is_covered_and_a_small_bright_thing_is_not() {
         let pan = |shift: u32| Picture::from_fn(200, 100, |x, y| [((x + shift) % 200 / 4 + y / 2) as u8; 3]);
-        let tails = Tails::of(&Summary::of(&pan(0)));
+        let tails = Tails::of(&Summary::new(&pan(0), 16, false));
         assert!(tails.cover(&pan(7)));
         let mut marked = pan(7);
         marked.pixels_mut()[..20].fill([255; 3]);

@@ -8,6 +8,7 @@ use super::{Cue, CuePlayer, FLOOR, FULL, Tone, backlight};
 use crate::{
     Glance, Picture, Quality,
     light::{Allowance, Doubt, FALL_INTERVAL, Holds, Search, Shape, Summary},
+    watcher::{Screen, Trial},
 };
 
 const RESERVE: f32 = 0.04;
@@ -131,9 +132,11 @@ impl LookAhead {
             let shown = player.play(cue);
             (cue, player, shown)
         });
+        let mut screen = Screen::of(frame);
+        let survey = screen.survey();
         let mut passing = tried.filter(|(cue, _, (curve, share))| {
-            cue.backlight == FULL && curve.is_identity()
-                || self.budget.is_surely_kept(frame, &curve.apply(frame), *share, self.gamma)
+            let trial = Trial { curve: curve.clone(), looks_like: None, shares: [*share; 2], gamma: self.gamma, budget: self.budget };
+            cue.backlight == FULL && curve.is_identity() || screen.measure(trial, &survey).is_some_and(|(_, spent)| spent.fits())
         });
         let untouched = || (Cue { backlight: FULL, tone: Tone::None }, CuePlayer::new(self.gamma));
         let (cue, next) = passing.next().map_or_else(untouched, |(cue, player, _)| (cue, player));

@@ -1,7 +1,7 @@
 //! Cuts, small changes and the backlight's floor.
 
 use halflight_engine::{
-    Backlight, BacklightScale, Glance, Level, LightPolicy, Limit, Panel, Picture, PowerModel, Quality, Rect,
+    Backlight, BacklightScale, Glance, Level, LightPolicy, Limit, Panel, Picture, PowerModel, Quality, Rect, Region,
 };
 
 use crate::{HEIGHT, Host, WIDTH, grain, ms};
@@ -59,7 +59,7 @@ fn most_blinks_go_unsampled_and_an_audit_sees_what_they_leave() {
     host.show(dark.clone());
     let dimmed = host.settle().backlight;
     let patch = Rect { x: 0, y: 0, width: 24, height: 24 };
-    let skipped: Vec<_> = (0..40).map(|_| host.engine.skips_glance(host.now, patch)).collect();
+    let skipped: Vec<_> = (0..40).map(|_| !host.engine.handle_change(host.now, &Region::from_iter([patch]))).collect();
     assert!(!skipped[..4].contains(&true) && skipped.iter().filter(|skipped| **skipped).count() > 28);
     assert!(skipped[39] && skipped.windows(7).all(|run| run.contains(&false)));
 
@@ -67,7 +67,7 @@ fn most_blinks_go_unsampled_and_an_audit_sees_what_they_leave() {
     assert!(host.settle().backlight > dimmed);
     assert_in_budget(&host);
     let window = Rect { width: WIDTH, height: HEIGHT, ..patch };
-    assert!((0..10).all(|_| !host.engine.skips_glance(host.now, window)));
+    assert!((0..10).all(|_| host.engine.handle_change(host.now, &Region::from_iter([window]))));
 }
 
 #[test]

@@ -68,6 +68,7 @@ impl Adaptive {
         let is_new_scene = matches!(cut, Some(Cut::BrighterScene | Cut::DarkerScene));
         let mut needed = self.find_need(at, summary, is_new_scene, holds);
         self.is_search_put_off = false;
+        self.searches += 1;
         if at.is_moving() {
             self.lasting.note_need(at.now, &needed.seen(needed.share.powf(self.gamma.recip())));
         }
@@ -130,7 +131,9 @@ impl Adaptive {
         // Compensation must earn its cost from what it saves beyond plain dimming; to start, twice.
         // Once begun it stops only if it costs more than all that is saved, since the scene would be seen to darken.
         let is_begun = in_use.is_some_and(|shape| shape != plain_shape);
-        let cost = at.change_rate * if in_use == Some(Shape::PLAIN) { 2.0 } else { 1.0 };
+        // A gamma table costs nothing for each pixel.
+        let shaded_frames = if at.dithers { at.change_rate } else { 0.0 };
+        let cost = shaded_frames * if in_use == Some(Shape::PLAIN) { 2.0 } else { 1.0 };
         let pays = |target: &Target| {
             let saved = if is_begun { 1.0 } else { self.plain_need } - target.share;
             is_held || at.panel.emission.is_some() || at.panel.pays(&at.ramp.device.backlight, saved, cost)

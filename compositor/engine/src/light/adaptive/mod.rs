@@ -4,16 +4,18 @@
 //! the change rate. Once it rests, an audit of every pixel replaces the estimate.
 
 mod aim;
+mod audits;
 mod situation;
 
 use std::time::Duration;
 
 use aim::{SEARCH_INTERVAL, Wanted};
+use audits::{Audited, REST};
 pub(crate) use situation::FULL_MOTION;
 pub(super) use situation::Situation;
 
 use super::{
-    Audit, Change, Holds, Target, Verdict, darken,
+    Change, Target, darken,
     fade::Fade,
     hold::Hold,
     keep::Kept,
@@ -23,7 +25,7 @@ use super::{
     summary::{Allowance, Summary},
     tails::Tails,
 };
-use crate::{Glance, Panel, blink::SCENE_PIXELS, curve::Table};
+use crate::{Glance, Panel, curve::Table, watcher::SCENE_PIXELS};
 
 /// With less than this share of the reserve left, the picture may be outside the budget already.
 const MISSED_RESERVE: f32 = 0.5;
@@ -38,23 +40,11 @@ const OTHER_WINDOW_CODES: f32 = 20.0;
 const PAGE_CODE: usize = 200;
 /// Under this, one code is over 2% of the light.
 const DARK_CODE: usize = 110;
-/// A new scene is audited after resting this long.
-const REST: Duration = Duration::from_millis(300);
-/// The same on a host that misses frames, where two glances in a row may be alike by chance.
+/// A new scene is audited after resting this long on a host that misses frames, where two glances in a row
+/// may be alike by chance.
 const SPARSE_REST: Duration = Duration::from_millis(700);
-/// The least time between audits with no cut between them, and the quiet that a small change
-/// waits for. It is longer than a caret's blink and a clock's tick, which so cost no audit.
-const AUDIT_SPACING: Duration = Duration::from_secs(2);
-
-/// What an audit established about the scene.
-#[derive(Debug)]
-struct Audited {
-    /// The estimate's load under the audited target. It may read a little over 1.
-    load: f32,
-    /// Small changes have come since, but the scene is the same.
-    same_scene: bool,
-    at_floor: bool,
-}
+/// After a small change, the estimate may read this many times what it did for the audited picture.
+const SMALL_CHANGE_PLAY: f32 = 1.1;
 
 #[derive(Debug)]
 pub(super) struct Adaptive {
@@ -81,6 +71,8 @@ pub(super) struct Adaptive {
     kept: Kept,
     lasting: Lasting,
     fade: Fade,
+    /// How many searches it has made on glances.
+    pub searches: u64,
 }
 
 /// The picture has left the budget, and the light must climb.
@@ -117,16 +109,13 @@ impl Adaptive {
             kept: Kept::default(),
             lasting: Lasting::new(gamma),
             fade: Fade::default(),
+            searches: 0,
         }
     }
 
     /// Forgets the picture and aims at the user's brightness.
     pub fn reset(&mut self) {
-        *self = Self { scene: self.scene + 1, ..Self::new(self.gamma) };
-    }
-
-    fn is_verified(&self) -> bool {
-        self.audited.as_ref().is_some_and(|audited| audited.same_scene)
+        *self = Self { scene: self.scene + 1, searches: self.searches, ..Self::new(self.gamma) };
     }
 
     pub fn observe(&mut self, at: &Situation, glance: &Glance, change: Change) -> Option<Miss> {
@@ -138,8 +127,15 @@ impl Adaptive {
             self.audit_not_before = at.now;
         }
         if new_scene {
-            self.scene += 1;
             self.scene_start = Some(glance.clone());
+        }
+        if new_scene && change.is_small && cut.is_none() && !at.is_moving() {
+            // Typing must not put an audit off for ever, and a verdict that it outruns is checked again at once.
+            let due = (at.now + REST).max(self.audit_not_before);
+            self.audit_due = Some(self.audit_due.map_or(due, |earlier| earlier.min(due)));
+            self.leave_audited_scene();
+        } else if new_scene {
+            self.scene += 1;
             // After a lone cut the verdict may still come in time to ride on it.
             let rest = if is_lone_cut && !at.is_moving() {
                 at.next_look
@@ -149,9 +145,7 @@ impl Adaptive {
                 REST
             };
             self.audit_due = Some((at.now + rest).max(self.audit_not_before));
-            if let Some(audited) = &mut self.audited {
-                audited.same_scene = false;
-            }
+            self.leave_audited_scene();
         } else {
             self.note_small_change(at.now);
         }
@@ -187,7 +181,8 @@ impl Adaptive {
     fn can_pass_over(&self, at: &Situation, glance: &Glance) -> bool {
         let is_calm = !self.pressed && !self.fade.is_under_way();
         let needs_no_search = at.seeks_safety || !at.is_gliding && at.now < self.next_search;
-        is_calm && needs_no_search && self.tails.as_ref().is_some_and(|tails| tails.cover(&glance.samples))
+        let may_pass = self.audited.is_some() || is_calm && needs_no_search;
+        may_pass && self.tails.as_ref().is_some_and(|tails| tails.cover(&glance.samples))
     }
 
     /// Whether a move of the light from `at.ramp` to `moved` would press the picture, or press it more.
@@ -222,17 +217,13 @@ impl Adaptive {
         if at.compensates { self.lasting.hold(at.now, &at.ramp.seen()) } else { None }
     }
 
-    pub fn note_small_change(&mut self, now: Duration) {
-        if self.is_verified() || self.audit_due.is_none() {
-            self.audit_due = Some(now + AUDIT_SPACING);
-        }
-    }
-
     fn estimate(&mut self, at: &Situation, glance: &Glance, summary: &Summary, change: Change) -> Option<Miss> {
         let cut = change.cut;
         let lasting = self.lasting_hold(at);
         if let Some(audited) = &self.audited {
-            if self.target_load(at, summary, Allowance::new(at.budget, self.gamma)) <= audited.load.max(1.0) {
+            // An exact check follows a small change at once, so only a clear miss needs the estimate.
+            let play = if change.is_small { SMALL_CHANGE_PLAY } else { 1.0 };
+            if self.target_load(at, summary, Allowance::new(at.budget, self.gamma)) <= audited.load.max(1.0) * play {
                 return None;
             }
             self.audited = None;
@@ -261,6 +252,10 @@ impl Adaptive {
             Some(before) if is_missed || at.is_climbing => steady::top_codes(before, glance, self.gamma),
             _ => None,
         };
+        if is_missed {
+            // A verdict on the picture before would undo the climb.
+            self.scene += 1;
+        }
         let miss = is_missed.then_some(Miss { lasting_code: top_codes.map(|[by_light, _]| by_light) });
         if at.seeks_safety {
             return miss;
@@ -283,53 +278,10 @@ impl Adaptive {
         at.search(summary, allowance).load(&self.target.seen(scale), scale, 0.0, f32::INFINITY)
     }
 
-    pub fn take_audit(&mut self, at: &Situation) -> Option<Audit> {
-        self.audit_due.take_if(|due| *due <= at.now)?;
-        self.audit_not_before = at.now + AUDIT_SPACING;
-        // The audit must not hold the colours of a picture that has gone.
-        if self.is_summary_of_old_scene
-            && let Some(glance) = self.scene_start.clone()
-        {
-            self.summary = Some(self.summarise(at, &glance));
-        }
-        Some(Audit {
-            scene: self.scene,
-            budget: *at.budget,
-            device: at.ramp.device.clone(),
-            panel: at.panel.clone(),
-            dithers: at.dithers,
-            content: at.content,
-            compensates: at.compensates,
-            holds: Holds::new(self.lasting_hold(at)),
-        })
-    }
-
-    pub fn handle_verdict(&mut self, at: &Situation, verdict: Verdict) {
-        if verdict.scene != self.scene {
-            return;
-        }
-        if self.kept.forbids(at.now, verdict.target.share, at.ramp.share()) {
-            self.audit_due = Some(self.kept.until);
-            return;
-        }
-        self.target = verdict.target;
-        self.pressed = self.target.share > at.ramp.share();
-        let allowance = Allowance::new(at.budget, self.gamma);
-        let load = self.summary.as_ref().map_or(1.0, |summary| self.target_load(at, summary, allowance));
-        self.audited = Some(Audited { load: load * 1.01, same_scene: true, at_floor: verdict.at_floor });
-    }
-
     /// On an OLED panel: the share of a white screen's power that the picture would draw, and the
     /// share of that which the curve `seen` saves.
     pub fn pixel_power(&self, panel: &Panel, seen: &Table) -> Option<(f32, f32)> {
         let (power, total) = self.summary.as_ref()?.pixel_power(panel)?;
         Some((total, darken::saving(&power, seen, self.gamma)))
-    }
-
-    /// A verdict stands when the user's brightness changes, unless the old floor was its limit.
-    pub fn handle_new_floor(&mut self, now: Duration) {
-        if self.audited.as_ref().is_some_and(|audited| audited.at_floor) {
-            self.audit_due = Some(now + REST);
-        }
     }
 }

@@ -1,11 +1,12 @@
 //! The sparse sample that is taken of every changed frame, and the cut between two of them.
 
-use crate::picture::{Picture, Rgb, TILE};
+mod layout;
 
-/// A glance has about this many pixels at most, whatever the screen's size.
-const MAX_PIXELS: u64 = 34_000;
-/// Cuts are judged on every fourth pixel of every fourth row.
-const CUT_STRIDE: u32 = 4;
+use layout::CUT_STRIDE;
+pub use layout::{GlanceLayout, Grid};
+
+use crate::{Picture, Pixels, Rect, Rgb};
+
 /// The mean light is taken from one sample in so many. It is prime, so that no column is left out.
 const MEAN_STRIDE: usize = 61;
 /// A mean absolute change of this many codes is a new scene.
@@ -14,71 +15,6 @@ const SCENE_CODES: f32 = 20.0;
 const RISE_CODES: f32 = 3.0;
 /// A sample may overstate the change by this factor, and a move under no cut at all would show.
 const MARGIN: f32 = 1.08;
-
-/// Which native pixels of a frame make its [`Glance`].
-///
-/// Pixels are never filtered, since a filter greys thin white text. They come in groups from
-/// 16×16 tiles, so that local contrast shows. On large frames only one tile in each square of
-/// `tile_step` tiles is read, staggered so that every row and column of tiles is crossed.
-/// Each tile's lattice is shifted too, so that a regular pattern cannot hide between the pixels.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct GlanceLayout {
-    pub(crate) frame: (u32, u32),
-    stride: u32,
-    tile_step: u32,
-}
-
-impl GlanceLayout {
-    /// The layout for frames of this size.
-    pub fn new(width: u32, height: u32) -> Self {
-        let mut layout = Self { frame: (width.max(1), height.max(1)), stride: 1, tile_step: 1 };
-        let too_large = |(width, height)| u64::from(width) * u64::from(height) > MAX_PIXELS;
-        while too_large(layout.size()) {
-            if layout.stride < CUT_STRIDE {
-                layout.stride *= 2;
-            } else {
-                layout.tile_step += 1;
-            }
-        }
-        layout
-    }
-
-    /// The glance's own width and height.
-    pub fn size(&self) -> (u32, u32) {
-        let side = |pixels: u32| match self.tile_step {
-            1 => pixels.div_ceil(self.stride),
-            step => (pixels / (TILE as u32 * step)).max(1) * self.group(),
-        };
-        (side(self.frame.0), side(self.frame.1))
-    }
-
-    /// The distance between the pixels read within a tile.
-    pub fn stride(&self) -> u32 {
-        self.stride
-    }
-
-    /// The distance between the tiles that are read, in tiles.
-    pub fn tile_step(&self) -> u32 {
-        self.tile_step
-    }
-
-    /// Where in the frame the glance's pixel at `column` and `row` comes from.
-    pub fn source(&self, column: u32, row: u32) -> (u32, u32) {
-        let group = self.group();
-        let step = self.tile_step;
-        let along = |own: u32, other: u32| {
-            let tile = own / group * step + other % step;
-            tile * TILE as u32 + own % group * self.stride + other / step % self.stride
-        };
-        let (x, y) = (along(column, row / group), along(row, column / group));
-        (x.min(self.frame.0 - 1), y.min(self.frame.1 - 1))
-    }
-
-    /// The side of one tile's group of pixels in the glance.
-    pub(crate) fn group(&self) -> u32 {
-        TILE as u32 / self.stride
-    }
-}
 
 /// A sample of one frame, as [`GlanceLayout`] gives it.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -112,6 +48,49 @@ impl Glance {
     pub fn from_samples(layout: GlanceLayout, samples: Vec<Rgb>) -> Option<Self> {
         let (width, height) = layout.size();
         Some(Self { layout, samples: Picture::new(width, height, samples)? })
+    }
+
+    /// Takes the picture that [`GlanceLayout::grids`] describes. `None` if its size is wrong.
+    pub fn from_grids(layout: GlanceLayout, grids: &Pixels) -> Option<Self> {
+        let (width, height) = layout.size();
+        if grids.rect() != Rect::of_size((width, height)) {
+            return None;
+        }
+        let columns: Vec<_> = (0..width).map(|column| layout.column_in_grids(column)).collect();
+        let rows: Vec<_> = (0..height).map(|row| layout.row_in_grids(row)).collect();
+        let samples = Picture::from_fn(width, height, |column, row| grids.pixel(columns[column as usize], rows[row as usize]));
+        Some(Self { layout, samples })
+    }
+
+    /// One of a black frame.
+    pub fn black(layout: GlanceLayout) -> Self {
+        let (width, height) = layout.size();
+        Self { layout, samples: Picture::filled(width, height, [0; 3]) }
+    }
+
+    /// Takes afresh the samples that lie in `pixels`.
+    pub fn update(&mut self, pixels: &Pixels) {
+        let (columns, rows) = self.layout.cells_over(pixels.rect());
+        let width = self.samples.size().0 as usize;
+        for row in rows {
+            for column in columns.clone() {
+                let (x, y) = self.layout.source(column, row);
+                if pixels.rect().contains((x, y)) {
+                    self.samples.pixels_mut()[row as usize * width + column as usize] = pixels.pixel(x, y);
+                }
+            }
+        }
+    }
+
+    /// About how many of the frame's pixels differ from those of `other`.
+    pub fn changed_pixels(&self, other: &Self) -> u64 {
+        let pixels = Rect::of_size(self.layout.frame).area();
+        if self.layout != other.layout {
+            return pixels;
+        }
+        let samples = self.samples.pixels();
+        let changed = samples.iter().zip(other.samples.pixels()).filter(|(new, old)| new != old).count();
+        pixels * changed as u64 / samples.len() as u64
     }
 
     /// About what share of a white screen's light the picture gives.
