@@ -116,6 +116,8 @@ section! {
         watts_per_hz: f64 = "within::<_, 0, 1000>",
         watts_per_hz_error: f64,
         joules_per_megapixel: f64 = "within::<_, 0, 1000>",
+        core_watts: f64 = "within::<_, 0, 200_000>",
+        joules_per_wakeup: f64 = "within::<_, 0, 1000>",
         channels: [f64; 3] = "channels"
     }
 }

@@ -115,6 +115,8 @@ impl Profile {
         set(&mut panel.optics.reflectance, light.reflectance);
         set(&mut panel.power.backlight_watts, power.backlight_watts);
         set(&mut panel.power.joules_per_megapixel, power.joules_per_megapixel);
+        set(&mut panel.power.core_watts, power.core_watts);
+        set(&mut panel.power.joules_per_wakeup, power.joules_per_wakeup);
         if let (Some(distance), Some(width)) = (light.viewing_distance_mm, self.machine.edid.width_mm.value) {
             let per_degree = distance * 1f64.to_radians() * f64::from(panel.size.0) / f64::from(width);
             set(&mut panel.optics.pixels_per_degree, Some(per_degree));

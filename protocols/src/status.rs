@@ -1,5 +1,7 @@
 //! A host's state, as `halflightctl status --json` prints it.
 
+use std::time::Duration;
+
 use halflight_engine::{Class, Level, LightPolicy, RefreshPolicy};
 use serde::{Deserialize, Serialize};
 
@@ -37,7 +39,7 @@ pub struct Status {
 /// An estimate from a power model, not a measurement.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Energy {
-    /// The power being saved now.
+    /// The power being saved now, less Halflight's own cost.
     pub saving_watts: f64,
     /// The energy saved since the state file was made.
     pub saved_watt_hours: f64,
@@ -50,8 +52,10 @@ pub struct Energy {
 pub struct Day {
     /// The local date, such as `2026-03-31`.
     pub date: String,
-    /// The energy saved.
+    /// The energy saved, less `cost_watt_hours`.
     pub saved_watt_hours: f64,
+    /// The energy that Halflight's own work took.
+    pub cost_watt_hours: f64,
     /// The minutes of battery that this was worth, at the draw of the time.
     pub extra_minutes: f64,
     /// The time for which Halflight was saving.
@@ -91,9 +95,13 @@ pub struct OutputStatus {
     pub compensation: Option<String>,
     /// On an OLED panel: the share of their power that the pixels draw, by the panel's model.
     pub pixel_power: Option<f64>,
-    /// The power being saved, by the panel's model.
+    /// The power being saved, by the panel's model, less `cost_watts`. It may be under zero.
     pub saving_watts: f64,
-    /// The part of that which a lower refresh rate saves.
+    /// The power that Halflight's own work takes, over [`Self::COST_WINDOW`]. The first output has that of all.
+    pub cost_watts: f64,
+    /// The energy that this work has taken since the host started.
+    pub cost_joules: f64,
+    /// The part of the saving that comes from a lower refresh rate.
     pub rate_saving_watts: f64,
     /// The light of the user's brightness, as a share of the backlight's most.
     pub user_light: f64,
@@ -113,6 +121,16 @@ pub struct OutputStatus {
     pub reason: String,
     /// The visible surfaces, topmost first.
     pub surfaces: Vec<SurfaceStatus>,
+}
+
+impl OutputStatus {
+    /// The time over which `cost_watts` is a mean.
+    pub const COST_WINDOW: Duration = Duration::from_secs(10);
+
+    /// The power being saved, before Halflight's own cost is taken off.
+    pub fn gross_saving_watts(&self) -> f64 {
+        self.saving_watts + self.cost_watts
+    }
 }
 
 /// The state of one visible surface.

@@ -12,7 +12,7 @@ use halflight_tests::pictures;
 const FRAMES: u32 = 90;
 const RUNS: usize = 7;
 
-fn milliseconds<T>(work: impl FnOnce() -> T) -> f64 {
+pub fn milliseconds<T>(work: impl FnOnce() -> T) -> f64 {
     let start = Instant::now();
     black_box(work());
     start.elapsed().as_secs_f64() * 1000.0

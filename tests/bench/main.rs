@@ -2,6 +2,7 @@
 
 mod engine;
 mod laptop;
+mod reading;
 
 use std::{
     env,
@@ -65,6 +66,7 @@ fn main() -> ExitCode {
     let on_laptop = |size: &str| assert!(boot(part, &["--size", size], &words).status().unwrap().success());
     match part {
         "engine" => engine::run(&rest.iter().map(PathBuf::from).collect::<Vec<_>>()),
+        "read" => reading::run(),
         "fuzz" => {
             let number = |index: usize, usual| rest.get(index).and_then(|text| text.parse().ok()).unwrap_or(usual);
             fuzz(number(0, 60), number(1, 1000));
@@ -87,7 +89,7 @@ fn main() -> ExitCode {
         "caret" => ["320x180", "960x540"].into_iter().for_each(on_laptop),
         _ => {
             eprintln!(
-                "usage: halflight-bench engine [PICTURE...] | cost [CONTENDER...] | caret | mixed [MACHINE...] | memory [MINUTES] | fuzz [MINUTES [SEED]]"
+                "usage: ./bench real-size [OPTION...] | real-size-compositor [OPTION...] | engine [PICTURE...] | read | cost [CONTENDER...] | caret | mixed [MACHINE...] | memory [MINUTES] | fuzz [MINUTES [SEED]]"
             );
             return ExitCode::from(2);
         }

@@ -67,10 +67,10 @@ impl Desk {
         wait_for("the backlight", read, Option::is_some).unwrap()
     }
 
-    /// An X server of 320×180, and its name.
-    pub fn x_server(&self) -> (Process, String) {
-        let server =
-            self.start("Xvfb", &["-displayfd", "1", "-screen", "0", "320x180x24", "-nolisten", "tcp", "-noreset"]);
+    /// An X server, and its name.
+    pub fn x_server(&self, (width, height): (u32, u32)) -> (Process, String) {
+        let screen = format!("{width}x{height}x24");
+        let server = self.start("Xvfb", &["-displayfd", "1", "-screen", "0", &screen, "-nolisten", "tcp", "-noreset"]);
         let number =
             wait_for("Xvfb", || server.lines().into_iter().find(|line| line.parse::<u32>().is_ok()), Option::is_some);
         (server, format!(":{}", number.unwrap()))

@@ -1,6 +1,6 @@
 //! A window that covers an X screen, and what the server says of that screen.
 
-use halflight_engine::Picture;
+use halflight_engine::{Picture, Rect};
 use x11rb::{
     connection::Connection,
     protocol::{
@@ -66,9 +66,13 @@ impl Viewer {
     }
 
     pub fn draw(&self, pixmap: Pixmap) {
-        let (width, height) = self.size;
+        self.draw_part(pixmap, Rect::of_size((self.size.0.into(), self.size.1.into())));
+    }
+
+    pub fn draw_part(&self, pixmap: Pixmap, part: Rect) {
+        let (x, y) = (part.x as i16, part.y as i16);
         self.connection
-            .copy_area(pixmap, self.window, self.context, 0, 0, 0, 0, width, height)
+            .copy_area(pixmap, self.window, self.context, x, y, x, y, part.width as u16, part.height as u16)
             .unwrap()
             .check()
             .unwrap();

@@ -26,36 +26,59 @@ const FULL_CLIMB: f32 = 2.0 * std::f32::consts::LN_2;
 const COMMIT_MARGIN: Duration = Duration::from_millis(1);
 /// Commits begin at any phase of the refresh, so the quickest of this many has hardly waited.
 const RECENT_COMMITS: usize = 16;
+/// A busy desktop's speed is taken from this many of its latest commits.
+const BUSY_COMMITS: usize = 8;
+/// It may be about to be busier than it has been. So a move counts as at least this many times slower than
+/// at rest, though for that alone by no more than a frame at 60 Hz.
+const FORESEEN_SLOWING: u32 = 3;
+const MAX_FORESEEN_DELAY: Duration = Duration::from_millis(17);
 
 /// Measures how long the host takes to show a new curve.
 #[derive(Debug, Default)]
 pub(crate) struct CommitTimer {
-    begun: Option<Duration>,
+    /// When the commit under way began, and whether the picture was changing then.
+    begun: Option<(Duration, bool)>,
     /// The first commit with a curve, which may compile a shader, is past.
     is_warm: bool,
     by_shader: Recent<RECENT_COMMITS>,
     by_table: Recent<RECENT_COMMITS>,
+    while_busy: Recent<BUSY_COMMITS>,
+    quickest: Option<Duration>,
 }
 
 impl CommitTimer {
-    pub fn begin(&mut self, now: Duration) {
-        self.begun = Some(now);
+    pub fn begin(&mut self, now: Duration, is_busy: bool) {
+        self.begun = Some((now, is_busy));
     }
 
     /// A commit that leaves the curve alone may draw only a small part of the screen.
     pub fn handle_vblank(&mut self, now: Duration, has_new_curve: bool, uses_table: bool) {
-        if let Some(begun) = self.begun.take()
+        if let Some((begun, is_busy)) = self.begun.take()
             && has_new_curve
             && std::mem::replace(&mut self.is_warm, true)
         {
+            let time = now.saturating_sub(begun);
             let times = if uses_table { &mut self.by_table } else { &mut self.by_shader };
-            times.note(now.saturating_sub(begun));
+            times.note(time);
+            self.quickest = Some(self.quickest.map_or(time, |quickest| quickest.min(time)));
+            if is_busy {
+                self.while_busy.note(time);
+            }
         }
     }
 
     /// A climb may come by either way, so the slower counts.
     pub fn commit_time(&self) -> Duration {
         self.by_shader.least().max(self.by_table.least()).unwrap_or_default() + COMMIT_MARGIN
+    }
+
+    /// The time from one move to the next while the picture changes, with writes that take `write_time`.
+    pub fn busy_move_time(&self, write_time: Duration, refresh: Duration) -> Duration {
+        let at_rest = write_time + self.quickest.unwrap_or_default() + COMMIT_MARGIN;
+        let foreseen = (at_rest * FORESEEN_SLOWING).min(at_rest + MAX_FORESEEN_DELAY);
+        // A commit's time includes the wait for a refresh, which a move that follows another does not make twice.
+        let commit_time = self.while_busy.second_longest().unwrap_or_default().max(self.commit_time());
+        foreseen.max((write_time + commit_time).saturating_sub(refresh / 2))
     }
 }
 
@@ -70,14 +93,14 @@ pub(crate) struct Timing {
     pub writes_first: bool,
     /// The longest time from a change on the panel until a move can begin.
     pub sight: Duration,
-    /// See [`crate::Capabilities::busy_move_time`].
+    /// On a host that waits for a desktop: the time that a move takes while that is busy.
     pub busy_move_time: Option<Duration>,
 }
 
 impl Timing {
     /// Each move waits for the write of the last.
     fn move_interval(&self, period: Duration) -> Duration {
-        let move_time = (self.write_time + self.commit_time).max(self.busy_move_time.unwrap_or_default());
+        let move_time = self.busy_move_time.unwrap_or(self.write_time + self.commit_time);
         period.mul_f32(move_time.div_duration_f32(period).ceil())
     }
 

@@ -21,16 +21,15 @@ pub struct Capabilities {
     pub desktop_has_keys: bool,
     /// How it reads the picture.
     pub capture: Capture,
-    /// For each copy the desktop reads all of the screen back, and may draw it again. A picture that keeps moving
-    /// then gets a light that suits any, and is hardly copied, unless [`crate::Choices::watches_motion`].
+    /// For each copy the desktop reads all of the screen back, and meanwhile scans no window out directly. Where
+    /// watching a moving picture would then cost more than it saves, that gets a light which suits any picture.
     pub copies_are_costly: bool,
     /// For a host that may miss a vblank: a commit has reached the panel after this long.
     pub commit_timeout: Option<Duration>,
     /// The time that a backlight write takes, where that is known. Otherwise it is measured.
     pub write_time: Option<Duration>,
-    /// For a host whose curves wait on a busy desktop: the time that a move of the light takes while the picture
-    /// changes. Commits and writes are measured mostly at rest, where they are quicker.
-    pub busy_move_time: Option<Duration>,
+    /// Its curves wait for a desktop, which is slower while the picture changes than at rest.
+    pub waits_for_desktop: bool,
 }
 
 /// A host's access to an output's gamma table.
@@ -74,7 +73,7 @@ impl Capabilities {
             copies_are_costly: false,
             commit_timeout: None,
             write_time: None,
-            busy_move_time: None,
+            waits_for_desktop: false,
         }
     }
 
@@ -91,7 +90,7 @@ impl Capabilities {
             copies_are_costly: false,
             commit_timeout: Some(Duration::from_millis(300)),
             write_time: None,
-            busy_move_time: None,
+            waits_for_desktop: false,
         }
     }
 }

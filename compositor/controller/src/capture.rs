@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use halflight_engine::Rect;
+
 /// While the screen changes all the time, copies are this many times as far apart.
 const IN_MOTION: f64 = 2.5;
 /// An animation that loops in step with the copies would look still, so one with nothing new brings the next sooner.
@@ -13,6 +15,8 @@ const MAX_WAIT_WHEN_STILL: Duration = Duration::from_millis(400);
 const MOTION_COPIES: u32 = 3;
 const MOTION_SHARE: f64 = 0.05;
 const MOTION_GAP: Duration = Duration::from_millis(600);
+/// A fullscreen film changes this share of the output's width or of its height, whatever its black bars.
+const SPANNING_SHARE: f64 = 0.95;
 /// While the light suits any picture, a copy serves only to tell when motion has ended. This is no
 /// round time, which a looping animation might have.
 const LOOK_AWAY: Duration = Duration::from_millis(1930);
@@ -58,6 +62,8 @@ struct Run {
     latest: Duration,
     ends_at: Duration,
     has_looked_away: bool,
+    /// Some copy has changed from one edge of the output to the other, as a fullscreen window does.
+    spans_output: bool,
 }
 
 #[derive(Debug, Default)]
@@ -65,6 +71,8 @@ pub(crate) struct CopyTimer {
     state: State,
     copied_at: Option<Duration>,
     changed_at: Option<Duration>,
+    /// When the usual wait after the last copy ends.
+    paced_until: Duration,
     run: Option<Run>,
     /// Why the last copy failed.
     failure: Option<String>,
@@ -106,19 +114,20 @@ impl CopyTimer {
         true
     }
 
-    /// A copy has come. Returns whether the screen keeps changing.
-    pub fn handle_copy(
-        &mut self,
-        now: Duration,
-        changed: bool,
-        usual_interval: Duration,
-        max_interval: Duration,
-    ) -> bool {
+    /// A copy has come, in which this share of the pixels is new. Returns whether the screen keeps changing.
+    pub fn handle_copy(&mut self, now: Duration, share: f64, usual_interval: Duration, max_interval: Duration) -> bool {
+        self.note_change(now, share);
+        let changed = share > 0.0;
         let is_in_a_run = self.copied_at.is_some_and(|at| now < at + usual_interval.mul_f64(IN_MOTION + 1.0));
         let interval = if is_in_a_run { usual_interval.mul_f64(IN_MOTION) } else { usual_interval };
         let pace = if is_in_a_run && !changed { OFF_BEAT } else { 1.0 };
         let wait = interval.min(max_interval).mul_f64(pace);
-        self.state = State::Resting { until: now + if changed { wait } else { wait.min(MAX_WAIT_WHEN_STILL) } };
+        let paced_until = now + if changed { wait } else { wait.min(MAX_WAIT_WHEN_STILL) };
+        // After a lone letter the next copy is asked for at once, which spares a wake-up.
+        let is_lone_letter = changed && self.run.is_none() && self.paced_until < now;
+        let until = if is_lone_letter { now } else { paced_until };
+        self.paced_until = paced_until;
+        self.state = State::Resting { until };
         self.copied_at = Some(now);
         self.failure = None;
         if !changed {
@@ -135,14 +144,31 @@ impl CopyTimer {
         }
     }
 
-    /// This share of the last copy's pixels was new.
-    pub fn note_change(&mut self, now: Duration, share: f64) {
+    fn note_change(&mut self, now: Duration, share: f64) {
         self.handle_timeout(now);
         if share >= MOTION_SHARE {
             let copies = self.run.map_or(1, |run| run.copies.saturating_add(1));
             let has_looked_away = self.run.is_some_and(|run| run.has_looked_away);
-            self.run = Some(Run { copies, latest: now, ends_at: now + MOTION_GAP, has_looked_away });
+            let spans_output = self.motion_spans_output();
+            self.run = Some(Run { copies, latest: now, ends_at: now + MOTION_GAP, has_looked_away, spans_output });
         }
+    }
+
+    /// What is new in the last copy lies within `bounds`, on an output of this size.
+    pub fn note_bounds(&mut self, bounds: Rect, (width, height): (u32, u32)) {
+        let spans = |length: u32, side: u32| f64::from(length) >= SPANNING_SHARE * f64::from(side);
+        if let Some(run) = &mut self.run {
+            run.spans_output |= spans(bounds.width, width) || spans(bounds.height, height);
+        }
+    }
+
+    pub fn motion_spans_output(&self) -> bool {
+        self.run.is_some_and(|run| run.spans_output)
+    }
+
+    /// Whether much of the picture has changed a moment ago.
+    pub fn has_just_changed(&self, now: Duration) -> bool {
+        self.run.is_some_and(|run| now < run.ends_at)
     }
 
     pub fn is_in_motion(&self) -> bool {

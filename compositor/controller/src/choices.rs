@@ -23,8 +23,6 @@ pub struct Choices {
     pub blocked_by: Option<String>,
     /// The picture is sampled at level `off` too, for a brightness that follows the content.
     pub watches_content: bool,
-    /// A moving picture is sampled and dimmed even where [copies are costly](crate::Capabilities::copies_are_costly).
-    pub watches_motion: bool,
     /// The time from the end of a backlight write to its light.
     pub backlight_lag: Duration,
     /// How the rate is chosen.

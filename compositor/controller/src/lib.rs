@@ -57,6 +57,7 @@ mod ramps;
 mod rate;
 mod recent;
 mod table;
+mod watching;
 mod writer;
 
 pub use capabilities::{Capabilities, Capture, TableAccess};

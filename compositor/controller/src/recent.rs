@@ -16,8 +16,17 @@ impl<const COUNT: usize> Recent<COUNT> {
     }
 
     pub fn median(&self) -> Option<Duration> {
+        self.sorted().get(self.0.len() / 2).copied()
+    }
+
+    /// The longest but one, so that one mishap changes nothing.
+    pub fn second_longest(&self) -> Option<Duration> {
+        self.sorted().into_iter().nth_back(1)
+    }
+
+    fn sorted(&self) -> Vec<Duration> {
         let mut times = Vec::from(self.0.clone());
         times.sort_unstable();
-        times.get(times.len() / 2).copied()
+        times
     }
 }

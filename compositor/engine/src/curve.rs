@@ -43,7 +43,7 @@ impl Curve {
     }
 
     pub(crate) fn from_codes(codes: &Table) -> Self {
-        Self { entries: codes.map(|code| (code.clamp(0.0, 255.0) * 256.0).round() as u16), luma_gain: 1.0 }
+        Self { entries: codes.map(|code| (code.clamp(0.0, 255.0) * 256.0 + 0.5) as u16), luma_gain: 1.0 }
     }
 
     /// Whether the curve changes nothing.

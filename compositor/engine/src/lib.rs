@@ -45,6 +45,7 @@ mod region;
 mod schedule;
 mod surface;
 mod transfer;
+mod vector;
 mod watcher;
 mod work;
 
@@ -57,7 +58,7 @@ pub use glance::{Glance, GlanceLayout, Grid};
 pub use hints::{ContentHint, Hints, Need};
 pub use level::{Level, LightPolicy, RefreshPolicy, UnknownName};
 pub use light::{Audit, Limit, Verdict};
-pub use panel::{Optics, Panel, PowerModel, Rates};
+pub use panel::{Optics, Panel, PowerModel, Rates, Usage};
 pub use picture::{Picture, Rgb};
 pub use pixels::{PixelFormat, Pixels};
 pub use published::change_rate::LuxTable;

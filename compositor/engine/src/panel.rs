@@ -1,5 +1,7 @@
 //! What the engine knows of a panel: its size, its backlight and its refresh rates.
 
+use std::time::Duration;
+
 use crate::{Backlight, BacklightScale, Curve, LuxTable, Picture, Quality, Transfer};
 
 /// One output's hardware.
@@ -57,21 +59,43 @@ impl Default for Optics {
     }
 }
 
-/// What dimming saves and compensation costs. The defaults are round guesses, not measurements.
+/// What dimming saves, and what Halflight's own work costs. The defaults are round guesses, not measurements.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct PowerModel {
     /// The backlight's power at full brightness.
     pub backlight_watts: f32,
-    /// The energy to compensate a million pixels once.
+    /// The energy to draw or copy a million pixels once.
     pub joules_per_megapixel: f32,
+    /// The power of one busy processor core.
+    pub core_watts: f32,
+    /// The energy to wake a core from its sleep.
+    pub joules_per_wakeup: f32,
 }
 
 impl PowerModel {
-    /// A model with these two figures.
+    /// A model with these two figures, and the usual ones for the processor.
     pub fn new(backlight_watts: f32, joules_per_megapixel: f32) -> Self {
-        Self { backlight_watts, joules_per_megapixel }
+        Self { backlight_watts, joules_per_megapixel, core_watts: 5.0, joules_per_wakeup: 0.0003 }
     }
+
+    /// The energy that some work has taken.
+    pub fn joules(&self, usage: Usage) -> f64 {
+        f64::from(self.core_watts) * usage.cpu.as_secs_f64()
+            + f64::from(self.joules_per_megapixel) * usage.pixels as f64 / 1e6
+            + f64::from(self.joules_per_wakeup) * usage.wakeups as f64
+    }
+}
+
+/// What some of Halflight's work has used of the machine.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub struct Usage {
+    /// The processor's time.
+    pub cpu: Duration,
+    /// The pixels that a GPU or the desktop drew or copied for it.
+    pub pixels: u64,
+    /// How often a thread was woken for it.
+    pub wakeups: u64,
 }
 
 impl Default for PowerModel {

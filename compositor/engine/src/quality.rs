@@ -1,6 +1,9 @@
 //! The four measures of picture quality, taken on every pixel.
 
-use crate::picture::{LUMA, Picture, Rgb, TILE, floats, peak};
+use crate::{
+    picture::{LUMA, Picture, Rgb, TILE, floats, peak},
+    vector,
+};
 
 /// A tile has detail to lose when its luma spreads by this many codes.
 pub(crate) const DETAILED_SPREAD: f32 = 2.0;
@@ -61,7 +64,7 @@ fn psnr(source: &Picture, sent: &Picture, scale: f32) -> f32 {
     // Σ(a − sb)² from whole-number sums, in runs short enough for 32 bits.
     let [mut aa, mut ab, mut bb] = [0f64; 3];
     for (source, sent) in source.chunks(1 << 15).zip(sent.chunks(1 << 15)) {
-        let sums = pulp::Arch::new().dispatch(
+        let sums = vector::widest(
             #[inline(always)]
             || {
                 source.iter().zip(sent).fold([0u32; 3], |sums, (&a, &b)| {
@@ -166,7 +169,7 @@ impl Lumas {
 /// for later processors too, and chosen at run time.
 fn fill_lumas(pixels: &[Rgb], lumas: &mut Vec<f32>) {
     lumas.resize(pixels.len(), 0.0);
-    pulp::Arch::new().dispatch(
+    vector::widest(
         #[inline(always)]
         || {
             for (to, pixel) in lumas.iter_mut().zip(pixels) {

@@ -1,5 +1,7 @@
 //! What the engine knows of the surfaces on an output.
 
+use serde::{Deserialize, Serialize};
+
 use crate::Hints;
 
 /// The host's name for a surface.
@@ -7,7 +9,7 @@ use crate::Hints;
 pub struct SurfaceId(pub u64);
 
 /// A rectangle in the output's pixels.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[allow(missing_docs)]
 pub struct Rect {
     pub x: i32,
@@ -35,7 +37,7 @@ impl Rect {
     }
 
     /// The smallest one around both.
-    pub(crate) fn joined(self, other: Self) -> Self {
+    pub fn joined(self, other: Self) -> Self {
         let corner = (self.x.min(other.x), self.y.min(other.y));
         Self::between(corner, (self.right().max(other.right()), self.bottom().max(other.bottom())))
     }

@@ -1,7 +1,7 @@
 //! A scene composited offscreen. That costs a pass, so it serves only where nothing else does: for
 //! audits and screenshots, and for scenes that cannot be sampled or compensated where they lie.
 
-use halflight_engine::Picture;
+use halflight_engine::{Picture, Rect};
 use smithay::{
     backend::renderer::{
         Color32F, Offscreen,
@@ -10,13 +10,13 @@ use smithay::{
         gles::{GlesRenderer, GlesTexture},
         utils::DamageBag,
     },
-    utils::{Buffer, Physical, Rectangle, Size, Transform},
+    utils::{Physical, Size, Transform},
 };
 
 use crate::{
     Compensated, Error, LendGles,
     readback::{FORMAT, Readback},
-    scene::Scene,
+    scene::{Scene, engine_rect},
     shader::Shader,
 };
 
@@ -28,6 +28,8 @@ pub(crate) struct Canvas {
     tracker: OutputDamageTracker,
     damage: DamageBag<i32, Physical>,
     id: Id,
+    /// How many pixels have been drawn since this was last taken.
+    drawn_pixels: u64,
 }
 
 impl Canvas {
@@ -43,6 +45,7 @@ impl Canvas {
             tracker: OutputDamageTracker::new(size, scale, transform),
             damage: DamageBag::default(),
             id: Id::new(),
+            drawn_pixels: 0,
         })
     }
 
@@ -71,8 +74,13 @@ impl Canvas {
         let drawn = self.tracker.render_output(renderer, &mut framebuffer, 1, elements, clear);
         if let Some(rects) = drawn.map_err(composite_error::<R>)?.damage {
             self.damage.add(rects.iter().copied());
+            self.drawn_pixels += rects.iter().map(|&area| engine_rect(area).area()).sum::<u64>();
         }
         Ok(())
+    }
+
+    pub fn take_drawn_pixels(&mut self) -> u64 {
+        std::mem::take(&mut self.drawn_pixels)
     }
 
     /// The composite as an element, seen through `shader` if there is one.
@@ -85,7 +93,7 @@ impl Canvas {
         Readback::start(renderer, &self.texture)
     }
 
-    pub fn start_part(&self, renderer: &mut GlesRenderer, part: Rectangle<i32, Buffer>) -> Result<Readback, Error> {
+    pub fn start_part(&self, renderer: &mut GlesRenderer, part: Rect) -> Result<Readback, Error> {
         Readback::start_part(renderer, &self.texture, part)
     }
 }
@@ -111,5 +119,5 @@ pub fn capture<E: RenderElement<GlesRenderer>>(
 ) -> Result<Picture, Error> {
     let mut canvas = Canvas::new(renderer, size, scale, transform)?;
     canvas.draw(renderer, elements, clear)?;
-    canvas.start_readback(renderer)?.finish(renderer)?.into_picture()
+    canvas.start_readback(renderer)?.into_picture(renderer)
 }

@@ -3,10 +3,11 @@
 use std::{collections::BTreeMap, ffi::OsString, path::PathBuf, rc::Rc, time::Duration};
 
 use halflight_controller::{Controller, Ramps, Seat, TableCommits};
-use halflight_engine::{Level, LightPolicy, RefreshPolicy};
+use halflight_engine::{Level, LightPolicy, RefreshPolicy, Usage};
 use halflight_host::{
     hosting::{Host, Monitor, Overrides},
     settings::Settings,
+    usage::timed,
 };
 use halflight_protocols::{
     BrightnessChange, compositor_socket, hints::server::halflight_hints_manager_v1::HalflightHintsManagerV1,
@@ -336,9 +337,8 @@ impl Halflight {
         self.host.set_windows(&name, surfaces::showing(windows, &scene));
         let snapshot = self.host.wants_snapshot(&name).then(|| Snapshot::take(renderer, &scene));
 
-        let frame = self.host.drive(&name, |controller, _| {
-            state.renderer.begin_frame(controller, renderer, output, surface, elements, clear)
-        });
+        let frame = self
+            .render(&name, |own, controller| own.begin_frame(controller, renderer, output, surface, elements, clear));
         if let (Some(snapshot), Some(controller)) = (snapshot, self.controller(output)) {
             let frames = snapshot.and_then(|snapshot| snapshot.finish(renderer.gles(), &controller.drawn_curves()));
             self.host.finish_snapshots(&name, frames.map_err(Into::into));
@@ -348,18 +348,12 @@ impl Halflight {
 
     /// Says whether the frame was queued, or had nothing new and so was not.
     pub fn end_frame(&mut self, renderer: &mut GlesRenderer, output: &Output, queued: bool) {
-        let name = output.name();
-        if let Some(state) = self.outputs.get_mut(&name) {
-            self.host.drive(&name, |controller, _| state.renderer.end_frame(controller, renderer, queued));
-        }
+        self.render(&output.name(), |own, controller| own.end_frame(controller, renderer, queued));
     }
 
     /// Says that the backend could not take the frame. Another is wanted a little later.
     pub fn frame_failed(&mut self, output: &Output) {
-        let name = output.name();
-        if let Some(state) = self.outputs.get_mut(&name) {
-            self.host.drive(&name, |controller, _| state.renderer.frame_failed(controller));
-        }
+        self.render(&output.name(), OutputRenderer::frame_failed);
     }
 
     /// Writes the backlight that goes with the frame. [`Self::presented`] does too, so this is
@@ -372,18 +366,26 @@ impl Halflight {
     /// Call at each vblank of an output. It writes the backlight, and reads the frame's sample.
     pub fn presented(&mut self, renderer: &mut GlesRenderer, output: &Output) {
         self.vblank(output);
-        let name = output.name();
-        if let Some(state) = self.outputs.get_mut(&name) {
-            self.host.drive(&name, |controller, _| state.renderer.presented(controller, renderer));
-        }
+        self.render(&output.name(), |own, controller| own.presented(controller, renderer));
+    }
+
+    /// Lets `act` work an output's render part and its controller, and charges what that uses to Halflight.
+    fn render<T>(&mut self, name: &str, act: impl FnOnce(&mut OutputRenderer, &mut Controller) -> T) -> Option<T> {
+        let own = &mut self.outputs.get_mut(name)?.renderer;
+        let (result, cpu) = timed(|| self.host.drive(name, |controller, _| act(own, controller)));
+        self.host.charge(Usage { cpu, ..own.take_usage() });
+        result
     }
 
     /// Call before the event loop sleeps. Gives how long it may: for ever, once a still picture
     /// has settled.
     pub fn idle(&mut self, renderer: &mut GlesRenderer) -> Option<Duration> {
-        for (name, state) in &mut self.outputs {
-            if let Some(job) = state.renderer.poll_audit(renderer) {
-                self.host.audit(name, || job.run());
+        let is_due = |state: &OutputState| state.renderer.deadline().is_some_and(|due| due <= now());
+        let due: Vec<_> =
+            self.outputs.iter().filter(|(_, state)| is_due(state)).map(|(name, _)| name.clone()).collect();
+        for name in due {
+            if let Some(job) = self.render(&name, |own, _| own.poll_audit(renderer)).flatten() {
+                self.host.audit(&name, job.0);
             }
         }
         let audits = self.outputs.values().filter_map(|state| state.renderer.deadline());

@@ -6,7 +6,7 @@ use halflight_controller::{
     Capabilities, Commit, CommitOutcome, Controller, Frame as FramePlan, Scene as SceneFacts, TableAccess,
     TableCommits, TableReport,
 };
-use halflight_engine::{Audit, Curve, Verdict};
+use halflight_engine::{Audit, Curve, Usage, Verdict};
 use smithay::{
     backend::{
         drm::DrmSurface,
@@ -20,8 +20,8 @@ use crate::{
     kms::Kms,
     now,
     pipeline::Pipeline,
-    readback::{Copied, Readback},
-    scene::Scene,
+    readback::Readback,
+    scene::{Scene, engine_rect},
 };
 
 /// The time that the GPU gets to copy a frame before we map it.
@@ -42,24 +42,20 @@ pub struct Frame<E> {
     pub crtc_changes: Option<CrtcChanges>,
 }
 
-/// The check of every pixel of a still frame. It takes tens of milliseconds, so run it on another thread.
+/// The check of every pixel of a still frame. It may take tens of milliseconds, so run it on another thread.
 #[derive(Debug)]
-pub struct AuditJob {
-    audit: Audit,
-    pixels: Copied,
-}
+pub struct AuditJob(pub(crate) Audit);
 
 impl AuditJob {
     /// Gives what to pass to [`Controller::handle_verdict`].
     pub fn run(self) -> Option<Verdict> {
-        let picture = self.pixels.into_picture().ok()?;
-        Some(self.audit.run(&picture))
+        Some(self.0.finish())
     }
 }
 
 struct AuditCopy {
     audit: Audit,
-    readback: Readback,
+    readbacks: Vec<Readback>,
     ready_at: Duration,
 }
 
@@ -74,6 +70,10 @@ pub struct OutputRenderer {
     table_commits: TableCommits,
     audit_copy: Option<AuditCopy>,
     shows_light: bool,
+    /// The curves of the last frame's shader.
+    shaded: [Curve; 3],
+    /// The pixels and the wake-ups that have been spent for Halflight since this was last taken.
+    usage: Usage,
 }
 
 impl std::fmt::Debug for OutputRenderer {
@@ -91,6 +91,8 @@ impl OutputRenderer {
             table_commits: TableCommits::Separate,
             audit_copy: None,
             shows_light: false,
+            shaded: [(); 3].map(|()| Curve::identity()),
+            usage: Usage::default(),
         })
     }
 
@@ -176,14 +178,24 @@ impl OutputRenderer {
 
     /// The audit whose frame the GPU has finished copying, if there is one.
     pub fn poll_audit(&mut self, renderer: &mut GlesRenderer) -> Option<AuditJob> {
-        let AuditCopy { audit, readback, .. } = self.audit_copy.take_if(|copy| copy.ready_at <= now())?;
-        match readback.finish(renderer) {
-            Ok(pixels) => Some(AuditJob { audit, pixels }),
-            Err(error) => {
-                tracing::warn!("cannot read the picture for an audit: {error}");
-                None
+        let AuditCopy { mut audit, readbacks, .. } = self.audit_copy.take_if(|copy| copy.ready_at <= now())?;
+        self.usage.wakeups += 1;
+        for readback in readbacks {
+            match readback.pixels(renderer) {
+                Ok(pixels) => {
+                    self.usage.pixels += pixels.rect().area();
+                    audit.read(&pixels);
+                }
+                Err(error) => tracing::warn!("cannot read the picture for an audit: {error}"),
             }
         }
+        Some(AuditJob(audit))
+    }
+
+    /// The pixels and the wake-ups that Halflight has added to the compositor's own since the last call.
+    pub(crate) fn take_usage(&mut self) -> Usage {
+        self.usage.pixels += self.pipeline.take_offscreen_pixels();
+        std::mem::take(&mut self.usage)
     }
 
     fn try_frame<R: LendGles, E: RenderElement<R>>(
@@ -209,6 +221,14 @@ impl OutputRenderer {
         self.start_samples(controller, renderer, &scene)?;
         let curves = self.with_simulated_light(controller, &plan.curves);
         let pass = self.pipeline.compensate(renderer, &scene, &curves)?;
+
+        // A new curve in the shader, or a table that goes out with a frame, has all of the screen drawn again.
+        if curves != self.shaded || plan.table.is_some() && plan.redraws {
+            self.usage.pixels += engine_rect(scene.whole()).area();
+            self.shaded = curves;
+        }
+        // A frame that only Halflight wants wakes the compositor to begin it, and again at its vblank.
+        self.usage.wakeups += if plan.redraws { 0 } else { 2 };
 
         let mut forced = plan.forced;
         let mut crtc_changes = None;
@@ -255,9 +275,9 @@ impl OutputRenderer {
         let is_watched = controller.engine().wants_glances() || controller.awaits_sample();
         let damage = self.pipeline.follow(scene, is_watched);
         let request = controller.poll_sample(now(), damage);
-        let readback = self.pipeline.start_samples(renderer, scene, &request)?;
-        if let (Some(audit), Some(readback)) = (request.audit, readback) {
-            self.audit_copy = Some(AuditCopy { audit, readback, ready_at: now() + COPY_TIME });
+        let readbacks = self.pipeline.start_samples(renderer, scene, &request)?;
+        if let Some(audit) = request.audit {
+            self.audit_copy = Some(AuditCopy { audit, readbacks, ready_at: now() + COPY_TIME });
         }
         Ok(())
     }

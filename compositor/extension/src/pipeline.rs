@@ -1,14 +1,14 @@
 //! One output's way from elements to samples, and to a compensated picture.
 
 use halflight_controller::SampleRequest;
-use halflight_engine::{Curve, Glance, Picture, Rect};
+use halflight_engine::{Curve, Glance, Picture, Region};
 use smithay::{
     backend::renderer::{
         Color32F,
         element::{Element, RenderElement},
         gles::GlesRenderer,
     },
-    utils::{Rectangle, Transform},
+    utils::Transform,
 };
 
 use crate::{
@@ -17,7 +17,7 @@ use crate::{
     compensate::Compensated,
     readback::Readback,
     sampler::Sampler,
-    scene::{Scene, engine_rect},
+    scene::Scene,
     shader::{Shader, ShaderCache},
 };
 
@@ -81,36 +81,41 @@ impl Pipeline {
         Ok(())
     }
 
-    /// Gives the bounds of what has changed since the last frame, while glances are wanted.
-    pub fn follow<E: Element>(&mut self, scene: &Scene<E>, wants_glances: bool) -> Option<Rect> {
+    /// Gives what has changed since the last frame, while glances are wanted.
+    pub fn follow<E: Element>(&mut self, scene: &Scene<E>, wants_glances: bool) -> Region {
         if !wants_glances {
             self.sampler.rest();
-            return None;
+            return Region::default();
         }
-        self.sampler.follow(scene).map(engine_rect)
+        self.sampler.follow(scene)
     }
 
-    /// Asks for what `request` wants to see. Gives the copy of the whole picture, if it wants an audit.
+    /// Asks for what `request` wants to see. Gives the copies of what its audit lacks.
     pub fn start_samples<R: LendGles, E: RenderElement<R>>(
         &mut self,
         renderer: &mut R,
         scene: &Scene<E>,
         request: &SampleRequest,
-    ) -> Result<Option<Readback>, Error> {
+    ) -> Result<Vec<Readback>, Error> {
         let glance_needs_composite = request.glance && !self.sampler.start(renderer, scene)?;
-        if !glance_needs_composite && request.blocks.is_empty() && request.audit.is_none() {
-            return Ok(None);
+        let unread = request.audit.as_ref().map_or(&[][..], |audit| audit.unread());
+        if !glance_needs_composite && request.blocks.is_empty() && unread.is_empty() {
+            return Ok(Vec::new());
         }
         let canvas = Canvas::composite(&mut self.canvas, renderer, scene)?;
         let renderer = renderer.gles();
         if glance_needs_composite {
             self.sampler.start_from(renderer, &canvas.element(None))?;
         }
-        for block in &request.blocks {
-            let part = Rectangle::new((block.x, block.y).into(), (block.width as i32, block.height as i32).into());
-            self.blocks.push(canvas.start_part(renderer, part)?);
+        for &block in &request.blocks {
+            self.blocks.push(canvas.start_part(renderer, block)?);
         }
-        request.audit.as_ref().map(|_| canvas.start_readback(renderer)).transpose()
+        unread.iter().map(|&part| canvas.start_part(renderer, part)).collect()
+    }
+
+    /// How many pixels have been composited offscreen since the last call.
+    pub fn take_offscreen_pixels(&mut self) -> u64 {
+        self.canvas.as_mut().map_or(0, Canvas::take_drawn_pixels)
     }
 
     /// Readies the cheapest way to draw `scene` through a curve for each channel.
@@ -138,6 +143,6 @@ impl Pipeline {
 
     /// The blocks that were asked for.
     pub fn finish_blocks(&mut self, renderer: &mut GlesRenderer) -> Result<Vec<Picture>, Error> {
-        self.blocks.drain(..).map(|block| block.finish(renderer)?.into_picture()).collect()
+        self.blocks.drain(..).map(|block| block.into_picture(renderer)).collect()
     }
 }

@@ -1,6 +1,6 @@
 //! Brings a texture's pixels to the CPU in two steps, so that neither waits for the GPU.
 
-use halflight_engine::{Picture, Rgb};
+use halflight_engine::{Picture, PixelFormat, Pixels, Rect};
 use smithay::{
     backend::{
         allocator::Fourcc,
@@ -9,7 +9,7 @@ use smithay::{
             gles::{GlesMapping, GlesRenderer, GlesTexture},
         },
     },
-    utils::{Buffer, Rectangle},
+    utils::Rectangle,
 };
 
 use crate::Error;
@@ -19,45 +19,27 @@ pub(crate) const FORMAT: Fourcc = Fourcc::Abgr8888;
 
 /// A copy that the GPU has been asked for. Finish it a frame later.
 #[derive(Debug)]
-pub(crate) struct Readback(GlesMapping);
-
-/// Pixels as the GPU gave them. They can be sent to another thread to be unpacked.
-#[derive(Debug)]
-pub(crate) struct Copied {
-    size: (u32, u32),
-    rgba: Vec<u8>,
+pub(crate) struct Readback {
+    part: Rect,
+    mapping: GlesMapping,
 }
 
 impl Readback {
     pub(crate) fn start(renderer: &mut GlesRenderer, texture: &GlesTexture) -> Result<Self, Error> {
-        Self::start_part(renderer, texture, Rectangle::from_size(texture.size()))
+        Self::start_part(renderer, texture, Rect::of_size((texture.width(), texture.height())))
     }
 
-    pub(crate) fn start_part(
-        renderer: &mut GlesRenderer,
-        texture: &GlesTexture,
-        part: Rectangle<i32, Buffer>,
-    ) -> Result<Self, Error> {
-        Ok(Self(renderer.copy_texture(texture, part, FORMAT)?))
+    pub(crate) fn start_part(renderer: &mut GlesRenderer, texture: &GlesTexture, part: Rect) -> Result<Self, Error> {
+        let area = Rectangle::new((part.x, part.y).into(), (part.width as i32, part.height as i32).into());
+        Ok(Self { part, mapping: renderer.copy_texture(texture, area, FORMAT)? })
     }
 
-    /// As [`Self::finish`], unpacked at once.
-    pub fn pixels(self, renderer: &mut GlesRenderer) -> Result<Vec<Rgb>, Error> {
-        Ok(unpack(renderer.map_texture(&self.0)?))
+    /// Lends the pixels where they lie, and waits for them if the GPU has not got that far.
+    pub fn pixels(&self, renderer: &mut GlesRenderer) -> Result<Pixels<'_>, Error> {
+        Pixels::packed(self.part, renderer.map_texture(&self.mapping)?, PixelFormat::RGBX).ok_or(Error::NoPixels)
     }
 
-    /// Takes the pixels, and waits for them if the GPU has not got that far.
-    pub fn finish(self, renderer: &mut GlesRenderer) -> Result<Copied, Error> {
-        Ok(Copied { size: (self.0.width(), self.0.height()), rgba: renderer.map_texture(&self.0)?.to_vec() })
-    }
-}
-
-fn unpack(rgba: &[u8]) -> Vec<Rgb> {
-    rgba.as_chunks().0.iter().map(|&[r, g, b, _]| [r, g, b]).collect()
-}
-
-impl Copied {
-    pub fn into_picture(self) -> Result<Picture, Error> {
-        Picture::new(self.size.0, self.size.1, unpack(&self.rgba)).ok_or(Error::NoPixels)
+    pub fn into_picture(self, renderer: &mut GlesRenderer) -> Result<Picture, Error> {
+        Ok(self.pixels(renderer)?.to_picture())
     }
 }

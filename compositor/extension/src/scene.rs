@@ -129,9 +129,8 @@ impl<'a, E: Element> Scene<'a, E> {
     }
 }
 
-/// The smallest rectangle around all of some damage.
-pub(crate) fn bounds(damage: &[Area]) -> Area {
-    damage.iter().copied().reduce(Rectangle::merge).unwrap_or_default()
+pub(crate) fn area_of(Rect { x, y, width, height }: Rect) -> Area {
+    Rectangle::new((x, y).into(), (width as i32, height as i32).into())
 }
 
 pub(crate) fn engine_rect(Rectangle { loc, size }: Area) -> Rect {

@@ -23,7 +23,7 @@ impl Snapshot {
     pub fn take<R: LendGles, E: RenderElement<R>>(renderer: &mut R, scene: &Scene<E>) -> Result<Self, Error> {
         let mut canvas = None;
         let readback = Canvas::composite(&mut canvas, renderer, scene)?.start_readback(renderer.gles())?;
-        let source = readback.finish(renderer.gles())?.into_picture()?;
+        let source = readback.into_picture(renderer.gles())?;
         Ok(Self { canvas: canvas.ok_or(Error::NoPixels)?, source })
     }
 

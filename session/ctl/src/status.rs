@@ -54,18 +54,20 @@ pub fn show(json: bool) -> Result<()> {
     if let Some(lux) = status.ambient_lux {
         writeln!(out, "ambient  {lux:.0} lux")?;
     }
-    if let Some(energy) = status.energy_estimate {
-        let watts = energy.saving_watts;
-        let watt_hours = energy.saved_watt_hours;
-        writeln!(
-            out,
-            "saving   {watts:.2} W now, {watt_hours:.3} Wh in all (an estimate from a model, not a measurement)"
-        )?;
-    }
+    let watts: f64 = status.outputs.iter().map(|output| output.saving_watts).sum();
+    let cost_watts: f64 = status.outputs.iter().map(|output| output.cost_watts).sum();
+    let in_all = status.energy_estimate.map(|energy| format!("; {:.3} Wh in all", energy.saved_watt_hours));
+    writeln!(out, "saving   {watts:.2} W now, after its own cost of {cost_watts:.2} W{}", in_all.unwrap_or_default())?;
+    writeln!(out, "         (an estimate from a model, not a measurement)")?;
     for day in status.days.iter().rev().take(DAYS_SHOWN) {
         let date = plain(&day.date);
-        let added = summary::minutes(day.extra_minutes);
-        writeln!(out, "  {date}  {added} of battery, {:.2} Wh in {:.1} hours", day.saved_watt_hours, day.hours)?;
+        let minutes = summary::minutes(day.extra_minutes.abs());
+        let lost = if day.saved_watt_hours < 0.0 { " lost" } else { "" };
+        writeln!(
+            out,
+            "  {date}  {minutes} of battery{lost}, {:.2} Wh in {:.1} hours",
+            day.saved_watt_hours, day.hours
+        )?;
     }
     for output in &status.outputs {
         writeln!(out, "\n{}{}", plain(&output.name), if output.simulated { " (a simulated panel)" } else { "" })?;

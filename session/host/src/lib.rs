@@ -1,7 +1,7 @@
 //! What every host of Halflight's controller needs: backlight, settings, control socket.
 //!
 //! This crate serves Halflight's own programs and makes no promise to others.
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 #![doc(hidden)]
 
 pub mod backlight;
@@ -27,11 +27,13 @@ pub mod power_supply;
 pub mod profile;
 pub mod sandbox;
 pub mod settings;
+pub mod shared_memory;
 pub mod signals;
 pub mod sources;
 pub mod state_file;
 pub mod summary;
 pub mod uevent;
+pub mod usage;
 pub mod wind_down;
 
 use std::time::Duration;

@@ -33,6 +33,7 @@ pub fn of(status: &Status, battery: Option<Battery>) -> String {
         _ if watts < MIN_WATTS && status.level == Level::Off => {
             format!("Halflight is saving nothing now ({})", status.level_reason)
         }
+        _ if watts <= -MIN_WATTS => format!("Halflight now costs about {:.2} W more than it saves", -watts),
         _ if watts < MIN_WATTS => "Halflight is saving nothing now".into(),
         Some((size, draw)) => format!(
             "At this rate Halflight adds {} to a full charge",
@@ -43,6 +44,9 @@ pub fn of(status: &Status, battery: Option<Battery>) -> String {
     match status.days.last() {
         Some(day) if day.date == today() && day.extra_minutes >= 0.5 => {
             format!("{now}, and today it has added {} of battery.", minutes(day.extra_minutes))
+        }
+        Some(day) if day.date == today() && day.extra_minutes <= -0.5 => {
+            format!("{now}, and today it has cost {} of battery.", minutes(-day.extra_minutes))
         }
         _ => format!("{now}."),
     }

@@ -5,6 +5,7 @@ use std::{
     path::{Path, PathBuf},
     sync::mpsc,
     thread,
+    time::Duration,
 };
 
 use calloop::channel::Sender;
@@ -21,14 +22,22 @@ pub enum Source {
     Hosted,
 }
 
-/// The latest status of each.
+/// The latest status of each, and when it came.
 #[derive(Default)]
-pub struct Statuses(BTreeMap<Source, Status>);
+pub struct Statuses(BTreeMap<Source, (Status, Duration)>);
 
 impl Statuses {
     /// Returns the status before this one.
-    pub fn update(&mut self, source: Source, status: Status) -> Option<Status> {
-        self.0.insert(source, status)
+    pub fn update(&mut self, source: Source, status: Status, now: Duration) -> Option<Status> {
+        self.0.insert(source, (status, now)).map(|(before, _)| before)
+    }
+
+    /// A host at rest does not wake to say that its cost has run down.
+    pub fn run_costs_down(&mut self, now: Duration) {
+        let old = self.0.values_mut().filter(|(_, at)| *at + OutputStatus::COST_WINDOW <= now);
+        for output in old.flat_map(|(status, _)| &mut status.outputs) {
+            output.saving_watts += std::mem::take(&mut output.cost_watts);
+        }
     }
 
     pub fn remove(&mut self, source: &Source) {
@@ -36,7 +45,7 @@ impl Statuses {
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Status> {
-        self.0.values()
+        self.0.values().map(|(status, _)| status)
     }
 
     pub fn outputs(&self) -> impl Iterator<Item = &OutputStatus> {
@@ -46,7 +55,8 @@ impl Statuses {
     /// The one that has the real panel, or else any.
     pub fn main(&self) -> Option<(&Source, &Status)> {
         let rank = |output: &OutputStatus| (!output.simulated, !output.paused);
-        self.0.iter().max_by_key(|(_, status)| status.outputs.iter().map(rank).max())
+        let statuses = self.0.iter().map(|(source, (status, _))| (source, status));
+        statuses.max_by_key(|(_, status)| status.outputs.iter().map(rank).max())
     }
 }
 

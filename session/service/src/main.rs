@@ -10,7 +10,7 @@ mod energy;
 mod follow;
 mod inhibitors;
 mod link;
-mod mirror;
+mod output_loop;
 mod power;
 mod rescue;
 mod seat;

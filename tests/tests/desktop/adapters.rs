@@ -1,6 +1,7 @@
 //! The protocol between the service and the adapters for GNOME and Plasma.
 
 use std::{
+    fs::File,
     io::{BufRead, BufReader, Write},
     os::unix::net::UnixStream,
     time::Duration,
@@ -26,7 +27,7 @@ impl Adapter {
         let stream = UnixStream::connect(desk.path("run/halflightd-adapter.sock")).unwrap();
         stream.set_read_timeout(Some(Duration::from_secs(40))).unwrap();
         let mut adapter = Self { orders: BufReader::new(stream), has_sampled: false };
-        adapter.send(json!({"type": "hello", "protocol": 1, "desktop": "a test"}));
+        adapter.send(json!({"type": "hello", "protocol": 2, "desktop": "a test"}));
         adapter.serve_until("pong", |_| true);
         adapter
     }
@@ -39,10 +40,10 @@ impl Adapter {
         self.orders.get_mut().write_all(format!("{report}\n").as_bytes()).unwrap();
     }
 
-    fn send_pixels(&mut self, kind: &str, picture: &Picture) {
-        self.send(json!({"type": kind, "width": picture.size().0, "height": picture.size().1}));
+    fn send_pixels(&mut self, order: &Value, picture: &Picture) {
         let bytes: Vec<_> = picture.pixels().iter().flat_map(|&[red, green, blue]| [red, green, blue, 0]).collect();
-        self.orders.get_mut().write_all(&bytes).unwrap();
+        File::options().write(true).open(order["file"].as_str().unwrap()).unwrap().write_all(&bytes).unwrap();
+        self.send(json!({"type": order["type"]}));
     }
 
     /// Carries orders out until one of this kind is as wanted.
@@ -59,10 +60,10 @@ impl Adapter {
                         let (x, y) = layout.source(column, row);
                         screen.pixel(x, y)
                     };
-                    self.send_pixels("sample", &Picture::from_fn(layout.size().0, layout.size().1, pixel));
+                    self.send_pixels(&order, &Picture::from_fn(layout.size().0, layout.size().1, pixel));
                 }
                 "stop" => self.has_sampled = false,
-                "picture" => self.send_pixels("picture", &screen),
+                "picture" => self.send_pixels(&order, &screen),
                 "curve" | "redraw" => self.send(json!({"type": "shown", "serial": order["serial"]})),
                 _ => {}
             }
@@ -114,7 +115,9 @@ fn a_faulty_adapter_is_dropped_and_nothing_is_lost() {
     let desk = Desk::laptop_on_battery();
     let _service = desk.service(&[]);
     let faults = [
-        json!({"type": "sample", "width": 4_000_000_000u32, "height": 2}),
+        json!({"type": "picture", "rects": [{"x": 0, "y": 0, "width": 4_000_000_000u32, "height": 2}]}),
+        json!({"type": "patch", "rects": [{"x": -1, "y": 0, "width": 2, "height": 2}]}),
+        json!({"type": "patch", "rects": [{"x": 0, "y": 0, "width": SIZE.0, "height": SIZE.1}]}),
         json!({"type": "panel", "name": "eDP-1", "width": 0, "height": 9, "refresh_hz": 60, "is_on": true}),
         json!({"type": "panel", "name": "eDP-1", "width": 9, "height": 9, "refresh_hz": 0, "is_on": true}),
         json!({"type": "failed", "cause": "x".repeat(5000)}),
@@ -139,9 +142,16 @@ fn the_shell_extensions_link_finds_the_service_and_gives_up_on_one_that_hangs() 
          const link = new Link('a test', () => {{
              print('engaged');
              link.send({{type: 'panel', name: 'eDP-1', width: 320, height: 180, refresh_hz: 60, is_on: true}});
-             link.send({{type: 'picture', width: 1000, height: 1000}}, new GLib.Bytes(new Uint8Array(4000000)));
              link.send({{type: 'set-brightness', share: 0.5}});
-             return {{obey: order => print(order.type), destroy: () => print('undone')}};
+             let hasSampled = false;
+             const obey = order => {{
+                 print(order.type);
+                 if (order.type === 'sample' && !hasSampled) {{
+                     hasSampled = true;
+                     link.sendPixels(order, new GLib.Bytes(new Uint8Array(4 * order.width * order.height).fill(128)));
+                 }}
+             }};
+             return {{obey, destroy: () => print('undone')}};
          }});
          GLib.timeout_add(GLib.PRIORITY_DEFAULT, 100, () => link.expectAnswer() ?? true);
          print('waiting');
@@ -162,4 +172,10 @@ fn the_shell_extensions_link_finds_the_service_and_gives_up_on_one_that_hangs() 
     shell.expect("undone");
     let _service = desk.service(&[]);
     shell.expect("sample");
+    // Its grey has come through the service's memory.
+    wait_for(
+        "the sample",
+        || desk.service_status().unwrap().outputs.remove(0).mean_light,
+        |&light| light == Some(0.25),
+    );
 }

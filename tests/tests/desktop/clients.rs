@@ -203,7 +203,7 @@ fn nested_shows_what_a_viewer_would_get() {
 #[test]
 fn nested_runs_on_x11_too() {
     let desk = Desk::default();
-    let (mut server, display) = desk.x_server();
+    let (mut server, display) = desk.x_server(SIZE);
     let arguments = ["--socket", halflight_tests::desk::DISPLAY, "--size", "320x180", "--level", "off"];
     let mut compositor = Process::start(
         desk.command("halflight").env_remove("WAYLAND_DISPLAY").env("DISPLAY", &display).args(arguments),
@@ -240,7 +240,9 @@ fn the_demonstration_prints_savings_and_leaves_pictures() {
         .unwrap();
     let said = String::from_utf8_lossy(&demo.stdout);
     assert!(demo.status.success(), "{said}{}", String::from_utf8_lossy(&demo.stderr));
-    let saved = said.lines().find(|line| line.contains("dark terminal")).unwrap().split_whitespace().nth(3).unwrap();
-    assert!(saved.trim_end_matches('%').parse::<u32>().unwrap() > 20, "{said}");
-    assert_eq!(pictures::open(said.lines().last().unwrap().trim().as_ref()).size(), (3 * 640, 360));
+    let row: Vec<_> = said.lines().find(|line| line.contains("dark terminal")).unwrap().split_whitespace().collect();
+    let [_, _, _, "1920x1200", saved, _, _, cost, _, net, _] = row[..] else { panic!("{said}") };
+    let [saved, cost, net] = [saved, cost, net].map(|figure| figure.trim_end_matches('%').parse::<f64>().unwrap());
+    assert!(saved > 5.0 && cost > 0.0 && net > 0.0, "{said}");
+    assert_eq!(pictures::open(said.lines().last().unwrap().trim().as_ref()).size(), (3 * 1920, 1200));
 }

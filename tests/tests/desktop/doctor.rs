@@ -33,10 +33,10 @@ fn minutes_follow_from_the_battery_however_it_is_told_and_nothing_is_changed() {
     desk.configure("[energy]\nbacklight_watts = 5");
     let files = desk.run("find . -type f -exec cksum {} +");
     let answer = assert_verdict(&desk, "saves", &[]);
-    // A third of 4 W, off a draw of 8 W from 50 Wh.
-    assert_near("the most watts", answer["saving_watts"][1].as_f64().unwrap(), 1.32, 0.01);
-    assert_eq!(answer["extra_minutes"], serde_json::json!([16.0, 74.0]));
-    assert!(desk.ctl(&["doctor"]).starts_with("Halflight can help here: 16 to 74 more minutes a charge"));
+    // A third of 4 W less its own 0.05 W, off a draw of 8 W from 50 Wh.
+    assert_near("the most watts", answer["saving_watts"][1].as_f64().unwrap(), 1.27, 0.01);
+    assert_eq!(answer["extra_minutes"], serde_json::json!([13.0, 71.0]));
+    assert!(desk.ctl(&["doctor"]).starts_with("Halflight can help here: 13 to 71 more minutes a charge"));
     assert_eq!(desk.run("find . -type f -exec cksum {} +"), files);
 
     desk.run(&format!("rm sys/{BATTERY}/energy_full sys/{BATTERY}/power_now"));

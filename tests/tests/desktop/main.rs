@@ -10,6 +10,7 @@ mod enable;
 mod hints;
 mod keys;
 mod kiosk;
+mod lattice;
 mod media;
 mod methods;
 mod outputs;

@@ -1,20 +1,24 @@
 //! The service and its adapter on a real X server.
 
-use halflight_engine::{Level, Picture, Quality};
+use halflight_engine::{GlanceLayout, Level, Picture, Quality, Rect};
 use halflight_tests::{
     desk::Desk,
-    pictures::{SIZE, difference, photo, white_page},
+    pictures::{SIZE, difference, photo, terminal, white_page},
     process::{Process, Signal},
-    wait_for,
+    sleep, wait_for,
     x11::Viewer,
 };
 
 /// A laptop whose session is on X11, with a photo on its screen.
 pub fn x11_session() -> (Desk, Process, Viewer) {
+    session_showing(&photo(SIZE, 1))
+}
+
+fn session_showing(picture: &Picture) -> (Desk, Process, Viewer) {
     let mut desk = Desk::laptop_on_battery();
-    let (server, display) = desk.x_server();
+    let (server, display) = desk.x_server(picture.size());
     let viewer = Viewer::open(&display).unwrap();
-    viewer.show(&photo(SIZE, 1));
+    viewer.show(picture);
     // Xvfb's table starts empty.
     viewer.set_gamma(&std::array::from_fn(|_| (0..=255).map(|code| code * 257).collect()));
     desk.environment.retain(|(name, _)| *name != "WAYLAND_DISPLAY");
@@ -29,7 +33,7 @@ fn wait_settled(desk: &Desk, viewer: &Viewer, source: &Picture) -> Vec<u16> {
     let read = || {
         let is_resting = !desk.ctl(&["status"]).contains("falling");
         let [red, ..] = viewer.gamma();
-        let sent = Picture::from_fn(SIZE.0, SIZE.1, |x, y| {
+        let sent = Picture::from_fn(source.size().0, source.size().1, |x, y| {
             source.pixel(x, y).map(|code| (f32::from(red[usize::from(code)]) / 257.0).round() as u8)
         });
         let quality = Quality::measure(source, &sent, desk.backlight_step() as f32 / 800.0, 2.2);
@@ -117,4 +121,77 @@ fn a_server_that_does_not_use_its_table_is_not_dimmed() {
     let _service = desk.service(&[]);
     wait_for("the reason", || desk.ctl(&["status"]), |said| said.contains("does not use its gamma table"));
     assert_eq!(desk.backlight_step(), 800);
+}
+
+const REAL_SIZE: (u32, u32) = (1920, 1200);
+
+#[test]
+fn the_server_samples_just_the_pixels_of_the_layout_and_the_rest_are_checked_where_they_change() {
+    let layout = GlanceLayout::of_grids(REAL_SIZE.0, REAL_SIZE.1);
+    let mut dotted = Picture::filled(REAL_SIZE.0, REAL_SIZE.1, [0; 3]);
+    for (column, row) in (0..layout.size().0).flat_map(|column| (0..layout.size().1).map(move |row| (column, row))) {
+        let (x, y) = layout.source(column, row);
+        dotted.pixels_mut()[(y * REAL_SIZE.0 + x) as usize] = [255; 3];
+    }
+    let (desk, _server, viewer) = session_showing(&dotted);
+    let _service = desk.service(&[]);
+    let wait_light = |light| {
+        wait_for(
+            "the sample",
+            || desk.service_status().unwrap().outputs.remove(0).mean_light,
+            |&seen| seen == Some(light),
+        )
+    };
+    wait_light(1.0);
+    let grey = Picture::filled(REAL_SIZE.0, REAL_SIZE.1, [90; 3]);
+    let (width, height) = REAL_SIZE;
+    viewer.draw_part(viewer.load(&grey), Rect { x: 0, y: 0, width, height: height / 4 });
+    wait_light(0.78);
+
+    viewer.show(&grey);
+    wait_for("dimming", || desk.backlight_step(), |&step| step < 500);
+    // Two small things that no sample sees, far apart, and bright enough to be all of the highlights.
+    let spots = [Rect { x: 100, y: 50, width: 70, height: 40 }, Rect { x: 1700, y: 1100, width: 70, height: 40 }];
+    let is_in_a_spot = |x, y| spots.iter().any(|spot| spot.intersection(Rect { x, y, width: 1, height: 1 }).is_some());
+    let marked = Picture::from_fn(width, height, |x, y| {
+        if is_in_a_spot(x as i32, y as i32) && dotted.pixel(x, y) == [0; 3] { [255; 3] } else { [90; 3] }
+    });
+    let loaded = viewer.load(&marked);
+    for spot in spots {
+        viewer.draw_part(loaded, spot);
+    }
+    wait_for("the rise", || desk.backlight_step(), |&step| step > 540);
+    wait_settled(&desk, &viewer, &marked);
+}
+
+#[test]
+fn the_saving_is_net_of_what_typing_costs_and_can_be_measured_meanwhile() {
+    let (desk, _server, viewer) = session_showing(&terminal(REAL_SIZE));
+    let battery = desk.sysfs("class/power_supply/BAT0", "power_now=8000000 energy_full=50000000");
+    let _service = desk.service(&[]);
+    wait_for("dimming", || desk.backlight_step(), |&step| step < 600);
+    let letters = viewer.load(&Picture::filled(REAL_SIZE.0, REAL_SIZE.1, [150; 3]));
+    let mut measure = desk.start("halflightctl", &["measure", "--working", "--seconds", "5", "--json"]);
+    for typed in (0..).take_while(|_| measure.count("pairs") == 0).take(2000) {
+        viewer.draw_part(letters, Rect { x: 10 * (typed % 100), y: 20 * (typed / 100), width: 10, height: 20 });
+        // A gauge that changes often gets short spans.
+        std::fs::write(battery.join("next"), format!("{}", 8_000_000 + 1000 * (typed % 7))).unwrap();
+        std::fs::rename(battery.join("next"), battery.join("power_now")).unwrap();
+        sleep(0.15);
+    }
+    assert!(measure.wait().success());
+    let lines = measure.lines();
+    let figure =
+        |name: &str| lines.iter().find_map(|line| line.trim().strip_prefix(name)).unwrap().trim_end_matches(',');
+    assert!(figure("\"cost_watts\": ").parse::<f64>().unwrap() > 0.0 && figure("\"while_working\": ") == "true");
+
+    // A profile's constants count, and a loss is called one.
+    let output =
+        wait_for("a net saving", || desk.output(), |output| output.saving_watts > 0.3 && output.cost_watts > 0.0);
+    assert!((output.gross_saving_watts() - 4.0 * 0.8 * (1.0 - output.backlight)).abs() < 0.01, "{output:?}");
+    let profile = desk.write("dear.toml", "version = 1\n[power]\njoules_per_wakeup = 1\n");
+    desk.configure(&format!("[output.screen]\nbacklight = \"panel\"\nprofile = {profile:?}"));
+    wait_for("a loss", || desk.ctl(&["status"]), |said| said.contains("more than it saves"));
+    let today = || desk.service_status().unwrap().days.pop().unwrap();
+    wait_for("the day's loss", today, |day| day.saved_watt_hours < 0.0 && day.cost_watt_hours > 0.0);
 }

@@ -100,10 +100,12 @@ fn a_dead_backlight_is_measured_to_save_nothing() {
         let desk = Desk::default();
         desk.configure("[output.eDP-1]\nbacklight = \"nvidia_wmi_ec_backlight\"");
         let (_running, truth) = show_photo(&desk);
-        assert!(truth.abs() < 1e-6 && desk.output().saving_watts > 0.0);
+        assert!(truth.abs() < 1e-6 && desk.output().gross_saving_watts() > 0.0);
         let said = desk.ctl(&["measure"]);
         settle();
         println!("{said}{}", desk.ctl(&["doctor"]));
-        assert!(said.contains("No saving by the backlight is proven") && desk.output().saving_watts == 0.0);
+        assert!(
+            said.contains("No saving by the backlight is proven") && desk.output().gross_saving_watts().abs() < 1e-9
+        );
     });
 }

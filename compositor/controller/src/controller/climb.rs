@@ -8,6 +8,7 @@ use super::{CommitState, Controller, Custody};
 use crate::{
     Capture,
     agility::{MAX_FLASH, Timing, period_of},
+    watching::watching_pays,
 };
 
 /// Copies of a dimmed screen are never closer than this. Deeper dimming would need them to be.
@@ -43,14 +44,14 @@ impl Controller {
             Capture::Copies { .. } => copy_interval + refresh,
         };
         let commit_time = self.commit_timer.commit_time();
-        let busy_move_time = self.capabilities.busy_move_time;
-        if self.engine.panel().emission.is_some() {
-            return Timing { write_time: Duration::ZERO, commit_time, writes_first: false, sight, busy_move_time };
-        }
+        let writes = self.engine.panel().emission.is_none();
+        let write_time = if writes { self.writer.usual_write_time() } else { Duration::ZERO };
+        let busy_move_time =
+            self.capabilities.waits_for_desktop.then(|| self.commit_timer.busy_move_time(write_time, refresh));
         Timing {
-            write_time: self.writer.usual_write_time(),
+            write_time,
             commit_time,
-            writes_first: !self.writer.is_usually_quick(),
+            writes_first: writes && !self.writer.is_usually_quick(),
             sight,
             busy_move_time,
         }
@@ -83,8 +84,13 @@ impl Controller {
 
     /// To watch a moving picture would cost this host more than it saves.
     fn would_look_away(&self) -> bool {
-        let must_watch = self.choices.watches_motion || self.choices.watches_content;
-        self.capabilities.copies_are_costly && self.copies.is_in_motion() && !must_watch
+        if !self.copies.is_in_motion() || self.choices.watches_content {
+            return false;
+        }
+        let is_whole = self.capabilities.copies_are_costly;
+        let may_end_scan_out = is_whole && self.copies.motion_spans_output();
+        let user_light = self.engine.backlight().map_or(1.0, |backlight| backlight.light_at(backlight.user_step));
+        may_end_scan_out || !watching_pays(self.engine.panel(), user_light, is_whole, MOVING_COPY_INTERVAL)
     }
 
     /// Motion that is not watched would be taken for a still picture, so it keeps the top rate.

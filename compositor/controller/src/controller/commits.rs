@@ -78,7 +78,7 @@ impl Controller {
             self.apply_choices(now);
         }
         self.pass_agility_on();
-        self.commit_timer.begin(now);
+        self.commit_timer.begin(now, self.copies.has_just_changed(now));
         if scene.table_commits != TableCommits::Separate && self.table.is_ours() && self.capabilities.shader {
             return Commit::Frame(self.plan_joint_frame(now, scene));
         }

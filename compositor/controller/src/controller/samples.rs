@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use halflight_engine::{Audit, Glance, Level, Picture, Rates, Rect, Verdict};
+use halflight_engine::{Audit, Glance, Level, Picture, Rates, Rect, Region, Verdict};
 
 use super::Controller;
 use crate::{Capture, CaptureOrder, Seat, TableReport};
@@ -15,7 +15,7 @@ pub struct SampleRequest {
     pub glance: bool,
     /// Read these parts, for [`Controller::handle_blocks`].
     pub blocks: Vec<Rect>,
-    /// Run this on the whole picture, off the event loop, for [`Controller::handle_verdict`].
+    /// Give this the picture, or the parts that it lacks, and finish it off the event loop, for [`Controller::handle_verdict`].
     pub audit: Option<Audit>,
 }
 
@@ -29,20 +29,24 @@ pub(super) enum Sampled {
 }
 
 impl Controller {
-    /// What to read of the picture now. Call it once for each frame or copy, with the bounds of
-    /// what has changed since the last call.
-    pub fn poll_sample(&mut self, now: Duration, damage: Option<Rect>) -> SampleRequest {
+    /// What to read of the picture now. Call it once for each frame or copy, with the parts
+    /// that have changed since the last call, if any have. The closer they fit, the less is read.
+    pub fn poll_sample(&mut self, now: Duration, damage: impl IntoIterator<Item = Rect>) -> SampleRequest {
+        let damage = Region::from_iter(damage);
+        if let Some(bounds) = damage.bounds() {
+            self.copies.note_bounds(bounds, self.engine.panel().size);
+        }
         let glance = if self.sampled == Sampled::Requested || self.engine.needs_glance() {
             true
         } else if self.engine.wants_glances() {
-            damage.is_some_and(|damage| !self.engine.skips_glance(now, damage))
+            !damage.is_empty() && self.engine.handle_change(now, &damage)
         } else {
             self.sampled = Sampled::No;
             false
         };
         let audit = self.engine.take_audit(now);
-        if audit.is_some() {
-            tracing::debug!("checking every pixel");
+        if let Some(audit) = &audit {
+            tracing::debug!("checking every pixel, after reading {:?}", audit.unread());
         }
         SampleRequest { glance, blocks: self.engine.take_blocks(now), audit }
     }
@@ -99,15 +103,15 @@ impl Controller {
     }
 
     /// A copy has come, in which this many pixels are new. Returns the damage to give to
-    /// [`Self::poll_sample`].
+    /// [`Self::poll_sample`], for a host that does not know where they lie.
     pub fn handle_copy(&mut self, now: Duration, changed_pixels: u64) -> Option<Rect> {
         let Capture::Copies { min_interval, interval_per_megapixel } = self.capabilities.capture else { return None };
         let whole = self.whole_rect();
         let pixels = u64::from(whole.width) * u64::from(whole.height);
         let interval = min_interval.max(interval_per_megapixel.mul_f64(pixels as f64 / 1e6));
         let was_blind = self.copies.failure().is_some();
-        let keeps_changing = self.copies.handle_copy(now, changed_pixels > 0, interval, self.max_copy_interval());
-        self.copies.note_change(now, changed_pixels as f64 / pixels.max(1) as f64);
+        let share = changed_pixels as f64 / pixels.max(1) as f64;
+        let keeps_changing = self.copies.handle_copy(now, share, interval, self.max_copy_interval());
         self.pass_agility_on();
         if was_blind {
             // A display that was off has lost its table, through nobody's fault.

@@ -20,13 +20,14 @@ pub enum HostKind {
 #[derive(Debug, Clone)]
 pub struct Machine {
     pub host: HostKind,
+    pub size: (u32, u32),
     pub table_commits: TableCommits,
     pub desktop_has_keys: bool,
     pub copies_are_costly: bool,
     pub copy_interval: Duration,
     /// A copy that is asked for this long after the last comes at once, whether or not the picture is new.
     pub copy_lapses_after: Duration,
-    pub busy_move_time: Option<Duration>,
+    pub waits_for_desktop: bool,
     /// The backlight as the controller is told of it.
     pub backlight: Backlight,
     pub write_time: Duration,
@@ -48,12 +49,13 @@ impl Default for Machine {
         let backlight = Backlight::new(1000, 800, BacklightScale::Linear);
         Self {
             host: HostKind::Compositor,
+            size: SIZE,
             table_commits: TableCommits::Separate,
             desktop_has_keys: false,
             copies_are_costly: false,
             copy_interval: ms(100),
             copy_lapses_after: Duration::MAX,
-            busy_move_time: None,
+            waits_for_desktop: false,
             backlight,
             write_time: Duration::from_micros(100),
             render_time: ms(2),
@@ -130,11 +132,11 @@ impl Machine {
         if self.host == HostKind::Client {
             let mut capabilities = Capabilities::client(Capture::Copies {
                 min_interval: self.copy_interval,
-                interval_per_megapixel: ms(80),
+                interval_per_megapixel: if self.copies_are_costly { ms(80) } else { ms(0) },
             });
             capabilities.desktop_has_keys = self.desktop_has_keys;
             capabilities.copies_are_costly = self.copies_are_costly;
-            capabilities.busy_move_time = self.busy_move_time;
+            capabilities.waits_for_desktop = self.waits_for_desktop;
             return capabilities;
         }
         let mut capabilities = Capabilities::compositor();
@@ -143,7 +145,7 @@ impl Machine {
     }
 
     pub fn panel(&self) -> Panel {
-        let mut panel = Panel::new(SIZE.0, SIZE.1, self.rates.home_hz);
+        let mut panel = Panel::new(self.size.0, self.size.1, self.rates.home_hz);
         panel.backlight = Some(self.backlight);
         panel
     }

@@ -1,6 +1,7 @@
 //! The controller through its public interface, on simulated hardware and a simulated clock.
 
 mod brightness;
+mod cost;
 mod desktops;
 mod drivers;
 mod faults;

@@ -101,7 +101,7 @@ fn whatever_appears_is_inside_the_budget_within_250_ms_and_with_no_flash() {
 
 #[test]
 fn a_desktop_that_is_slow_only_when_busy_is_right_in_time() {
-    let mut machine = Machine { write_time: ms(5), busy_move_time: Some(ms(24)), ..Machine::client() };
+    let mut machine = Machine { write_time: ms(5), waits_for_desktop: true, ..Machine::client() };
     machine.rates.modes.clear();
     let mut sim = Sim::dimmed(machine, dark());
     assert!(sim.panel().step < sim.user_step() * 7 / 10);
@@ -110,6 +110,32 @@ fn a_desktop_that_is_slow_only_when_busy_is_right_in_time() {
     sim.show(beside_grey(&grey(255)));
     sim.pass(ms(600));
     assert!(longest_miss(&sim) <= ms(250) && flash(&sim) <= 0.1, "{:?}", sim.writes());
+}
+
+#[test]
+fn a_desktop_that_has_proved_slower_still_is_right_in_time_from_then_on_and_one_slow_commit_costs_nothing() {
+    let machine = Machine { waits_for_desktop: true, rates: RateSupport::fixed(120.0), ..Machine::client() };
+    let mut sim = Sim::dimmed(machine, dark());
+    let quick_step = sim.panel().step;
+    let cut_and_return = |sim: &mut Sim, slow_for: Duration| {
+        sim.machine.render_time = ms(40);
+        sim.mark();
+        sim.show(beside_grey(&grey(255)));
+        sim.pass(slow_for);
+        sim.machine.render_time = ms(2);
+        sim.pass(ms(2000));
+        let miss = longest_miss(sim);
+        sim.machine.render_time = if slow_for > ms(100) { ms(40) } else { ms(2) };
+        sim.show(dark());
+        sim.pass(ms(700));
+        sim.machine.render_time = ms(2);
+        sim.settle();
+        miss
+    };
+    cut_and_return(&mut sim, ms(60));
+    assert!(sim.panel().step.abs_diff(quick_step) <= 8, "{} and {quick_step}", sim.panel().step);
+    assert!(cut_and_return(&mut sim, ms(1000)) > ms(250));
+    assert!(cut_and_return(&mut sim, ms(1000)) <= ms(250), "{:?}", sim.writes());
 }
 
 #[test]
@@ -271,7 +297,8 @@ fn a_dimmed_value_that_an_idle_daemon_puts_back_has_its_curve_in_time() {
 #[test]
 fn a_client_lifts_its_light_for_a_film_so_that_few_copies_will_do_and_lets_it_fall_afterwards() {
     let scene = photo(1);
-    let machine = Machine { busy_move_time: Some(ms(24)), rates: RateSupport::fixed(120.0), ..Machine::client() };
+    let machine =
+        Machine { waits_for_desktop: true, write_time: ms(5), rates: RateSupport::fixed(120.0), ..Machine::client() };
     let mut sim = Sim::dimmed(machine, scene.clone());
     let still_step = sim.panel().step;
     let play = |sim: &mut Sim| {
@@ -284,7 +311,12 @@ fn a_client_lifts_its_light_for_a_film_so_that_few_copies_will_do_and_lets_it_fa
     sim.mark();
     let copies = sim.work.copies;
     play(&mut sim);
-    assert!(sim.work.copies - copies <= 13 && sim.count(Event::Table) == 0, "{:?}", sim.work);
+    assert!(
+        sim.work.copies - copies <= 13 && sim.count(Event::Table) == 0,
+        "{} {:?}",
+        sim.work.copies - copies,
+        sim.writes()
+    );
     let film_step = sim.panel().step;
     assert!(still_step < film_step && film_step < 720, "{still_step} and {film_step}");
     sim.settle();
@@ -295,7 +327,8 @@ fn a_client_lifts_its_light_for_a_film_so_that_few_copies_will_do_and_lets_it_fa
 fn a_real_drivers_backlight_climbs_from_its_floor_in_as_few_moves_as_an_ideal_one() {
     let moves = |machine: Machine| {
         let rates = RateSupport::fixed(120.0);
-        let machine = Machine { host: Machine::client().host, busy_move_time: Some(ms(24)), rates, ..machine };
+        let machine =
+            Machine { host: Machine::client().host, waits_for_desktop: true, write_time: ms(5), rates, ..machine };
         let mut sim = Sim::dimmed(machine, grey(20));
         sim.mark();
         sim.show(grey(255));

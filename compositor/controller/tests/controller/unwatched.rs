@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use halflight_controller::engine::{Level, Picture};
+use halflight_controller::engine::{Level, Picture, Rect};
 
 use crate::{
     machine::{HostKind, Machine},
@@ -13,7 +13,7 @@ use crate::{
 };
 
 fn costly(machine: Machine) -> Machine {
-    Machine { host: HostKind::Client, copies_are_costly: true, busy_move_time: Some(ms(24)), ..machine }
+    Machine { host: HostKind::Client, copies_are_costly: true, waits_for_desktop: true, ..machine }
 }
 
 fn play(sim: &mut Sim, frames: u32) {
@@ -122,10 +122,25 @@ fn text_that_has_been_dimmed_keeps_its_light_and_so_its_page_is_watched() {
 }
 
 #[test]
-fn the_user_may_have_motion_watched_and_dimmed() {
-    let mut sim = Sim::dimmed(costly(Machine::default()), photo(1));
-    play(&mut sim, 48);
-    sim.choose(|choices| choices.watches_motion = true);
-    play(&mut sim, 120);
-    assert!(sim.panel().step < 700, "{:?}", sim.writes());
+fn film_is_watched_and_dimmed_wherever_that_pays() {
+    let saving = |machine: Machine, window: Rect| {
+        let mut sim = Sim::dimmed(Machine { size: (640, 400), ..machine }, Picture::filled(640, 400, [0; 3]));
+        let scene = photo(1);
+        for frame in 0..200 {
+            let shows_film = |x: u32, y: u32| x < window.width && y < window.height;
+            let paint = |x, y| if shows_film(x, y) { scene.pixel((x + frame) % SIZE.0, y % SIZE.1) } else { [0; 3] };
+            sim.show_parts(Picture::from_fn(640, 400, paint), &[window]);
+            sim.pass(Duration::from_secs(1) / 24);
+        }
+        1.0 - f64::from(sim.panel().step) / f64::from(sim.user_step())
+    };
+    let (fullscreen, in_a_window) = (Rect::of_size((640, 400)), Rect::of_size((400, 240)));
+    let samples = Machine { copies_are_costly: false, ..costly(Machine::default()) };
+    assert!(saving(samples.clone(), fullscreen) >= 0.18);
+    assert!(saving(costly(Machine::default()), in_a_window) >= 0.18);
+    // A fullscreen window may be scanned out, and a very dim backlight has too little to give.
+    assert!(saving(costly(Machine::default()), fullscreen) < 0.08);
+    let mut dim = samples;
+    dim.backlight.user_step = 80;
+    assert!(saving(dim, fullscreen) < 0.08);
 }

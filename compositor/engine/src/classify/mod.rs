@@ -8,7 +8,7 @@ use blocks::Block;
 use serde::{Deserialize, Serialize};
 pub(crate) use tracker::Tracker;
 
-use crate::{Glance, Rgb};
+use crate::{Glance, Rgb, vector};
 
 /// The paper's CDM threshold, from which it derives the CDC.
 const CDM_THRESHOLD: f32 = 50.0;
@@ -66,7 +66,7 @@ impl Classification {
     }
 
     fn of_pixels(pixels: &[Rgb], blocks: &[Block]) -> Self {
-        let (map, (image_area, shaded_area)) = pulp::Arch::new().dispatch(
+        let (map, (image_area, shaded_area)) = vector::widest(
             #[inline(always)]
             || (som::read(pixels), blocks::shares(blocks)),
         );

@@ -7,6 +7,8 @@ use crate::{Glance, Surface, SurfaceId};
 
 /// Classes change slowly, so moving content is classified this seldom.
 const INTERVAL: Duration = Duration::from_millis(500);
+/// A small change is classified only if the last classification is this much older still.
+const SMALL_CHANGE_DELAY: Duration = Duration::from_secs(2);
 /// Surfaces below this many others are too small or too hidden to be worth classifying.
 const MAX_SURFACES: usize = 16;
 
@@ -32,6 +34,13 @@ impl Tracker {
     pub fn set_surfaces(&mut self, surfaces: &[Surface]) {
         self.surfaces.retain(|id, _| surfaces.iter().any(|surface| surface.id == *id));
         self.not_before = Duration::ZERO;
+    }
+
+    /// A small change is worth no wake-up, and only seldom a classification.
+    pub fn observe_small_change(&mut self, now: Duration, glance: &Glance, surfaces: &[Surface]) {
+        if self.not_before.is_zero() || now >= self.not_before + SMALL_CHANGE_DELAY {
+            self.observe(now, glance, surfaces, true);
+        }
     }
 
     /// Classifies now if `urgent` or if it is time to, and otherwise makes it due.

@@ -3,7 +3,9 @@
 use std::{sync::Arc, time::Duration};
 
 use super::Engine;
-use crate::{Backlight, ContentHint, Level, LightPolicy, Panel, Rates, RefreshPolicy, refresh::Cadence, watcher::Watcher};
+use crate::{
+    Backlight, ContentHint, Level, LightPolicy, Panel, Rates, RefreshPolicy, refresh::Cadence, watcher::Watcher,
+};
 
 impl Engine {
     /// Changes the level. Backlight and curve ramp to it.

@@ -10,11 +10,12 @@ use crate::{
     Agility, Audit, Class, ContentHint, Curve, Glance, Hints, Level, LightPolicy, Panel, Picture, Rates, Rect,
     RefreshPolicy, Region, Surface, SurfaceId, Verdict, Work,
     classify::Tracker,
+    glance::LEAST_CUT_SHARE,
     light::{Change, Content, Context, FULL_MOTION, Light, Readings},
     motion::Motion,
     published::image_area::{Monitor, rate_for},
     refresh::Cadence,
-    watcher::Watcher,
+    watcher::{SMALL_SHARE, Watcher},
 };
 
 /// What an output should show.
@@ -220,11 +221,19 @@ impl Engine {
     pub fn handle_glance(&mut self, now: Duration, glance: Glance) {
         let now = self.tick(now);
         self.monitor.note_change();
-        let is_small = self.watcher.note_glance();
+        let damaged_share = self.watcher.note_glance();
+        let is_small = damaged_share <= SMALL_SHARE;
         let before = self.glance.take();
-        let cut = before.as_ref().and_then(|before| glance.cut_from(before));
+        let cut = match &before {
+            Some(before) if damaged_share >= LEAST_CUT_SHARE => glance.cut_from(before),
+            _ => None,
+        };
         let urgent = !self.wants_glances() || cut.is_some() && !self.is_moving(now);
-        self.classes.observe(now, &glance, &self.surfaces, urgent);
+        if is_small && !urgent {
+            self.classes.observe_small_change(now, &glance, &self.surfaces);
+        } else {
+            self.classes.observe(now, &glance, &self.surfaces, urgent);
+        }
         let at = self.context(now);
         if let Some(light) = self.dimmer() {
             light.observe(&at, &glance, Change { before: before.as_ref(), cut, is_small });

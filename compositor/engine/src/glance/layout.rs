@@ -8,8 +8,8 @@ use crate::{Rect, picture::TILE};
 const MAX_PIXELS: u64 = 34_000;
 /// Cuts are judged on every fourth pixel of every fourth row.
 pub(super) const CUT_STRIDE: u32 = 4;
-/// In a layout of grids, the columns of tiles take this many offsets in turn.
-const OFFSETS: u32 = 4;
+/// In a layout of grids, the columns of tiles take this many offsets in turn. Each costs 16 copies.
+const OFFSETS: u32 = 2;
 
 /// Evenly spaced pixels of a frame, which one scaled copy with no filter can gather.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,6 +20,21 @@ pub struct Grid {
     pub pitch: (u32, u32),
     /// Where they go, in a picture of [`GlanceLayout::size`].
     pub target: Rect,
+}
+
+impl Grid {
+    /// The columns and the rows of [`Self::target`], counted from its corner, whose pixels come from `rect`.
+    pub fn part_from(&self, rect: Rect) -> Option<Rect> {
+        let before =
+            |at: i64, origin: u32, pitch: u32| (at - i64::from(origin)).max(0).unsigned_abs().div_ceil(pitch.into());
+        let along = |start: i32, length: u32, origin: u32, pitch: u32| {
+            let first = before(start.into(), origin, pitch);
+            (first as i32, (before(i64::from(start) + i64::from(length), origin, pitch) - first) as u32)
+        };
+        let (x, width) = along(rect.x, rect.width, self.origin.0, self.pitch.0);
+        let (y, height) = along(rect.y, rect.height, self.origin.1, self.pitch.1);
+        Rect { x, y, width, height }.intersection(Rect::of_size((self.target.width, self.target.height)))
+    }
 }
 
 /// Which native pixels of a frame make its [`Glance`].
@@ -64,7 +79,7 @@ impl GlanceLayout {
     pub fn size(&self) -> (u32, u32) {
         let side = |pixels: u32| match self.tile_step {
             1 if !self.has_grids => pixels.div_ceil(self.stride),
-            step => (pixels / (TILE as u32 * step)).max(1) * self.group(),
+            _ => self.tiles_along(pixels) * self.group(),
         };
         (side(self.frame.0), side(self.frame.1))
     }
@@ -87,7 +102,8 @@ impl GlanceLayout {
             let tile = own / group * step + other % step;
             tile * TILE as u32 + own % group * self.stride + other / step % self.stride
         };
-        let in_grid = |own: u32| own / group * self.span() + own % group * self.stride + self.grid_offset(column / group);
+        let in_grid =
+            |own: u32| own / group * self.span() + own % group * self.stride + self.grid_offset(column / group);
         let (x, y) = if self.has_grids {
             (in_grid(column), in_grid(row))
         } else {
@@ -106,7 +122,11 @@ impl GlanceLayout {
             for row in 0..group {
                 let (x, y) = (self.column_in_grids(column) as i32, self.row_in_grids(row) as i32);
                 let target = Rect { x, y, width: tiles, height: height / group };
-                grids.push(Grid { origin: self.source(column, row), pitch: (OFFSETS * self.span(), self.span()), target });
+                grids.push(Grid {
+                    origin: self.source(column, row),
+                    pitch: (OFFSETS * self.span(), self.span()),
+                    target,
+                });
             }
         }
         grids
@@ -119,14 +139,14 @@ impl GlanceLayout {
     }
 
     pub(super) fn column_in_grids(&self, column: u32) -> u32 {
-        let tiles = self.size().0 / self.group();
+        let tiles = self.tiles_along(self.frame.0);
         let tile = column / self.group();
         let of_earlier_offsets: u32 = (0..tile % OFFSETS).map(|turn| (tiles - turn).div_ceil(OFFSETS)).sum();
         column % self.group() * tiles + of_earlier_offsets + tile / OFFSETS
     }
 
     pub(super) fn row_in_grids(&self, row: u32) -> u32 {
-        row % self.group() * (self.size().1 / self.group()) + row / self.group()
+        row % self.group() * self.tiles_along(self.frame.1) + row / self.group()
     }
 
     /// The columns and the rows of the glance among which are all samples of `rect`.
@@ -136,6 +156,11 @@ impl GlanceLayout {
             start / self.span() * self.group()..((start + length).div_ceil(self.span()) * self.group()).min(cells)
         };
         (along(rect.x, rect.width, self.size().0), along(rect.y, rect.height, self.size().1))
+    }
+
+    /// How many tiles are sampled along a side of so many pixels, where only whole ones are.
+    fn tiles_along(&self, pixels: u32) -> u32 {
+        (pixels / self.span()).max(1)
     }
 
     /// The side of the squares of the frame that have one group of samples each.
@@ -183,6 +208,15 @@ mod tests {
             };
             assert!(Glance::from_grids(layout, &grids).unwrap().samples == Picture::from_fn(width, height, named));
         }
+    }
+
+    #[test]
+    fn the_part_of_a_grid_has_just_the_pixels_in_a_rectangle() {
+        let grid = Grid { origin: (5, 20), pitch: (96, 48), target: Rect { x: 7, y: 9, width: 30, height: 37 } };
+        let part = |x, y, width, height| grid.part_from(Rect { x, y, width, height });
+        assert_eq!(part(101, 21, 97, 48), Some(Rect { x: 1, y: 1, width: 2, height: 1 }));
+        assert_eq!(part(0, 0, 9999, 9999), Some(Rect::of_size((30, 37))));
+        assert_eq!(part(6, 0, 95, 9999), None);
     }
 
     #[test]

@@ -5,7 +5,7 @@ mod layout;
 use layout::CUT_STRIDE;
 pub use layout::{GlanceLayout, Grid};
 
-use crate::{Picture, Pixels, Rect, Rgb};
+use crate::{Picture, Pixels, Rect, Rgb, picture::packed, vector};
 
 /// The mean light is taken from one sample in so many. It is prime, so that no column is left out.
 const MEAN_STRIDE: usize = 61;
@@ -15,6 +15,8 @@ const SCENE_CODES: f32 = 20.0;
 const RISE_CODES: f32 = 3.0;
 /// A sample may overstate the change by this factor, and a move under no cut at all would show.
 const MARGIN: f32 = 1.08;
+/// Less of the frame than this cannot make a cut, even if it goes from black to white and is sampled twice over.
+pub(crate) const LEAST_CUT_SHARE: f32 = RISE_CODES / 255.0 / 2.0;
 
 /// A sample of one frame, as [`GlanceLayout`] gives it.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -57,9 +59,14 @@ impl Glance {
             return None;
         }
         let columns: Vec<_> = (0..width).map(|column| layout.column_in_grids(column)).collect();
-        let rows: Vec<_> = (0..height).map(|row| layout.row_in_grids(row)).collect();
-        let samples = Picture::from_fn(width, height, |column, row| grids.pixel(columns[column as usize], rows[row as usize]));
-        Some(Self { layout, samples })
+        let mut glance = Self::black(layout);
+        for (samples, row) in glance.samples.pixels_mut().chunks_exact_mut(width as usize).zip(0..) {
+            let gathered = grids.row(0, layout.row_in_grids(row), width as usize);
+            for (sample, &column) in samples.iter_mut().zip(&columns) {
+                *sample = grids.format().rgb(u32::from_le_bytes(gathered[column as usize]));
+            }
+        }
+        Some(glance)
     }
 
     /// One of a black frame.
@@ -89,8 +96,14 @@ impl Glance {
             return pixels;
         }
         let samples = self.samples.pixels();
-        let changed = samples.iter().zip(other.samples.pixels()).filter(|(new, old)| new != old).count();
-        pixels * changed as u64 / samples.len() as u64
+        let changed = vector::widest(
+            #[inline(always)]
+            || {
+                let pairs = samples.iter().zip(other.samples.pixels());
+                pairs.fold(0u32, |count, (&new, &old)| count.wrapping_add((packed(new) != packed(old)).into()))
+            },
+        );
+        pixels * u64::from(changed) / samples.len() as u64
     }
 
     /// About what share of a white screen's light the picture gives.

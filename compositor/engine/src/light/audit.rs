@@ -41,13 +41,21 @@ impl Fit {
     }
 }
 
-/// The target that an earlier audit chose, and that needs no search while it fits.
+/// A target that an earlier audit chose, and that needs no search while it fits.
 #[derive(Debug)]
-pub(super) struct InUse {
-    pub target: Target,
-    pub fit: Fit,
-    /// The picture has rested, so a search may follow at once if less light may do.
-    pub may_fall: bool,
+pub(super) struct Chosen {
+    pub found: Found,
+    pub occasion: Occasion,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Occasion {
+    /// It is in use, and a little has just changed. That may change back, so the light may not fall.
+    SmallChange,
+    /// It is in use, and the picture has rested.
+    Rest,
+    /// It gave way to estimates while the picture moved, which may have left the picture much as it was.
+    RestAfterMotion,
 }
 
 /// What an audit holds the picture to.
@@ -72,7 +80,7 @@ pub(super) struct Terms {
 pub struct Audit {
     pub(super) scene: u64,
     pub(super) terms: Terms,
-    pub(super) in_use: Option<InUse>,
+    pub(super) chosen: Option<Chosen>,
     pub(super) loan: Loan,
 }
 
@@ -90,11 +98,13 @@ pub(super) enum Finding {
     /// The host did not give all that had changed.
     Unread,
     /// The target in use is inside the budget. With room, another may take less light.
-    Fits { has_room: bool },
+    Fits {
+        has_room: bool,
+    },
     Found(Found),
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Found {
     pub target: Target,
     /// `None` for a picture that is left untouched.
@@ -128,27 +138,39 @@ impl Audit {
         self.finish()
     }
 
+    /// Whether [`Self::finish`] will take only microseconds, and so needs no other thread. That is the
+    /// usual case after a typed letter.
+    pub fn is_quick(&self) -> bool {
+        let Some(Chosen { found, occasion: Occasion::SmallChange }) = &self.chosen else { return false };
+        self.loan.screen.followed_spent(&self.terms.trial(&found.target)).is_some_and(|spent| spent.fits())
+    }
+
     /// Checks the picture, once all of it has been read.
     pub fn finish(mut self) -> Verdict {
         let screen = &mut self.loan.screen;
-        let finding = if self.loan.unread.is_empty() { self.terms.judge(screen, self.in_use) } else { Finding::Unread };
-        let searches = matches!(finding, Finding::Found(_)).into();
-        let work = Work { searches, ..screen.take_work() };
+        let (finding, has_searched) =
+            if self.loan.unread.is_empty() { self.terms.judge(screen, self.chosen) } else { (Finding::Unread, false) };
+        let work = Work { searches: has_searched.into(), ..screen.take_work() };
         Verdict { scene: self.scene, finding, loan: self.loan, work }
     }
 }
 
 impl Terms {
-    fn judge(self, screen: &mut Screen, in_use: Option<InUse>) -> Finding {
-        let Some(in_use) = in_use else { return Finding::Found(exact_search::run(&self, screen, Effort::Lowest)) };
-        let Some(spent) = screen.check(&self.trial(&in_use.target)).filter(Spent::fits) else {
-            return Finding::Found(exact_search::run(&self, screen, Effort::Recover));
-        };
-        let has_room = Fit { spent, peak: screen.peak() }.has_room_since(&in_use.fit);
-        if has_room && in_use.may_fall {
-            return Finding::Found(exact_search::run(&self, screen, Effort::Lowest));
+    /// With the finding comes whether it took a search.
+    fn judge(&self, screen: &mut Screen, chosen: Option<Chosen>) -> (Finding, bool) {
+        let searched = |screen, effort| (Finding::Found(exact_search::run(self, screen, effort)), true);
+        let Some(Chosen { found, occasion }) = chosen else { return searched(screen, Effort::Lowest) };
+        let spent = screen.check(&self.trial(&found.target)).filter(Spent::fits);
+        let fit = spent.map(|spent| Fit { spent, peak: screen.peak() });
+        let has_room = fit.zip(found.fit).map(|(fit, before)| fit.has_room_since(&before));
+        match (has_room, occasion) {
+            (Some(false), Occasion::RestAfterMotion) => (Finding::Found(found), false),
+            (Some(has_room), Occasion::SmallChange) | (Some(has_room @ false), Occasion::Rest) => {
+                (Finding::Fits { has_room }, false)
+            }
+            (None, Occasion::SmallChange | Occasion::Rest) => searched(screen, Effort::Recover),
+            (Some(true), _) | (None, Occasion::RestAfterMotion) => searched(screen, Effort::Lowest),
         }
-        Finding::Fits { has_room }
     }
 
     pub fn trial(&self, target: &Target) -> Trial {

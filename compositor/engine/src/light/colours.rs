@@ -5,6 +5,7 @@ use crate::{
     curve::Table,
     picture::{Picture, Rgb, packed},
     quality::{LIT, colour_shift},
+    vector,
 };
 
 /// Colours by channel, as codes to look up and as numbers. An unused lane has no pixels.
@@ -86,7 +87,7 @@ fn groups(pixels: &Picture, takes_brightest: bool) -> (Vec<(u32, Rgb)>, u32) {
     let column_step = if pixels.pixels().len() > MEDIUM { 2 } else { 1 };
     let mut keys = vec![[0u32; 2]; pixels.size().0 as usize];
     for (number, row) in pixels.rows().step_by(row_step).enumerate().rev() {
-        pulp::Arch::new().dispatch(
+        vector::widest(
             #[inline(always)]
             || {
                 for (key, &pixel) in keys.iter_mut().zip(row) {

@@ -2,6 +2,8 @@
 //!
 //! A summary of the picture proposes each curve, and a measurement of every tile accepts it or not.
 
+use std::ops::Range;
+
 use super::{
     Holds, Target,
     audit::{Fit, Found, Terms},
@@ -20,7 +22,11 @@ const RESERVES: [f32; 5] = [0.004, 0.02, 0.06, 0.15, 0.35];
 /// Clipping is tried a little past the estimate, since rounding can work in its favour.
 const OVERDRAFT: f32 = -0.03;
 /// The most exact measurements spent on going lower than the estimate dared.
-const REFINEMENTS: u32 = 6;
+const REFINEMENTS: u32 = 7;
+/// So many steps at most are tried on the highlights alone, which takes no measurement.
+const HIGHLIGHT_PROBES: usize = 48;
+/// Refinements end once no more than this share of the light is left to gain.
+const CLOSE_ENOUGH: f32 = 0.001;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Effort {
@@ -114,14 +120,20 @@ impl Measurer<'_> {
         self.grid.step_for(scale.powf(self.terms.panel.gamma))
     }
 
-    /// Bisects between `least` and the best target so far.
+    /// Bisects between `least` and the best target so far. A target that passes costs a measurement of every
+    /// tile, and most that fail cost few. So the lowest is tried first, and then whether any gain is to be had.
     fn refine(&mut self, shape: Shape, mut least: u32, best: &mut Option<Passed>) {
+        let best_share = |best: &Option<Passed>| best.as_ref().map_or(1.0, |best| best.target.share);
+        least = self.least_for_highlights(shape, least..self.grid.step_for(best_share(best)));
         for attempt in 0..REFINEMENTS {
-            let share = best.as_ref().map_or(1.0, |best| best.target.share);
-            let most = self.grid.step_for(share);
-            let just_under = self.grid.step_for(share * 0.999).min(most.saturating_sub(1));
-            let step = if attempt == 0 { just_under } else { (least + most) / 2 };
-            if !(least..most).contains(&step) {
+            let most = self.grid.step_for(best_share(best));
+            let just_under = self.grid.step_for(best_share(best) * (1.0 - CLOSE_ENOUGH)).min(most.saturating_sub(1));
+            let step = match attempt {
+                0 => least,
+                1 => just_under,
+                _ => (least + most) / 2,
+            };
+            if !(least..=just_under).contains(&step) {
                 break;
             }
             match self.try_step(shape, step) {
@@ -131,16 +143,29 @@ impl Measurer<'_> {
         }
     }
 
-    /// The target with this shape and step, if it is inside the budget. Pictures get dither and
-    /// simple UI whole codes, unless only the other passes.
-    fn try_step(&mut self, shape: Shape, step: u32) -> Option<Passed> {
+    /// The first of `steps` at which the highlights may keep their light, or else the end of them.
+    fn least_for_highlights(&self, shape: Shape, steps: Range<u32>) -> u32 {
+        let keeps_them = |&step: &u32| {
+            self.targets(shape, step).any(|target| self.survey.may_keep_highlights(&self.terms.trial(&target)))
+        };
+        let stride = steps.len().div_ceil(HIGHLIGHT_PROBES).max(1);
+        steps.clone().step_by(stride).find(keeps_them).unwrap_or(steps.end)
+    }
+
+    /// The targets with this shape and step. Pictures get dither and simple UI whole codes, unless only the other passes.
+    fn targets(&self, shape: Shape, step: u32) -> impl Iterator<Item = Target> + use<> {
         let roundings: &[bool] = match (self.terms.dithers, self.terms.content.pictures) {
             (false, _) => &[true],
             (true, true) => &[false, true],
             (true, false) => &[true, false],
         };
-        roundings.iter().find_map(|&whole| {
-            let target = Target { shape, holds: self.holds.clone(), share: self.grid.share_at(step), whole };
+        let target = Target { shape, holds: self.holds.clone(), share: self.grid.share_at(step), whole: false };
+        roundings.iter().map(move |&whole| Target { whole, ..target.clone() })
+    }
+
+    /// The first of them that is inside the budget.
+    fn try_step(&mut self, shape: Shape, step: u32) -> Option<Passed> {
+        self.targets(shape, step).find_map(|target| {
             let (loss, spent) = self.screen.measure(self.terms.trial(&target), &self.survey)?;
             spent.fits().then_some(Passed { target, loss, spent })
         })

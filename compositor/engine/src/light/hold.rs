@@ -80,7 +80,7 @@ impl Holds {
         let mut previous = 0.0;
         std::array::from_fn(|code| {
             let exact = (seen[code] / scale).min(255.0);
-            let mut sent = exact.round();
+            let mut sent = f32::from((exact + 0.5) as u8);
             for hold in self.iter().filter(|hold| hold.codes.contains(&code)) {
                 if sent * scale < hold.least[code] {
                     sent = exact.ceil();

@@ -37,7 +37,11 @@ impl Light {
     }
 
     pub fn limit(&self) -> Limit {
-        let floor = self.ramp.device.floor_step().max(self.ramp.device.step_for(self.climb_floor));
+        let floor = self
+            .ramp
+            .device
+            .floor_step()
+            .max(self.ramp.device.step_for(self.climb_floor.max(self.motion_floor.share().unwrap_or(0.0))));
         match self.wanted_step() {
             _ if self.refusals > 0 => Limit::Refused,
             _ if self.seeks_safety() => Limit::Unwatched,

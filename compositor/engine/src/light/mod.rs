@@ -16,6 +16,7 @@ mod keep;
 mod lanes;
 mod lasting;
 mod limit;
+mod motion_floor;
 mod quick;
 mod ramp;
 mod reach;
@@ -33,8 +34,8 @@ use std::{sync::Arc, time::Duration};
 
 pub(crate) use adaptive::FULL_MOTION;
 use adaptive::{Adaptive, Situation};
-pub use audit::{Audit, Verdict};
 use audit::Finding;
+pub use audit::{Audit, Verdict};
 use brace::Brace;
 pub(crate) use context::{Change, Content, Context, light_for_white};
 pub(crate) use device::{Doubt, Readings};
@@ -42,6 +43,7 @@ use foreign::Foreign;
 use glide::{Cover, Glide};
 pub(crate) use hold::Holds;
 pub use limit::Limit;
+use motion_floor::MotionFloor;
 pub(crate) use ramp::{FALL_INTERVAL, Pace, Ramp};
 pub(crate) use search::Search;
 pub(crate) use shape::Shape;
@@ -100,8 +102,7 @@ pub(crate) struct Light {
     last_cut: Option<Glide>,
     /// The least share from which the light could climb back in time.
     climb_floor: f32,
-    /// The floor as it was when the light was found under it, and told to rise.
-    lifted_floor: Option<f32>,
+    motion_floor: MotionFloor,
     /// One that suits any picture, for as long as the host would look away.
     safe_target: Option<Target>,
     wants_rise_since: Option<Duration>,
@@ -126,7 +127,7 @@ impl Light {
             last_glide_move: Duration::ZERO,
             last_cut: None,
             climb_floor: 0.0,
-            lifted_floor: None,
+            motion_floor: MotionFloor::default(),
             safe_target: None,
             wants_rise_since: None,
             next_move: Duration::ZERO,
@@ -203,7 +204,7 @@ impl Light {
             is_gliding: self.glide.is_some(),
             misses_frames: at.agility.misses_frames,
             next_look: at.agility.next_look,
-            floor: if at.agility.misses_frames { self.lifted_floor.unwrap_or(self.climb_floor) } else { 0.0 },
+            floor: if at.agility.misses_frames { self.motion_floor.share().unwrap_or(self.climb_floor) } else { 0.0 },
             follows_cut: self.follows_cut(at.now),
             seeks_safety: self.seeks_safety(),
         };
@@ -218,6 +219,7 @@ impl Light {
             self.ramp.snap(self.ramp.device.backlight.user_step, &Target::UNTOUCHED);
         }
         self.safe_target = None;
+        self.motion_floor = MotionFloor::default();
         self.glide = None;
         self.last_cut = None;
         self.stand_in = None;
@@ -303,7 +305,7 @@ impl Light {
             aim = Target { shape, share: light.max(aim.share), ..Target::UNTOUCHED };
         }
         // The floor only stops a fall. It moves with the time of each write, so a rise might never end.
-        let floor = self.climb_floor.min(self.share()).max(self.lifted_floor.unwrap_or(0.0));
+        let floor = self.climb_floor.min(self.share()).max(self.motion_floor.share().unwrap_or(0.0));
         if floor > aim.share {
             // The audit has checked the rounding for its own share only.
             aim = Target { share: floor, whole: false, ..aim };
@@ -333,11 +335,7 @@ impl Light {
             self.policy.forget_lasting();
         }
         self.climb_floor = if self.method.is_some() { 0.0 } else { at.climb_floor(&self.ramp.device) };
-        if !at.agility.misses_frames {
-            self.lifted_floor = None;
-        } else if self.lifted_floor.is_none() && self.share() < self.climb_floor {
-            self.lifted_floor = Some(self.climb_floor);
-        }
+        self.motion_floor.update(at.now, at.agility.misses_frames.then_some(self.climb_floor));
         match &mut self.method {
             // The papers have their own limits on speed, or none.
             Some(method) => {
@@ -422,6 +420,7 @@ impl Light {
             backlight,
             curve,
             self.brace.deadline,
+            self.motion_floor.deadline(),
             self.method.as_ref().and_then(|method| method.deadline()),
         ]
         .into_iter()

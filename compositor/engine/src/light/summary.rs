@@ -10,6 +10,7 @@ use crate::{
     curve::Table,
     picture::{LUMA, Picture, Rgb, TILE},
     quality::{HIGHLIGHT_SHARE, WORST_SHARE},
+    vector,
     watcher::{Screen, Survey},
 };
 
@@ -93,7 +94,7 @@ impl Allowance {
 /// Each pixel's luma in whole codes.
 fn luma_codes(pixels: &[Rgb]) -> Vec<u8> {
     let mut codes = vec![0; pixels.len()];
-    pulp::Arch::new().dispatch(
+    vector::widest(
         #[inline(always)]
         || {
             for (code, &[r, g, b]) in codes.iter_mut().zip(pixels) {
@@ -130,13 +131,7 @@ impl Summary {
         let pixels = Rect::of_size(screen.size()).area();
         let is_few = |stride: &usize| pixels / (stride * stride) as u64 <= MAX_SCREEN_PIXELS;
         let stride = [1, 2].into_iter().find(is_few).unwrap_or(MAX_STRIDE);
-        let mut summary = Self::new(&screen.thinned(stride), TILE / stride, false);
-        let highlights = screen.highlights(survey);
-        summary.highlights = [0.0; 256];
-        for (&code, weight) in highlights.iter().flat_map(|pixel| pixel.iter().zip(LUMA)) {
-            summary.highlights[usize::from(code)] += weight / highlights.len() as f32;
-        }
-        summary
+        Self { highlights: survey.highlights, ..Self::new(&screen.thinned(stride), TILE / stride, false) }
     }
 
     /// No exact measurement follows a glance, so each group of colours counts as its worst.

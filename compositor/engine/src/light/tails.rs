@@ -3,7 +3,7 @@
 //! A curve loses only the brightest codes. So where no tail of the histogram has grown, neither has a loss.
 
 use super::summary::Summary;
-use crate::{Picture, quality::HIGHLIGHT_SHARE};
+use crate::{Picture, quality::HIGHLIGHT_SHARE, vector};
 
 /// Where each tail begins, as a share of the highlights' code, and by what share it may grow.
 const TAILS: [(f32, f32); 4] = [(0.0, 0.01), (0.6, 0.03), (0.8, 0.04), (0.93, 0.05)];
@@ -36,7 +36,7 @@ impl Tails {
 fn sum_above(codes: &[u8], start: u8) -> u32 {
     // The sum of so many fits in 16 bits, of which a vector holds more.
     const RUN: usize = 256;
-    pulp::Arch::new().dispatch(
+    vector::widest(
         #[inline(always)]
         || {
             let mut sum = 0;

@@ -5,6 +5,7 @@ use crate::{
     curve::Table,
     picture::{Picture, Rgb, TILE, floats, luma, packed, unpacked},
     quality::DETAILED_SPREAD,
+    vector,
 };
 
 /// The tiles of a picture that have detail.
@@ -89,12 +90,10 @@ impl Contrast {
 fn contrasts(picture: &Picture, side: usize) -> Vec<Contrast> {
     let width = picture.size().0 as usize;
     let columns = picture.size().0 as usize / side;
-    let found = Vec::with_capacity(picture.pixels().len() / (side * side));
-    pulp::Arch::new().dispatch(
+    vector::widest(
         #[inline(always)]
         || {
-            // Moving this in keeps the closure free of a shim, which would lose the vector width.
-            let mut found = found;
+            let mut found = Vec::with_capacity(picture.pixels().len() / (side * side));
             let mut batch = [[0; LANES]; TILE * TILE];
             let batch = &mut batch[..side * side];
             for band in picture.pixels().chunks_exact(width * side) {

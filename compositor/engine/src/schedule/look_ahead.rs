@@ -135,8 +135,15 @@ impl LookAhead {
         let mut screen = Screen::of(frame);
         let survey = screen.survey();
         let mut passing = tried.filter(|(cue, _, (curve, share))| {
-            let trial = Trial { curve: curve.clone(), looks_like: None, shares: [*share; 2], gamma: self.gamma, budget: self.budget };
-            cue.backlight == FULL && curve.is_identity() || screen.measure(trial, &survey).is_some_and(|(_, spent)| spent.fits())
+            let trial = Trial {
+                curve: curve.clone(),
+                looks_like: None,
+                shares: [*share; 2],
+                gamma: self.gamma,
+                budget: self.budget,
+            };
+            cue.backlight == FULL && curve.is_identity()
+                || screen.measure(trial, &survey).is_some_and(|(_, spent)| spent.fits())
         });
         let untouched = || (Cue { backlight: FULL, tone: Tone::None }, CuePlayer::new(self.gamma));
         let (cue, next) = passing.next().map_or_else(untouched, |(cue, player, _)| (cue, player));

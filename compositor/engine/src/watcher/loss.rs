@@ -348,27 +348,23 @@ fn dot(one: &Planes, other: &Planes) -> i64 {
 /// The lit pixels of every second row and column in which a channel's share of all three moves by `limit` or more.
 #[inline(always)]
 fn tinted(old: &Planes, new: &Planes, limit: f32) -> i64 {
-    const COUNT: usize = PIXELS / 4;
-    let mut codes = [[0u8; COUNT]; 6];
-    for (codes, plane) in codes.iter_mut().zip(old.iter().chain(new)) {
-        let rows = plane.as_chunks::<{ 2 * TILE }>().0;
-        for (codes, row) in codes.as_chunks_mut::<{ TILE / 2 }>().0.iter_mut().zip(rows) {
-            for (code, pair) in codes.iter_mut().zip(row.as_chunks::<2>().0) {
-                *code = u16::from_le_bytes(*pair) as u8;
-            }
+    let mut tinted = [0i32; TILE / 2];
+    for row in (0..TILE).step_by(2) {
+        // Two codes make a word, whose low half is the one that counts.
+        let pairs = |plane: &[u8; PIXELS]| -> [[u8; 2]; TILE / 2] { plane.as_chunks().0.as_chunks().0[row] };
+        let codes = [pairs(&old[0]), pairs(&old[1]), pairs(&old[2]), pairs(&new[0]), pairs(&new[1]), pairs(&new[2])];
+        for (column, tinted) in tinted.iter_mut().enumerate() {
+            let code = |channel: usize| f32::from(u16::from_le_bytes(codes[channel][column]) & 255);
+            let old_sum = code(0) + code(1) + code(2);
+            let new_sum = code(3) + code(4) + code(5);
+            let red = code(0) * new_sum - code(3) * old_sum;
+            let green = code(1) * new_sum - code(4) * old_sum;
+            let most = limit * (old_sum * new_sum);
+            let lit = f32::from(LIT);
+            let is_lit = (code(0) >= lit) | (code(1) >= lit) | (code(2) >= lit);
+            let has_moved = (red.abs() >= most) | (green.abs() >= most) | ((red + green).abs() >= most);
+            *tinted = tinted.wrapping_add((is_lit & has_moved).into());
         }
     }
-    let mut tinted = 0i32;
-    for index in 0..COUNT {
-        let code = |channel: usize| f32::from(codes[channel][index]);
-        let old_sum = code(0) + code(1) + code(2);
-        let new_sum = code(3) + code(4) + code(5);
-        let red = code(0) * new_sum - code(3) * old_sum;
-        let green = code(1) * new_sum - code(4) * old_sum;
-        let most = limit * (old_sum * new_sum);
-        let is_lit = codes[0][index].max(codes[1][index]).max(codes[2][index]) >= LIT;
-        let has_moved = (red.abs() >= most) | (green.abs() >= most) | ((red + green).abs() >= most);
-        tinted = tinted.wrapping_add((is_lit & has_moved).into());
-    }
-    tinted.into()
+    tinted.iter().sum::<i32>().into()
 }

@@ -6,6 +6,7 @@
 mod blink;
 mod loss;
 mod screen;
+mod survey;
 mod tile;
 
 use std::{
@@ -16,12 +17,13 @@ use std::{
 use blink::Blink;
 pub(crate) use blink::SCENE_PIXELS;
 pub(crate) use loss::{Loss, Spent, Trial};
-pub(crate) use screen::{Screen, Survey};
+pub(crate) use screen::Screen;
+pub(crate) use survey::Survey;
 
 use crate::{Rect, Region};
 
 /// A change of no more than this share of the output is small: it is checked at once.
-const SMALL_SHARE: f64 = 0.05;
+pub(crate) const SMALL_SHARE: f32 = 0.05;
 /// The least time between two such checks.
 const CHECK_SPACING: Duration = Duration::from_millis(100);
 
@@ -38,7 +40,8 @@ impl Loan {
     /// Gives the unread parts that lie wholly in `rect`, which then count as read.
     pub fn take_unread_in(&mut self, rect: Rect) -> Vec<Rect> {
         let unread = std::mem::take(&mut self.unread);
-        let (inside, outside): (Vec<_>, Vec<_>) = unread.into_iter().partition(|&part| part.intersection(rect) == Some(part));
+        let (inside, outside): (Vec<_>, Vec<_>) =
+            unread.into_iter().partition(|&part| part.intersection(rect) == Some(part));
         self.unread.extend(outside);
         inside
     }
@@ -91,8 +94,8 @@ impl Watcher {
         *self = Self::new(self.size);
     }
 
-    fn is_small(&self, pixels: u64) -> bool {
-        pixels as f64 <= SMALL_SHARE * Rect::of_size(self.size).area() as f64
+    fn share_of(&self, pixels: u64) -> f32 {
+        pixels as f32 / Rect::of_size(self.size).area().max(1) as f32
     }
 
     /// Takes a frame's damage. A blink is checked only once all has been quiet for a while.
@@ -115,13 +118,13 @@ impl Watcher {
         self.unsampled_pixels = Some(self.unsampled_pixels.unwrap_or(0).saturating_add(damage.area()));
     }
 
-    /// Returns whether what has changed since the last glance is small. With no word of the damage, all has.
-    pub fn note_glance(&mut self) -> bool {
+    /// Gives the share of the output that has been damaged since the last glance. With no word of that, all has.
+    pub fn note_glance(&mut self) -> f32 {
         let Some(pixels) = self.unsampled_pixels.take() else {
             self.unread = Region::whole(self.size);
-            return false;
+            return 1.0;
         };
-        self.is_small(pixels)
+        self.share_of(pixels)
     }
 
     /// Whether all that has changed has been read.
@@ -136,7 +139,7 @@ impl Watcher {
 
     /// When to check a small change, if that is all that has not been read.
     pub fn check_due(&self) -> Option<Duration> {
-        let is_quick = matches!(self.custody, Custody::Kept(_)) && self.is_small(self.unread.area());
+        let is_quick = matches!(self.custody, Custody::Kept(_)) && self.share_of(self.unread.area()) <= SMALL_SHARE;
         if is_quick { self.check_due } else { None }
     }
 

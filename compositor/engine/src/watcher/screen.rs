@@ -1,21 +1,19 @@
 //! The picture as it was last read, in tiles. Only those that change are worked on.
 
-use std::cmp::Reverse;
-
 use super::{
     loss::{Loss, Spent, Totals, Trial},
-    tile::{NewPixels, PIXELS, Tile, luma_of, luma_step},
+    survey::Survey,
+    tile::{NewPixels, PIXELS, Tile},
 };
 use crate::{
-    Picture, PixelFormat, Pixels, Rect, Rgb, Work,
+    Picture, PixelFormat, Pixels, Rect, Work,
     picture::{TILE, packed},
+    vector,
 };
 
 /// A read of more than this share of the picture drops the loss that is followed. To follow it costs two
 /// measurements of each tile that changes.
 const MAX_FOLLOWED_SHARE: f64 = 0.4;
-/// This many times as many pixels as are highlights are followed, so that some may go.
-const HIGHLIGHT_RESERVE: u64 = 2;
 /// A measurement looks so often, in tiles, at whether the budget is broken already.
 const TILES_BETWEEN_LOOKS: usize = 64;
 
@@ -68,21 +66,14 @@ pub(crate) struct Screen {
     work: Work,
 }
 
-/// A picture that stays as it is while curves are tried on it.
-pub(crate) struct Survey {
-    /// Its brightest pixels, each with its step of luma, the brightest first.
-    brightest: Vec<(usize, Rgb)>,
-    /// The tiles, those with the highest codes first, since a curve fails there first.
-    order: Vec<u32>,
-}
-
 impl Screen {
     /// A black one.
     pub fn new(size: (u32, u32)) -> Self {
         let (width, height) = (size.0 as usize, size.1 as usize);
         let columns = width.div_ceil(TILE);
         let places = (0..height.div_ceil(TILE)).flat_map(|row| (0..columns).map(move |column| (column, row)));
-        let tiles: Vec<_> = places.map(|(column, row)| Tile::black(column < width / TILE && row < height / TILE)).collect();
+        let tiles: Vec<_> =
+            places.map(|(column, row)| Tile::black(column < width / TILE && row < height / TILE)).collect();
         let mut peaks = [0; 256];
         peaks[0] = tiles.len() as u32;
         let whole_tiles = ((width / TILE) * (height / TILE)) as u64;
@@ -117,8 +108,9 @@ impl Screen {
         if rect.area() as f64 > MAX_FOLLOWED_SHARE * self.totals.pixels as f64 {
             self.followed = None;
         }
-        let tiles_along = |start: i32, length: u32| start as usize / TILE..(start as usize + length as usize).div_ceil(TILE);
-        pulp::Arch::new().dispatch(
+        let tiles_along =
+            |start: i32, length: u32| start as usize / TILE..(start as usize + length as usize).div_ceil(TILE);
+        vector::widest(
             #[inline(always)]
             || {
                 let mut words = [0; PIXELS];
@@ -135,8 +127,15 @@ impl Screen {
 
     /// Fills `words` with a tile's pixels: those of `source` inside `rect`, and its own outside. Gives their format.
     #[inline(always)]
-    fn gather(&self, place: (usize, usize), rect: Rect, source: &impl Source, words: &mut [u32; PIXELS]) -> PixelFormat {
-        let square = Rect { x: (place.0 * TILE) as i32, y: (place.1 * TILE) as i32, width: TILE as u32, height: TILE as u32 };
+    fn gather(
+        &self,
+        place: (usize, usize),
+        rect: Rect,
+        source: &impl Source,
+        words: &mut [u32; PIXELS],
+    ) -> PixelFormat {
+        let square =
+            Rect { x: (place.0 * TILE) as i32, y: (place.1 * TILE) as i32, width: TILE as u32, height: TILE as u32 };
         let part = square.intersection(rect).unwrap_or(square);
         if part == square {
             for (words, y) in words.as_chunks_mut::<TILE>().0.iter_mut().zip(square.y as u32..) {
@@ -188,16 +187,18 @@ impl Screen {
     /// What `trial` spends on the picture. Its loss is followed from here on, so the next call for
     /// the same one measures nothing.
     pub fn check(&mut self, trial: &Trial) -> Option<Spent> {
-        if let Some(loss) = &self.followed
-            && loss.is_of(trial)
-            && let Some(spent) = loss.spent(&self.totals)
-        {
+        if let Some(spent) = self.followed_spent(trial) {
             return Some(spent);
         }
         let survey = self.survey();
         let (loss, spent) = self.measure(trial.clone(), &survey)?;
         self.follow(loss);
         Some(spent)
+    }
+
+    /// What `trial` spends, if that is known with no measuring.
+    pub fn followed_spent(&self, trial: &Trial) -> Option<Spent> {
+        self.followed.as_ref().filter(|loss| loss.is_of(trial))?.spent(&self.totals)
     }
 
     /// Keeps a loss that [`Self::measure`] has given up to date.
@@ -207,8 +208,10 @@ impl Screen {
 
     /// Measures every tile under `trial`. `None` if it is found to break the budget before the end.
     pub fn measure(&mut self, trial: Trial, survey: &Survey) -> Option<(Loss, Spent)> {
-        let least_luma = survey.brightest.last().map_or(0, |&(luma, _)| luma);
-        let mut loss = Loss::new(trial, least_luma);
+        if !survey.may_keep_highlights(&trial) {
+            return None;
+        }
+        let mut loss = Loss::new(trial, survey.least_luma);
         for run in survey.order.chunks(TILES_BETWEEN_LOOKS) {
             add_tiles(&mut loss, &self.tiles, self.columns, run, 1);
             self.work.pixels_measured += (run.len() * PIXELS) as u64;
@@ -221,38 +224,7 @@ impl Screen {
     }
 
     pub fn survey(&self) -> Survey {
-        let mut order: Vec<_> = (0..self.tiles.len() as u32).collect();
-        order.sort_by_cached_key(|&index| Reverse(self.tiles[index as usize].statistics.peak));
-        Survey { brightest: self.brightest(HIGHLIGHT_RESERVE * self.totals.highlights()), order }
-    }
-
-    /// The highlights of the picture that was surveyed.
-    pub fn highlights(&self, survey: &Survey) -> Vec<Rgb> {
-        survey.brightest.iter().take(self.totals.highlights() as usize).map(|&(_, pixel)| pixel).collect()
-    }
-
-    /// Goes through the tiles from the brightest, until none of the rest can hold one of the `count` pixels.
-    fn brightest(&self, count: u64) -> Vec<(usize, Rgb)> {
-        let count = count as usize;
-        let mut tiles: Vec<_> = self.tiles.iter().collect();
-        tiles.sort_by_cached_key(|tile| Reverse(tile.statistics.top_luma));
-        let mut found = Vec::new();
-        let mut to_beat = None;
-        for tile in tiles {
-            if Some(usize::from(tile.statistics.top_luma)) <= to_beat {
-                break;
-            }
-            let pixels = (0..PIXELS).map(|index| tile.pixel(index)).map(|pixel| (luma_step(luma_of(pixel)), pixel));
-            found.extend(pixels.filter(|&(luma, _)| Some(luma) > to_beat));
-            if found.len() >= 2 * count {
-                let (_, &mut (luma, _), _) = found.select_nth_unstable_by_key(count - 1, |&(luma, _)| Reverse(luma));
-                to_beat = Some(luma);
-                found.truncate(count);
-            }
-        }
-        found.sort_unstable_by_key(|&(luma, _)| Reverse(luma));
-        found.truncate(count);
-        found
+        Survey::of(&self.tiles, self.totals.highlights() as usize)
     }
 
     /// The pixels in every `stride`th row and column of each tile. Each tile begins at another, so
@@ -279,7 +251,7 @@ impl Screen {
 
 /// The vector width is chosen at run time.
 fn add_tiles(loss: &mut Loss, tiles: &[Tile], columns: usize, indices: &[u32], sign: i64) {
-    pulp::Arch::new().dispatch(
+    vector::widest(
         #[inline(always)]
         || {
             for index in indices.iter().map(|&index| index as usize) {

@@ -13,7 +13,7 @@ use super::lattice::Lattice;
 use crate::{
     Error, LendGles,
     readback::{FORMAT, Readback},
-    scene::Area,
+    scene::{Area, engine_rect},
 };
 
 #[derive(Debug)]
@@ -75,7 +75,6 @@ impl GpuSampler {
             // The copy is queued behind the drawing, so there is nothing to wait for.
             let _ = frame.finish().map_err(R::into_error)?;
         }
-        let part = Rectangle::new((cells.loc.x, cells.loc.y).into(), (cells.size.w, cells.size.h).into());
-        Readback::start_part(renderer.gles(), target, part)
+        Readback::start_part(renderer.gles(), target, engine_rect(cells))
     }
 }

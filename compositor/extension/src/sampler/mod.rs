@@ -5,7 +5,7 @@ mod lattice;
 mod memory;
 
 use gpu::GpuSampler;
-use halflight_engine::Glance;
+use halflight_engine::{Glance, Region};
 use lattice::Lattice;
 use memory::Layer;
 use smithay::{
@@ -21,7 +21,7 @@ use smithay::{
 use crate::{
     Compensated, Error, LendGles,
     readback::Readback,
-    scene::{Area, Paint, Scene, bounds},
+    scene::{Area, Paint, Scene, area_of, engine_rect},
 };
 
 /// A glance that has been begun.
@@ -29,11 +29,8 @@ use crate::{
 enum Pending {
     /// No sample can have changed.
     Nothing,
-    /// The layers are read once their frame has gone out. They are topmost first.
-    Memory {
-        damage: Area,
-        layers: Vec<Layer>,
-    },
+    /// Each damaged area with its layers, topmost first. They are read once their frame has gone out.
+    Memory(Vec<(Area, Vec<Layer>)>),
     Gpu {
         cells: Area,
         readback: Readback,
@@ -46,8 +43,8 @@ struct Followed {
     shape: (Size<i32, Physical>, f64),
     tracker: OutputDamageTracker,
     lattice: Lattice,
-    /// The bounds of what has changed since the samples were taken.
-    unsampled: Option<Area>,
+    /// What has changed since the samples were taken.
+    unsampled: Region,
 }
 
 #[derive(Debug)]
@@ -62,8 +59,8 @@ impl Sampler {
         Ok(Self { gpu: GpuSampler::new(renderer)?, followed: None, pending: None })
     }
 
-    /// Gives the bounds of what has changed since the last call. It comes before each start.
-    pub fn follow<E: Element>(&mut self, scene: &Scene<E>) -> Option<Area> {
+    /// Gives what has changed since the last call. It comes before each start.
+    pub fn follow<E: Element>(&mut self, scene: &Scene<E>) -> Region {
         let shape = (scene.size, scene.scale);
         // A glance that was never finished has left some samples behind.
         if self.pending.take().is_some() || self.followed.as_ref().is_some_and(|followed| followed.shape != shape) {
@@ -73,11 +70,13 @@ impl Sampler {
             shape,
             tracker: OutputDamageTracker::new(scene.size, scene.scale, Transform::Normal),
             lattice: Lattice::new(scene.size),
-            unsampled: Some(scene.whole()),
+            unsampled: Region::from_iter([engine_rect(scene.whole())]),
         });
-        let damage = bounds(followed.tracker.damage_output(1, scene.elements).ok()?.0?);
-        followed.unsampled = Some(followed.unsampled.map_or(damage, |before| before.merge(damage)));
-        Some(damage)
+        let Ok((Some(areas), _)) = followed.tracker.damage_output(1, scene.elements) else { return Region::default() };
+        let damage: Region =
+            areas.iter().filter_map(|area| area.intersection(scene.whole())).map(engine_rect).collect();
+        followed.unsampled.extend(damage.clone());
+        damage
     }
 
     /// Forgets the scene, while no glances are wanted.
@@ -93,12 +92,13 @@ impl Sampler {
         scene: &Scene<E>,
     ) -> Result<bool, Error> {
         let Followed { lattice, unsampled, .. } = self.followed.as_ref().ok_or(Error::NoPixels)?;
-        let damage = unsampled.and_then(|damage| damage.intersection(scene.whole())).unwrap_or_default();
-        let cells = lattice.cells_over(damage);
-        if damage.is_empty() || cells.is_empty() {
+        // The GPU takes the bounds in one pass, which is never more than a glance.
+        let cells = unsampled.bounds().map(|bounds| lattice.cells_over(area_of(bounds))).unwrap_or_default();
+        let with_layers = |area| Some((area, layers_in(renderer, scene, area)?));
+        if cells.is_empty() {
             self.pending = Some(Pending::Nothing);
-        } else if let Some(layers) = layers_in(renderer, scene, damage) {
-            self.pending = Some(Pending::Memory { damage, layers });
+        } else if let Some(areas) = unsampled.rects().iter().copied().map(area_of).map(with_layers).collect() {
+            self.pending = Some(Pending::Memory(areas));
         } else if let Some((textures, backdrop)) = textures_in(renderer, scene, lattice.area_under(cells)) {
             let readback = self.gpu.start(renderer, lattice, cells, &textures, backdrop)?;
             self.pending = Some(Pending::Gpu { cells, readback });
@@ -121,14 +121,16 @@ impl Sampler {
         let (Some(pending), Some(followed)) = (self.pending.take(), &mut self.followed) else { return Ok(None) };
         match pending {
             Pending::Nothing => {}
-            Pending::Memory { damage, layers } => {
-                if !layers.iter().rev().all(|layer| layer.paint(&mut followed.lattice, damage)) {
-                    return Err(Error::NoPixels);
+            Pending::Memory(areas) => {
+                for (area, layers) in areas {
+                    if !layers.iter().rev().all(|layer| layer.paint(&mut followed.lattice, area)) {
+                        return Err(Error::NoPixels);
+                    }
                 }
             }
-            Pending::Gpu { cells, readback } => followed.lattice.put(cells, &readback.pixels(renderer)?),
+            Pending::Gpu { cells, readback } => followed.lattice.put(cells, readback.into_picture(renderer)?.pixels()),
         }
-        followed.unsampled = None;
+        followed.unsampled = Region::default();
         followed.lattice.glance().map(Some).ok_or(Error::NoPixels)
     }
 }

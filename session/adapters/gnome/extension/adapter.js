@@ -44,7 +44,7 @@ export class Adapter {
     #panel = null;
     /** @type {Sampler | null} */
     #sampler = null;
-    /** @type {import('./link.js').Layout | null} */
+    /** @type {Order & {type: 'sample'} | null} */
     #wantedSample = null;
     #hasChanged = true;
     #paintedAtMs = 0;
@@ -107,7 +107,7 @@ export class Adapter {
             this.#forgetScreen();
             break;
         case 'picture':
-            this.#read((sampler, view) => this.#link.send({type: 'picture', ...sizeOf(view)}, sampler.picture()));
+            this.#read(sampler => this.#link.sendPixels(order, sampler.picture()));
             break;
         case 'curve':
             this.#setCurve(order.serial, order.channels);
@@ -294,23 +294,22 @@ export class Adapter {
     }
 
     #sampleIfDue() {
-        const layout = this.#wantedSample;
-        if (!layout || !this.#hasChanged)
+        const order = this.#wantedSample;
+        if (!order || !this.#hasChanged)
             return;
         this.#wantedSample = null;
         this.#hasChanged = false;
-        const {width, height} = layout;
-        this.#read(sampler => this.#link.send({type: 'sample', width, height}, sampler.sample(layout)));
+        this.#read(sampler => this.#link.sendPixels(order, sampler.sample(order)));
     }
 
-    /** @param {(sampler: Sampler, view: View) => void} report */
+    /** @param {(sampler: Sampler) => void} report */
     #read(report) {
         // A change of monitors destroys the view before it is announced.
         if (!this.#panel || !global.stage.peek_stage_views().includes(this.#panel.view))
             return;
         try {
             this.#sampler ??= new Sampler(this.#native, this.#version, this.#panel.view);
-            report(this.#sampler, this.#panel.view);
+            report(this.#sampler);
         } catch (error) {
             this.#link.send({type: 'failed', cause: String(error)});
         }

@@ -3,18 +3,17 @@
 import Gio from 'gi://Gio';
 import GLib from 'gi://GLib';
 
-const PROTOCOL = 1;
+const PROTOCOL = 2;
 const SOCKET = 'halflightd-adapter.sock';
 /** After this long with no word the service is asked, and after as long again it is taken to hang. */
 const PATIENCE_MS = 750;
-/** About what a socket takes at once. */
-const MAX_WRITE_BYTES = 200_000;
 
 /**
  * @typedef {{device: string, step: number, max_step: number, is_dimmed: boolean, is_news: boolean}} Backlight
  * @typedef {{width: number, height: number, stride: number, tile_step: number}} Layout
- * @typedef {{type: 'pong' | 'stop' | 'picture' | 'release' | 'watch-input'}
- *     | {type: 'sample'} & Layout
+ * @typedef {{type: 'pong' | 'stop' | 'release' | 'watch-input'}
+ *     | {type: 'sample', file: string} & Layout
+ *     | {type: 'picture', file: string}
  *     | {type: 'curve', serial: number, channels: number[][]}
  *     | {type: 'redraw', serial: number}
  *     | {type: 'brightness', backlight: Backlight | null}} Order
@@ -81,16 +80,27 @@ export class Link {
     }
 
     /**
-     * @param {object} report
-     * @param {GLib.Bytes} [pixels]
+     * Leaves pixels in the service's memory, and says so.
+     *
+     * @param {{type: string, file: string}} order - the one that asked for them
+     * @param {GLib.Bytes} pixels
      */
-    send(report, pixels) {
+    sendPixels({type, file}, pixels) {
+        const stream = Gio.File.new_for_path(file).open_readwrite(null);
+        try {
+            stream.get_output_stream().write_bytes(pixels, null);
+        } finally {
+            stream.close(null);
+        }
+        this.send({type});
+    }
+
+    /** @param {object} report */
+    send(report) {
         if (!this.#connection)
             return;
         const wasIdle = this.#outbox.length === 0;
         this.#outbox.push(new TextEncoder().encode(`${JSON.stringify(report)}\n`));
-        if (pixels)
-            this.#outbox.push(pixels.toArray());
         if (wasIdle)
             this.#write(this.#connection);
     }
@@ -201,8 +211,7 @@ export class Link {
     #write(connection) {
         const stream = connection.get_output_stream();
         const [bytes] = this.#outbox;
-        const part = new GLib.Bytes(bytes.subarray(0, MAX_WRITE_BYTES));
-        stream.write_bytes_async(part, GLib.PRIORITY_DEFAULT, this.#cancellable, this.#whileConnected(result => {
+        stream.write_bytes_async(new GLib.Bytes(bytes), GLib.PRIORITY_DEFAULT, this.#cancellable, this.#whileConnected(result => {
             const written = stream.write_bytes_finish(result);
             if (written < bytes.length)
                 this.#outbox[0] = bytes.subarray(written);

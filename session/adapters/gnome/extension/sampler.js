@@ -3,34 +3,14 @@
 import Clutter from 'gi://Clutter';
 import Cogl from 'gi://Cogl';
 
+import {lookupSource} from './lattice.js';
+
 /** From this version, painting takes a colour state. */
 const FIRST_WITH_COLOR_STATE = 50;
 /** The screen's usual format, from which a copy converts nothing. */
 const FRAME_FORMAT = Cogl.PixelFormat.BGRX_8888;
 
 /** @typedef {{width: number, height: number}} Size */
-
-/**
- * Moves each of the sample's pixels to its place in the frame; docs/adapters.md has the rule.
- *
- * @param {import('./link.js').Layout} layout
- * @param {Size} frame
- * @returns {string}
- */
-function lookupSource({width, height, stride, tile_step: tileStep}, frame) {
-    return `
-        vec2 frame_size = vec2(${frame.width}, ${frame.height});
-        float stride = float(${Number(stride)});
-        float tile_step = float(${Number(tileStep)});
-        float group = 16.0 / stride;
-        vec2 cell = floor(cogl_tex_coord.xy * vec2(${Number(width)}, ${Number(height)}));
-        vec2 tile = floor(cell / group);
-        vec2 lap = floor((tile.yx + 0.5) / tile_step);
-        vec2 stagger = tile.yx - tile_step * lap;
-        vec2 shift = lap - stride * floor((lap + 0.5) / stride);
-        vec2 place = (tile * tile_step + stagger) * 16.0 + (cell - tile * group) * stride + shift;
-        cogl_tex_coord.xy = (min(place, frame_size - 1.0) + 0.5) / frame_size;`;
-}
 
 /**
  * @param {Size} size

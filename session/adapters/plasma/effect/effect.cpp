@@ -292,19 +292,19 @@ void Effect::serveReads()
     if (isSampleDue) {
         m_hasChanged = false;
         const Layout layout = *std::exchange(m_wantedSample, std::nullopt);
-        sendPixels("sample", layout.size, m_pass->sample(layout));
+        sendPixels("sample", m_pass->sample(layout));
     }
     if (std::exchange(m_wantsPicture, false)) {
-        sendPixels("picture", m_pass->size(), m_pass->picture());
+        sendPixels("picture", m_pass->picture());
     }
 }
 
-void Effect::sendPixels(const char *type, const QSize &size, const QByteArray &pixels)
+void Effect::sendPixels(const char *type, const QByteArray &pixels)
 {
     if (pixels.isEmpty()) {
         m_link.send({{"type", "failed"}, {"cause", "OpenGL refuses a texture"}});
     } else {
-        m_link.send({{"type", type}, {"width", size.width()}, {"height", size.height()}}, pixels);
+        m_link.sendPixels(type, pixels);
     }
 }
 

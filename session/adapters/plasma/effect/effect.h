@@ -51,7 +51,7 @@ private:
     void repaint();
     void dropPassIfUnused();
     void serveReads();
-    void sendPixels(const char *type, const QSize &size, const QByteArray &pixels);
+    void sendPixels(const char *type, const QByteArray &pixels);
     void handlePresented();
 
     Link m_link;

@@ -11,7 +11,7 @@ using namespace std::chrono_literals;
 namespace Halflight
 {
 
-constexpr int PROTOCOL = 1;
+constexpr int PROTOCOL = 2;
 // After this long with no word the service is asked, and after as long again it is taken to hang.
 constexpr auto PATIENCE = 750ms;
 
@@ -53,14 +53,23 @@ Link::~Link()
     m_socket.disconnect(this);
 }
 
-void Link::send(const QJsonObject &report, const QByteArray &pixels)
+void Link::send(const QJsonObject &report)
 {
     if (m_socket.state() != QLocalSocket::ConnectedState) {
         return;
     }
     m_socket.write(QJsonDocument(report).toJson(QJsonDocument::Compact) + '\n');
-    m_socket.write(pixels);
     m_socket.flush();
+}
+
+void Link::sendPixels(const QString &type, const QByteArray &pixels)
+{
+    QFile memory(m_pixelFiles.value(type));
+    if (memory.open(QIODevice::ReadWrite | QIODevice::ExistingOnly | QIODevice::Unbuffered) && memory.write(pixels) == pixels.size()) {
+        send({{"type", type}});
+    } else {
+        send({{"type", "failed"}, {"cause", "the service's memory cannot be written: " + memory.errorString()}});
+    }
 }
 
 void Link::expectAnswer()
@@ -99,6 +108,9 @@ void Link::read()
     while (m_socket.canReadLine()) {
         const QJsonObject order = QJsonDocument::fromJson(m_socket.readLine()).object();
         m_watchdog.stop();
+        if (order.contains("file")) {
+            m_pixelFiles.insert(order["type"].toString(), order["file"].toString());
+        }
         if (std::exchange(m_isGreeted, true)) {
             Q_EMIT ordered(order);
         } else {

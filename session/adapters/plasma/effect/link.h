@@ -2,6 +2,7 @@
 #pragma once
 
 #include <QFileSystemWatcher>
+#include <QHash>
 #include <QJsonObject>
 #include <QLocalSocket>
 #include <QTimer>
@@ -17,7 +18,9 @@ public:
     explicit Link(const QString &desktop);
     ~Link() override;
 
-    void send(const QJsonObject &report, const QByteArray &pixels = {});
+    void send(const QJsonObject &report);
+    // Leaves pixels where the last order of this type asked for them, and says so.
+    void sendPixels(const QString &type, const QByteArray &pixels);
     // Something has happened that a live service would answer.
     void expectAnswer();
 
@@ -36,6 +39,7 @@ private:
     QString m_desktop;
     QString m_folder;
     QFileSystemWatcher m_watcher;
+    QHash<QString, QString> m_pixelFiles;
     QLocalSocket m_socket;
     QTimer m_watchdog;
     bool m_isGreeted = false;

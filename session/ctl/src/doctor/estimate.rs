@@ -1,6 +1,8 @@
 //! The range of watts and minutes that Halflight may save here, and what that rests on.
 
-use halflight_engine::Level;
+use std::time::Duration;
+
+use halflight_engine::{Level, Panel, Usage};
 use halflight_host::{
     battery::{Battery, extra_minutes},
     measured::Measured,
@@ -24,6 +26,10 @@ const LITTLE_WATTS: f64 = 0.3;
 const LOW_LIGHT: f64 = 0.5;
 /// Where the curve is a guess, the steps fall as if the light went with their cube.
 const GUESS_CAUTION: f64 = 3.0;
+/// The days on record tell Halflight's own cost once they cover this long.
+const MIN_COST_HOURS: f64 = 0.25;
+/// What a second of mixed work takes of Halflight, as in docs/performance.md.
+const USUAL_USAGE: Usage = Usage { cpu: Duration::from_millis(8), pixels: 1_000_000, wakeups: 30 };
 
 pub struct Estimate {
     pub watts: [f64; 2],
@@ -84,6 +90,20 @@ fn off_watts(battery: &Battery, answers: &Answers, measured: Option<&Measured>) 
     ))
 }
 
+/// What Halflight's own work takes, and where that came from.
+fn cost_watts(machine: &Machine, answers: &Answers) -> (f64, &'static str) {
+    let days = || answers.service.iter().flat_map(|status| &status.days).filter(|day| day.cost_watt_hours > 0.0);
+    let hours: f64 = days().map(|day| day.hours).sum();
+    if hours >= MIN_COST_HOURS {
+        return (days().map(|day| day.cost_watt_hours).sum::<f64>() / hours, "as on the days on record");
+    }
+    let usual = machine.profile.apply(Panel::new(1, 1, 60.0)).power.joules(USUAL_USAGE);
+    match answers.output() {
+        Some(output) if output.cost_watts > usual => (output.cost_watts, "as at this moment"),
+        _ => (usual, "as is usual while someone works"),
+    }
+}
+
 impl Estimate {
     pub fn of(machine: &Machine, answers: &Answers) -> Self {
         let settings = &machine.settings;
@@ -100,7 +120,9 @@ impl Estimate {
         let battery = Battery::read(&machine.places);
         let draw = battery.and_then(|battery| off_watts(&battery, answers, measured.as_ref()));
         let max_light_watts = draw.as_ref().map_or(f64::INFINITY, |(watts, _)| MAX_SHARE_OF_DRAW * watts);
-        let watts = [0, 1].map(|end| (full[end] * user_light).min(max_light_watts) * shares[end]);
+        let (cost_watts, cost_source) = cost_watts(machine, answers);
+        let net = |end: usize| (full[end] * user_light).min(max_light_watts) * shares[end] - cost_watts;
+        let watts = if level == Level::Off { [0.0; 2] } else { [0, 1].map(net) };
 
         let mut assumptions = vec![
             format!("the panel's light takes {:.1} to {:.1} W at full, {source}", full[0], full[1]),
@@ -110,6 +132,7 @@ impl Estimate {
                 100.0 * shares[0],
                 100.0 * shares[1]
             ),
+            format!("Halflight's own work takes {cost_watts:.2} W of that, {cost_source}"),
         ];
         let size = battery.and_then(|battery| battery.full_watt_hours);
         let mut minutes = None;

@@ -17,7 +17,7 @@ use halflight_host::{
     measured::Measured,
 };
 use serde::Serialize;
-use trial::Trial;
+use trial::{Conditions, Trial};
 
 use crate::{
     machine::Machine,
@@ -32,12 +32,18 @@ const MAX_BACKLIGHT_ERROR_WATTS: f64 = 2.5;
 const MIN_PROOF: f64 = 1.5;
 /// A saving cannot be more than this share of the draw, whatever the interval says.
 const MAX_SHARE_OF_DRAW: f64 = 0.9;
+/// The usual length of a run. Work moves the draw far more than Halflight does, so it takes more pairs.
+const IDLE_SECONDS: f64 = 300.0;
+const WORKING_SECONDS: f64 = 1800.0;
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// For about how long; a slow or noisy gauge needs longer
-    #[arg(long, value_name = "N", default_value = "300", value_parser = crate::seconds::<0, 36_000>)]
-    seconds: f64,
+    /// Measure while you work, so that Halflight's own cost counts too; it takes longer
+    #[arg(long)]
+    working: bool,
+    /// For about how long: 300, or with --working 1800; a slow or noisy gauge needs longer
+    #[arg(long, value_name = "N", value_parser = crate::seconds::<0, 36_000>)]
+    seconds: Option<f64>,
     #[arg(long)]
     json: bool,
     /// Write a profile for this panel, with the backlight's power
@@ -60,6 +66,9 @@ struct Outcome {
     differs_from_zero: bool,
     /// The same interval, in minutes of a full charge.
     extra_minutes: Option<[f64; 2]>,
+    /// What Halflight's own work took meanwhile, by the model. The saving is what was left after it.
+    cost_watts: f64,
+    while_working: bool,
     /// The share of the user's light that Halflight left.
     backlight: f64,
     /// At full brightness, where the run tells it.
@@ -75,7 +84,7 @@ impl Outcome {
             mean(trial.outputs.iter().map(figure)).unwrap_or(0.0)
         };
         let saved_light = mean_of(|output| output.user_light * (1.0 - output.backlight));
-        let light_watts = saving.watts - mean_of(|output| output.rate_saving_watts);
+        let light_watts = saving.watts + trial.cost_watts() - mean_of(|output| output.rate_saving_watts);
         let tells_backlight = saving.error < MAX_BACKLIGHT_ERROR_WATTS * saved_light;
         let backlight_watts = if light_watts > MIN_PROOF * saving.error { light_watts / saved_light } else { 0.0 };
         let backlight_error =
@@ -94,6 +103,8 @@ impl Outcome {
             saving_watts_error: rounded(saving.error),
             differs_from_zero: saving.watts.abs() > saving.error,
             extra_minutes: size.map(|size| ends.map(|saved| minutes(size, saved))),
+            cost_watts: rounded(trial.cost_watts()),
+            while_working: trial.conditions == Conditions::Working,
             backlight: rounded(mean_of(|output| output.backlight)),
             backlight_watts: tells_backlight.then(|| rounded(backlight_watts)),
             backlight_watts_error: tells_backlight.then(|| rounded(backlight_error)),
@@ -106,12 +117,11 @@ impl Outcome {
         let Self { level, off_watts, on_watts, saving_watts, saving_watts_error: error, seconds, pairs, .. } = self;
         let minutes = self.extra_minutes.map(|[least, most]| format!(", or {least} to {most} minutes a charge"));
         let interval = format!("{saving_watts:.2} ± {error:.2} W{} (95% interval)", minutes.unwrap_or_default());
+        let scene = if self.while_working { "While you worked" } else { "On this screen" };
         let verdict = match self.differs_from_zero {
-            true if *saving_watts > 0.0 => format!("On this screen, level {level} saves {interval}."),
-            true => format!("On this screen, level {level} costs more than it saves: {interval}."),
-            false => {
-                format!("The saving cannot be told from zero: {interval}. A longer run on an idle machine tells more.")
-            }
+            true if *saving_watts > 0.0 => format!("{scene}, level {level} saves {interval}."),
+            true => format!("{scene}, level {level} costs more than it saves: {interval}."),
+            false => format!("The saving cannot be told from zero: {interval}. A longer run tells more."),
         };
         let is_unproven = self.backlight_watts.is_none_or(|watts| watts == 0.0);
         let caution = if is_unproven { " No saving by the backlight is proven." } else { "" };
@@ -139,15 +149,22 @@ pub fn run(options: &Options) -> Result<()> {
     let profile = options.profile.as_deref().map(|path| sharing::open_profile(path, &machine)).transpose()?;
     let report = options.report.as_deref().map(OutputFile::create).transpose()?;
 
-    let mut trial = Trial::new(machine.places.clone())?;
-    eprintln!(
-        "Measuring for about {:.0} s. Leave the screen as it is and the machine idle; Ctrl+C stops.",
-        options.seconds
-    );
-    trial.run(options.seconds)?;
+    let (conditions, usual_seconds, advice) = if options.working {
+        (Conditions::Working, WORKING_SECONDS, "Go on with your usual work, on battery")
+    } else {
+        (Conditions::Idle, IDLE_SECONDS, "Leave the screen as it is and the machine idle")
+    };
+    let seconds = options.seconds.unwrap_or(usual_seconds);
+    let mut trial = Trial::new(machine.places.clone(), conditions)?;
+    eprintln!("Measuring for about {seconds:.0} s. {advice}; Ctrl+C stops.");
+    trial.run(seconds)?;
     let saving = analysis::analyse(trial.gauge, &trial.readings, &trial.spans);
-    let outcome =
-        Outcome::of(&machine, &trial, saving.context("the battery's gauge changed too seldom; give more --seconds")?);
+    let outcome = Outcome::of(
+        &machine,
+        &trial,
+        saving
+            .context("the battery's gauge changed too seldom, or the screen was off too long; give more --seconds")?,
+    );
 
     let mut text = outcome.text();
     if let Some(measured) = outcome.learned(&machine) {

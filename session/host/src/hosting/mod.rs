@@ -2,6 +2,7 @@
 //! around them. A compositor, or the service on another compositor, adds only the pixels.
 
 mod audit;
+mod cost;
 mod hardware;
 mod model;
 mod output;
@@ -15,10 +16,11 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, bail};
-use audit::Auditor;
+use audit::{Auditor, Finished};
 use calloop::{LoopHandle, channel::Event, ping::Ping};
+use cost::CostMeter;
 use halflight_controller::{Controller, Ramps, Seat};
-use halflight_engine::{Level, LightPolicy, RefreshPolicy, Verdict};
+use halflight_engine::{Audit, Level, LightPolicy, RefreshPolicy, Usage};
 use halflight_protocols::{BrightnessChange, SessionState};
 use jiff::Zoned;
 pub use output::{Monitor, Output, Window};
@@ -36,6 +38,7 @@ use crate::{
     profile,
     settings::{Layers, Settings},
     sources::{Sources, insert},
+    usage::ProcessUsage,
 };
 
 /// Finds the host in an event loop's data.
@@ -74,6 +77,9 @@ pub struct Host {
     chargers: usize,
     /// How often the user has changed the brightness through us.
     user_corrections: u64,
+    cost: CostMeter,
+    /// Where all of this process's work is Halflight's. In a compositor each job is charged by itself.
+    process_usage: Option<ProcessUsage>,
 }
 
 fn with_host<D>(access: Access<D>, data: &mut D, act: impl FnOnce(&mut Host)) {
@@ -103,8 +109,8 @@ impl Host {
             with_host(access, data, |host| host.drive_all(|_, _| {}));
         })?);
         sources.keep(insert(event_loop, verdicts, move |event, (), data| {
-            if let (Event::Msg((name, verdict)), Some(host)) = (event, access(data)) {
-                host.drive(&name, |controller, now| controller.handle_verdict(now, verdict));
+            if let (Event::Msg(finished), Some(host)) = (event, access(data)) {
+                host.finish_audit(finished);
             }
         })?);
         let (night_light_alarm, token) =
@@ -133,6 +139,8 @@ impl Host {
             lid_shut: false,
             chargers: 0,
             user_corrections: 0,
+            cost: CostMeter::new(now()),
+            process_usage: None,
         })
     }
 
@@ -157,8 +165,15 @@ impl Host {
     /// Lets `act` work an output's controller, and then carries out its orders for the backlight.
     pub fn drive<T>(&mut self, name: &str, act: impl FnOnce(&mut Controller, Duration) -> T) -> Option<T> {
         let index = self.index_of(name)?;
-        self.remote.note_change();
-        Some(self.outputs[index].drive(act))
+        let output = &mut self.outputs[index];
+        let before = output.headline();
+        let result = output.drive(act);
+        if output.headline() == before {
+            self.remote.note_small_change();
+        } else {
+            self.remote.note_change();
+        }
+        Some(result)
     }
 
     /// [`Self::drive`] for every output.
@@ -272,13 +287,42 @@ impl Host {
         self.outputs.iter().all(|output| output.controller().is_wound_down())
     }
 
-    /// Runs an audit off the event loop, and gives its verdict to the output's controller.
-    pub fn audit(&self, name: &str, job: impl FnOnce() -> Option<Verdict> + Send + 'static) {
-        self.auditor.submit(name, Box::new(job));
+    /// Finishes an audit that has read its pixels, off the event loop unless it is quick, and gives its
+    /// verdict to the output's controller.
+    pub fn audit(&mut self, name: &str, audit: Audit) {
+        if audit.is_quick() {
+            self.drive(name, |controller, now| controller.handle_verdict(now, audit.finish()));
+        } else {
+            self.auditor.submit(name, audit);
+        }
+    }
+
+    fn finish_audit(&mut self, Finished { name, verdict, cpu }: Finished) {
+        self.drive(&name, |controller, now| controller.handle_verdict(now, verdict));
+        if self.process_usage.is_none() {
+            // The audit's thread has been woken, and then this one.
+            self.charge(Usage { cpu, pixels: 0, wakeups: 2 });
+        }
+    }
+
+    /// Counts all that this process uses from now on as Halflight's cost.
+    pub fn charge_whole_process(&mut self) {
+        self.process_usage = Some(ProcessUsage::from_now());
+    }
+
+    /// Counts some work as Halflight's cost, unless nothing is being saved.
+    pub fn charge(&mut self, usage: Usage) {
+        let Some(controller) = self.outputs.first().map(Output::controller) else { return };
+        if controller.engine().level() != Level::Off && !controller.is_paused() {
+            self.cost.charge(now(), controller.engine().panel().power.joules(usage));
+        }
     }
 
     /// Does what has fallen due, and gives the time at which a controller or a client next has work.
     pub fn catch_up(&mut self) -> Option<Duration> {
+        if let Some(usage) = self.process_usage.as_mut().map(ProcessUsage::take) {
+            self.charge(usage);
+        }
         for output in &mut self.outputs {
             output.drive(Controller::handle_timeout);
         }

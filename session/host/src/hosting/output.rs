@@ -124,6 +124,18 @@ impl Output {
         result
     }
 
+    /// What watchers must hear of at once: the level, the user's step, the backlight's and the rate.
+    pub(super) fn headline(&self) -> (Level, Option<u32>, Option<u32>, f32) {
+        let engine = self.controller.engine();
+        let drawn = self.controller.drawn();
+        (
+            engine.level(),
+            engine.backlight().map(|backlight| backlight.user_step),
+            drawn.backlight_step,
+            drawn.refresh_hz,
+        )
+    }
+
     pub fn is_simulated(&self) -> bool {
         matches!(self.hardware, Hardware::Simulated)
     }
@@ -276,7 +288,6 @@ impl Output {
         choices.clip_percent = settings.clip_percent.map(|percent| percent.0 as f32);
         choices.compensation = settings.compensation;
         choices.watches_content = settings.brightness.follow_content && self.controller.engine().backlight().is_some();
-        choices.watches_motion = settings.watch_motion;
         choices.blocked_by = self.driver_dimming.clone();
         choices.minimum_hz = settings.minimum_rate(&self.name, &self.app_ids());
         choices.safe_hz = values.refresh.safe_rates.as_ref().map(|all| all.iter().map(|&hz| hz as f32).collect());

@@ -23,7 +23,7 @@ use crate::{
 
 /// Watchers hear of changes no more often than this.
 const PUBLISH_INTERVAL: Duration = Duration::from_millis(200);
-/// A change rate runs down within this time, with no event to say so.
+/// A change rate runs down within this time, with no event to say so. A small change waits as long.
 const RUN_DOWN: Duration = Duration::from_secs(1);
 
 /// What an answer waits for.
@@ -61,7 +61,7 @@ pub(super) struct Remote {
     local_watcher: Option<Box<dyn Fn(Status)>>,
     status_is_stale: bool,
     next_publish: Duration,
-    /// By when the change rate that watchers last heard of has run down.
+    /// When to look again though nothing large has changed, as when the change rate has run down.
     run_down_at: Option<Duration>,
 }
 
@@ -99,6 +99,13 @@ impl Remote {
     pub fn note_change(&mut self) {
         if !self.status_is_stale {
             self.status_is_stale = self.has_watchers();
+        }
+    }
+
+    /// The status may be different now, in ways that can wait.
+    pub fn note_small_change(&mut self) {
+        if self.run_down_at.is_none() && self.has_watchers() {
+            self.run_down_at = Some(now() + RUN_DOWN);
         }
     }
 
@@ -287,7 +294,8 @@ impl Host {
     }
 
     fn publish(&mut self) {
-        let status = self.status();
+        let cost = self.cost.reading_for_watchers(now());
+        let status = self.status_at_cost(cost);
         let is_changing = status.outputs.iter().any(|output| output.change_rate > 0.0);
         self.remote.status_is_stale = false;
         self.remote.run_down_at = (is_changing && self.remote.has_watchers()).then(|| now() + RUN_DOWN);

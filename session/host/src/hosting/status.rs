@@ -6,7 +6,7 @@ use halflight_controller::{Controller, PanelPower};
 use halflight_engine::{Engine, Level, Limit, Rates, RefreshPolicy};
 use halflight_protocols::{OutputStatus, Status, SurfaceStatus};
 
-use super::{Host, Output, Window};
+use super::{Host, Output, Window, cost::Cost};
 use crate::{now, settings::Settings};
 
 /// Where no profile or setting gives it. It is a round guess, like the engine's own power model.
@@ -16,12 +16,16 @@ const ASSUMED_WATTS_PER_HZ: f64 = 0.005;
 const SCANS_AFTER_A_CHANGE: f32 = 6.0;
 
 /// Rounds a figure, so that JSON shows no digits that mean nothing.
-fn rounded(value: f32, decimals: i32) -> f64 {
-    (f64::from(value) * 10f64.powi(decimals)).round() / 10f64.powi(decimals)
+fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
+    (value.into() * 10f64.powi(decimals)).round() / 10f64.powi(decimals)
 }
 
 impl Host {
     pub fn status(&self) -> Status {
+        self.status_at_cost(self.cost.reading(now()))
+    }
+
+    pub(super) fn status_at_cost(&self, cost: Cost) -> Status {
         let mut status = Status::default();
         let (level, level_reason) = match self.outputs.first() {
             Some(output) => (output.controller().engine().level(), self.level_reason(output)),
@@ -39,6 +43,11 @@ impl Host {
         }
         if let Some(first) = status.outputs.first_mut() {
             first.user_corrections = self.user_corrections;
+            first.cost_joules = rounded(cost.joules, 3);
+            if first.level != Level::Off && !first.paused {
+                first.cost_watts = rounded(cost.watts, 3);
+                first.saving_watts = rounded(first.saving_watts - first.cost_watts, 3);
+            }
         }
         status
     }
@@ -175,7 +184,7 @@ fn light_reason(output: &Output) -> String {
         Limit::Floor => "that is the lowest allowed".into(),
         Limit::NoNetSaving => "compensating this much motion would cost more power than dimming saves".into(),
         Limit::Unwatched => {
-            "the picture keeps moving, and this desktop is spared the copies; `watch_motion = true` dims it more".into()
+            "the picture keeps moving, and to watch it on this desktop would cost more than it saves".into()
         }
         Limit::Method => format!("the {} policy asks for no less; it keeps no quality budget", engine.policy()),
         Limit::Budget if saved < 10.0 => format!("the picture is too bright to give more at level {level}"),

@@ -22,7 +22,8 @@ pub struct Settings {
     pub clip_percent: Option<Within<0, 50>>,
     pub lux_table: Option<PathBuf>,
     pub compensation: Compensation,
-    pub watch_motion: bool,
+    /// Files of version 1 may have it. It has no effect: a moving picture is watched wherever that pays.
+    watch_motion: bool,
     pub night_light_kelvin: Option<Within<1000, 10_000>>,
     pub night_light_hours: Option<Hours>,
     pub power: Power,

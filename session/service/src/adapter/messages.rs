@@ -1,10 +1,12 @@
 //! What the service and an adapter say to each other. `docs/adapters.md` describes it.
 
+use std::path::PathBuf;
+
 use halflight_controller::table_entries;
-use halflight_engine::{Curve, GlanceLayout};
+use halflight_engine::{Curve, GlanceLayout, PixelFormat, Rect};
 use serde::{Deserialize, Serialize};
 
-pub const PROTOCOL: u32 = 1;
+pub const PROTOCOL: u32 = 2;
 
 /// From an adapter.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -19,15 +21,22 @@ pub enum Report {
     NoPanel {
         cause: String,
     },
-    /// Four bytes follow for each pixel: red, green, blue, and one that means nothing.
+    /// It is in the order's file. With it comes what has changed since the last, if the adapter knows.
     Sample {
-        width: u32,
-        height: u32,
+        damage: Option<Vec<Rect>>,
     },
-    /// Pixels follow, as for a sample.
+    /// In place of a sample, the order's file has all that has changed, one rectangle after another.
+    Patch {
+        rects: Vec<Rect>,
+    },
+    /// The order's file has these parts of the screen, or else all of it.
     Picture {
-        width: u32,
-        height: u32,
+        rects: Option<Vec<Rect>>,
+    },
+    /// What an adapter that is a process of its own has used since it last said.
+    Used {
+        cpu_us: u32,
+        wakeups: u32,
     },
     /// A sample or a picture could not be taken.
     Failed {
@@ -58,9 +67,32 @@ pub struct PanelFacts {
     pub height: u32,
     pub refresh_hz: f32,
     pub is_on: bool,
-    /// All of the screen is read back for each sample.
     #[serde(default)]
-    pub samples_are_costly: bool,
+    pub format: Format,
+    /// Its samples are gathered by scaled copies; see [`GlanceLayout::of_grids`]. Otherwise a shader takes them
+    /// from a copy of the whole frame.
+    #[serde(default)]
+    pub samples_by_grids: bool,
+}
+
+/// How an adapter's pixels of four bytes lie in memory.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Format {
+    #[default]
+    Rgbx,
+    Bgrx,
+    Bgrx10,
+}
+
+impl From<Format> for PixelFormat {
+    fn from(format: Format) -> Self {
+        match format {
+            Format::Rgbx => Self::RGBX,
+            Format::Bgrx => Self::BGRX,
+            Format::Bgrx10 => Self::BGRX_10,
+        }
+    }
 }
 
 /// To an adapter.
@@ -71,29 +103,26 @@ pub enum Order {
     Pong,
     /// Take a sample: at once if it is the first since a stop, and otherwise when the screen has changed.
     Sample {
+        file: PathBuf,
         width: u32,
         height: u32,
         stride: u32,
         tile_step: u32,
+        /// Damage of no more pixels may be sent as a patch.
+        max_patch_pixels: u64,
     },
     /// No sample is wanted for now.
     Stop,
-    Picture,
+    /// Send the pixels of these parts of the screen, or all of it.
+    Picture { file: PathBuf, rects: Vec<Rect> },
     /// What each of the 256 codes of red, green and blue is to become, from 0 to 65,535.
-    Curve {
-        serial: u32,
-        channels: [Vec<u16>; 3],
-    },
+    Curve { serial: u32, channels: [Vec<u16>; 3] },
     /// Send a frame to the panel, though nothing has changed.
-    Redraw {
-        serial: u32,
-    },
+    Redraw { serial: u32 },
     /// Take the curve away.
     Release,
     /// The user's brightness, or `None` where the service cannot set it.
-    Brightness {
-        backlight: Option<Brightness>,
-    },
+    Brightness { backlight: Option<Brightness> },
     /// Report the user's next input.
     WatchInput,
 }
@@ -111,9 +140,9 @@ pub struct Brightness {
 }
 
 impl Order {
-    pub fn sample(layout: GlanceLayout) -> Self {
+    pub fn sample(layout: GlanceLayout, file: PathBuf, max_patch_pixels: u64) -> Self {
         let (width, height) = layout.size();
-        Self::Sample { width, height, stride: layout.stride(), tile_step: layout.tile_step() }
+        Self::Sample { file, width, height, stride: layout.stride(), tile_step: layout.tile_step(), max_patch_pixels }
     }
 
     /// With no night light the channels are alike, and are worked out once.

@@ -4,6 +4,7 @@
 mod connection;
 pub mod messages;
 mod panel;
+mod transport;
 
 use std::{
     fs,
@@ -14,8 +15,8 @@ use std::{
 
 use anyhow::{Context, Result, bail, ensure};
 use calloop::{Interest, LoopHandle, Mode, PostAction, generic::Generic};
-use connection::{Connection, check_size};
-use halflight_engine::Picture;
+use connection::Connection;
+use halflight_engine::Rect;
 use halflight_host::{
     control::listen_privately,
     hosting::Host,
@@ -26,8 +27,12 @@ use messages::{Order, PROTOCOL, PanelFacts, Report};
 use panel::Panel;
 use rustix::{net::sockopt::socket_peercred, process::geteuid};
 
+use crate::output_loop::MAX_SIDE;
+
 /// An adapter that has had no answer for this long takes the service to hang.
 pub const PATIENCE: Duration = Duration::from_millis(750);
+/// More than an 8K screen has.
+const MAX_PIXELS: u64 = 40_000_000;
 
 /// Where the service waits for adapters.
 pub fn socket_path(runtime_dir: &Path) -> PathBuf {
@@ -61,6 +66,8 @@ where
 
 enum State {
     Ungreeted,
+    /// The adapter speaks another protocol, as after an upgrade.
+    Outdated,
     /// The adapter does nothing, for this reason.
     Idle(String),
     Driving(Box<Panel>),
@@ -85,7 +92,7 @@ impl AdapterHost {
     pub fn host(&mut self) -> Option<&mut Host> {
         match &mut self.state {
             State::Driving(panel) => Some(panel.host()),
-            State::Ungreeted | State::Idle(_) => None,
+            State::Ungreeted | State::Outdated | State::Idle(_) => None,
         }
     }
 
@@ -93,6 +100,9 @@ impl AdapterHost {
     pub fn obstacle(&self) -> Option<&str> {
         match &self.state {
             State::Idle(cause) => Some(cause),
+            State::Outdated => {
+                Some("the adapter is from another release of Halflight; run `halflightctl enable`, and log in again")
+            }
             State::Ungreeted | State::Driving(_) => None,
         }
     }
@@ -107,8 +117,8 @@ impl AdapterHost {
     }
 
     fn serve(&mut self, start_host: impl Fn() -> Result<Host>) -> Result<Option<Duration>> {
-        for (report, pixels) in self.connection.receive()? {
-            self.handle(report, pixels, &start_host)?;
+        for report in self.connection.receive()? {
+            self.handle(report, &start_host)?;
         }
         let State::Driving(panel) = &mut self.state else { return Ok(None) };
         for order in panel.run() {
@@ -117,7 +127,7 @@ impl AdapterHost {
         Ok(panel.host().catch_up())
     }
 
-    fn handle(&mut self, report: Report, pixels: Option<Picture>, start_host: impl Fn() -> Result<Host>) -> Result<()> {
+    fn handle(&mut self, report: Report, start_host: impl Fn() -> Result<Host>) -> Result<()> {
         match (report, &mut self.state) {
             (Report::Hello { protocol, desktop }, State::Ungreeted) => {
                 tracing::info!("the adapter for {desktop:?} has connected");
@@ -125,24 +135,30 @@ impl AdapterHost {
                     self.state = State::Idle("the desktop has not described its panel yet".into());
                     self.connection.send(&Order::Pong)?;
                 } else {
-                    self.state = State::Idle("the adapter is from another release of Halflight; log in again".into());
+                    self.state = State::Outdated;
                 }
             }
             (_, State::Ungreeted) => bail!("it did not begin with a hello"),
+            (_, State::Outdated) => {}
             (Report::Ping, _) => self.connection.send(&Order::Pong)?,
             (Report::Panel(facts), _) => self.take_panel(facts, start_host)?,
             (Report::NoPanel { cause }, _) => {
                 self.let_go(cause);
                 self.send_reset()?;
             }
-            (report, State::Driving(panel)) => panel.handle(report, pixels),
+            (report, State::Driving(panel)) => panel.handle(report)?,
             (_, State::Idle(_)) => {}
         }
         Ok(())
     }
 
     fn take_panel(&mut self, facts: PanelFacts, start_host: impl Fn() -> Result<Host>) -> Result<()> {
-        check_size(facts.width, facts.height)?;
+        let PanelFacts { width, height, .. } = facts;
+        let has_sound_sides = (1..=MAX_SIDE).contains(&width) && (1..=MAX_SIDE).contains(&height);
+        ensure!(
+            has_sound_sides && Rect::of_size((width, height)).area() <= MAX_PIXELS,
+            "no screen is {width}x{height}"
+        );
         ensure!((1.0..=1000.0).contains(&facts.refresh_hz), "no screen has {} Hz", facts.refresh_hz);
         if let State::Driving(panel) = &mut self.state
             && panel.is_described_by(&facts)
@@ -152,8 +168,8 @@ impl AdapterHost {
         }
         self.let_go("the panel has changed".into());
         self.send_reset()?;
-        self.state = match start_host() {
-            Ok(host) => State::Driving(Box::new(Panel::new(host, facts))),
+        self.state = match start_host().and_then(|host| Panel::new(host, facts)) {
+            Ok(panel) => State::Driving(Box::new(panel)),
             Err(error) => State::Idle(format!("{error:#}")),
         };
         Ok(())

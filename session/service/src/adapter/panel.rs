@@ -2,44 +2,31 @@
 
 use std::time::Duration;
 
-use anyhow::anyhow;
-use halflight_controller::{
-    Capabilities, Capture, CaptureOrder, Commit, CommitOutcome, Controller, Rate, RateSupport, Scene, TableOrder,
-    TableReport,
-};
-use halflight_engine::{Audit, Glance, GlanceLayout, Picture, Rect};
-use halflight_host::{
-    hosting::{Host, Monitor},
-    now,
-};
+use anyhow::Result;
+use halflight_controller::{Capabilities, Capture, Controller, Rate, RateSupport, TableReport};
+use halflight_engine::{Rect, Usage};
+use halflight_host::hosting::{Host, Monitor};
 use halflight_protocols::BrightnessChange;
 
-use super::messages::{Brightness, Order, PanelFacts, Report};
+use super::{
+    messages::{Brightness, Order, PanelFacts, Report},
+    transport::AdapterTransport,
+};
+use crate::output_loop::OutputLoop;
 
-/// A sample is small whatever the screen's size, but the desktop may paint all of the screen for it.
-const CAPTURE: Capture =
-    Capture::Copies { min_interval: Duration::from_millis(100), interval_per_megapixel: Duration::from_millis(40) };
+const MIN_SAMPLE_INTERVAL: Duration = Duration::from_millis(100);
+/// For a desktop that copies or paints all of the screen for each sample.
+const INTERVAL_PER_MEGAPIXEL: Duration = Duration::from_millis(40);
 /// An adapter always says when a curve has been shown, unless the desktop has stalled.
 const COMMIT_TIMEOUT: Duration = Duration::from_secs(1);
-/// As GNOME 48 takes on the virtual laptop, just after a cut: three refreshes at 120 Hz.
-const BUSY_MOVE_TIME: Duration = Duration::from_millis(24);
-/// A desktop may draw again for our own commit. A sample that comes this soon after one, and is like
-/// the last, is no change.
-const OWN_REDRAW: Duration = Duration::from_millis(400);
 
 pub struct Panel {
     host: Host,
     facts: PanelFacts,
-    orders: Vec<Order>,
-    samples: Option<Picture>,
-    /// What the controller has made of new samples, until it has been asked about that.
-    damage: Option<Rect>,
-    /// It waits for the whole picture.
-    audit: Option<Audit>,
-    is_picture_ordered: bool,
-    /// That of the latest commit, and its time.
-    serial: u32,
-    committed_at: Duration,
+    transport: AdapterTransport,
+    output_loop: OutputLoop,
+    /// The transport has pixels that the loop has not seen.
+    has_new_pixels: bool,
     /// What the adapter was last told.
     brightness: Option<Brightness>,
     /// The step that the adapter last asked for.
@@ -48,13 +35,15 @@ pub struct Panel {
 }
 
 impl Panel {
-    pub fn new(mut host: Host, facts: PanelFacts) -> Self {
-        let mut capabilities = Capabilities::client(CAPTURE);
-        capabilities.copies_are_costly = facts.samples_are_costly;
+    pub fn new(mut host: Host, facts: PanelFacts) -> Result<Self> {
+        let transport = AdapterTransport::new(&facts)?;
+        let interval_per_megapixel = if facts.samples_by_grids { Duration::ZERO } else { INTERVAL_PER_MEGAPIXEL };
+        let mut capabilities =
+            Capabilities::client(Capture::Copies { min_interval: MIN_SAMPLE_INTERVAL, interval_per_megapixel });
         capabilities.changes_rate = false;
         capabilities.desktop_has_keys = true;
         capabilities.commit_timeout = Some(COMMIT_TIMEOUT);
-        capabilities.busy_move_time = Some(BUSY_MOVE_TIME);
+        capabilities.waits_for_desktop = true;
         host.add(Monitor {
             name: facts.name.clone(),
             size: (facts.width, facts.height),
@@ -64,20 +53,17 @@ impl Panel {
             driver_property: None,
         });
         host.set_powered(&facts.name, facts.is_on);
-        Self {
+        let output_loop = OutputLoop::default();
+        Ok(Self {
             host,
             facts,
-            orders: Vec::new(),
-            samples: None,
-            damage: None,
-            audit: None,
-            is_picture_ordered: false,
-            serial: 0,
-            committed_at: Duration::ZERO,
+            transport,
+            output_loop,
+            has_new_pixels: false,
             brightness: None,
             asked_step: None,
             is_input_watched: false,
-        }
+        })
     }
 
     pub fn host(&mut self) -> &mut Host {
@@ -106,10 +92,6 @@ impl Panel {
         Some(self.host.output(&self.facts.name)?.controller())
     }
 
-    fn layout(&self) -> GlanceLayout {
-        GlanceLayout::new(self.facts.width, self.facts.height)
-    }
-
     /// The adapter or its desktop is about to write the user's brightness, or has done so.
     pub fn expect_restore(&mut self) {
         self.drive(|controller, now| {
@@ -119,39 +101,56 @@ impl Panel {
         });
     }
 
-    pub fn handle(&mut self, report: Report, pixels: Option<Picture>) {
-        match (report, pixels) {
-            (Report::Sample { .. }, Some(samples)) if samples.size() == self.layout().size() => {
-                self.take_samples(samples)
+    /// An error is the adapter's fault.
+    pub fn handle(&mut self, report: Report) -> Result<()> {
+        self.host.charge(self.usage_of(&report));
+        match report {
+            Report::Sample { damage } => self.transport_for_pixels().handle_sample(damage)?,
+            Report::Patch { rects } => self.transport_for_pixels().handle_patch(rects)?,
+            Report::Picture { rects } => self.transport_for_pixels().handle_picture(rects)?,
+            Report::Failed { cause } => self.transport.handle_failure(cause),
+            Report::Shown { serial } if self.transport.is_latest_commit(serial) => {
+                self.drive(Controller::handle_vblank);
             }
-            (Report::Picture { .. }, Some(picture)) => self.take_picture(picture),
-            (Report::Failed { cause }, _) => {
-                self.forget_picture();
-                self.host.finish_snapshots(&self.facts.name, Err(anyhow!("the desktop gives no picture: {cause}")));
-                self.orders.push(Order::Stop);
-                self.drive(|controller, now| controller.handle_copy_failed(now, cause));
-            }
-            (Report::Shown { serial }, _) if serial == self.serial => drop(self.drive(Controller::handle_vblank)),
-            (Report::Recomposed, _) => {
+            Report::Recomposed => {
                 self.drive(|controller, now| controller.handle_table_report(now, TableReport::Recomposed));
             }
-            (Report::SetBrightness { share }, _) => {
+            Report::SetBrightness { share } => {
                 self.asked_step = self.step_for(share);
                 if let Err(error) = self.host.change_brightness(BrightnessChange::To(share), false) {
                     tracing::debug!("the desktop's brightness was not taken: {error:#}");
                 }
             }
-            (Report::BrightnessComing { share }, _) => {
+            Report::BrightnessComing { share } => {
                 if let Some(step) = self.step_for(share) {
                     self.drive(|controller, now| controller.expect_brightness(now, step));
                 }
             }
-            (Report::Input, _) => {
+            Report::Input => {
                 self.is_input_watched = false;
                 self.drive(Controller::handle_input);
             }
             _ => {}
         }
+        Ok(())
+    }
+
+    /// What the desktop and its adapter have used for a report.
+    fn usage_of(&self, report: &Report) -> Usage {
+        let whole = Rect::of_size((self.facts.width, self.facts.height)).area();
+        let pixels = match report {
+            &Report::Used { cpu_us, wakeups } => {
+                return Usage { cpu: Duration::from_micros(cpu_us.into()), pixels: 0, wakeups: wakeups.into() };
+            }
+            Report::Patch { rects } | Report::Picture { rects: Some(rects) } => {
+                rects.iter().map(|rect| rect.area()).fold(0, u64::saturating_add).min(whole)
+            }
+            Report::Sample { .. } if self.facts.samples_by_grids => self.transport.sample_pixels(),
+            Report::Sample { .. } | Report::Picture { rects: None } => whole,
+            _ => 0,
+        };
+        // The desktop has been woken for it.
+        Usage { cpu: Duration::ZERO, pixels, wakeups: 1 }
     }
 
     fn step_for(&self, share: f64) -> Option<u32> {
@@ -159,121 +158,31 @@ impl Panel {
         Some(BrightnessChange::To(share).apply(backlight.user_step, backlight.max_step))
     }
 
-    fn take_samples(&mut self, samples: Picture) {
-        let changed_samples = match &self.samples {
-            Some(old) => old.pixels().iter().zip(samples.pixels()).filter(|(old, new)| old != new).count(),
-            None => samples.pixels().len(),
-        };
-        let pixels = u64::from(self.facts.width) * u64::from(self.facts.height);
-        let mut changed_pixels = pixels * changed_samples as u64 / samples.pixels().len() as u64;
-        if now() > self.committed_at + OWN_REDRAW {
-            // Something was drawn, if only between the samples.
-            changed_pixels = changed_pixels.max(1);
+    /// New pixels take the place of the last, so those are used first.
+    fn transport_for_pixels(&mut self) -> &mut AdapterTransport {
+        if self.has_new_pixels {
+            self.run_loop();
         }
-        self.samples = Some(samples);
-        let damage = self.drive(|controller, now| controller.handle_copy(now, changed_pixels)).flatten();
-        self.damage = damage.or(self.damage);
+        self.has_new_pixels = true;
+        &mut self.transport
     }
 
-    fn take_picture(&mut self, picture: Picture) {
-        self.is_picture_ordered = false;
-        let name = &self.facts.name;
-        if self.host.wants_snapshot(name)
-            && let Some(controller) = self.controller()
-        {
-            let sent = controller.drawn().curve.apply(&picture);
-            self.host.finish_snapshots(name, Ok([picture.clone(), sent]));
-        }
-        if let Some(audit) = self.audit.take() {
-            self.host.audit(name, move || Some(audit.run(&picture)));
-        }
-    }
-
-    fn forget_picture(&mut self) {
-        self.samples = None;
-        self.damage = None;
-        self.audit = None;
-        self.is_picture_ordered = false;
+    fn run_loop(&mut self) {
+        self.has_new_pixels = false;
+        self.output_loop.run(&mut self.host, &self.facts.name, &mut self.transport);
     }
 
     /// Does what is due, and gives the orders for the adapter.
     pub fn run(&mut self) -> Vec<Order> {
-        self.drive(Controller::handle_timeout);
-        self.look();
-        self.serve_table();
-        self.commit();
-        self.serve_capture();
-        self.tell_brightness();
+        self.run_loop();
+        // It comes first, so that the adapter knows what to put back before it has a curve.
+        let mut orders = Vec::from_iter(self.brightness_news());
+        orders.extend(self.transport.take_orders());
         if !self.is_input_watched && self.controller().is_some_and(Controller::awaits_input) {
             self.is_input_watched = true;
-            self.orders.push(Order::WatchInput);
+            orders.push(Order::WatchInput);
         }
-        std::mem::take(&mut self.orders)
-    }
-
-    /// Gives the controller what it wants to see of the screen.
-    fn look(&mut self) {
-        let damage = self.damage.take();
-        let Some(request) = self.drive(|controller, now| controller.poll_sample(now, damage)) else { return };
-        let Some(samples) = &self.samples else { return };
-        if request.glance
-            && let Some(glance) = Glance::from_samples(self.layout(), samples.pixels().to_vec())
-        {
-            self.drive(|controller, now| controller.handle_glance(now, glance));
-        }
-        self.audit = request.audit.or(self.audit.take());
-        let wants_picture = self.audit.is_some() || self.host.wants_snapshot(&self.facts.name);
-        if wants_picture && !self.is_picture_ordered {
-            self.is_picture_ordered = true;
-            self.orders.push(Order::Picture);
-        }
-    }
-
-    /// An adapter puts our curve under whatever else is in the table, so a claim always succeeds.
-    fn serve_table(&mut self) {
-        match self.drive(Controller::poll_table).flatten() {
-            Some(TableOrder::Claim) => {
-                self.drive(|controller, now| controller.handle_table_report(now, TableReport::Granted));
-            }
-            Some(TableOrder::Release) => self.orders.push(Order::Release),
-            None => {}
-        }
-    }
-
-    fn commit(&mut self) {
-        let serial = self.serial.wrapping_add(1);
-        let order = self.drive(|controller, now| {
-            if controller.commit_due().is_none_or(|due| due > now) {
-                return None;
-            }
-            let order = match controller.begin_commit(now, Scene::default()) {
-                Commit::Table(curves) => Some(Order::curve(serial, &curves)),
-                Commit::Frame(frame) => frame.forced.then_some(Order::Redraw { serial }),
-            };
-            controller.end_commit(now, if order.is_some() { CommitOutcome::Queued } else { CommitOutcome::Unchanged });
-            order
-        });
-        if let Some(order) = order.flatten() {
-            self.serial = serial;
-            self.committed_at = now();
-            self.orders.push(order);
-        }
-    }
-
-    fn serve_capture(&mut self) {
-        // A snapshot's picture needs the adapter to go on watching.
-        if self.is_picture_ordered && self.host.wants_snapshot(&self.facts.name) {
-            return;
-        }
-        match self.drive(Controller::poll_capture).flatten() {
-            Some(CaptureOrder::Start) => self.orders.push(Order::sample(self.layout())),
-            Some(CaptureOrder::Stop) => {
-                self.forget_picture();
-                self.orders.push(Order::Stop);
-            }
-            // Only a change of rate cancels a copy.
-            Some(CaptureOrder::Cancel) | None => {}
-        }
+        orders
     }
 
     fn present_brightness(&self) -> Option<Brightness> {
@@ -292,15 +201,15 @@ impl Panel {
         })
     }
 
-    fn tell_brightness(&mut self) {
+    fn brightness_news(&mut self) -> Option<Order> {
         let brightness = self.present_brightness();
-        if brightness != self.brightness {
-            if brightness.as_ref().is_some_and(|brightness| brightness.is_news) {
-                self.asked_step = None;
-            }
-            self.brightness.clone_from(&brightness);
-            // It comes first, so that the adapter knows what to put back before it has a curve.
-            self.orders.insert(0, Order::Brightness { backlight: brightness });
+        if brightness == self.brightness {
+            return None;
         }
+        if brightness.as_ref().is_some_and(|brightness| brightness.is_news) {
+            self.asked_step = None;
+        }
+        self.brightness.clone_from(&brightness);
+        Some(Order::Brightness { backlight: brightness })
     }
 }

@@ -60,6 +60,7 @@ impl HostStarter {
         let socket = compositor_socket(runtime_dir, display);
         let config = self.config.as_deref();
         let mut host = Host::start(&self.event_loop, Service::host, &socket, config, Overrides::default())?;
+        host.charge_whole_process();
         host.watch_hardware(&self.event_loop, Service::host);
         let events = self.events.clone();
         host.watch(move |status| drop(events.send(Event::Status(Source::Hosted, Box::new(status)))));

@@ -232,7 +232,18 @@ impl Service {
         let count = |status: &Status| status.outputs.iter().map(|output| output.user_corrections).sum::<u64>();
         let corrections = count(&status);
         let brightness = status.outputs.iter().find(|output| output.has_backlight).map(|output| output.user_brightness);
-        let before = self.statuses.update(source, status);
+        let first_output = status.outputs.first().cloned();
+        let before = self.statuses.update(source, status, now());
+        if let (Some(output), Some(earlier)) = (first_output, before.as_ref().and_then(|before| before.outputs.first()))
+            && output.cost_joules > earlier.cost_joules
+        {
+            self.meter.charge(
+                &output,
+                output.cost_joules - earlier.cost_joules,
+                summary::today,
+                self.power.draw_watts(),
+            );
+        }
         if let (Some(before), Some(brightness)) = (before, brightness)
             && count(&before) != corrections
         {
@@ -243,12 +254,14 @@ impl Service {
     /// The main Halflight's status or, with none, what we know ourselves.
     fn status(&self) -> Status {
         let mut status = self.statuses.main().map_or_else(|| self.own_status(), |(_, status)| status.clone());
-        status.energy_estimate = Some(self.meter.estimate());
+        status.energy_estimate =
+            Some(self.meter.estimate(self.statuses.outputs().map(|output| output.cost_watts).sum()));
         status
     }
 
     /// With what is worked out only when someone asks.
     fn full_status(&mut self) -> Status {
+        self.statuses.run_costs_down(now());
         self.advance_meter();
         let mut status = self.status();
         status.days = self.meter.days().to_vec();

@@ -9,6 +9,7 @@ use wayland_protocols::ext::image_copy_capture::v1::client::{
 use wayland_protocols_wlr::screencopy::v1::client::zwlr_screencopy_frame_v1::{self, ZwlrScreencopyFrameV1};
 
 use super::{copy_buffer::CopyBuffer, image_copy::ImageCopy, screencopy::Screencopy, wayland::Globals};
+use crate::output_loop::Change;
 
 #[derive(Default)]
 enum State {
@@ -80,7 +81,7 @@ impl Copier {
         }
     }
 
-    fn finish(&mut self, outcome: Option<Result<u64>>) {
+    fn finish(&mut self, outcome: Option<Result<Change>>) {
         if let Some(outcome) = outcome {
             self.buffer.finish(outcome);
             self.cancel();

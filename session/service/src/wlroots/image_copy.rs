@@ -1,6 +1,7 @@
 //! Copies an output through ext-image-copy-capture.
 
 use anyhow::{Context, Result, anyhow};
+use halflight_engine::Rect;
 use wayland_client::{
     WEnum,
     protocol::{wl_output::WlOutput, wl_shm::Format},
@@ -12,9 +13,10 @@ use wayland_protocols::ext::image_copy_capture::v1::client::{
 };
 
 use super::{
-    copy_buffer::{CopyBuffer, shifts_of},
+    copy_buffer::{CopyBuffer, pixel_format},
     wayland::Globals,
 };
+use crate::output_loop::Change;
 
 /// What the compositor asks of a buffer.
 #[derive(Default, Clone, Copy, PartialEq)]
@@ -80,7 +82,7 @@ impl ImageCopy {
         }
         match *event {
             session::Event::BufferSize { width, height } => self.pending.size = (width, height),
-            session::Event::ShmFormat { format: WEnum::Value(format) } if shifts_of(format).is_some() => {
+            session::Event::ShmFormat { format: WEnum::Value(format) } if pixel_format(format).is_some() => {
                 self.pending.format.get_or_insert(format);
             }
             session::Event::Done => {
@@ -102,14 +104,16 @@ impl ImageCopy {
         event: &frame::Event,
         target: &mut CopyBuffer,
         globals: &Globals,
-    ) -> Option<Result<u64>> {
+    ) -> Option<Result<Change>> {
         let (own, made_for) = self.frame.as_ref()?;
         if own != frame {
             return None;
         }
         let is_outdated = self.constraints != Some(*made_for);
         match *event {
-            frame::Event::Damage { y, height, .. } => target.note_damage(y.max(0) as u32, height.max(0) as u32),
+            frame::Event::Damage { x, y, width, height } => {
+                target.note_damage(Rect { x, y, width: width.max(0) as u32, height: height.max(0) as u32 });
+            }
             frame::Event::Ready => {
                 self.cancel();
                 return Some(target.read(false));

@@ -6,6 +6,7 @@ mod denial;
 mod gamma;
 mod idle;
 mod image_copy;
+mod mirror;
 mod modes;
 mod output;
 mod screencopy;

@@ -2,22 +2,20 @@
 
 use std::time::Duration;
 
-use anyhow::anyhow;
+use anyhow::Result;
 use halflight_controller::{
-    Capabilities, Capture, CaptureOrder, Commit, CommitOutcome, Controller, Frame, Scene, TableOrder,
+    Capabilities, Capture, CaptureOrder, Commit, CommitOutcome, Controller, Frame, TableOrder, TableReport,
 };
-use halflight_engine::{Audit, Curve, Rect};
+use halflight_engine::{Curve, Glance, Pixels, Rect, Usage};
 use halflight_host::hosting::{Host, Monitor};
 use wayland_client::protocol::wl_output::WlOutput;
 
 use super::{copier::Copier, gamma::Gamma, modes::Modes, wayland::Globals};
+use crate::output_loop::{Change, OutputLoop, Transport};
 
 /// What copies can give without costing the compositor more than dimming saves.
 const CAPTURE: Capture =
     Capture::Copies { min_interval: Duration::from_millis(100), interval_per_megapixel: Duration::from_millis(80) };
-
-/// As labwc takes on the virtual laptop, through logind and just after a cut: up to three refreshes at 120 Hz.
-const BUSY_MOVE_TIME: Duration = Duration::from_millis(24);
 
 pub struct Output {
     id: u32,
@@ -29,6 +27,14 @@ pub struct Output {
     /// Copies one pixel, which tells when the compositor's next frame goes out.
     pub marker: Copier,
     pub gamma: Gamma,
+    output_loop: OutputLoop,
+}
+
+/// An output, with what it takes to reach its compositor.
+struct Connected<'a> {
+    output: &'a mut Output,
+    modes: &'a mut Modes,
+    globals: &'a Globals,
 }
 
 impl Output {
@@ -41,6 +47,7 @@ impl Output {
             picture: Copier::default(),
             marker: Copier::default(),
             gamma: Gamma::default(),
+            output_loop: OutputLoop::default(),
         }
     }
 
@@ -58,7 +65,7 @@ impl Output {
         if host.output(&name).is_none() {
             let mut capabilities = Capabilities::client(CAPTURE);
             capabilities.copies_are_costly = true;
-            capabilities.busy_move_time = Some(BUSY_MOVE_TIME);
+            capabilities.waits_for_desktop = true;
             if globals.marker.is_none() {
                 // Nothing will say when a frame has gone out.
                 capabilities.commit_timeout = Some(Duration::from_secs_f32(1.5 / home_hz));
@@ -66,14 +73,21 @@ impl Output {
             let name = name.clone();
             host.add(Monitor { name, size, home_hz, is_simulated: false, capabilities, driver_property: None });
         }
-        // The backlight's orders go out after each of these, so no write waits for a sample.
-        host.drive(&name, |controller, now| self.report(controller, now, modes, home_hz));
-        let audit = host.drive(&name, |controller, now| self.sample(controller, now, size)).flatten();
-        if let (Some(audit), Some(mirror)) = (audit, self.picture.buffer.mirror().cloned()) {
-            host.audit(&name, move || Some(audit.run(&mirror.picture())));
+        let (width, height) = self.picture.buffer.mirror().map_or(size, |mirror| mirror.shape().size);
+        host.drive(&name, |controller, now| {
+            controller.set_size(now, width, height);
+            self.report(controller, now, modes, home_hz);
+        });
+        if self.picture.buffer.has_new_copy() {
+            host.charge(Usage { cpu: Duration::ZERO, pixels: Rect::of_size((width, height)).area(), wakeups: 1 });
         }
-        self.serve_snapshots(host);
-        host.drive(&name, |controller, now| self.carry_out(controller, now, modes, globals));
+        let mut output_loop = std::mem::take(&mut self.output_loop);
+        output_loop.run(host, &name, &mut Connected { output: self, modes, globals });
+        self.output_loop = output_loop;
+        // The table goes out together with its marking copy, or each would have a frame drawn for it.
+        if !self.marker.awaits_format() {
+            self.gamma.send();
+        }
     }
 
     /// Passes on what the compositor has said of the table, the rate and its frames.
@@ -84,75 +98,6 @@ impl Output {
         modes.report(&self.name, shown_hz, controller, now);
         if self.marker.buffer.take_outcome().is_some() {
             controller.handle_vblank(now);
-        }
-        controller.handle_timeout(now);
-    }
-
-    /// Passes on a new copy, and reads from the last one what the controller asks for.
-    fn sample(&mut self, controller: &mut Controller, now: Duration, mode_size: (u32, u32)) -> Option<Audit> {
-        let (width, height) = self.picture.buffer.mirror().map_or(mode_size, |mirror| mirror.size());
-        controller.set_size(now, width, height);
-        let damage: Option<Rect> = match self.picture.buffer.take_outcome() {
-            Some(Ok(changed_pixels)) => controller.handle_copy(now, changed_pixels),
-            Some(Err(cause)) => {
-                controller.handle_copy_failed(now, cause.to_string());
-                None
-            }
-            None => None,
-        };
-        let request = controller.poll_sample(now, damage);
-        let mirror = self.picture.buffer.mirror()?;
-        if request.glance
-            && let Some(glance) = mirror.glance()
-        {
-            controller.handle_glance(now, glance);
-        }
-        let blocks: Vec<_> = request.blocks.into_iter().map(|block| mirror.part(block)).collect();
-        controller.handle_blocks(&blocks);
-        request.audit
-    }
-
-    fn serve_snapshots(&self, host: &mut Host) {
-        let Some(controller) = host.output(&self.name).map(|output| output.controller()) else { return };
-        if !host.wants_snapshot(&self.name) {
-            return;
-        }
-        if let Some(mirror) = self.picture.buffer.mirror() {
-            let source = mirror.picture();
-            let sent = controller.drawn().curve.apply(&source);
-            host.finish_snapshots(&self.name, Ok([source, sent]));
-        } else if self.picture.buffer.has_failed() {
-            host.finish_snapshots(&self.name, Err(anyhow!("the compositor gives no picture")));
-        }
-    }
-
-    fn carry_out(&mut self, controller: &mut Controller, now: Duration, modes: &mut Modes, globals: &Globals) {
-        match controller.poll_table(now) {
-            Some(TableOrder::Claim) => self.gamma.claim(globals, &self.object, self.id),
-            Some(TableOrder::Release) => {
-                self.gamma.release();
-                // Hyprland keeps the last table until it next draws.
-                self.marker.mark(globals, &self.object, self.id);
-            }
-            None => {}
-        }
-        if controller.commit_due().is_some_and(|due| due <= now) {
-            let outcome = match controller.begin_commit(now, Scene::default()) {
-                Commit::Table(curves) => self.send_table(&curves, globals),
-                Commit::Frame(frame) => self.send_frame(&frame, modes, globals),
-            };
-            controller.end_commit(now, outcome);
-        }
-        // The table goes out together with its marking copy, or each would have a frame drawn for it.
-        if !self.marker.awaits_format() {
-            self.gamma.send();
-        }
-        match controller.poll_capture(now) {
-            Some(CaptureOrder::Start) if self.picture.buffer.is_denied() => self.picture.close(),
-            Some(CaptureOrder::Start) => self.picture.watch(globals, &self.object, self.id),
-            Some(CaptureOrder::Cancel) => self.picture.close(),
-            Some(CaptureOrder::Stop) => self.picture.forget(),
-            None => {}
         }
     }
 
@@ -173,6 +118,51 @@ impl Output {
             return CommitOutcome::Queued;
         }
         outcome
+    }
+}
+
+impl Transport for Connected<'_> {
+    fn take_copy(&mut self) -> Option<Result<Change>> {
+        self.output.picture.buffer.take_outcome()
+    }
+
+    fn glance(&self) -> Option<Glance> {
+        Some(self.output.picture.buffer.mirror()?.glance().clone())
+    }
+
+    fn read(&mut self, rects: &[Rect]) -> Option<Vec<Pixels<'_>>> {
+        let mirror = self.output.picture.buffer.mirror()?;
+        Some(rects.iter().filter_map(|&rect| mirror.part(rect)).collect())
+    }
+
+    fn order_capture(&mut self, order: CaptureOrder) {
+        let Output { picture, object, id, .. } = self.output;
+        match order {
+            CaptureOrder::Start if picture.buffer.is_denied() => picture.close(),
+            CaptureOrder::Start => picture.watch(self.globals, object, *id),
+            CaptureOrder::Cancel => picture.close(),
+            CaptureOrder::Stop => picture.forget(),
+        }
+    }
+
+    fn order_table(&mut self, order: TableOrder) -> Option<TableReport> {
+        let Output { gamma, marker, object, id, .. } = self.output;
+        match order {
+            TableOrder::Claim => gamma.claim(self.globals, object, *id),
+            TableOrder::Release => {
+                gamma.release();
+                // Hyprland keeps the last table until it next draws.
+                marker.mark(self.globals, object, *id);
+            }
+        }
+        None
+    }
+
+    fn commit(&mut self, commit: Commit) -> CommitOutcome {
+        match commit {
+            Commit::Table(curves) => self.output.send_table(&curves, self.globals),
+            Commit::Frame(frame) => self.output.send_frame(&frame, self.modes, self.globals),
+        }
     }
 }
 

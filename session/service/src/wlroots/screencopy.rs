@@ -1,10 +1,12 @@
 //! Copies an output through wlr-screencopy.
 
 use anyhow::{Result, anyhow};
+use halflight_engine::Rect;
 use wayland_client::WEnum;
 use wayland_protocols_wlr::screencopy::v1::client::zwlr_screencopy_frame_v1::{Event, Flags, ZwlrScreencopyFrameV1};
 
 use super::{copy_buffer::CopyBuffer, wayland::Globals};
+use crate::output_loop::Change;
 
 /// One copy that is under way. Dropping it gives that up.
 pub struct Screencopy {
@@ -30,7 +32,7 @@ impl Screencopy {
         event: &Event,
         target: &mut CopyBuffer,
         globals: &Globals,
-    ) -> Option<Result<u64>> {
+    ) -> Option<Result<Change>> {
         if *frame != self.frame {
             return None;
         }
@@ -45,7 +47,9 @@ impl Screencopy {
             }
             Event::Buffer { format, .. } => return Some(Err(anyhow!("it offers its pixels as {format:?}"))),
             Event::Flags { flags } => self.is_upside_down = flags == WEnum::Value(Flags::YInvert),
-            Event::Damage { y, height, .. } => target.note_damage(y, height),
+            Event::Damage { x, y, width, height } => {
+                target.note_damage(Rect { x: x as i32, y: y as i32, width, height })
+            }
             Event::Ready { .. } => return Some(target.read(self.is_upside_down)),
             Event::Failed => return Some(Err(anyhow!("the display may be off"))),
             _ => {}

@@ -1,11 +1,13 @@
 //! Carries out the service's orders on the X server's panel.
 
+use std::path::PathBuf;
+
 use anyhow::{Context, Result};
 use x11rb::protocol::Event;
 
 use super::{
-    Link,
     gamma::{Gamma, Table},
+    link::Link,
     screen::Screen,
     server::{Place, Server},
 };
@@ -17,14 +19,15 @@ pub struct Panel<'a> {
     is_on: bool,
     /// It is watched from the first sample until the order to stop.
     screen: Option<Screen<'a>>,
-    wants_sample: bool,
+    /// Where the sample that is wanted goes, and the most damage that may take its place.
+    wanted_sample: Option<(PathBuf, u64)>,
     /// The service watches for it. We do too while the panel is off, since input lights it.
     wants_input: bool,
 }
 
 impl<'a> Panel<'a> {
     pub fn new(server: &'a Server) -> Self {
-        Self { server, lit: None, is_on: true, screen: None, wants_sample: false, wants_input: false }
+        Self { server, lit: None, is_on: true, screen: None, wanted_sample: None, wants_input: false }
     }
 
     /// Finds the panel afresh, and tells the service.
@@ -33,11 +36,10 @@ impl<'a> Panel<'a> {
             return link.send(&Report::NoPanel { cause: format!("{error:#}") });
         }
         self.recompose(link)?;
-        self.is_on = self.server.is_on();
+        self.is_on = self.server.ask_is_on()();
         self.server.watch_input(self.wants_input || !self.is_on)?;
         let Some((place, _)) = &self.lit else { return Ok(()) };
-        link.send(&Report::Panel(place.facts(self.is_on)))?;
-        self.sample_if_due(link)
+        link.send(&Report::Panel(place.facts(self.server, self.is_on)))
     }
 
     fn find(&mut self) -> Result<()> {
@@ -80,19 +82,13 @@ impl<'a> Panel<'a> {
     pub(super) fn obey(&mut self, order: Order, link: &mut Link) -> Result<()> {
         match order {
             Order::Pong => {}
-            Order::Sample { .. } => {
-                self.wants_sample = true;
-                self.sample_if_due(link)?;
-            }
+            Order::Sample { file, max_patch_pixels, .. } => self.wanted_sample = Some((file, max_patch_pixels)),
             Order::Stop => {
-                self.wants_sample = false;
+                self.wanted_sample = None;
                 self.screen = None;
             }
-            Order::Picture => match self.screen().and_then(Screen::picture) {
-                Ok(picture) => {
-                    let (width, height) = picture.size();
-                    link.send_pixels(&Report::Picture { width, height }, &picture)?;
-                }
+            Order::Picture { file, rects } => match self.screen().and_then(|screen| screen.copy(&file, &rects)) {
+                Ok(()) => link.send_with_usage(&Report::Picture { rects: Some(rects) })?,
                 Err(error) => link.send(&Report::Failed { cause: format!("{error:#}") })?,
             },
             Order::Curve { serial, channels } => {
@@ -128,7 +124,7 @@ impl<'a> Panel<'a> {
                         link.expect_answer();
                     }
                 }
-                self.sample_if_due(link)
+                Ok(())
             }
             Event::RandrNotify(_) | Event::RandrScreenChangeNotify(_) => self.describe(link),
             Event::XinputRawMotion(_) | Event::XinputRawKeyPress(_) | Event::XinputRawButtonPress(_) => {
@@ -150,20 +146,18 @@ impl<'a> Panel<'a> {
         Ok(self.screen.insert(screen))
     }
 
-    fn sample_if_due(&mut self, link: &mut Link) -> Result<()> {
-        if !self.wants_sample || !self.is_on || self.screen.as_ref().is_some_and(|screen| !screen.has_changed()) {
-            return Ok(());
+    /// Call it once all events have been handled, so that one sample has all of their damage. Returns whether one was due.
+    pub(super) fn sample_if_due(&mut self, link: &mut Link) -> Result<bool> {
+        if !self.is_on || self.screen.as_ref().is_some_and(|screen| !screen.has_changed()) {
+            return Ok(false);
         }
-        if !self.server.is_on() {
-            return self.describe(link);
+        let Some((file, max_patch_pixels)) = self.wanted_sample.take() else { return Ok(false) };
+        let is_on = self.server.ask_is_on();
+        let report = self.screen().and_then(|screen| screen.sample(&file, max_patch_pixels));
+        link.send_with_usage(&report.unwrap_or_else(|error| Report::Failed { cause: format!("{error:#}") }))?;
+        if !is_on() {
+            self.describe(link)?;
         }
-        self.wants_sample = false;
-        match self.screen().and_then(Screen::samples) {
-            Ok(samples) => {
-                let (width, height) = samples.size();
-                link.send_pixels(&Report::Sample { width, height }, &samples)
-            }
-            Err(error) => link.send(&Report::Failed { cause: format!("{error:#}") }),
-        }
+        Ok(true)
     }
 }

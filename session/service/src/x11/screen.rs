@@ -1,99 +1,123 @@
-//! Follows the damage on the panel's part of the X screen, and copies only the rows that it touches.
+//! Follows the damage on the panel's part of the X screen, and has the server copy pixels into the service's memory.
 
-use std::{fs::File, ops::Range, os::fd::OwnedFd};
-
-use anyhow::{Context, Result};
-use halflight_engine::Picture;
-use x11rb::{
-    connection::Connection,
-    protocol::{
-        damage::{ConnectionExt as _, Damage, ReportLevel},
-        shm::{ConnectionExt as _, Seg},
-        xproto::{ImageFormat, Rectangle},
-    },
+use std::{
+    fs::File,
+    path::{Path, PathBuf},
 };
 
-use super::server::Server;
-use crate::mirror::{Mirror, Shape, joined};
+use anyhow::{Context, Result};
+use halflight_engine::{Rect, Region};
+use x11rb::{
+    protocol::{
+        damage::{ConnectionExt as _, DamageWrapper, ReportLevel},
+        shm::{ConnectionExt as _, Seg, SegWrapper},
+        xproto::{Drawable, ImageFormat, Rectangle},
+    },
+    rust_connection::RustConnection,
+};
+
+use super::{sampler::Sampler, server::Server};
+use crate::adapter::messages::Report;
 
 pub struct Screen<'a> {
     server: &'a Server,
-    area: Rectangle,
-    damage: Damage,
-    segment: Seg,
-    file: File,
-    mirror: Mirror,
-    /// Those that the mirror lacks.
-    damaged_rows: Option<Range<u32>>,
-    /// It has been drawn on since the last sample.
-    has_changed: bool,
+    /// Where the panel lies on the X screen.
+    area: Rect,
+    damage: DamageWrapper<&'a RustConnection>,
+    sampler: Sampler<'a>,
+    /// The service's memory, by its names. This process never maps it.
+    segments: Vec<(PathBuf, SegWrapper<&'a RustConnection>)>,
+    /// What has been drawn on since the last sample, measured from the panel's corner.
+    unsampled: Region,
+}
+
+fn rect_of(Rectangle { x, y, width, height }: Rectangle) -> Rect {
+    Rect { x: x.into(), y: y.into(), width: width.into(), height: height.into() }
 }
 
 impl<'a> Screen<'a> {
     /// All of it counts as damaged at first.
     pub fn watch(server: &'a Server, area: Rectangle) -> Result<Self> {
         let connection = &server.connection;
-        let size = (area.width.into(), area.height.into());
-        let shape = Shape { shifts: server.shifts, size, stride: 4 * usize::from(area.width), is_upside_down: false };
-        let file = shape.shared_memory()?;
-        let mirror = Mirror::read(shape, &file)?;
-        let segment = connection.generate_id()?;
-        connection.shm_attach_fd(segment, OwnedFd::from(file.try_clone()?), false)?.check()?;
-        let damage = connection.generate_id()?;
-        connection.damage_create(damage, server.root, ReportLevel::BOUNDING_BOX)?.check()?;
-        Ok(Self { server, area, damage, segment, file, mirror, damaged_rows: Some(0..size.1), has_changed: true })
+        let area = rect_of(area);
+        Ok(Self {
+            server,
+            area,
+            damage: DamageWrapper::create(connection, server.root, ReportLevel::DELTA_RECTANGLES)?,
+            sampler: Sampler::new(server, area)?,
+            segments: Vec::new(),
+            unsampled: Region::whole((area.width, area.height)),
+        })
     }
 
     pub fn has_changed(&self) -> bool {
-        self.has_changed
+        !self.unsampled.is_empty()
     }
 
-    pub fn samples(&mut self) -> Result<Picture> {
-        self.has_changed = false;
-        self.copy()?.samples().context("the screen has no pixels")
-    }
-
-    pub fn picture(&mut self) -> Result<Picture> {
-        Ok(self.copy()?.picture())
-    }
-
-    /// `bounds` are those of all damage since the last copy, on every output.
-    pub fn note_damage(&mut self, bounds: Rectangle) {
-        let overlap = |start: i16, length: u16, own_start: i16, own_length: u16| {
-            let start = i32::from(start) - i32::from(own_start);
-            let inside = |at: i32| at.clamp(0, own_length.into()) as u32;
-            inside(start)..inside(start + i32::from(length))
-        };
-        let columns = overlap(bounds.x, bounds.width, self.area.x, self.area.width);
-        let rows = overlap(bounds.y, bounds.height, self.area.y, self.area.height);
-        if !columns.is_empty() && !rows.is_empty() {
-            self.damaged_rows = Some(joined(self.damaged_rows.take(), rows));
-            self.has_changed = true;
+    /// `drawn` is a part of the X screen, on any output.
+    pub fn note_damage(&mut self, drawn: Rectangle) {
+        if let Some(rect) = rect_of(drawn).intersection(self.area) {
+            self.unsampled.add(Rect { x: rect.x - self.area.x, y: rect.y - self.area.y, ..rect });
         }
     }
 
-    /// The screen as it is now.
-    fn copy(&mut self) -> Result<&Mirror> {
-        let Some(rows) = self.damaged_rows.take() else { return Ok(&self.mirror) };
-        let connection = &self.server.connection;
-        connection.damage_subtract(self.damage, x11rb::NONE, x11rb::NONE)?;
-        let Rectangle { x, y, width, .. } = self.area;
-        let top = y + rows.start as i16;
-        let offset = rows.start * 4 * u32::from(width);
-        let format = ImageFormat::Z_PIXMAP.into();
-        connection
-            .shm_get_image(self.server.root, x, top, width, rows.len() as u16, !0, format, self.segment, offset)?
-            .reply()?;
-        self.mirror.reread(&self.file, rows)?;
-        Ok(&self.mirror)
+    /// Leaves a sample in `file`, or the damage itself if that is small.
+    pub fn sample(&mut self, file: &Path, max_patch_pixels: u64) -> Result<Report> {
+        let damage = std::mem::take(&mut self.unsampled);
+        // The server reports only what it does not hold as damaged already.
+        self.server.connection.damage_subtract(self.damage.damage(), x11rb::NONE, x11rb::NONE)?;
+        let rects = damage.rects().to_vec();
+        self.sampler.note_damage(&rects);
+        if damage.area() <= max_patch_pixels {
+            self.copy(file, &rects)?;
+            return Ok(Report::Patch { rects });
+        }
+        let (pixmap, size) = self.sampler.gather()?;
+        self.copy_from(pixmap, (0, 0), file, &[Rect::of_size(size)])?;
+        Ok(Report::Sample { damage: Some(rects) })
     }
-}
 
-impl Drop for Screen<'_> {
-    fn drop(&mut self) {
+    /// Leaves the pixels of `rects` in `file`, one rectangle after another.
+    pub fn copy(&mut self, file: &Path, rects: &[Rect]) -> Result<()> {
+        self.copy_from(self.server.root, (self.area.x, self.area.y), file, rects)
+    }
+
+    fn copy_from(&mut self, source: Drawable, corner: (i32, i32), file: &Path, rects: &[Rect]) -> Result<()> {
+        let segment = self.segment(file)?;
         let connection = &self.server.connection;
-        let _ = connection.damage_destroy(self.damage);
-        let _ = connection.shm_detach(self.segment);
-        let _ = connection.flush();
+        let mut offset = 0;
+        let mut copies = Vec::new();
+        for rect in rects {
+            let (x, y) = ((corner.0 + rect.x) as i16, (corner.1 + rect.y) as i16);
+            let (width, height) = (rect.width as u16, rect.height as u16);
+            copies.push(connection.shm_get_image(
+                source,
+                x,
+                y,
+                width,
+                height,
+                !0,
+                ImageFormat::Z_PIXMAP.into(),
+                segment,
+                offset,
+            )?);
+            offset += 4 * rect.area() as u32;
+        }
+        for copy in copies {
+            copy.reply()?;
+        }
+        Ok(())
+    }
+
+    fn segment(&mut self, path: &Path) -> Result<Seg> {
+        if let Some((_, segment)) = self.segments.iter().find(|(known, _)| known == path) {
+            return Ok(segment.seg());
+        }
+        let file = File::options().read(true).write(true).open(path).context("cannot open the service's memory")?;
+        let (segment, attached) = SegWrapper::attach_fd_and_get_cookie(&self.server.connection, file, false)?;
+        attached.check()?;
+        let id = segment.seg();
+        self.segments.push((path.into(), segment));
+        Ok(id)
     }
 }

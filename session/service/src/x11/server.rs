@@ -8,23 +8,27 @@ use x11rb::{
         damage::{self, ConnectionExt as _},
         dpms::{ConnectionExt as _, DPMSMode},
         randr::{self, ConnectionExt as _, NotifyMask},
+        render::{self, ConnectionExt as _},
         shm::{self, ConnectionExt as _},
         xinput::{self, ConnectionExt as _, XIEventMask},
-        xproto::{ConnectionExt as _, CreateGCAux, Gcontext, Rectangle, SubwindowMode, Window},
+        xproto::{ConnectionExt as _, CreateGCAux, Gcontext, Rectangle, SubwindowMode, Visualid, Window},
     },
     rust_connection::RustConnection,
 };
 
-use crate::adapter::messages::PanelFacts;
+use crate::adapter::messages::{Format, PanelFacts};
 
 /// XInput's name for every master device.
 const ALL_MASTER_DEVICES: u16 = 1;
+const EXTENSIONS: [&str; 4] =
+    [randr::X11_EXTENSION_NAME, damage::X11_EXTENSION_NAME, render::X11_EXTENSION_NAME, shm::X11_EXTENSION_NAME];
 
 pub struct Server {
     pub connection: RustConnection,
     pub root: Window,
-    /// Where the top eight bits of red, green and blue lie in a pixel.
-    pub shifts: [u32; 3],
+    pub depth: u8,
+    pub visual: Visualid,
+    format: Format,
     /// Draws through all windows.
     context: Gcontext,
 }
@@ -44,7 +48,7 @@ impl Place {
         bounds(self.area) == bounds(other.area)
     }
 
-    pub fn facts(&self, is_on: bool) -> PanelFacts {
+    pub fn facts(&self, server: &Server, is_on: bool) -> PanelFacts {
         let Rectangle { width, height, .. } = self.area;
         PanelFacts {
             name: self.name.clone(),
@@ -52,7 +56,8 @@ impl Place {
             height: height.into(),
             refresh_hz: self.refresh_hz,
             is_on,
-            samples_are_costly: true,
+            format: server.format,
+            samples_by_grids: true,
         }
     }
 }
@@ -75,18 +80,21 @@ impl Server {
             connection.extension_information("XWAYLAND")?.is_none(),
             "this X server is only a part of a Wayland desktop"
         );
-        for name in [randr::X11_EXTENSION_NAME, damage::X11_EXTENSION_NAME, shm::X11_EXTENSION_NAME] {
+        for name in EXTENSIONS {
             ensure!(connection.extension_information(name)?.is_some(), "this X server lacks {name}");
         }
         connection.randr_query_version(1, 3)?.reply()?;
         connection.damage_query_version(1, 1)?.reply()?;
+        connection.render_query_version(0, 11)?.reply()?;
         let shm = connection.shm_query_version()?.reply()?;
         ensure!((shm.major_version, shm.minor_version) >= (1, 2), "this X server lacks MIT-SHM 1.2");
 
         let screen = &connection.setup().roots[number];
-        let shifts = match screen.root_depth {
-            24 => [16, 8, 0],
-            30 => [22, 12, 2],
+        let depth = screen.root_depth;
+        let visual = screen.root_visual;
+        let format = match depth {
+            24 => Format::Bgrx,
+            30 => Format::Bgrx10,
             depth => anyhow::bail!("this X server has {depth} bits a pixel"),
         };
         let root = screen.root;
@@ -94,7 +102,7 @@ impl Server {
         let context = connection.generate_id()?;
         let settings = CreateGCAux::new().subwindow_mode(SubwindowMode::INCLUDE_INFERIORS).graphics_exposures(0);
         connection.create_gc(context, root, &settings)?.check()?;
-        Ok(Self { connection, root, shifts, context })
+        Ok(Self { connection, root, depth, visual, format, context })
     }
 
     /// The built-in panel if it is lit, and otherwise the first output that is.
@@ -123,10 +131,13 @@ impl Server {
         Ok(first)
     }
 
-    /// DPMS announces nothing, so it must be asked.
-    pub fn is_on(&self) -> bool {
-        let info = self.connection.dpms_info().ok().and_then(|cookie| cookie.reply().ok());
-        info.is_none_or(|info| !info.state || info.power_level == DPMSMode::ON)
+    /// DPMS announces nothing, so it must be asked. The answer can be had later, with those of other requests.
+    pub fn ask_is_on(&self) -> impl FnOnce() -> bool {
+        let asked = self.connection.dpms_info().ok();
+        || {
+            let info = asked.and_then(|cookie| cookie.reply().ok());
+            info.is_none_or(|info| !info.state || info.power_level == DPMSMode::ON)
+        }
     }
 
     /// Has the user's input reported, or no longer. Nothing is read of which key it was.

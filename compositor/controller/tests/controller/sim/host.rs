@@ -4,10 +4,10 @@ use std::{rc::Rc, time::Duration};
 
 use halflight_controller::{
     BacklightOrder, BacklightReport, CaptureOrder, Commit, CommitOutcome, RateSwitch, Scene, TableOrder, TableReport,
-    engine::{Curve, Glance, Picture, Rect},
+    engine::{Curve, Glance, Picture, Region},
 };
 
-use super::{Event, Queued, Sim, WHOLE};
+use super::{Event, Queued, Sim};
 use crate::machine::HostKind;
 
 const AUDIT_TIME: Duration = Duration::from_millis(20);
@@ -30,6 +30,7 @@ impl Sim {
             }
             turns_at_this_time = if next > self.now { 0 } else { turns_at_this_time + 1 };
             assert!(turns_at_this_time < 100, "it spins: {:?}", self.controller);
+            self.wakeups += u32::from(next > self.now);
             self.now = self.now.max(next);
         }
     }
@@ -99,10 +100,10 @@ impl Sim {
             is_new = true;
         }
         if self.machine.host == HostKind::Compositor {
-            let damage = std::mem::take(&mut self.content_is_new).then_some(WHOLE);
+            is_new |= std::mem::take(&mut self.content_is_new);
+            let damage = std::mem::take(&mut self.damage);
             self.work.offscreen_passes += u32::from(frame.offscreen);
             glance = self.sample(self.content.clone(), damage);
-            is_new |= damage.is_some();
         }
         if is_new {
             self.queue().frame = Some((self.content.clone(), shader, rate));
@@ -116,11 +117,13 @@ impl Sim {
         }
     }
 
-    fn sample(&mut self, picture: Rc<Picture>, damage: Option<Rect>) -> Option<Glance> {
+    fn sample(&mut self, picture: Rc<Picture>, damage: Region) -> Option<Glance> {
         let request = self.controller.poll_sample(self.now, damage);
         if let Some(audit) = request.audit {
             self.work.audits += 1;
-            self.verdict = Some((self.now + AUDIT_TIME, audit.run(&picture)));
+            // A client finishes a quick one at once.
+            let is_at_once = self.machine.host == HostKind::Client && audit.is_quick();
+            self.verdict = Some((self.now + if is_at_once { Duration::ZERO } else { AUDIT_TIME }, audit.run(&picture)));
         }
         self.work.glances += u32::from(request.glance);
         request.glance.then(|| Glance::of(&picture))
@@ -133,6 +136,9 @@ impl Sim {
             self.table = table;
         }
         if let Some((picture, shader, rate)) = queued.frame {
+            if self.machine.host == HostKind::Client && Rc::ptr_eq(&picture, &self.content) {
+                self.uncopied.extend(std::mem::take(&mut self.damage));
+            }
             self.panel.picture = picture;
             self.panel.rate = rate;
             self.shader = shader;
@@ -186,11 +192,11 @@ impl Sim {
         }
     }
 
-    fn finish_copy(&mut self) -> Option<Rect> {
+    fn finish_copy(&mut self) -> Region {
         let shown = self.panel.picture.clone();
         let is_due = self.owes_copy || self.mirror.as_ref() != Some(&shown) || self.faults.copies_fail;
         if !self.is_copying || !is_due {
-            return None;
+            return Region::default();
         }
         self.is_copying = false;
         self.copied_at = self.now;
@@ -198,13 +204,19 @@ impl Sim {
         if self.faults.copies_fail {
             self.mirror = None;
             self.controller.handle_copy_failed(self.now, "it is off".into());
-            return None;
+            return Region::default();
         }
+        let damage = std::mem::take(&mut self.uncopied);
+        let is_first = self.mirror.is_none();
         let changed = match self.mirror.replace(shown.clone()) {
             Some(old) => old.pixels().iter().zip(shown.pixels()).filter(|(old, new)| old != new).count(),
             None => shown.pixels().len(),
         };
-        self.controller.handle_copy(self.now, changed as u64)
+        match self.controller.handle_copy(self.now, changed as u64) {
+            Some(whole) if is_first => Region::from_iter([whole]),
+            Some(_) => damage,
+            None => Region::default(),
+        }
     }
 
     pub(super) fn serve_backlight(&mut self) {

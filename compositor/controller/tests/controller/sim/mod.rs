@@ -6,16 +6,13 @@ use std::{rc::Rc, time::Duration};
 
 use halflight_controller::{
     BacklightOrder, Choices, Controller, Presence, Rate, Seat, TableReport,
-    engine::{ContentHint, Curve, Glance, Level, Picture, Quality, Rect, Surface, Verdict},
+    engine::{ContentHint, Curve, Glance, Level, Picture, Quality, Rect, Region, Surface, Verdict},
 };
 
 use crate::{
     machine::{HostKind, Machine},
     ms,
-    pictures::{SIZE, grey},
 };
-
-const WHOLE: Rect = Rect { x: 0, y: 0, width: SIZE.0, height: SIZE.1 };
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Event {
@@ -87,6 +84,8 @@ pub struct Sim {
     pub machine: Machine,
     pub faults: Faults,
     pub work: Work,
+    /// The deadlines, vblanks and answers for which the host has woken.
+    pub wakeups: u32,
     pub now: Duration,
     pub trace: Vec<Moment>,
     /// The user's step, as the host has recorded it for a crash.
@@ -98,6 +97,9 @@ pub struct Sim {
 
     content: Rc<Picture>,
     content_is_new: bool,
+    /// What has changed since the last frame, and on the panel since the last copy.
+    damage: Region,
+    uncopied: Region,
     panel: Moment,
     shader: Curve,
     table: Curve,
@@ -116,7 +118,7 @@ pub struct Sim {
 fn new_controller(machine: &Machine) -> Controller {
     let mut controller = Controller::new(machine.panel(), machine.capabilities());
     controller.set_rate_support(machine.rates.clone());
-    controller.set_windows(Duration::ZERO, &[Surface::new(Controller::WHOLE_OUTPUT, WHOLE)]);
+    controller.set_windows(Duration::ZERO, &[Surface::new(Controller::WHOLE_OUTPUT, Rect::of_size(machine.size))]);
     let step = machine.backlight.user_step;
     controller.handle_duty_reading(step, machine.duty_at(step) as f32);
     controller
@@ -127,7 +129,7 @@ impl Sim {
     pub fn new(machine: Machine) -> Self {
         let controller = new_controller(&machine);
         let step = machine.backlight.user_step;
-        let content = Rc::new(grey(0));
+        let content = Rc::new(Picture::filled(machine.size.0, machine.size.1, [0; 3]));
         let panel = Moment {
             time: Duration::ZERO,
             event: Event::Frame,
@@ -142,6 +144,7 @@ impl Sim {
             machine,
             faults: Faults::default(),
             work: Work::default(),
+            wakeups: 0,
             now: Duration::ZERO,
             trace: vec![panel.clone()],
             record: None,
@@ -150,6 +153,8 @@ impl Sim {
             choices: Choices::at_level(Level::Off),
             content,
             content_is_new: true,
+            damage: Region::default(),
+            uncopied: Region::default(),
             panel,
             shader: Curve::identity(),
             table: Curve::identity(),
@@ -216,7 +221,14 @@ impl Sim {
         self.controller.set_choices(self.now, self.choices.clone());
     }
 
+    /// All of the screen counts as damaged.
     pub fn show(&mut self, picture: Picture) {
+        self.show_parts(picture, &[Rect::of_size(self.machine.size)]);
+    }
+
+    /// `picture` differs from the last only in `damage`.
+    pub fn show_parts(&mut self, picture: Picture, damage: &[Rect]) {
+        self.damage.extend(damage.iter().copied());
         let changed = picture.pixels().iter().zip(self.content.pixels()).filter(|(new, old)| new != old).count();
         self.content = Rc::new(picture);
         self.content_is_new = true;
@@ -237,7 +249,7 @@ impl Sim {
     }
 
     pub fn hint(&mut self, content: Option<ContentHint>) {
-        let mut window = Surface::new(Controller::WHOLE_OUTPUT, WHOLE);
+        let mut window = Surface::new(Controller::WHOLE_OUTPUT, Rect::of_size(self.machine.size));
         window.hints.content = content;
         self.controller.set_windows(self.now, &[window]);
     }

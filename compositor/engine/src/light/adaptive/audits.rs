@@ -6,7 +6,8 @@ use super::{Adaptive, Situation};
 use crate::{
     light::{
         Allowance, Audit, Holds,
-        audit::{Finding, Fit, Found, InUse, Terms},
+        audit::{Chosen, Finding, Found, Occasion, Terms},
+        hold::Hold,
     },
     watcher::Watcher,
 };
@@ -22,10 +23,9 @@ const AUDIT_SPACING: Duration = Duration::from_secs(2);
 pub(super) struct Audited {
     /// The estimate's load under the audited target. It may read a little over 1.
     pub load: f32,
-    fit: Option<Fit>,
+    found: Found,
     /// Small changes have come since, but the scene is the same.
     same_scene: bool,
-    at_floor: bool,
     dithers: bool,
     /// From when less light may do, though the target fits.
     has_room_from: Option<Duration>,
@@ -53,7 +53,7 @@ impl Adaptive {
 
     /// An audited picture has each small change checked at once. Any other waits for its rest.
     pub fn next_audit(&self, watcher: &Watcher) -> Option<Duration> {
-        let has_fit = self.audited.as_ref().is_some_and(|audited| audited.fit.is_some());
+        let has_fit = self.audited.as_ref().is_some_and(|audited| audited.found.fit.is_some());
         let check_due = if has_fit { watcher.check_due() } else { None };
         self.audit_due.into_iter().chain(check_due).min()
     }
@@ -75,7 +75,15 @@ impl Adaptive {
         {
             self.summary = Some(self.summarise(at, &glance));
         }
-        let fit = if needs_search { None } else { self.audited.as_ref().and_then(|audited| audited.fit) };
+        let hold = self.lasting_hold(at);
+        let chosen = match &self.audited {
+            Some(_) if needs_search => None,
+            Some(audited) => {
+                let occasion = if has_rested { Occasion::Rest } else { Occasion::SmallChange };
+                Some(Chosen { found: audited.found.clone(), occasion })
+            }
+            None => self.chosen_before_motion(at, hold.as_ref()),
+        };
         let terms = Terms {
             budget: *at.budget,
             device: at.ramp.device.clone(),
@@ -83,14 +91,35 @@ impl Adaptive {
             dithers: at.dithers,
             content: at.content,
             compensates: at.compensates,
-            holds: Holds::new(self.lasting_hold(at)),
+            holds: Holds::new(hold),
         };
-        let in_use = fit.map(|fit| InUse { target: self.target.clone(), fit, may_fall: has_rested });
-        Some(Audit { scene: self.scene, terms, in_use, loan: watcher.lend(at.now) })
+        Some(Audit { scene: self.scene, terms, chosen, loan: watcher.lend(at.now) })
+    }
+
+    /// The picture moves, so estimates take over.
+    pub(super) fn set_audit_aside(&mut self) {
+        if self.audited.is_some() {
+            self.before_motion = self.audited.take();
+        }
+    }
+
+    /// The target from before the motion, unless it would move a lasting colour.
+    fn chosen_before_motion(&mut self, at: &Situation, hold: Option<&Hold>) -> Option<Chosen> {
+        let audited = self.before_motion.take().filter(|audited| !audited.needs_search(at))?;
+        let target = &audited.found.target;
+        let seen = target.seen(target.share.powf(self.gamma.recip()));
+        hold.is_none_or(|hold| hold.allows(&seen))
+            .then_some(Chosen { found: audited.found, occasion: Occasion::RestAfterMotion })
     }
 
     /// `is_up_to_date` says that nothing has changed since the audit read the picture.
-    pub(in crate::light) fn handle_finding(&mut self, at: &Situation, scene: u64, finding: Finding, is_up_to_date: bool) {
+    pub(in crate::light) fn handle_finding(
+        &mut self,
+        at: &Situation,
+        scene: u64,
+        finding: Finding,
+        is_up_to_date: bool,
+    ) {
         match finding {
             _ if scene != self.scene => {}
             Finding::Unread => {}
@@ -117,13 +146,13 @@ impl Adaptive {
             self.audit_due = Some(self.kept.until);
             return;
         }
-        self.target = found.target;
+        self.target = found.target.clone();
+        self.before_motion = None;
         self.pressed = self.target.share > at.ramp.share();
         self.audited = Some(Audited {
             load: self.estimated_load(at) * 1.01,
-            fit: found.fit,
+            found: Found { is_forced: false, ..found },
             same_scene: true,
-            at_floor: found.at_floor,
             dithers: at.dithers,
             has_room_from: self.lasting.kept_until(),
         });
@@ -136,8 +165,9 @@ impl Adaptive {
 
     /// A verdict stands when the user's brightness changes, unless the old floor was its limit.
     pub fn handle_new_floor(&mut self, now: Duration) {
+        self.before_motion = None;
         if let Some(audited) = &mut self.audited
-            && audited.at_floor
+            && audited.found.at_floor
         {
             audited.has_room_from = Some(now);
             self.audit_due = Some(now + REST);

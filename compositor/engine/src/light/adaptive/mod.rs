@@ -36,6 +36,8 @@ const OUTRUN_LEAD: f32 = 1.6;
 const WHITE_MARGIN: f32 = 1.015;
 /// A still screen whose mean moves by this many codes at once shows another window.
 const OTHER_WINDOW_CODES: f32 = 20.0;
+/// Highlights that differ by less than this need the same light.
+const SAME_HIGHLIGHT_CODES: f32 = 2.0;
 /// A flat colour from this code up, on half of the screen, is a page.
 const PAGE_CODE: usize = 200;
 /// Under this, one code is over 2% of the light.
@@ -63,6 +65,7 @@ pub(super) struct Adaptive {
     is_summary_of_old_scene: bool,
     tails: Option<Tails>,
     audited: Option<Audited>,
+    before_motion: Option<Audited>,
     pub audit_due: Option<Duration>,
     audit_not_before: Duration,
     next_search: Duration,
@@ -102,6 +105,7 @@ impl Adaptive {
             is_summary_of_old_scene: false,
             tails: None,
             audited: None,
+            before_motion: None,
             audit_due: None,
             audit_not_before: Duration::ZERO,
             next_search: Duration::ZERO,
@@ -149,8 +153,9 @@ impl Adaptive {
         } else {
             self.note_small_change(at.now);
         }
-        if cut.is_some() || (new_scene && at.is_moving()) {
-            self.audited = None;
+        let is_motion = if cut.is_some() { !is_lone_cut || at.is_moving() } else { new_scene && at.is_moving() };
+        if is_motion {
+            self.set_audit_aside();
         }
         if !is_lone_cut && self.can_pass_over(at, glance) {
             self.is_summary_of_old_scene |= new_scene;
@@ -158,11 +163,23 @@ impl Adaptive {
             return None;
         }
         let summary = self.summarise(at, glance);
+        if cut.is_some() && !self.outlasts_cut(at, &summary) {
+            self.audited = None;
+        }
         let foretold = self.fade.foretell(at.now, glance, &summary).map(|glance| Summary::of_glance(&glance));
         let at = &Situation { is_fading: foretold.is_some(), ..*at };
         let miss = self.estimate(at, glance, foretold.as_ref().unwrap_or(&summary), change);
         self.summary = Some(summary);
         miss
+    }
+
+    /// Whether the audited target suits the picture after a cut, as when one page of text takes the place of its
+    /// like. The audit that follows the cut then only checks it, and the light need not move.
+    fn outlasts_cut(&self, at: &Situation, after: &Summary) -> bool {
+        let (Some(audited), Some(before)) = (&self.audited, &self.summary) else { return false };
+        let is_alike = (after.mean_code() - before.mean_code()).abs() < OTHER_WINDOW_CODES
+            && (after.highlight_code() - before.highlight_code()).abs() < SAME_HIGHLIGHT_CODES;
+        is_alike && self.target_load(at, after, Allowance::new(at.budget, self.gamma)) <= audited.load.max(1.0)
     }
 
     /// Also takes note of the bright end of the histogram, and of the flat colours.

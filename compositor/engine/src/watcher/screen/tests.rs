@@ -36,7 +36,8 @@ fn a_curve_fits_just_where_the_measures_of_every_pixel_say_so() {
         let trial = any_trial(&mut random);
         let quality = Quality::measure(&picture, &trial.curve.apply(&picture), trial.shares[0], 2.2);
         let Quality { psnr, detail, highlights, tint } = trial.budget;
-        let stricter = Quality { psnr: psnr + 0.01, detail: detail + 0.02, highlights: highlights + 0.001, tint: tint * 0.99 };
+        let stricter =
+            Quality { psnr: psnr + 0.01, detail: detail + 0.02, highlights: highlights + 0.001, tint: tint * 0.99 };
         let spent = Screen::of(&picture).check(&trial);
         if spent.is_some_and(|spent| spent.fits()) {
             assert!(quality.within(&trial.budget), "round {round}: {quality:?}");
@@ -53,14 +54,25 @@ fn reading_only_what_changed_gives_what_reading_all_does() {
     let mut random = fastrand::Rng::with_seed(2);
     for _ in 0..40 {
         let mut picture = any_picture(&mut random);
-        let trial = Trial { budget: Quality { psnr: 20.0, detail: 0.01, highlights: 0.1, tint: 0.9 }, ..any_trial(&mut random) };
+        let trial = Trial {
+            budget: Quality { psnr: 20.0, detail: 0.01, highlights: 0.1, tint: 0.9 },
+            ..any_trial(&mut random)
+        };
         let mut screen = Screen::of(&picture);
         for _ in 0..12 {
             screen.check(&trial);
             let other = any_picture(&mut random);
-            let rect = Rect { x: random.i32(0..200), y: random.i32(0..120), width: random.u32(1..90), height: random.u32(1..60) };
-            picture = Picture::from_fn(SIZE.0, SIZE.1, |x, y| if rect.contains((x, y)) { &other } else { &picture }.pixel(x, y));
-            let bytes: Vec<_> = picture.pixels().iter().flat_map(|&[red, green, blue]| [blue, green, red, random.u8(..)]).collect();
+            let rect = Rect {
+                x: random.i32(0..200),
+                y: random.i32(0..120),
+                width: random.u32(1..90),
+                height: random.u32(1..60),
+            };
+            picture = Picture::from_fn(SIZE.0, SIZE.1, |x, y| {
+                if rect.contains((x, y)) { &other } else { &picture }.pixel(x, y)
+            });
+            let bytes: Vec<_> =
+                picture.pixels().iter().flat_map(|&[red, green, blue]| [blue, green, red, random.u8(..)]).collect();
             screen.read(rect, &Pixels::packed(Rect::of_size(SIZE), &bytes, PixelFormat::BGRX).unwrap());
 
             let mut fresh = Screen::of(&picture);

@@ -36,20 +36,19 @@ const MIN_SHARE_OF_SAVING: f64 = 0.75;
 
 const FILM_SECONDS: f64 = 10.0;
 
-/// The aim is 1.25. The two desktops that miss it are held near their figures.
-fn max_cpu_ratio(kind: Kind) -> f64 {
-    match kind {
-        // Its curve needs a pass of its own.
-        Kind::Plasma => 3.6,
-        // With no compositor the X server only copies each frame, and a quarter of that pays for no sample.
-        Kind::I3 => 2.2,
-        _ => 1.25,
-    }
+/// What Halflight may add to a desktop's CPU during film. That is a quarter, or else this many seconds a second.
+const MAX_CPU_RATIO: f64 = 1.25;
+const MAX_ADDED_CPU: f64 = 0.015;
+
+fn max_cpu_seconds(kind: Kind, alone: f64) -> f64 {
+    // Its curve needs a pass of its own, so it misses the aim, and is held near its figure.
+    let ratio = if kind == Kind::Plasma { 3.6 } else { MAX_CPU_RATIO };
+    (alone * ratio).max(alone + MAX_ADDED_CPU * FILM_SECONDS)
 }
 
-/// On these only a light that suits any picture is asked for.
+/// With no adapter, fullscreen film gets only a light that suits any picture.
 fn min_saving_on_film(kind: Kind) -> f64 {
-    if matches!(kind, Kind::Gnome | Kind::Plasma) { 0.15 } else { 0.06 }
+    if kind.has_adapter() { 0.15 } else { 0.06 }
 }
 
 pub struct Trial {
@@ -313,8 +312,8 @@ fn film_costs_little(trial: &mut Trial) {
     println!(
         "film: {ratio:.2} times the CPU ({desktop:.3} + {ours:.3} s against {alone:.3}), saves {saving:.2}, frames {frames:?}"
     );
-    assert!(alone * max_cpu_ratio(kind) < FILM_SECONDS, "the desktop is too busy for the ratio to mean anything");
-    assert!(saving > min_saving_on_film(kind) && ratio <= max_cpu_ratio(kind));
+    assert!(max_cpu_seconds(kind, alone) < FILM_SECONDS, "the desktop is too busy for the ratio to mean anything");
+    assert!(saving > min_saving_on_film(kind) && desktop + ours <= max_cpu_seconds(kind, alone));
 }
 
 /// It leaves a picture of it among the results.

@@ -1,0 +1,231 @@
+//! The orders that go to an adapter, and the pixels that it leaves in shared memory.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use halflight_controller::{CaptureOrder, Commit, CommitOutcome, TableOrder, TableReport};
+use halflight_engine::{Glance, GlanceLayout, PixelFormat, Pixels, Rect, Region};
+use halflight_host::{now, shared_memory::SharedMemory};
+
+use super::messages::{Order, PanelFacts};
+use crate::output_loop::{Change, Transport};
+
+/// Damage of up to this share of the screen comes as it is, in place of a sample, since it is to be checked anyway.
+const PATCH_SHARE: u64 = 20;
+/// A desktop may draw again for our own commit. A sample that comes this soon after one, is like
+/// the last, and names no damage, is no change.
+const OWN_REDRAW: Duration = Duration::from_millis(400);
+
+#[derive(Clone, Copy)]
+enum Memory {
+    Sample,
+    Picture,
+}
+
+pub struct AdapterTransport {
+    size: (u32, u32),
+    format: PixelFormat,
+    samples_by_grids: bool,
+    orders: Vec<Order>,
+    /// Each has one order under way at most, so nothing is read while it is written.
+    sample_memory: SharedMemory,
+    picture_memory: SharedMemory,
+    glance: Option<Glance>,
+    copy: Option<Result<Change>>,
+    /// The pixels of the latest report, one rectangle after another.
+    held: Option<(Memory, Vec<Rect>)>,
+    is_picture_ordered: bool,
+    /// That of the latest commit, and its time.
+    serial: u32,
+    committed_at: Duration,
+}
+
+fn layout_for(size: (u32, u32), samples_by_grids: bool) -> GlanceLayout {
+    if samples_by_grids { GlanceLayout::of_grids(size.0, size.1) } else { GlanceLayout::new(size.0, size.1) }
+}
+
+impl AdapterTransport {
+    pub fn new(facts: &PanelFacts) -> Result<Self> {
+        let size = (facts.width, facts.height);
+        let pixels = Rect::of_size(size).area();
+        let samples = Rect::of_size(layout_for(size, facts.samples_by_grids).size()).area();
+        let share =
+            |pixels: u64| SharedMemory::new(4 * pixels as usize).context("cannot share memory with the adapter");
+        Ok(Self {
+            size,
+            format: facts.format.into(),
+            samples_by_grids: facts.samples_by_grids,
+            orders: Vec::new(),
+            sample_memory: share(samples.max(pixels / PATCH_SHARE))?,
+            picture_memory: share(pixels)?,
+            glance: None,
+            copy: None,
+            held: None,
+            is_picture_ordered: false,
+            serial: 0,
+            committed_at: Duration::ZERO,
+        })
+    }
+
+    pub fn take_orders(&mut self) -> Vec<Order> {
+        std::mem::take(&mut self.orders)
+    }
+
+    pub fn is_latest_commit(&self, serial: u32) -> bool {
+        serial == self.serial
+    }
+
+    pub fn sample_pixels(&self) -> u64 {
+        Rect::of_size(self.layout().size()).area()
+    }
+
+    fn layout(&self) -> GlanceLayout {
+        layout_for(self.size, self.samples_by_grids)
+    }
+
+    /// With no `damage`, the adapter does not know what has changed.
+    pub fn handle_sample(&mut self, damage: Option<Vec<Rect>>) -> Result<()> {
+        let layout = self.layout();
+        let pixels = Pixels::packed(Rect::of_size(layout.size()), self.sample_memory.bytes(), self.format);
+        let glance = pixels.and_then(|pixels| match self.samples_by_grids {
+            true => Glance::from_grids(layout, &pixels),
+            false => Glance::from_samples(layout, pixels.to_picture().pixels().to_vec()),
+        });
+        let glance = glance.context("the sample does not fit its memory")?;
+        let whole = Region::whole(self.size);
+        let pixels = self.glance.as_ref().map_or(whole.area(), |before| glance.changed_pixels(before));
+        let is_own_redraw = damage.is_none() && pixels == 0 && now() < self.committed_at + OWN_REDRAW;
+        let damage = damage.map_or(whole, Region::from_iter);
+        // Otherwise something was drawn, if only between the samples.
+        self.copy = Some(Ok(if is_own_redraw { Change::default() } else { Change { damage, pixels: pixels.max(1) } }));
+        self.glance = Some(glance);
+        self.held = None;
+        Ok(())
+    }
+
+    /// The pixels of `rects` have come in place of a sample.
+    pub fn handle_patch(&mut self, rects: Vec<Rect>) -> Result<()> {
+        // With no sample to patch, it answers an order from before a stop.
+        let Some(glance) = &mut self.glance else { return Ok(()) };
+        for part in unpack(&self.sample_memory, &rects, self.size, self.format)? {
+            glance.update(&part);
+        }
+        let damage = Region::from_iter(rects.iter().copied());
+        self.copy = Some(Ok(Change { pixels: damage.area(), damage }));
+        self.held = Some((Memory::Sample, rects));
+        Ok(())
+    }
+
+    /// With no `rects`, the adapter has sent all of the screen.
+    pub fn handle_picture(&mut self, rects: Option<Vec<Rect>>) -> Result<()> {
+        let rects = rects.unwrap_or(vec![Rect::of_size(self.size)]);
+        unpack(&self.picture_memory, &rects, self.size, self.format)?;
+        if std::mem::take(&mut self.is_picture_ordered) {
+            self.held = Some((Memory::Picture, rects));
+        }
+        Ok(())
+    }
+
+    pub fn handle_failure(&mut self, cause: String) {
+        self.stop();
+        self.copy = Some(Err(anyhow!(cause)));
+    }
+
+    fn stop(&mut self) {
+        self.glance = None;
+        self.held = None;
+        self.is_picture_ordered = false;
+        self.orders.push(Order::Stop);
+        if let Err(error) = self.picture_memory.clear() {
+            tracing::debug!("the last picture's memory was not freed: {error}");
+        }
+    }
+
+    fn holds(&self, rects: &[Rect]) -> bool {
+        let Some((_, held)) = &self.held else { return false };
+        rects.iter().all(|&rect| held.iter().any(|own| own.intersection(rect) == Some(rect)))
+    }
+}
+
+/// The pixels of `rects`, which lie one after another in `memory`.
+fn unpack<'a>(
+    memory: &'a SharedMemory,
+    rects: &[Rect],
+    size: (u32, u32),
+    format: PixelFormat,
+) -> Result<Vec<Pixels<'a>>> {
+    let mut bytes = memory.bytes();
+    let mut parts = Vec::new();
+    for &rect in rects {
+        let is_on_screen = rect.intersection(Rect::of_size(size)) == Some(rect);
+        let part = if is_on_screen { Pixels::packed(rect, bytes, format) } else { None };
+        parts.push(part.with_context(|| format!("{rect:?} is off the screen, or does not fit its memory"))?);
+        bytes = &bytes[4 * rect.area() as usize..];
+    }
+    Ok(parts)
+}
+
+impl Transport for AdapterTransport {
+    fn take_copy(&mut self) -> Option<Result<Change>> {
+        self.copy.take()
+    }
+
+    fn glance(&self) -> Option<Glance> {
+        self.glance.clone()
+    }
+
+    fn read(&mut self, rects: &[Rect]) -> Option<Vec<Pixels<'_>>> {
+        if !self.holds(rects) {
+            if self.glance.is_some() && !self.is_picture_ordered {
+                self.is_picture_ordered = true;
+                self.held = None;
+                self.orders.push(Order::Picture { file: self.picture_memory.path(), rects: rects.to_vec() });
+            }
+            return None;
+        }
+        let (memory, held) = self.held.as_ref()?;
+        let memory = match memory {
+            Memory::Sample => &self.sample_memory,
+            Memory::Picture => &self.picture_memory,
+        };
+        let parts = unpack(memory, held, self.size, self.format).ok()?;
+        let part_for = |&rect: &Rect| parts.iter().filter_map(|part| part.part(rect)).find(|part| part.rect() == rect);
+        rects.iter().map(part_for).collect()
+    }
+
+    fn order_capture(&mut self, order: CaptureOrder) {
+        match order {
+            CaptureOrder::Start => {
+                self.held.take_if(|(memory, _)| matches!(memory, Memory::Sample));
+                let max_patch_pixels = Rect::of_size(self.size).area() / PATCH_SHARE;
+                self.orders.push(Order::sample(self.layout(), self.sample_memory.path(), max_patch_pixels));
+            }
+            CaptureOrder::Stop => self.stop(),
+            // No sample is under way when one is put off.
+            CaptureOrder::Cancel => {}
+        }
+    }
+
+    /// An adapter puts our curve under whatever else is in the table, so a claim always succeeds.
+    fn order_table(&mut self, order: TableOrder) -> Option<TableReport> {
+        match order {
+            TableOrder::Claim => Some(TableReport::Granted),
+            TableOrder::Release => {
+                self.orders.push(Order::Release);
+                None
+            }
+        }
+    }
+
+    fn commit(&mut self, commit: Commit) -> CommitOutcome {
+        let serial = self.serial.wrapping_add(1);
+        match commit {
+            Commit::Table(curves) => self.orders.push(Order::curve(serial, &curves)),
+            Commit::Frame(frame) if frame.forced => self.orders.push(Order::Redraw { serial }),
+            Commit::Frame(_) => return CommitOutcome::Unchanged,
+        }
+        self.serial = serial;
+        self.committed_at = now();
+        CommitOutcome::Queued
+    }
+}
