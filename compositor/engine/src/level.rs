@@ -111,12 +111,12 @@ impl LightPolicy {
 impl Level {
     /// The worst quality that the level allows; `None` where nothing may change.
     pub fn budget(self) -> Option<Quality> {
-        let (psnr, detail, highlights, tint) = match self {
+        let (psnr, detail, highlights, tint, colour) = match self {
             Self::Off => return None,
-            Self::Faithful => (40.0, 0.9, 0.9, 0.01),
-            Self::Balanced => (30.0, 0.8, 0.7, 0.015),
-            Self::Saver => (24.0, 0.6, 0.5, 0.04),
+            Self::Faithful => (40.0, 0.9, 0.9, 0.01, 0.8),
+            Self::Balanced => (30.0, 0.8, 0.7, 0.015, 0.6),
+            Self::Saver => (24.0, 0.6, 0.5, 0.04, 0.4),
         };
-        Some(Quality { psnr, detail, highlights, tint })
+        Some(Quality { psnr, detail, highlights, tint, colour })
     }
 }

@@ -28,6 +28,7 @@ mod backlight;
 #[doc(hidden)]
 pub mod bench;
 mod classify;
+mod colour;
 mod curve;
 mod engine;
 mod glance;
@@ -52,6 +53,7 @@ mod work;
 pub use agility::Agility;
 pub use backlight::{Backlight, BacklightScale, LightCurve};
 pub use classify::{Class, Classification};
+pub use colour::StillPatches;
 pub use curve::Curve;
 pub use engine::{Engine, Plan};
 pub use glance::{Glance, GlanceLayout, Grid};

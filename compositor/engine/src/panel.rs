@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::{Backlight, BacklightScale, Curve, LuxTable, Picture, Quality, Transfer};
+use crate::{Backlight, BacklightScale, Curve, LuxTable, Picture, Quality, StillPatches, Transfer};
 
 /// One output's hardware.
 #[derive(Debug, Clone, PartialEq)]
@@ -127,8 +127,13 @@ impl Panel {
     /// # Panics
     /// If the pictures differ in size.
     pub fn quality(&self, source: &Picture, sent: &Picture, backlight: f32) -> Quality {
+        self.frame_quality(source, sent, backlight, &StillPatches::default())
+    }
+
+    /// As [`Self::quality`], for the frame of a video that `still` has seen last.
+    pub fn frame_quality(&self, source: &Picture, sent: &Picture, backlight: f32, still: &StillPatches) -> Quality {
         let ideal = self.looks_like(backlight).map(|curve| curve.apply(sent));
-        Quality::measure(source, ideal.as_ref().unwrap_or(sent), backlight, self.gamma)
+        Quality::measure_frame(source, ideal.as_ref().unwrap_or(sent), backlight, self.gamma, still)
     }
 
     /// The share of a white screen's power that an OLED panel draws for `picture`.

@@ -1,6 +1,8 @@
-//! The four measures of picture quality, taken on every pixel.
+//! The five measures of picture quality, taken on every pixel.
 
 use crate::{
+    StillPatches,
+    colour::{PATCH, colour_lost, is_lit, mean_codes, patch_rows},
     picture::{LUMA, Picture, Rgb, TILE, floats, peak},
     vector,
 };
@@ -25,6 +27,8 @@ pub struct Quality {
     pub highlights: f32,
     /// The shift of a channel's share of R+G+B, in the worst 1% of lit pixels.
     pub tint: f32,
+    /// The share of its colour that the very worst 8×8 patch keeps. In a video, only patches that stand still count.
+    pub colour: f32,
 }
 
 impl Quality {
@@ -33,6 +37,11 @@ impl Quality {
     /// # Panics
     /// If the pictures differ in size.
     pub fn measure(source: &Picture, sent: &Picture, backlight: f32, gamma: f32) -> Self {
+        Self::measure_frame(source, sent, backlight, gamma, &StillPatches::default())
+    }
+
+    /// As [`Self::measure`], for the frame of a video that `still` has seen last.
+    pub fn measure_frame(source: &Picture, sent: &Picture, backlight: f32, gamma: f32, still: &StillPatches) -> Self {
         assert_eq!(source.size(), sent.size(), "pictures of different sizes");
         let scale = backlight.powf(gamma.recip());
         let lumas = Lumas::of(source, sent, scale);
@@ -41,6 +50,7 @@ impl Quality {
             highlights: lumas.highlights(scale).powf(gamma),
             detail: lumas.detail(),
             tint: tint(source, sent),
+            colour: colour(source, sent, still),
         }
     }
 
@@ -50,6 +60,7 @@ impl Quality {
             && self.detail >= budget.detail
             && self.highlights >= budget.highlights
             && self.tint <= budget.tint
+            && self.colour >= budget.colour
     }
 
     /// The mean squared error, in codes, that `psnr` stands for.
@@ -212,6 +223,17 @@ fn tint(source: &Picture, sent: &Picture) -> f32 {
         }
     }
     quantile(&mut shifts, 1.0 - WORST_SHARE).unwrap_or(0.0)
+}
+
+fn colour(source: &Picture, sent: &Picture, still: &StillPatches) -> f32 {
+    let mut worst = 0f32;
+    for place in source.tiles(PATCH).filter(|&place| still.has(place)) {
+        let old = mean_codes(patch_rows(source, PATCH, place));
+        if is_lit(old) {
+            worst = worst.max(colour_lost(old, mean_codes(patch_rows(sent, PATCH, place))));
+        }
+    }
+    1.0 - worst
 }
 
 /// Interpolates between the two nearest ranks. Reorders `values`.

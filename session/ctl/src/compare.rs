@@ -8,7 +8,7 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use halflight_controller::Choices;
-use halflight_engine::{Level, LightPolicy, Panel, Picture, Plan};
+use halflight_engine::{Level, LightPolicy, Panel, Picture, Plan, StillPatches};
 use serde::Serialize;
 
 use crate::{
@@ -25,7 +25,7 @@ use crate::{
     text::shown,
 };
 
-const HEADER: [&str; 8] = ["level", "policy", "saved", "in budget", "PSNR", "detail", "highlights", "tint"];
+const HEADER: [&str; 9] = ["level", "policy", "saved", "in budget", "PSNR", "detail", "highlights", "tint", "colour"];
 
 /// The setting that the verdict and the worst frame are of.
 const USUAL: (Level, LightPolicy) = (Level::Balanced, LightPolicy::Adaptive);
@@ -63,9 +63,9 @@ type Worst = Option<(Exhibit, PathBuf)>;
 
 /// A video is decoded once, and shown to every setting's player in turn.
 fn run_file(path: &Path, progress: &mut Progress, worst: &mut Worst) -> Result<Vec<Row>> {
-    let mut judge = |player: &Player, time: Duration, source: &Picture, plan: &Plan| {
+    let mut judge = |player: &Player, time: Duration, source: &Picture, plan: &Plan, still: &StillPatches| {
         let engine = player.engine();
-        let outcome = Outcome::of(engine, time, source, plan);
+        let outcome = Outcome::of(engine, time, source, plan, still);
         let tally = Tally::from(&outcome);
         let is_usual = (engine.level(), engine.policy()) == USUAL;
         if is_usual && worst.as_ref().is_none_or(|(worst, _)| worst.is_better_than(&outcome, engine.level())) {
@@ -81,12 +81,13 @@ fn run_file(path: &Path, progress: &mut Progress, worst: &mut Worst) -> Result<V
         };
         settings().map(new_player).collect::<Vec<_>>()
     };
+    let mut still = StillPatches::default();
     let (kind, players) = match Media::open(path).with_context(|| shown(path))? {
         Media::Picture(picture) => {
             let mut players = new_players(picture.size());
             for (player, tally) in &mut players {
                 let (plan, _) = player.settle(&picture);
-                tally.add(judge(player, Duration::ZERO, &picture, &plan));
+                tally.add(judge(player, Duration::ZERO, &picture, &plan, &still));
             }
             progress.step();
             ("pictures", players)
@@ -96,9 +97,10 @@ fn run_file(path: &Path, progress: &mut Progress, worst: &mut Worst) -> Result<V
             let mut players = None;
             for (index, frame) in (0..).zip(video.into_frames(path)) {
                 let frame = frame?;
+                still.see(clock.time_of(index), &frame);
                 for (player, tally) in players.get_or_insert_with(|| new_players(frame.size())) {
                     let plan = player.show(clock.time_of(index), clock.length_of(index), &frame);
-                    tally.add(judge(player, clock.time_of(index), &frame, &plan));
+                    tally.add(judge(player, clock.time_of(index), &frame, &plan, &still));
                 }
                 progress.step();
             }
@@ -121,7 +123,7 @@ fn mean(rows: &[Row], kind: &str, setting: (Level, LightPolicy)) -> Tally {
 
 fn cells(rows: &[Row], kind: &str) -> Vec<Vec<String>> {
     let line = |(level, policy): (Level, LightPolicy)| {
-        let Tally { saving, in_budget, psnr, detail, highlights, tint, .. } = mean(rows, kind, (level, policy));
+        let Tally { saving, in_budget, psnr, detail, highlights, tint, colour, .. } = mean(rows, kind, (level, policy));
         let figures = [
             format!("{:.1}%", 100.0 * saving),
             format!("{:.1}%", 100.0 * in_budget),
@@ -129,6 +131,7 @@ fn cells(rows: &[Row], kind: &str) -> Vec<Vec<String>> {
             format!("{detail:.3}"),
             format!("{highlights:.3}"),
             format!("{tint:.4}"),
+format!("{colour:.3}"),
         ];
         [level.to_string(), policy.to_string()].into_iter().chain(figures).collect()
     };

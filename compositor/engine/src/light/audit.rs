@@ -19,6 +19,8 @@ const ROOM: f32 = 0.99;
 const ERROR_ROOM: f32 = 0.9;
 /// The same for the number of tiles or pixels that may fall short, which moves far more.
 const COUNT_ROOM: f32 = 0.5;
+/// The same for the worst patch's loss of colour, which is known only to a tenth of the budget.
+const COLOUR_ROOM: f32 = 0.85;
 /// A measure that has spent this much of its budget may have been the limit.
 const NEAR_LIMIT: f32 = 0.7;
 
@@ -38,6 +40,7 @@ impl Fit {
             || has_eased(self.spent.error, before.spent.error, ERROR_ROOM)
             || has_eased(self.spent.detail, before.spent.detail, COUNT_ROOM)
             || has_eased(self.spent.tint, before.spent.tint, COUNT_ROOM)
+            || has_eased(self.spent.colour, before.spent.colour, COLOUR_ROOM)
     }
 }
 

@@ -17,6 +17,7 @@ mod lanes;
 mod lasting;
 mod limit;
 mod motion_floor;
+mod patches;
 mod quick;
 mod ramp;
 mod reach;

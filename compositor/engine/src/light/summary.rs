@@ -3,10 +3,12 @@
 use super::{
     colours::Colours,
     lanes::{LANES, Lanes},
+    patches::Patches,
     tiles::Tiles,
 };
 use crate::{
     Glance, Panel, Quality, Rect,
+    colour::{PATCH, is_same_patch, mean_codes, patch_rows},
     curve::Table,
     picture::{LUMA, Picture, Rgb, TILE},
     quality::{HIGHLIGHT_SHARE, WORST_SHARE},
@@ -38,6 +40,7 @@ pub(crate) struct Summary {
     highlights: Table,
     colours: Colours,
     tiles: Tiles,
+    patches: Patches,
 }
 
 /// A budget in the terms that [`Summary::load`] works in.
@@ -49,6 +52,7 @@ pub(crate) struct Allowance {
     white_loss: f32,
     pub detail: f32,
     tint: f32,
+    colour_loss: f32,
     /// The share of tiles, and of lit pixels, that may be worse than `detail` and `tint`.
     worst_share: f32,
 }
@@ -62,6 +66,7 @@ impl Allowance {
             white_loss: highlight_loss,
             detail: budget.detail,
             tint: budget.tint,
+            colour_loss: 1.0 - budget.colour,
             worst_share: WORST_SHARE,
         }
     }
@@ -76,13 +81,14 @@ impl Allowance {
             white_loss: self.white_loss * (1.0 - reserve.min(MAX_WHITE_RESERVE)),
             detail: 1.0 - (1.0 - self.detail) * keep,
             tint: self.tint * keep,
+            colour_loss: self.colour_loss * keep,
             worst_share: self.worst_share * (1.0 - 2.5 * reserve).max(0.1),
         }
     }
 
     /// Limits only PSNR and highlights, which a summary of every tile gives closely.
     pub fn without_tails(self) -> Self {
-        Self { detail: -1.0, tint: 1.0, ..self }
+        Self { detail: -1.0, tint: 1.0, colour_loss: f32::INFINITY, ..self }
     }
 
     /// Lets only half as many tiles and pixels fall short, where they may be letters or icons.
@@ -131,12 +137,28 @@ impl Summary {
         let pixels = Rect::of_size(screen.size()).area();
         let is_few = |stride: &usize| pixels / (stride * stride) as u64 <= MAX_SCREEN_PIXELS;
         let stride = [1, 2].into_iter().find(is_few).unwrap_or(MAX_STRIDE);
-        Self { highlights: survey.highlights, ..Self::new(&screen.thinned(stride), TILE / stride, false) }
+        let mut patches = Patches::default();
+        screen.for_patches(survey, |mean, pixels| patches.offer(mean, pixels));
+        Self { highlights: survey.highlights, patches, ..Self::new(&screen.thinned(stride), TILE / stride, false) }
     }
 
     /// No exact measurement follows a glance, so each group of colours counts as its worst.
     pub fn of_glance(glance: &Glance) -> Self {
         Self::new(&glance.samples, glance.layout.group() as usize, true)
+    }
+
+    /// Judges the colour of a glance's patches too: of all, or of those that are as in an `earlier` one.
+    pub fn with_patches(mut self, glance: &Glance, earlier: Option<&Glance>) -> Self {
+        let samples = &glance.samples;
+        let side = PATCH / glance.layout.stride() as usize;
+        let earlier = earlier.filter(|earlier| earlier.layout == glance.layout);
+        for place in samples.tiles(side) {
+            if earlier.is_none_or(|earlier| is_same_patch(samples, &earlier.samples, side, place)) {
+                let rows = || patch_rows(samples, side, place);
+                self.patches.offer(mean_codes(rows()), || rows().flatten().copied().collect());
+            }
+        }
+        self
     }
 
     /// `side` is the width of one 16×16 tile in `pixels`.
@@ -152,6 +174,7 @@ impl Summary {
             pixels: pixels.pixels().len() as f32,
             colours: Colours::of(pixels, takes_worst),
             tiles: Tiles::of(pixels, side),
+            patches: Patches::default(),
         }
     }
 
@@ -233,6 +256,9 @@ impl Summary {
         }
         if load <= enough {
             load = load.max(self.detail_load(seen, allowance, enough));
+        }
+        if load <= enough && allowance.colour_loss.is_finite() {
+            load = load.max(self.patches.worst_loss(seen, enough * allowance.colour_loss) / allowance.colour_loss);
         }
         load
     }

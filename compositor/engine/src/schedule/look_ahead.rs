@@ -4,9 +4,11 @@
 //! reserve. Working backward, the backlight is then made to rise ahead of each need, or at the
 //! cut itself. The second pass measures every frame exactly, and repairs any that falls short.
 
+use std::time::Duration;
+
 use super::{Cue, CuePlayer, FLOOR, FULL, Tone, backlight};
 use crate::{
-    Glance, Picture, Quality,
+    Glance, Picture, Quality, StillPatches,
     light::{Allowance, Doubt, FALL_INTERVAL, Holds, Search, Shape, Summary},
     watcher::{Screen, Trial},
 };
@@ -34,6 +36,8 @@ pub(super) struct LookAhead {
     budget: Quality,
     gamma: f32,
     frames_between_falls: usize,
+    frame_time: Duration,
+    still: StillPatches,
     needs: Vec<Need>,
     last_glance: Option<Glance>,
     /// `Some` in the second pass.
@@ -51,6 +55,8 @@ impl LookAhead {
             gamma,
             // A video's frames keep an exact beat, so the ramp's allowance for jitter is not needed.
             frames_between_falls: (0.97 * FALL_INTERVAL.as_secs_f32() * frames_a_second).ceil() as usize,
+            frame_time: Duration::try_from_secs_f32(frames_a_second.recip()).unwrap_or(StillPatches::TIME),
+            still: StillPatches::default(),
             needs: Vec::new(),
             last_glance: None,
             player: None,
@@ -70,7 +76,7 @@ impl LookAhead {
     fn estimate(&mut self, frame: &Picture) {
         let glance = Glance::of(frame);
         let cut = self.last_glance.as_ref().is_none_or(|before| glance.cut_from(before).is_some());
-        let summary = &Summary::new(&glance.samples, glance.layout.group() as usize, false);
+        let summary = &Summary::new(&glance.samples, glance.layout.group() as usize, false).with_patches(&glance, self.last_glance.as_ref());
         let least_scale = backlight().share_at(FLOOR).powf(self.gamma.recip());
         let allowance = Allowance::new(&self.budget, self.gamma);
         let no_holds = Holds::NONE;
@@ -132,7 +138,9 @@ impl LookAhead {
             let shown = player.play(cue);
             (cue, player, shown)
         });
+        self.still.see(self.frame_time.mul_f64(index as f64), frame);
         let mut screen = Screen::of(frame);
+        screen.judge_only(&self.still);
         let survey = screen.survey();
         let mut passing = tried.filter(|(cue, _, (curve, share))| {
             let trial = Trial {

@@ -2,9 +2,10 @@
 //!
 //! All are whole numbers, so a tile that changes can take its old part back and nothing drifts.
 
-use super::tile::{LUMA_STEPS, Lumas, PIXELS, Planes, Tile, luma_of, luma_step, lumas, moments, sum_of_columns};
+use super::tile::{LUMA_STEPS, Lumas, PIXELS, Planes, Tile, luma_of, luma_step, lumas, moments, patch_mean, patch_sums, sum_of_columns};
 use crate::{
     Curve, Quality,
+    colour::{PALEST, PATCH_LIT, colour_lost, is_lit},
     picture::TILE,
     quality::{HIGHLIGHT_SHARE, LIT, WORST_SHARE},
 };
@@ -13,7 +14,11 @@ use crate::{
 const LUMA_PARTS: f32 = 256.0;
 /// The budget is kept by this much more, so that any exact measure agrees: ties among the brightest
 /// pixels and the order of sums leave the last digits open.
-const MARGIN: Quality = Quality { psnr: 0.005, detail: 0.001, highlights: 0.0005, tint: 0.00002 };
+const MARGIN: Quality = Quality { psnr: 0.005, detail: 0.001, highlights: 0.0005, tint: 0.00002, colour: 0.001 };
+/// Patches are counted by how many tenths of the budget for colour they spend, from this many up.
+const LEAST_TENTHS: usize = 5;
+/// No colour moves further in u'v' than this times the spread of its channels' gains.
+const MAX_COLOUR_SLOPE: f32 = 0.27;
 /// The dither repeats after this many tiles.
 const DITHER_PHASES: usize = 256 / TILE;
 
@@ -87,6 +92,8 @@ struct Sums {
     /// The tiles that are twice as bad as the budget allows.
     ruined: i64,
     tinted: i64,
+    /// The patches at each tenth from [`LEAST_TENTHS`]. The last has all that are outside the budget.
+    paled: [i64; 11 - LEAST_TENTHS],
 }
 
 impl Sums {
@@ -99,6 +106,9 @@ impl Sums {
         self.banded += sign * other.banded;
         self.ruined += sign * other.ruined;
         self.tinted += sign * other.tinted;
+        for (sum, other) in self.paled.iter_mut().zip(other.paled) {
+            *sum += sign * other;
+        }
     }
 }
 
@@ -117,13 +127,14 @@ pub(crate) struct Spent {
     pub highlights: f32,
     pub detail: f32,
     pub tint: f32,
+    pub colour: f32,
     /// The mean luma of the highlights, before the curve.
     pub highlight_luma: f32,
 }
 
 impl Spent {
     pub fn fits(&self) -> bool {
-        [self.error, self.highlights, self.detail, self.tint].iter().all(|&spent| spent <= 1.0)
+        [self.error, self.highlights, self.detail, self.tint, self.colour].iter().all(|&spent| spent <= 1.0)
     }
 }
 
@@ -165,8 +176,10 @@ impl Loss {
     pub(super) fn add(&mut self, tile: &Tile, (column, row): (usize, usize), sign: i64) {
         let phase = (column * Curve::DITHER[0] as usize + row * Curve::DITHER[1] as usize) % DITHER_PHASES;
         let flat_colour = tile.flat_colour();
+        let is_all_judged = tile.judged_patches == [true; 4];
         if let Some(part) = self.flat_parts[phase]
             && Some(part.colour) == flat_colour
+            && is_all_judged
         {
             return self.add_flat(&part, sign);
         }
@@ -180,12 +193,15 @@ impl Loss {
         if tile.statistics.lit_pixels > 0 {
             sums.tinted = tinted(old, &new, self.trial.budget.tint - MARGIN.tint);
         }
+        if f32::from(tile.statistics.peak) >= PATCH_LIT {
+            self.judge_colour(tile, &new, &mut sums);
+        }
         if tile.is_whole {
             self.judge_detail(tile, new_luma.mean, new_luma.spread, &mut sums);
         }
         if let Some(colour) = flat_colour {
             let part = FlatPart { colour, sums, new_luma: new_luma.mean };
-            self.flat_parts[phase] = tile.is_whole.then_some(part);
+            self.flat_parts[phase] = is_all_judged.then_some(part);
             return self.add_flat(&part, sign);
         }
         self.sums.add(&sums, sign);
@@ -249,6 +265,27 @@ impl Loss {
         sums.ruined = (2.0 * kept.min(unbanded) < limit).into();
     }
 
+    #[inline(always)]
+    fn judge_colour(&self, tile: &Tile, new: &Planes, sums: &mut Sums) {
+        let allowed = 1.0 - self.trial.budget.colour - MARGIN.colour;
+        let harmless_spread = LEAST_TENTHS as f32 / 10.0 * allowed * PALEST / MAX_COLOUR_SLOPE;
+        let patches = tile.statistics.patch_sums.into_iter().zip(patch_sums(new)).zip(tile.judged_patches);
+        for ((old, new), is_judged) in patches {
+            let (old, new) = (patch_mean(old), patch_mean(new));
+            // Most patches keep their channels' proportions so nearly that nothing more need be worked out.
+            let keeps_ratio = |one: usize, other: usize| {
+                (new[one] * old[other] - new[other] * old[one]).abs() <= harmless_spread * new[one] * old[other]
+            };
+            if !is_judged || !is_lit(old) || keeps_ratio(0, 1) && keeps_ratio(1, 2) && keeps_ratio(2, 0) {
+                continue;
+            }
+            let tenths = ((10.0 * colour_lost(old, new) / allowed) as usize).min(10);
+            if let Some(index) = tenths.checked_sub(LEAST_TENTHS) {
+                sums.paled[index] += 1;
+            }
+        }
+    }
+
     /// The lowest step may hold a whole white page, so it is summed by vector code. Those above it hold few pixels.
     #[inline(always)]
     fn add_bright(&mut self, old: &Lumas, new: &Lumas, top_luma: usize, sign: i64) {
@@ -274,7 +311,7 @@ impl Loss {
 
     /// Whether the tiles so far have broken the budget, whatever the rest add.
     pub(super) fn is_past_hope(&self, totals: &Totals) -> bool {
-        self.detail_spent(totals) > 1.0 || self.tint_spent(totals) > 1.0
+        self.detail_spent(totals) > 1.0 || self.tint_spent(totals) > 1.0 || self.colour_spent() > 1.0
     }
 
     /// `None` if the highlights have come to include pixels that are not followed.
@@ -289,6 +326,7 @@ impl Loss {
             highlights: (1.0 - kept) / (1.0 - budget.highlights - MARGIN.highlights),
             detail: self.detail_spent(totals),
             tint: self.tint_spent(totals),
+            colour: self.colour_spent(),
             highlight_luma: old,
         })
     }
@@ -308,6 +346,12 @@ impl Loss {
 
     fn tint_spent(&self, totals: &Totals) -> f32 {
         share_of(self.sums.tinted, totals.lit_pixels)
+    }
+
+    /// Rounded up to a tenth.
+    fn colour_spent(&self) -> f32 {
+        let tenths = self.sums.paled.iter().rposition(|&patches| patches > 0).map_or(0, |index| index + 1);
+        (LEAST_TENTHS + tenths) as f32 / 10.0
     }
 
     /// The mean luma of the `wanted` brightest pixels, before the curve and after it.

@@ -3,10 +3,10 @@
 use super::{
     loss::{Loss, Spent, Totals, Trial},
     survey::Survey,
-    tile::{NewPixels, PIXELS, Tile},
+    tile::{NewPixels, PATCHES, PIXELS, Tile, patch_mean},
 };
 use crate::{
-    Picture, PixelFormat, Pixels, Rect, Work,
+    Picture, PixelFormat, Pixels, Rect, Rgb, StillPatches, Work,
     picture::{TILE, packed},
     vector,
 };
@@ -73,7 +73,7 @@ impl Screen {
         let columns = width.div_ceil(TILE);
         let places = (0..height.div_ceil(TILE)).flat_map(|row| (0..columns).map(move |column| (column, row)));
         let tiles: Vec<_> =
-            places.map(|(column, row)| Tile::black(column < width / TILE && row < height / TILE)).collect();
+            places.map(|(column, row)| Tile::black(width - column * TILE, height - row * TILE)).collect();
         let mut peaks = [0; 256];
         peaks[0] = tiles.len() as u32;
         let whole_tiles = ((width / TILE) * (height / TILE)) as u64;
@@ -225,6 +225,25 @@ impl Screen {
 
     pub fn survey(&self) -> Survey {
         Survey::of(&self.tiles, self.totals.highlights() as usize)
+    }
+
+    /// Leaves the colour of patches that move unjudged, for one frame of a video.
+    pub fn judge_only(&mut self, still: &StillPatches) {
+        self.followed = None;
+        for (index, tile) in self.tiles.iter_mut().enumerate() {
+            for (patch, is_judged) in tile.judged_patches.iter_mut().enumerate() {
+                *is_judged &= still.has((index % self.columns * 2 + patch % 2, index / self.columns * 2 + patch / 2));
+            }
+        }
+    }
+
+    /// Visits each patch whose colour is judged, those of the brightest tiles first, with its mean codes and a way to its pixels.
+    pub fn for_patches(&self, survey: &Survey, mut visit: impl FnMut([f32; 3], &dyn Fn() -> Vec<Rgb>)) {
+        for tile in survey.order.iter().map(|&index| &self.tiles[index as usize]) {
+            for patch in (0..PATCHES).filter(|&patch| tile.judged_patches[patch]) {
+                visit(patch_mean(tile.statistics.patch_sums[patch]), &|| tile.patch_pixels(patch));
+            }
+        }
     }
 
     /// The pixels in every `stride`th row and column of each tile. Each tile begins at another, so

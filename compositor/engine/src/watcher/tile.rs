@@ -4,6 +4,7 @@
 
 use crate::{
     PixelFormat, Rgb,
+    colour::PATCH,
     picture::{LUMA, TILE},
     quality::{DETAILED_SPREAD, LIT},
 };
@@ -15,6 +16,10 @@ pub(super) const LUMA_STEPS: f32 = 16.0;
 /// Red, green and blue, each row by row.
 pub(super) type Planes = [[u8; PIXELS]; 3];
 pub(super) type Lumas = [f32; PIXELS];
+/// A tile has four patches: top left, top right, bottom left and bottom right.
+pub(super) const PATCHES: usize = 4;
+/// Each patch's sums of red, green and blue.
+pub(super) type PatchSums = [[u16; 3]; PATCHES];
 
 /// 1 for the pixels on which tint is judged: those in every second row and column.
 pub(super) const TINT_GRID: [u8; PIXELS] = {
@@ -49,6 +54,7 @@ pub(super) struct Statistics {
     pub peak: u8,
     /// How many of the pixels in [`TINT_GRID`] are bright enough to show a tint.
     pub lit_pixels: u8,
+    pub patch_sums: PatchSums,
 }
 
 /// What lies beyond the output's edge is black, which no curve changes.
@@ -58,11 +64,21 @@ pub(super) struct Tile {
     pub statistics: Statistics,
     /// It does not cross the output's edge. Detail is judged only on such tiles.
     pub is_whole: bool,
+    /// The patches whose colour is judged: those that do not cross it, and in a video stand still.
+    pub judged_patches: [bool; PATCHES],
 }
 
 impl Tile {
-    pub fn black(is_whole: bool) -> Self {
-        Self { content: Content::Flat([0; 3]), statistics: Statistics::default(), is_whole }
+    /// One of which so many columns and rows lie on the output.
+    pub fn black(width: usize, height: usize) -> Self {
+        let is_inside = |patch: usize| (patch % 2 + 1) * PATCH <= width && (patch / 2 + 1) * PATCH <= height;
+        let judged_patches = std::array::from_fn(is_inside);
+        Self { content: Content::Flat([0; 3]), statistics: Statistics::default(), is_whole: judged_patches[3], judged_patches }
+    }
+
+    pub fn patch_pixels(&self, patch: usize) -> Vec<Rgb> {
+        let corner = patch / 2 * PATCH * TILE + patch % 2 * PATCH;
+        (0..PATCH * PATCH).map(|index| self.pixel(corner + index / PATCH * TILE + index % PATCH)).collect()
     }
 
     pub fn has_detail(&self) -> bool {
@@ -145,7 +161,8 @@ impl<'a> NewPixels<'a> {
                 let mean = luma_of(colour);
                 let peak = crate::picture::peak(colour);
                 let lit_pixels = if peak >= LIT { (PIXELS / 4) as u8 } else { 0 };
-                Statistics { luma: Moments { mean, spread: 0.0 }, top_luma: luma_step(mean) as u16, peak, lit_pixels }
+                let patch_sums = [colour.map(|code| u16::from(code) * (PATCH * PATCH) as u16); PATCHES];
+                Statistics { luma: Moments { mean, spread: 0.0 }, top_luma: luma_step(mean) as u16, peak, lit_pixels, patch_sums }
             }
             Self::Varied(planes) => {
                 let lumas = lumas(planes);
@@ -158,7 +175,7 @@ impl<'a> NewPixels<'a> {
                     peak = highest.max(peak);
                     lit_pixels = lit_pixels.wrapping_add(u8::from(highest >= LIT) & counts);
                 }
-                Statistics { luma: moments(&lumas), top_luma: luma_step(top_luma) as u16, peak, lit_pixels }
+                Statistics { luma: moments(&lumas), top_luma: luma_step(top_luma) as u16, peak, lit_pixels, patch_sums: patch_sums(planes) }
             }
         }
     }
@@ -180,6 +197,31 @@ pub(super) fn lumas(planes: &Planes) -> Lumas {
         *luma = luma_of([planes[0][index], planes[1][index], planes[2][index]]);
     }
     lumas
+}
+
+#[inline(always)]
+pub(super) fn patch_sums(planes: &Planes) -> PatchSums {
+    let mut sums = PatchSums::default();
+    for (channel, plane) in planes.iter().enumerate() {
+        for (half, rows) in plane.as_chunks::<{ PATCH * TILE }>().0.iter().enumerate() {
+            let mut columns = [0u16; TILE];
+            for row in rows.as_chunks::<TILE>().0 {
+                for (sum, &code) in columns.iter_mut().zip(row) {
+                    *sum = sum.wrapping_add(code.into());
+                }
+            }
+            for (side, columns) in columns.as_chunks::<PATCH>().0.iter().enumerate() {
+                sums[2 * half + side][channel] = columns.iter().fold(0, |sum, &column| column.wrapping_add(sum));
+            }
+        }
+    }
+    sums
+}
+
+#[inline(always)]
+pub(super) fn patch_mean([red, green, blue]: [u16; 3]) -> [f32; 3] {
+    let mean = |sum: u16| f32::from(sum) / (PATCH * PATCH) as f32;
+    [mean(red), mean(green), mean(blue)]
 }
 
 /// Measured from the first pixel, so that a faint spread on white survives rounding.

@@ -23,6 +23,7 @@ fn load(quality: &Quality, level: Level) -> f32 {
         (1.0 - quality.detail) / (1.0 - budget.detail),
         (1.0 - quality.highlights) / (1.0 - budget.highlights),
         quality.tint / budget.tint,
+        (1.0 - quality.colour) / (1.0 - budget.colour),
     ];
     losses.into_iter().fold(0.0, f32::max)
 }
@@ -73,18 +74,19 @@ impl Exhibit {
             ("Budget", level.budget()),
         ];
         let rows = rows.into_iter().filter_map(|(name, quality)| {
-            let Quality { psnr, detail, highlights, tint } = quality?;
+            let Quality { psnr, detail, highlights, tint, colour } = quality?;
             Some(vec![
                 name.into(),
                 format!("{psnr:.1} dB"),
                 format!("{detail:.3}"),
                 format!("{highlights:.3}"),
                 format!("{tint:.4}"),
+format!("{colour:.3}"),
             ])
         });
         Ok(page::heading(title)
             + &flip
             + &page::grid("frames", &figures)
-            + &page::table(&["", "PSNR", "Detail kept", "Highlights kept", "Tint"], 1, rows))
+            + &page::table(&["", "PSNR", "Detail kept", "Highlights kept", "Tint", "Colour kept"], 1, rows))
     }
 }

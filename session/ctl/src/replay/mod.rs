@@ -13,7 +13,7 @@ use std::{
 
 use anyhow::{Context, Result, bail, ensure};
 use halflight_controller::Choices;
-use halflight_engine::{CuePlayer, Engine, Level, LightPolicy, Panel, Picture, Plan, Quality, Rates, RefreshPolicy};
+use halflight_engine::{CuePlayer, Engine, Level, LightPolicy, Panel, Picture, Plan, Quality, StillPatches, Rates, RefreshPolicy};
 use halflight_host::{lux_table, profile};
 use halflight_profiles::{Machine, Profile};
 use player::Player;
@@ -29,7 +29,7 @@ use crate::{
 };
 
 const LOG_HEADER: &str =
-    "frame,seconds,backlight,refresh_hz,change_rate,class,psnr,detail,highlights,tint,in_budget,pixel_power\n";
+    "frame,seconds,backlight,refresh_hz,change_rate,class,psnr,detail,highlights,tint,in_budget,pixel_power,colour\n";
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -75,6 +75,7 @@ struct Recorder {
     tally: Tally,
     /// For a report, and on an OLED panel: the same input under plain dimming.
     plain: Tally,
+    still: StillPatches,
 }
 
 impl Recorder {
@@ -85,12 +86,12 @@ impl Recorder {
     }
 
     fn record(&mut self, engine: &Engine, now: Duration, source: &Picture, plan: &Plan) -> Result<()> {
-        let outcome = Outcome::of(engine, now, source, plan);
+        let outcome = Outcome::of(engine, now, source, plan, &self.still);
         if let Some(log) = &mut self.log {
-            let Quality { psnr, detail, highlights, tint } = outcome.quality;
+            let Quality { psnr, detail, highlights, tint, colour } = outcome.quality;
             let class = engine.class().map(|class| class.to_string()).unwrap_or_default();
             let row = format!(
-                "{},{:.4},{},{},{:.2},{class},{psnr:.3},{detail:.4},{highlights:.4},{tint:.5},{},{}\n",
+                "{},{:.4},{},{},{:.2},{class},{psnr:.3},{detail:.4},{highlights:.4},{tint:.5},{},{},{colour:.4}\n",
                 self.tally.count,
                 now.as_secs_f64(),
                 plan.backlight,
@@ -164,7 +165,7 @@ pub fn run(options: &Options) -> Result<()> {
     let mut page = page?;
     let report = options.report.as_ref().map(|_| Report::default());
     let mut recorder =
-        Recorder { log: log?, frames: frames?, report, tally: Tally::default(), plain: Tally::default() };
+        Recorder { log: log?, frames: frames?, report, tally: Tally::default(), plain: Tally::default(), still: StillPatches::default() };
     if let Some(log) = &mut recorder.log {
         log.write(LOG_HEADER.as_bytes())?;
     }
@@ -176,7 +177,7 @@ pub fn run(options: &Options) -> Result<()> {
             if profile.is_oled() || recorder.report.is_some() {
                 let mut plain = new_player(picture.size(), LightPolicy::Plain);
                 let (plan, took) = plain.settle(&picture);
-                recorder.plain.add((&Outcome::of(plain.engine(), took, &picture, &plan)).into());
+                recorder.plain.add((&Outcome::of(plain.engine(), took, &picture, &plan, &recorder.still)).into());
             }
         }
         Media::Video(video) => play(*video, options, plan.as_ref(), new_player, &mut recorder)?,
@@ -230,6 +231,7 @@ fn play(
             let plain = wants_plain.then(|| new_player(frame.size(), LightPolicy::Plain));
             (player, cue_player, plain)
         });
+        recorder.still.see(now, &frame);
         let mut shown = player.show(now, lasts, &frame);
         if let Some(cues) = &mut cues {
             (shown.curve, shown.backlight) =
@@ -238,7 +240,7 @@ fn play(
         }
         if let Some(plain) = plain {
             let plan = plain.show(now, lasts, &frame);
-            recorder.plain.add((&Outcome::of(plain.engine(), now, &frame, &plan)).into());
+            recorder.plain.add((&Outcome::of(plain.engine(), now, &frame, &plan, &recorder.still)).into());
         }
         recorder.record(player.engine(), now, &frame, &shown)?;
         progress.step();

@@ -30,6 +30,7 @@ impl Point {
             detail: a.detail.min(b.detail),
             highlights: a.highlights.min(b.highlights),
             tint: a.tint.max(b.tint),
+            colour: a.colour.min(b.colour),
         };
     }
 }
@@ -130,6 +131,7 @@ impl Report {
             quality("Detail kept", |quality| quality.detail),
             quality("Highlights kept", |quality| quality.highlights),
             quality("Tint", |quality| quality.tint),
+            quality("Colour kept", |quality| quality.colour),
         ]
         .into_iter()
         .collect()

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use halflight_engine::{Engine, Picture, Plan, Quality};
+use halflight_engine::{Engine, Picture, Plan, Quality, StillPatches};
 
 #[derive(Clone)]
 pub struct Outcome {
@@ -22,9 +22,10 @@ impl Outcome {
         self.pixel_power.unwrap_or(self.backlight)
     }
 
-    pub fn of(engine: &Engine, time: Duration, source: &Picture, plan: &Plan) -> Self {
+    /// `still` has seen `source` last or, for a lone picture, nothing.
+    pub fn of(engine: &Engine, time: Duration, source: &Picture, plan: &Plan, still: &StillPatches) -> Self {
         let sent = plan.curve.apply(source);
-        let quality = engine.panel().quality(source, &sent, plan.backlight);
+        let quality = engine.panel().frame_quality(source, &sent, plan.backlight, still);
         let drawn = |picture| engine.panel().pixel_power(picture);
         let pixel_power =
             drawn(source).zip(drawn(&sent)).map(|(before, after)| if before > 0.0 { after / before } else { 1.0 });
@@ -44,14 +45,15 @@ pub struct Tally {
     pub detail: f64,
     pub highlights: f64,
     pub tint: f64,
+    pub colour: f64,
     pub refresh_hz: f64,
 }
 
 impl From<&Outcome> for Tally {
     fn from(outcome: &Outcome) -> Self {
-        let Quality { psnr, detail, highlights, tint } = outcome.quality;
-        let [backlight, psnr, detail, highlights, tint, refresh_hz] =
-            [outcome.spent(), psnr, detail, highlights, tint, outcome.refresh_hz].map(f64::from);
+        let Quality { psnr, detail, highlights, tint, colour } = outcome.quality;
+        let [backlight, psnr, detail, highlights, tint, colour, refresh_hz] =
+            [outcome.spent(), psnr, detail, highlights, tint, colour, outcome.refresh_hz].map(f64::from);
         Self {
             count: 1,
             saving: 1.0 - backlight,
@@ -60,6 +62,7 @@ impl From<&Outcome> for Tally {
             detail,
             highlights,
             tint,
+            colour,
             refresh_hz,
         }
     }
@@ -76,6 +79,7 @@ impl Tally {
             (&mut self.detail, other.detail),
             (&mut self.highlights, other.highlights),
             (&mut self.tint, other.tint),
+            (&mut self.colour, other.colour),
             (&mut self.refresh_hz, other.refresh_hz),
         ];
         for (mean, value) in means {

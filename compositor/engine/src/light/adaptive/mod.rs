@@ -61,6 +61,8 @@ pub(super) struct Adaptive {
     /// The glance with which the scene began.
     scene_start: Option<Glance>,
     summary: Option<Summary>,
+    /// The glance that it was made of. In motion, colour is judged only on the patches that are still as they were there.
+    summarised: Option<Glance>,
     /// The glance with which this scene began was passed over.
     is_summary_of_old_scene: bool,
     tails: Option<Tails>,
@@ -102,6 +104,7 @@ impl Adaptive {
             scene: 0,
             scene_start: None,
             summary: None,
+            summarised: None,
             is_summary_of_old_scene: false,
             tails: None,
             audited: None,
@@ -184,7 +187,8 @@ impl Adaptive {
 
     /// Also takes note of the bright end of the histogram, and of the flat colours.
     fn summarise(&mut self, at: &Situation, glance: &Glance) -> Summary {
-        let summary = Summary::of_glance(glance);
+        let earlier = self.summarised.replace(glance.clone());
+        let summary = Summary::of_glance(glance).with_patches(glance, if at.is_moving() { earlier.as_ref() } else { None });
         self.is_summary_of_old_scene = false;
         self.tails = Some(Tails::of(&summary));
         if self.summary.as_ref().is_some_and(|before| shows_another_window(at, before, &summary)) {

@@ -35,9 +35,9 @@ fn a_curve_fits_just_where_the_measures_of_every_pixel_say_so() {
         let picture = any_picture(&mut random);
         let trial = any_trial(&mut random);
         let quality = Quality::measure(&picture, &trial.curve.apply(&picture), trial.shares[0], 2.2);
-        let Quality { psnr, detail, highlights, tint } = trial.budget;
+        let Quality { psnr, detail, highlights, tint, colour } = trial.budget;
         let stricter =
-            Quality { psnr: psnr + 0.01, detail: detail + 0.02, highlights: highlights + 0.001, tint: tint * 0.99 };
+            Quality { psnr: psnr + 0.01, detail: detail + 0.02, highlights: highlights + 0.001, tint: tint * 0.99, colour: colour + 0.002 };
         let spent = Screen::of(&picture).check(&trial);
         if spent.is_some_and(|spent| spent.fits()) {
             assert!(quality.within(&trial.budget), "round {round}: {quality:?}");
@@ -55,7 +55,7 @@ fn reading_only_what_changed_gives_what_reading_all_does() {
     for _ in 0..40 {
         let mut picture = any_picture(&mut random);
         let trial = Trial {
-            budget: Quality { psnr: 20.0, detail: 0.01, highlights: 0.1, tint: 0.9 },
+            budget: Quality { psnr: 20.0, detail: 0.01, highlights: 0.1, tint: 0.9, colour: -50.0 },
             ..any_trial(&mut random)
         };
         let mut screen = Screen::of(&picture);
