@@ -100,12 +100,6 @@ impl Profile {
         self.values.panel.kind == Some(Kind::Oled)
     }
 
-    /// Whether the panel may run at this rate.
-    pub fn allows_rate(&self, hz: f32) -> bool {
-        let safe = self.values.refresh.safe_rates.as_ref();
-        safe.is_none_or(|safe| safe.iter().any(|safe| (safe - f64::from(hz)).abs() < 0.6))
-    }
-
     /// `panel` with what the profile knows. What it does not know stays as it is.
     pub fn apply(&self, mut panel: Panel) -> Panel {
         let Layer { panel: light, backlight, power, .. } = &self.values;

@@ -35,7 +35,6 @@ fn later_layers_win_key_by_key_and_the_kind_picks_the_generic_one() {
     let profile = Profile::new(machine, vec![("first".into(), first), ("second".into(), second)]);
     assert_eq!(profile.facts["panel.gamma"].1, "second: a guess");
     assert_eq!(profile.facts["panel.peak_luminance"].1, "first");
-    assert!(profile.allows_rate(59.94) && !profile.allows_rate(48.0));
     let panel = profile.apply(Panel::simulated(64, 64));
     assert_eq!((panel.gamma, panel.optics.peak_luminance, panel.emission), (2.4, 400.0, Some([1.0, 1.5, 2.1])));
     assert!((panel.backlight.unwrap().light_at(500) - 0.2).abs() < 1e-6);

@@ -48,9 +48,6 @@ pub struct Frame {
     /// New curves for the gamma table, which go out in the same commit, or alone if nothing is
     /// drawn. There are none under [`TableCommits::Separate`].
     pub table: Option<[Curve; 3]>,
-    /// The scene is needed for the shader or for a sample. A host that can do neither in the pass that
-    /// it makes anyway composites it offscreen first.
-    pub offscreen: bool,
     /// The rate that goes out with it.
     pub rate: Rate,
     /// The user has asked for this rate, or for the one before it, at the price of a blank.

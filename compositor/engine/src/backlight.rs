@@ -30,9 +30,6 @@ pub struct LightCurve {
 impl LightCurve {
     /// The most points that a curve may have.
     pub const MAX_POINTS: usize = 32;
-    /// The former name of [`Self::MAX_POINTS`].
-    #[deprecated = "use MAX_POINTS"]
-    pub const MOST_POINTS: usize = Self::MAX_POINTS;
 
     /// `None` unless there are two points or more, both shares rise from above zero, and the last
     /// point is `[1, 1]`.

@@ -80,9 +80,6 @@ pub struct Hints {
 impl Hints {
     /// The most needs that count for one surface.
     pub const MAX_NEEDS: usize = 64;
-    /// The former name of [`Self::MAX_NEEDS`].
-    #[deprecated = "use MAX_NEEDS"]
-    pub const MOST_NEEDS: usize = Self::MAX_NEEDS;
     /// The frame rates that count.
     pub const FRAME_RATES: std::ops::RangeInclusive<f32> = 1.0..=1000.0;
 

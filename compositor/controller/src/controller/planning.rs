@@ -136,10 +136,7 @@ impl Controller {
         // Ramps go in the table wherever there is one.
         let shader_ramps = if self.table.is_ours() { None } else { self.ramps.as_ref() };
         let curves = tinted(&self.path.shader_part(&self.drawn.curve), shader_ramps);
-        // Where only a sample needs the composite, drawing that costs less than drawing all twice.
-        let samples_composite = self.engine.wants_glances() && !(self.uses_table() && scene.fullscreen_surface);
         Frame {
-            offscreen: samples_composite || !curves.iter().all(Curve::is_identity),
             curves,
             table: None,
             rate,

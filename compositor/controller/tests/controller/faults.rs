@@ -49,11 +49,12 @@ fn a_refused_change_of_rate_never_makes_a_low_rate_the_home_rate() {
 }
 
 #[test]
-fn where_dimming_is_barred_nothing_is_sampled_and_there_is_no_second_pass() {
+fn where_dimming_is_barred_nothing_is_sampled_or_shaded() {
     let mut sim = Sim::dimmed(Machine::default(), grain(1, 20, 120));
     sim.choose(|choices| choices.blocked_by = Some("the driver dims".into()));
     sim.settle();
     let before = sim.work;
+    assert!(before.shaded_frames > 0);
     for frame in 0..90 {
         sim.show(grain(frame, 20, 120));
         sim.pass(ms(1000) / 30);

@@ -25,13 +25,6 @@ impl Engine {
         self.with_light(now, |light, at| light.set_user_step(at.now, step));
     }
 
-    /// Another program moved the device from step `before` to step `after`. Its value stays, and
-    /// the user's brightness is rescaled to match. A host that knows more of who wrote it, as
-    /// `halflight-controller` does, calls [`Self::adopt_steps`] instead.
-    pub fn handle_foreign_write(&mut self, now: Duration, before: u32, after: u32) {
-        self.with_light(now, |light, at| light.handle_foreign_write(at.now, before, after));
-    }
-
     /// The device stands at `step` by another program's doing, and the host has worked out that the
     /// user's brightness is `user_step`. The value stays for a second at least.
     pub fn adopt_steps(&mut self, now: Duration, step: u32, user_step: u32) {

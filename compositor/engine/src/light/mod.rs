@@ -9,7 +9,6 @@ mod darken;
 mod device;
 mod exact_search;
 mod fade;
-mod foreign;
 mod glide;
 mod hold;
 mod keep;
@@ -40,7 +39,6 @@ pub use audit::{Audit, Verdict};
 use brace::Brace;
 pub(crate) use context::{Change, Content, Context, light_for_white};
 pub(crate) use device::{Doubt, Readings};
-use foreign::Foreign;
 use glide::{Cover, Glide};
 pub(crate) use hold::Holds;
 pub use limit::Limit;
@@ -92,7 +90,6 @@ pub(crate) struct Light {
     gamma: f32,
     ramp: Ramp,
     brace: Brace,
-    foreign: Foreign,
     /// A step that we want, and one just above it that another program wrote and that will do.
     stand_in: Option<(u32, u32)>,
     /// Until then not even a cut lowers another program's value.
@@ -121,7 +118,6 @@ impl Light {
             gamma,
             ramp: Ramp::new(backlight, gamma),
             brace: Brace::default(),
-            foreign: Foreign::default(),
             stand_in: None,
             foreign_until: Duration::ZERO,
             glide: None,
@@ -344,9 +340,6 @@ impl Light {
                 self.ramp.snap(if at.now < self.retry_at { before } else { self.wanted_step() }, &Target::UNTOUCHED);
             }
             None => self.advance_ramp(at),
-        }
-        if self.ramp.step != before {
-            self.foreign.note_left(at.now, before);
         }
     }
 

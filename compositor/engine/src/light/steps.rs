@@ -10,7 +10,6 @@ const FIRST_RETRY: Duration = Duration::from_millis(500);
 impl Light {
     pub fn set_user_step(&mut self, now: Duration, user_step: u32) {
         let share = self.ramp.share();
-        self.foreign.forget();
         self.move_user(now, user_step);
         // Dimming is measured from the user's light, so a step that has no reading gets one first.
         let device = &self.ramp.device;
@@ -18,12 +17,6 @@ impl Light {
         let step = if device.knows(user_step) { device.step_for(share) } else { user_step };
         self.ramp.snap(step, &self.target().clone());
         self.retry();
-    }
-
-    pub fn handle_foreign_write(&mut self, now: Duration, before: u32, after: u32) {
-        let after = after.min(self.ramp.device.backlight.max_step);
-        let user_step = self.foreign.user_step(now, &self.ramp.device.backlight, before, after);
-        self.adopt(now, after, user_step);
     }
 
     pub fn adopt(&mut self, now: Duration, step: u32, user_step: u32) {

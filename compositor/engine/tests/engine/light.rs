@@ -145,29 +145,6 @@ fn a_low_brightness_dims_less() {
 }
 
 #[test]
-fn another_programs_tenth_more_stays_at_any_brightness() {
-    for user_step in (300..900).step_by(37) {
-        let mut host = Host::simulated();
-        host.engine.set_user_step(host.now, user_step);
-        host.show(grain(2, 20, 200));
-        let before = host.settle();
-        let old = before.backlight_step.unwrap();
-        let new = before.backlight_step.unwrap() * 11 / 10;
-        host.engine.handle_foreign_write(host.now, old, new);
-        let after = host.settle();
-        assert_eq!(after.backlight_step, Some(new));
-        assert!((after.backlight - before.backlight).abs() < 0.005);
-        // It fades down, waits, and puts back what it first found.
-        for (from, to) in [(new, 101), (101, 67), (67, 30)] {
-            host.engine.handle_foreign_write(host.now, from, to);
-        }
-        assert_eq!(host.settle().backlight_step, Some(30));
-        host.engine.handle_foreign_write(host.now, 30, old);
-        assert_eq!((host.settle().backlight_step, host.engine.backlight().unwrap().user_step), (Some(old), user_step));
-    }
-}
-
-#[test]
 fn a_device_that_always_refuses_is_left_in_peace() {
     let mut host = Host::simulated();
     host.show(grain(1, 20, 60));

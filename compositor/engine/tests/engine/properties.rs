@@ -86,7 +86,7 @@ fn apply(host: &mut Host, event: Event) {
         Event::RefreshPolicy(policy) => host.engine.set_refresh_policy(policy),
         Event::Allow(allowed) => host.engine.set_dimming_allowed(now, allowed),
         Event::UserStep(thousandths) => host.engine.set_user_step(now, on_scale(thousandths)),
-        Event::Foreign(thousandths) => host.engine.handle_foreign_write(now, step, on_scale(thousandths)),
+        Event::Foreign(thousandths) => host.engine.adopt_steps(now, on_scale(thousandths), backlight.user_step),
         Event::Refuse => {
             host.frame();
             host.engine.handle_write_refused(now, step, backlight.user_step);

@@ -48,7 +48,7 @@ pub struct Options {
     /// Where to write the plan [default: the video's name with .plan added, in this folder]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    #[arg(long, value_enum, alias = "policy", default_value = "adaptive")]
+    #[arg(long, value_enum, default_value = "adaptive")]
     method: Method,
     /// The quality budget, or a published method's mild, middle or strong setting
     #[arg(long, default_value_t)]

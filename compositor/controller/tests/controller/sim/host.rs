@@ -102,7 +102,7 @@ impl Sim {
         if self.machine.host == HostKind::Compositor {
             is_new |= std::mem::take(&mut self.content_is_new);
             let damage = std::mem::take(&mut self.damage);
-            self.work.offscreen_passes += u32::from(frame.offscreen);
+            self.work.shaded_frames += u32::from(!shader.is_identity());
             glance = self.sample(self.content.clone(), damage);
         }
         if is_new {

@@ -75,7 +75,7 @@ pub struct Faults {
 pub struct Work {
     pub glances: u32,
     pub audits: u32,
-    pub offscreen_passes: u32,
+    pub shaded_frames: u32,
     pub copies: u32,
 }
 
