@@ -15,7 +15,8 @@ pub(crate) const GAMMA: f32 = 2.2;
 pub(crate) const PALEST: f32 = 0.01;
 const DEEPEST: f32 = 0.05;
 /// For linear red, green and blue: each one's 4X, 9Y and X + 15Y + 3Z, whose ratios are u' and v'.
-pub(crate) const PRIMARIES: [[f32; 3]; 3] = [[1.6496, 1.9134, 3.6593], [1.4304, 6.4368, 11.4432], [0.722, 0.6498, 4.115]];
+pub(crate) const PRIMARIES: [[f32; 3]; 3] =
+    [[1.6496, 1.9134, 3.6593], [1.4304, 6.4368, 11.4432], [0.722, 0.6498, 4.115]];
 
 /// Sums of [`PRIMARIES`] for this much light of each.
 #[inline(always)]
@@ -46,7 +47,11 @@ pub(crate) fn colour_lost(old: [f32; 3], new: [f32; 3]) -> f32 {
 }
 
 /// The rows of the square of `side` pixels in this column and row of such squares.
-pub(crate) fn patch_rows(picture: &Picture, side: usize, (column, row): (usize, usize)) -> impl Iterator<Item = &[Rgb]> {
+pub(crate) fn patch_rows(
+    picture: &Picture,
+    side: usize,
+    (column, row): (usize, usize),
+) -> impl Iterator<Item = &[Rgb]> {
     picture.rows().skip(row * side).take(side).map(move |pixels| &pixels[column * side..][..side])
 }
 
@@ -68,7 +73,9 @@ pub(crate) fn is_lit(mean: [f32; 3]) -> bool {
 
 /// Whether no code of a patch differs by more than one between two pictures.
 pub(crate) fn is_same_patch(one: &Picture, other: &Picture, side: usize, place: (usize, usize)) -> bool {
-    let is_same = |(one, other): (&[Rgb], &[Rgb])| one.as_flattened().iter().zip(other.as_flattened()).all(|(a, b)| a.abs_diff(*b) <= 1);
+    let is_same = |(one, other): (&[Rgb], &[Rgb])| {
+        one.as_flattened().iter().zip(other.as_flattened()).all(|(a, b)| a.abs_diff(*b) <= 1)
+    };
     patch_rows(one, side, place).zip(patch_rows(other, side, place)).all(is_same)
 }
 

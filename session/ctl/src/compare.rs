@@ -131,7 +131,7 @@ fn cells(rows: &[Row], kind: &str) -> Vec<Vec<String>> {
             format!("{detail:.3}"),
             format!("{highlights:.3}"),
             format!("{tint:.4}"),
-format!("{colour:.3}"),
+            format!("{colour:.3}"),
         ];
         [level.to_string(), policy.to_string()].into_iter().chain(figures).collect()
     };

@@ -79,7 +79,8 @@ impl Batch {
         let high = self.high.through(seen);
         for (lane, worst) in worst.iter_mut().enumerate() {
             let gain = |channel: usize| {
-                low[channel][lane] * self.low_weights[channel][lane] + high[channel][lane] * self.high_weights[channel][lane]
+                low[channel][lane] * self.low_weights[channel][lane]
+                    + high[channel][lane] * self.high_weights[channel][lane]
             };
             // Nearly the logarithm of their ratio.
             let over_green = |channel: usize| 2.0 * (gain(channel) - gain(1)) / (gain(channel) + gain(1));
@@ -143,13 +144,18 @@ mod tests {
             let [ink, paper] = [(); 2].map(|()| [(); 3].map(|()| 255 - (random.u8(..) >> random.u8(..4))));
             let pixels = [vec![ink; random.usize(..40)], vec![paper; 24]].concat();
             let mean = mean_codes([&pixels[..]].into_iter());
-            let shown = [0, 1, 2].map(|channel| pixels.iter().map(|pixel| seen[usize::from(pixel[channel])]).sum::<f32>() / pixels.len() as f32);
+            let shown = [0, 1, 2].map(|channel| {
+                pixels.iter().map(|pixel| seen[usize::from(pixel[channel])]).sum::<f32>() / pixels.len() as f32
+            });
             let exact = colour_lost(mean, shown);
             let mut patches = Patches::default();
             patches.offer(mean, || pixels.clone());
             if patches.count == 1 {
                 let estimate = patches.worst_loss(&seen, f32::INFINITY);
-                assert!((estimate - exact).abs() < 0.01 + 0.08 * exact, "{estimate} and {exact} for {ink:?} on {paper:?}");
+                assert!(
+                    (estimate - exact).abs() < 0.01 + 0.08 * exact,
+                    "{estimate} and {exact} for {ink:?} on {paper:?}"
+                );
                 near_the_budget += u32::from((0.2..0.6).contains(&exact));
             }
         }

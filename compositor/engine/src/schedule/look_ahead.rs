@@ -76,7 +76,8 @@ impl LookAhead {
     fn estimate(&mut self, frame: &Picture) {
         let glance = Glance::of(frame);
         let cut = self.last_glance.as_ref().is_none_or(|before| glance.cut_from(before).is_some());
-        let summary = &Summary::new(&glance.samples, glance.layout.group() as usize, false).with_patches(&glance, self.last_glance.as_ref());
+        let summary = &Summary::new(&glance.samples, glance.layout.group() as usize, false)
+            .with_patches(&glance, self.last_glance.as_ref());
         let least_scale = backlight().share_at(FLOOR).powf(self.gamma.recip());
         let allowance = Allowance::new(&self.budget, self.gamma);
         let no_holds = Holds::NONE;

@@ -2,7 +2,9 @@
 //!
 //! All are whole numbers, so a tile that changes can take its old part back and nothing drifts.
 
-use super::tile::{LUMA_STEPS, Lumas, PIXELS, Planes, Tile, luma_of, luma_step, lumas, moments, patch_mean, patch_sums, sum_of_columns};
+use super::tile::{
+    LUMA_STEPS, Lumas, PIXELS, Planes, Tile, luma_of, luma_step, lumas, moments, patch_mean, patch_sums, sum_of_columns,
+};
 use crate::{
     Curve, Quality,
     colour::{PALEST, PATCH_LIT, colour_lost, is_lit},

@@ -73,7 +73,12 @@ impl Tile {
     pub fn black(width: usize, height: usize) -> Self {
         let is_inside = |patch: usize| (patch % 2 + 1) * PATCH <= width && (patch / 2 + 1) * PATCH <= height;
         let judged_patches = std::array::from_fn(is_inside);
-        Self { content: Content::Flat([0; 3]), statistics: Statistics::default(), is_whole: judged_patches[3], judged_patches }
+        Self {
+            content: Content::Flat([0; 3]),
+            statistics: Statistics::default(),
+            is_whole: judged_patches[3],
+            judged_patches,
+        }
     }
 
     pub fn patch_pixels(&self, patch: usize) -> Vec<Rgb> {
@@ -162,7 +167,13 @@ impl<'a> NewPixels<'a> {
                 let peak = crate::picture::peak(colour);
                 let lit_pixels = if peak >= LIT { (PIXELS / 4) as u8 } else { 0 };
                 let patch_sums = [colour.map(|code| u16::from(code) * (PATCH * PATCH) as u16); PATCHES];
-                Statistics { luma: Moments { mean, spread: 0.0 }, top_luma: luma_step(mean) as u16, peak, lit_pixels, patch_sums }
+                Statistics {
+                    luma: Moments { mean, spread: 0.0 },
+                    top_luma: luma_step(mean) as u16,
+                    peak,
+                    lit_pixels,
+                    patch_sums,
+                }
             }
             Self::Varied(planes) => {
                 let lumas = lumas(planes);
@@ -175,7 +186,13 @@ impl<'a> NewPixels<'a> {
                     peak = highest.max(peak);
                     lit_pixels = lit_pixels.wrapping_add(u8::from(highest >= LIT) & counts);
                 }
-                Statistics { luma: moments(&lumas), top_luma: luma_step(top_luma) as u16, peak, lit_pixels, patch_sums: patch_sums(planes) }
+                Statistics {
+                    luma: moments(&lumas),
+                    top_luma: luma_step(top_luma) as u16,
+                    peak,
+                    lit_pixels,
+                    patch_sums: patch_sums(planes),
+                }
             }
         }
     }

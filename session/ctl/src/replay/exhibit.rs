@@ -81,7 +81,7 @@ impl Exhibit {
                 format!("{detail:.3}"),
                 format!("{highlights:.3}"),
                 format!("{tint:.4}"),
-format!("{colour:.3}"),
+                format!("{colour:.3}"),
             ])
         });
         Ok(page::heading(title)

@@ -13,7 +13,9 @@ use std::{
 
 use anyhow::{Context, Result, bail, ensure};
 use halflight_controller::Choices;
-use halflight_engine::{CuePlayer, Engine, Level, LightPolicy, Panel, Picture, Plan, Quality, StillPatches, Rates, RefreshPolicy};
+use halflight_engine::{
+    CuePlayer, Engine, Level, LightPolicy, Panel, Picture, Plan, Quality, Rates, RefreshPolicy, StillPatches,
+};
 use halflight_host::{lux_table, profile};
 use halflight_profiles::{Machine, Profile};
 use player::Player;
@@ -164,8 +166,14 @@ pub fn run(options: &Options) -> Result<()> {
     let [log, frames, page] = outputs.map(|path| path.as_deref().map(OutputFile::create).transpose());
     let mut page = page?;
     let report = options.report.as_ref().map(|_| Report::default());
-    let mut recorder =
-        Recorder { log: log?, frames: frames?, report, tally: Tally::default(), plain: Tally::default(), still: StillPatches::default() };
+    let mut recorder = Recorder {
+        log: log?,
+        frames: frames?,
+        report,
+        tally: Tally::default(),
+        plain: Tally::default(),
+        still: StillPatches::default(),
+    };
     if let Some(log) = &mut recorder.log {
         log.write(LOG_HEADER.as_bytes())?;
     }

@@ -188,7 +188,8 @@ impl Adaptive {
     /// Also takes note of the bright end of the histogram, and of the flat colours.
     fn summarise(&mut self, at: &Situation, glance: &Glance) -> Summary {
         let earlier = self.summarised.replace(glance.clone());
-        let summary = Summary::of_glance(glance).with_patches(glance, if at.is_moving() { earlier.as_ref() } else { None });
+        let summary =
+            Summary::of_glance(glance).with_patches(glance, if at.is_moving() { earlier.as_ref() } else { None });
         self.is_summary_of_old_scene = false;
         self.tails = Some(Tails::of(&summary));
         if self.summary.as_ref().is_some_and(|before| shows_another_window(at, before, &summary)) {

@@ -36,8 +36,13 @@ fn a_curve_fits_just_where_the_measures_of_every_pixel_say_so() {
         let trial = any_trial(&mut random);
         let quality = Quality::measure(&picture, &trial.curve.apply(&picture), trial.shares[0], 2.2);
         let Quality { psnr, detail, highlights, tint, colour } = trial.budget;
-        let stricter =
-            Quality { psnr: psnr + 0.01, detail: detail + 0.02, highlights: highlights + 0.001, tint: tint * 0.99, colour: colour + 0.002 };
+        let stricter = Quality {
+            psnr: psnr + 0.01,
+            detail: detail + 0.02,
+            highlights: highlights + 0.001,
+            tint: tint * 0.99,
+            colour: colour + 0.002,
+        };
         let spent = Screen::of(&picture).check(&trial);
         if spent.is_some_and(|spent| spent.fits()) {
             assert!(quality.within(&trial.budget), "round {round}: {quality:?}");
