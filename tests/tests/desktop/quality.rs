@@ -57,6 +57,15 @@ fn awkward_pictures_are_all_inside_every_budget() {
                 if (901..940).contains(&x) && y == 501 && x % 4 == 1 { [255; 3] } else { [120; 3] }
             }),
         ),
+        // They are too few pixels to count toward tint.
+        (
+            "pale-icons",
+            Picture::from_fn(1920, 1200, |x, y| {
+                let icons = [[255, 190, 200], [200, 190, 255], [180, 240, 190], [255; 3], [255, 160, 40]];
+                let icon = icons.get(x as usize / 48).filter(|_| (8..24).contains(&(x % 48)) && (8..24).contains(&y));
+                icon.copied().unwrap_or([(30 + x / 50) as u8, (40 + y / 30) as u8, 90])
+            }),
+        ),
         ("black", paint(&|_, _| [0; 3])),
         ("white", paint(&|_, _| [255; 3])),
     ];
@@ -76,7 +85,8 @@ fn awkward_pictures_are_all_inside_every_budget() {
         assert!(photo["saving"].as_f64().unwrap() > 1.2 * photo["plain_dimming"].as_f64().unwrap());
 
         desk.ctl(&["replay", "inputs/photo.png", "--level", level, "--log", "log.csv"]);
-        for (measure, tolerance) in [("psnr", 0.01), ("detail", 0.001), ("highlights", 0.001), ("tint", 0.0001)] {
+        let tolerances = [("psnr", 0.01), ("detail", 0.001), ("highlights", 0.001), ("tint", 0.0001), ("colour", 0.002)];
+        for (measure, tolerance) in tolerances {
             assert_near(
                 measure,
                 column(&desk.path("log.csv"), measure)[0],
@@ -105,7 +115,7 @@ fn everyday_scenes_keep_the_bound_in_time_and_beat_plain_dimming() {
         assert!(keeps_the_bound_in_time(row), "{name}: {row}");
     }
     let sum = |field: &str| rows.values().map(|row| row[field].as_f64().unwrap()).sum::<f64>();
-    assert!(rows.len() == 9 && sum("saving") >= 1.15 * sum("plain_dimming"), "{rows:?}");
+    assert!(rows.len() == 11 && sum("saving") >= 1.15 * sum("plain_dimming"), "{rows:?}");
 }
 
 #[test]

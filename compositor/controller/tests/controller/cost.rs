@@ -138,6 +138,7 @@ fn a_scroll_is_read_once_at_each_rest_and_its_text_keeps_its_light() {
         let reads = if sim.controller.capabilities().shader { 6 } else { 3 };
         assert!(counts.pixels_read <= reads * Rect::of_size(size).area(), "{counts:?}");
         assert!(counts.pixels_measured <= counts.pixels_read && counts.writes == 0, "{counts:?} {:?}", sim.writes());
+        assert_eq!(sim.count(Event::Table), 0, "the curve changes with each scroll");
         assert!(swing(&sim, 212) <= 0.05 && sim.is_within_budget() && sim.panel().step <= 600, "{:?}", sim.panel());
     }
 }

@@ -92,10 +92,12 @@ impl Adaptive {
     fn take_target(&mut self, at: &Situation, wanted: Target, is_cut: bool, awaits_overlay: bool) {
         let share = at.ramp.share();
         let floor = at.floor.min(share);
-        if wanted.share < floor {
+        let is_floored = wanted.share < floor;
+        if is_floored {
             self.next_search = at.now + FLOORED_SEARCH_INTERVAL;
         }
-        let whole = !at.dithers && self.dark_flat_codes().next().is_some();
+        // A still picture's curve is not rounded on a floor, and each change between the two takes many commits.
+        let whole = !at.dithers && !is_floored && self.dark_flat_codes().next().is_some();
         let wanted = Target { share: wanted.share.max(floor), whole, ..wanted };
         let moves_are_costly = whole || at.misses_frames;
         let is_at_rest = moves_are_costly && !is_cut && !self.pressed && self.target.share.max(floor) >= share;
