@@ -23,6 +23,7 @@ struct Findings {
     timings: Vec<Timing>,
     ranges: Vec<Fact<Option<(u32, u32)>>>,
     kinds: Vec<Fact<Kind>>,
+    amd_kind: Option<Fact<Kind>>,
     names: Vec<Fact<String>>,
     texts: Vec<String>,
 }
@@ -96,8 +97,14 @@ impl Findings {
         while let Some((head, rest)) = data.split_first()
             && let Some((payload, rest)) = rest.split_at_checked(usize::from(head & 31))
         {
-            if let (7, [0x22, _, timing @ ..]) = (head >> 5, payload) {
-                self.display_id_timing(timing, 1);
+            match (head >> 5, payload) {
+                (7, [0x22, _, timing @ ..]) => self.display_id_timing(timing, 1),
+                // AMD's vendor block of version 3, in which 1 is mini-LED.
+                (3, &[0x1a, 0, 0, 3, _, _, _, _, flags, ..]) if payload.len() >= 15 => {
+                    let kind = [None, Some(Kind::Lcd), Some(Kind::Oled), None][usize::from(flags >> 6)];
+                    self.amd_kind = kind.map(|kind| Fact::new(kind, "AMD's vendor block"));
+                }
+                _ => {}
             }
             data = rest;
         }
@@ -187,7 +194,7 @@ pub(crate) fn read(edid: &[u8]) -> PanelFacts {
     let by_part =
         words().any(|word| word.contains("ATNA")).then(|| Fact::new(Kind::Oled, "Samsung's ATNA part number"));
     let by_word = words().any(|word| word.contains("OLED")).then(|| Fact::new(Kind::Oled, "EDID text"));
-    facts.kind = by_part.or(by_word).or(found.kinds.pop()).unwrap_or(facts.kind);
+    facts.kind = by_part.or(by_word).or(found.amd_kind).or(found.kinds.pop()).unwrap_or(facts.kind);
 
     // Laptop panels seldom have a name. Their last line of free text is the part number.
     let maker = [10, 5, 0].map(|shift| char::from(b'@' + (u16::from_be_bytes([base[8], base[9]]) >> shift & 31) as u8));

@@ -15,12 +15,7 @@ fn digits(line: &str) -> Option<String> {
 
 /// `None` if the bytes are not such text.
 pub(crate) fn decode(bytes: &[u8]) -> Option<Vec<u8>> {
-    // Dropping all but ASCII text makes UTF-16 and byte-order marks read like plain text.
-    let text: String = bytes
-        .iter()
-        .filter(|byte| (1..128).contains(*byte))
-        .map(|byte| char::from(byte.to_ascii_lowercase()))
-        .collect();
+    let text = encoding_rs::UTF_8.decode(bytes).0.to_lowercase();
     let lines = text.split(['\n', '\r']).filter(|line| !line.trim().is_empty()).map(digits);
     let from_header = lines.skip_while(|line| !line.as_ref().is_some_and(|line| line.starts_with(HEADER)));
     hex::decode(from_header.map_while(|line| line).collect::<String>()).ok().filter(|edid| !edid.is_empty())

@@ -14,10 +14,12 @@ macro_rules! built_in {
 }
 
 const GENERIC: &[(&str, &str)] = built_in!("generic": "generic-lcd", "generic-oled");
-const MATCHED: &[(&str, &str)] = built_in!("matched": "amdgpu", "amdgpu-backlight", "amdgpu-backlight-curve", "intel-i915", "intel-xe", "steam-deck-oled-3003", "steam-deck-oled-3004");
+const MATCHED: &[(&str, &str)] = built_in!("matched": "amdgpu", "amdgpu-backlight", "amdgpu-backlight-percents", "intel-i915", "intel-xe", "steam-deck-oled-3003", "steam-deck-oled-3004");
 const EXAMPLES: &[(&str, &str)] = built_in!("examples": "galaxy-tab-2", "htc-magic", "ipaq-3860", "nexus-one");
 /// Outside this, an EDID's gamma is more likely a slip than a fact.
 const LIKELY_GAMMAS: std::ops::RangeInclusive<f64> = 1.8..=2.8;
+/// The most steps that amdgpu gives a backlight which it drives by pulses.
+const MAX_PWM_STEPS: u32 = 65_535;
 
 fn parsed(files: &'static [(&str, &str)]) -> impl Iterator<Item = (String, Layer)> {
     files.iter().map(|(name, text)| (name.to_string(), toml::from_str(text).expect("built-in profiles are tested")))
@@ -42,9 +44,11 @@ pub struct Machine {
     pub backlight_type: String,
     /// Its `scale` in sysfs: `linear`, `non-linear` or `unknown`.
     pub backlight_scale: String,
+    /// Its `max_brightness` in sysfs.
+    pub backlight_steps: u32,
     /// Its curve by the device tree, as in a profile's `backlight.curve`.
     pub backlight_curve: Option<Vec<[f64; 2]>>,
-    /// The kind that the connector's `panel_type` gives.
+    /// The kind that the connector's `panel_type` gives. Only OLED is believed, since LCD is the driver's fallback.
     pub panel_type: Option<Kind>,
 }
 
@@ -70,11 +74,18 @@ impl Profile {
         let matched = parsed(MATCHED).filter(|(_, layer)| layer.matches.covers(&machine));
         let mut kernel = Layer::default();
         kernel.panel.source = Some("the connector's `panel_type`".into());
-        kernel.panel.kind = machine.panel_type;
+        kernel.panel.kind = machine.panel_type.filter(|&kind| kind == Kind::Oled);
         kernel.backlight.source = Some("the device tree".into());
         kernel.backlight.curve = machine.backlight_curve.clone();
-        let layers: Vec<_> =
-            [("EDID".into(), edid), ("kernel".into(), kernel)].into_iter().chain(matched).chain(chosen).collect();
+        let mut range = Layer::default();
+        range.panel.source = Some("amdgpu counts in millinits only for OLED".into());
+        range.panel.kind =
+            (machine.driver == "amdgpu" && machine.backlight_steps > MAX_PWM_STEPS).then_some(Kind::Oled);
+        let layers: Vec<_> = [("kernel".into(), range), ("EDID".into(), edid), ("kernel".into(), kernel)]
+            .into_iter()
+            .chain(matched)
+            .chain(chosen)
+            .collect();
         let is_oled = layers.iter().rev().find_map(|(_, layer)| layer.panel.kind) == Some(Kind::Oled);
 
         let mut merged = Table::from_iter([("version".into(), 1.into())]);

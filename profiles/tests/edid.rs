@@ -53,6 +53,18 @@ fn extensions_give_the_top_rate_the_range_and_the_kind() {
 }
 
 #[test]
+fn amds_vendor_block_tells_oled_and_mini_led() {
+    for (version, flags, kind) in
+        [(3, 0x84, Kind::Oled), (3, 0x44, Kind::Lcd), (3, 0x04, Kind::Unknown), (2, 0x84, Kind::Unknown)]
+    {
+        let vendor_block = [3 << 5 | 15, 0x1a, 0, 0, version, 1, 48, 120, 0, flags, 0x6a, 2, 0x6a, 2, 120, 0];
+        let cta = sealed([&[2, 3, 20, 0][..], &vendor_block].concat());
+        let edid = [base([descriptor(0x10, &[]), descriptor(0x10, &[])], 1), cta].concat();
+        assert_eq!(PanelFacts::from_edid(&edid).kind.value, kind, "version {version}, {flags:#x}");
+    }
+}
+
+#[test]
 fn the_base_block_gives_a_range_past_255_and_a_samsung_part_is_oled() {
     let facts = PanelFacts::from_edid(&base([descriptor(0xfd, &[2, 60, 105]), descriptor(0xfe, b"\0ATNA40XY01-0")], 0));
     assert_eq!((facts.kind.value, facts.range.value), (Kind::Oled, Some((60, 360))));
@@ -97,7 +109,7 @@ fn pasted_hex_reads_as_the_bytes_do() {
         lines(&|_, bytes| bytes.iter().map(|byte| format!("0x{byte:02X}, ")).collect::<String>() + "\n"),
     ];
     for text in forms {
-        let wide: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let wide: Vec<_> = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
         assert_eq!(
             [text.as_bytes(), &wide].map(PanelFacts::from_edid),
             [(); 2].map(|()| PanelFacts::from_edid(&edid)),

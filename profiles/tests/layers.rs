@@ -68,8 +68,9 @@ fn a_driver_tells_the_curve_only_of_its_own_backlight() {
         (backlight.is_guessed(), backlight.reports_duty, backlight.offset)
     };
     assert_eq!(model("xe", "raw", "unknown"), (false, false, 0.02));
-    assert_eq!(model("amdgpu", "raw", "unknown"), (false, false, 0.047));
-    assert_eq!(model("amdgpu", "raw", "non-linear"), (false, true, 0.047));
+    for scale in ["unknown", "linear", "non-linear"] {
+        assert_eq!(model("amdgpu", "raw", scale), (false, true, 0.047));
+    }
     assert_eq!(model("i915", "firmware", "unknown"), (true, false, 0.0));
     assert_eq!(model("nouveau", "raw", "unknown"), (true, false, 0.0));
 }
@@ -86,5 +87,23 @@ fn an_oled_is_known_by_its_product_or_by_the_kernels_word() {
         machine.edid.id.value = id.into();
         machine.panel_type = panel_type;
         assert_eq!(Profile::new(machine, Vec::new()).is_oled(), is_oled, "{id}");
+    }
+}
+
+#[test]
+fn the_kernels_lcd_means_nothing_and_amdgpus_millinits_mean_oled_unless_the_edid_knows_better() {
+    for (edid, driver, steps, is_oled) in [
+        (Kind::Oled, "amdgpu", 65_535, true),
+        (Kind::Unknown, "amdgpu", 65_535, false),
+        (Kind::Unknown, "amdgpu", 400_000, true),
+        (Kind::Lcd, "amdgpu", 400_000, false),
+        (Kind::Unknown, "i915", 120_000, false),
+    ] {
+        let mut machine = Machine::default();
+        machine.edid.kind.value = edid;
+        machine.panel_type = Some(Kind::Lcd);
+        machine.driver = driver.into();
+        machine.backlight_steps = steps;
+        assert_eq!(Profile::new(machine, Vec::new()).is_oled(), is_oled, "{edid:?} on {driver} with {steps} steps");
     }
 }

@@ -51,6 +51,24 @@ impl Viewer {
         Some(Self { connection, root, window, context, size: (width, height) })
     }
 
+    /// Gives the first output this RandR `ConnectorType`.
+    pub fn set_connector_type(&self, kind: &str) {
+        let connection = &self.connection;
+        let atom = |name: &str| connection.intern_atom(false, name.as_bytes()).unwrap().reply().unwrap().atom;
+        let output = connection.randr_get_screen_resources_current(self.root).unwrap().reply().unwrap().outputs[0];
+        let (name, value) = (atom("ConnectorType"), atom(kind).to_ne_bytes());
+        let changed = connection.randr_change_output_property(
+            output,
+            name,
+            AtomEnum::ATOM.into(),
+            32,
+            PropMode::REPLACE,
+            1,
+            &value,
+        );
+        changed.unwrap().check().unwrap();
+    }
+
     /// Gives the server a picture of the screen's size, for [`Self::draw`].
     pub fn load(&self, picture: &Picture) -> Pixmap {
         let (width, height) = self.size;

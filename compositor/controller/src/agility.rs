@@ -29,9 +29,9 @@ const RECENT_COMMITS: usize = 16;
 /// A busy desktop's speed is taken from this many of its latest commits.
 const BUSY_COMMITS: usize = 8;
 /// It may be about to be busier than it has been. So a move counts as at least this many times slower than
-/// at rest, though for that alone by no more than a frame at 60 Hz.
+/// at rest, though for that alone as no slower than two frames at 60 Hz.
 const FORESEEN_SLOWING: u32 = 3;
-const MAX_FORESEEN_DELAY: Duration = Duration::from_millis(17);
+const MAX_FORESEEN_MOVE: Duration = Duration::from_millis(33);
 
 /// Measures how long the host takes to show a new curve.
 #[derive(Debug, Default)]
@@ -75,7 +75,7 @@ impl CommitTimer {
     /// The time from one move to the next while the picture changes, with writes that take `write_time`.
     pub fn busy_move_time(&self, write_time: Duration, refresh: Duration) -> Duration {
         let at_rest = write_time + self.quickest.unwrap_or_default() + COMMIT_MARGIN;
-        let foreseen = (at_rest * FORESEEN_SLOWING).min(at_rest + MAX_FORESEEN_DELAY);
+        let foreseen = (at_rest * FORESEEN_SLOWING).min(MAX_FORESEEN_MOVE).max(at_rest);
         // A commit's time includes the wait for a refresh, which a move that follows another does not make twice.
         let commit_time = self.while_busy.second_longest().unwrap_or_default().max(self.commit_time());
         foreseen.max((write_time + commit_time).saturating_sub(refresh / 2))
@@ -148,6 +148,7 @@ impl Timing {
         agility.move_interval = self.move_interval(period);
         agility.max_move = self.max_move(period).max(at_once);
         agility.max_lone_move = self.max_lone_move();
+        agility.max_fall = self.min_move_at_once(period);
         agility.climb_time = self.climb_time().saturating_sub(agility.move_interval);
         agility.max_climb = moves * self.max_move(climb_period).max(at_once);
         agility

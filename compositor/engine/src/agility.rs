@@ -15,6 +15,8 @@ pub struct Agility {
     pub max_move: f32,
     /// The same for a move that has no other within 1/60 s. A coarse backlight falls by such moves.
     pub max_lone_move: f32,
+    /// A fall at a cut may move by this much, where that is more than `max_move`. It gets no higher rate to make its moves at.
+    pub max_fall: f32,
     /// The time that is left for a climb, once the engine has seen the picture that needs it.
     pub climb_time: Duration,
     /// The largest climb that fits in that time. The engine dims no deeper.
@@ -40,6 +42,7 @@ impl Default for Agility {
             move_interval: Duration::from_millis(16),
             max_move: f32::INFINITY,
             max_lone_move: f32::INFINITY,
+            max_fall: 0.0,
             climb_time: Duration::from_millis(200),
             max_climb: f32::INFINITY,
             misses_frames: false,

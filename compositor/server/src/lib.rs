@@ -26,7 +26,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use calloop::EventLoop;
-use halflight_host::signals;
+use halflight_host::{signals, tell};
 use kiosk::StatusSocket;
 use options::Options;
 use state::State;
@@ -38,7 +38,7 @@ pub fn main() -> ExitCode {
     let options = halflight_host::manual::parse::<Options>();
     halflight_host::logging::start();
     run(&options).unwrap_or_else(|error| {
-        eprintln!("halflight: {error:#}");
+        tell!("halflight: {error:#}");
         ExitCode::from(children::exit_code_for(&error))
     })
 }

@@ -16,6 +16,7 @@ use std::{
 
 use anyhow::{Context, Result, anyhow};
 use calloop::RegistrationToken;
+use halflight_host::tell;
 use rustix::event::{PollFd, PollFlags, poll};
 use smithay::{
     reexports::wayland_server::{Client, Resource, protocol::wl_surface::WlSurface},
@@ -54,7 +55,7 @@ pub fn stand_by() -> Option<ExitCode> {
         return Some(ExitCode::SUCCESS);
     }
     let error = Command::new(&real).args(&arguments).env_remove(REAL).exec();
-    eprintln!("halflight: cannot start {real:?}: {error}");
+    tell!("halflight: cannot start {real:?}: {error}");
     Some(ExitCode::FAILURE)
 }
 

@@ -1,8 +1,17 @@
 //! Finds the running Halflight to talk to.
 
-use std::{fs, io::Read, os::unix::net::UnixStream, path::PathBuf, time::Duration};
+use std::{
+    fs,
+    io::{
+        ErrorKind::{ConnectionRefused, NotFound},
+        Read,
+    },
+    os::unix::net::UnixStream,
+    path::PathBuf,
+    time::Duration,
+};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use halflight_engine::Level;
 use halflight_host::desktop::{NO_DISPLAY, variable};
 use halflight_protocols::{
@@ -11,6 +20,7 @@ use halflight_protocols::{
 
 /// Where the kiosk's unit offers its status to every user.
 const KIOSK_STATUS: &str = "/run/halflight-kiosk/status";
+const OFF: &str = "Halflight is off; `halflightctl enable` turns it on";
 const MAX_STATUS_BYTES: u64 = 1 << 20;
 const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -44,21 +54,36 @@ pub fn status() -> Result<Status> {
     serde_json::from_slice(&line).context("the kiosk's answer was not understood")
 }
 
+fn none_drives() -> anyhow::Error {
+    match service() {
+        Ok(_) => anyhow!("Halflight drives no screen here; `halflightctl status` says why"),
+        Err(_) => anyhow!(OFF),
+    }
+}
+
+/// A socket that is missing, or left over, means nothing to the user.
+fn explained(error: ClientError) -> anyhow::Error {
+    match &error {
+        ClientError::Connect { cause, .. } if matches!(cause.kind(), NotFound | ConnectionRefused) => none_drives(),
+        _ => error.into(),
+    }
+}
+
 /// The compositor that `WAYLAND_DISPLAY` names or, with none named, the only one that runs.
 pub fn compositor() -> Result<Client> {
     let folder = socket_folder()?;
     if let Some(display) = variable("WAYLAND_DISPLAY") {
         let named = Client::connect(&compositor_socket(&folder, &display));
         // The service may have been started before the desktop had a name.
-        return Ok(named
-            .or_else(|error| Client::connect(&compositor_socket(&folder, NO_DISPLAY.as_ref())).map_err(|_| error))?);
+        let unnamed = || Client::connect(&compositor_socket(&folder, NO_DISPLAY.as_ref()));
+        return named.or_else(|error| unnamed().map_err(|_| explained(error)));
     }
     let mut running: Vec<_> =
         compositor_sockets(&folder).iter().filter_map(|path| Client::connect(path).ok()).collect();
     match running.pop() {
         Some(client) if running.is_empty() => Ok(client),
         Some(_) => bail!("several Halflight compositors are running; name one in WAYLAND_DISPLAY"),
-        None => bail!("no Halflight is running: WAYLAND_DISPLAY is not set, and none listens in {}", folder.display()),
+        None => Err(none_drives()),
     }
 }
 

@@ -9,6 +9,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
+use halflight_host::tell;
 use halflight_protocols::{BUS_NAME, BUS_PATH, Request};
 use rustix::process::{Pid, Signal, kill_process};
 use signal_hook::{
@@ -34,18 +35,15 @@ pub fn run(command: &[OsString]) -> Result<ExitCode> {
     let (program, arguments) = command.split_first().context("no command was given")?;
     // Both are held, so that either process can restart or be absent. The compositor answers
     // only once the panel shows the untouched picture.
-    let on_bus = zbus::block_on(inhibit_on_bus(&program.to_string_lossy()));
-    let _on_socket = match host::connect() {
-        Ok(mut host) => Some(host.request(&Request::Inhibit).map(|_| host)?),
-        Err(error) if on_bus.is_err() => return Err(error),
-        Err(_) => None,
-    };
+    let _on_bus = zbus::block_on(inhibit_on_bus(&program.to_string_lossy()));
+    // Where Halflight is off, the picture is untouched already.
+    let _on_socket = host::connect().ok().map(|mut host| host.request(&Request::Inhibit).map(|_| host)).transpose()?;
 
     let mut signals = Signals::new([SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM])?;
     let mut child = match Command::new(program).args(arguments).spawn() {
         Ok(child) => child,
         Err(error) => {
-            eprintln!("halflightctl: cannot start {program:?}: {error}");
+            tell!("halflightctl: cannot start {program:?}: {error}");
             return Ok(ExitCode::from(if error.kind() == ErrorKind::NotFound { 127 } else { 126 }));
         }
     };

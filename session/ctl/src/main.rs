@@ -1,7 +1,9 @@
 //! `halflightctl`: controls Halflight, and replays pictures and videos through its engine.
 #![forbid(unsafe_code)]
+#![deny(clippy::print_stdout, clippy::print_stderr)]
 
 mod calibrate;
+mod check;
 mod classify;
 mod compare;
 mod doctor;
@@ -11,7 +13,6 @@ mod inhibit;
 mod machine;
 mod measure;
 mod media;
-mod offline;
 mod output_file;
 mod page;
 mod panel;
@@ -21,6 +22,7 @@ mod play;
 mod progress;
 mod redraw;
 mod replay;
+mod restore;
 mod snapshot;
 mod statistics;
 mod status;
@@ -32,6 +34,7 @@ use std::{ffi::OsString, io, path::PathBuf, process::ExitCode};
 use anyhow::Result;
 use clap::Parser;
 use halflight_engine::{Level, RefreshPolicy};
+use halflight_host::tell;
 use halflight_protocols::{BrightnessChange, Request};
 
 /// Controls Halflight, and replays pictures and videos through its engine
@@ -83,8 +86,8 @@ enum Command {
         #[arg(required = true, trailing_var_arg = true)]
         command: Vec<OsString>,
     },
-    /// Put back the brightness that a killed Halflight left dimmed
-    Restore,
+    /// Put back the brightness, and all else, that a killed Halflight left
+    Restore(restore::Options),
     /// Check a settings file or a profile, or all that would be read
     Check { file: Option<PathBuf> },
     /// Save what is on screen, what is sent to the panel and what the viewer gets
@@ -147,8 +150,8 @@ fn run(command: Command) -> Result<ExitCode> {
             drop(host::connect()?.request(&Request::Brightness { change, automatic: false })?)
         }
         Command::Inhibit { command } => return inhibit::run(&command),
-        Command::Restore => offline::restore()?,
-        Command::Check { file } => offline::check(file.as_deref())?,
+        Command::Restore(options) => restore::run(&options)?,
+        Command::Check { file } => check::run(file.as_deref())?,
         Command::Snapshot(options) => snapshot::run(&options)?,
         Command::Replay(options) => replay::run(&options)?,
         Command::Plan(options) => plan::run(&options)?,
@@ -169,7 +172,7 @@ fn main() -> ExitCode {
         if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
             return ExitCode::SUCCESS;
         }
-        eprintln!("halflightctl: {}", text::plain(format!("{error:#}").trim_end()));
+        tell!("halflightctl: {}", text::plain(format!("{error:#}").trim_end()));
         ExitCode::FAILURE
     })
 }

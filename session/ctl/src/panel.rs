@@ -12,6 +12,7 @@ use halflight_host::{
     places::Places,
     profile,
     settings::Layers,
+    tell,
 };
 use halflight_profiles::{Machine, PanelFacts, Profile};
 use serde_json::{Map, Value, json};
@@ -59,7 +60,7 @@ pub fn run(options: &Options) -> Result<()> {
     let profile = profile_of(options)?;
     let facts = &profile.machine.edid;
     for warning in &facts.warnings {
-        eprintln!("halflightctl: warning: {warning}");
+        tell!("halflightctl: warning: {warning}");
     }
 
     // A profile's word comes before the EDID's, which can say more of where its own came from.

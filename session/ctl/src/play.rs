@@ -11,7 +11,7 @@ use std::{
 
 use anyhow::{Context, Result, bail};
 use halflight_engine::{ContentHint, Hints, Need};
-use halflight_host::now;
+use halflight_host::{now, tell};
 use halflight_protocols::Request;
 use serde_json::{Value, json};
 
@@ -137,7 +137,7 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         {
             sent = hints.clone();
             if let Err(error) = client.request(&Request::Hints { pid: mpv.id(), hints }) {
-                eprintln!("halflightctl: {error}; the video plays on without its plan");
+                tell!("halflightctl: {error}; the video plays on without its plan");
                 halflight = None;
             }
         }

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use halflight_host::tell;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 const LOG_INTERVAL: Duration = Duration::from_secs(5);
@@ -34,7 +35,7 @@ impl Progress {
         if self.bar.is_hidden() && self.logged.elapsed() >= LOG_INTERVAL {
             self.logged = Instant::now();
             let total = self.bar.length().map(|total| format!(" of {total}")).unwrap_or_default();
-            eprintln!("{}{total} {}", self.bar.position(), self.unit);
+            tell!("{}{total} {}", self.bar.position(), self.unit);
         }
     }
 }

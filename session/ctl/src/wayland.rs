@@ -2,7 +2,10 @@
 
 use std::{sync::mpsc, thread, time::Duration};
 
-use halflight_host::desktop::wlroots::{self, OWN_GLOBAL};
+use halflight_host::desktop::{
+    Desktop,
+    wlroots::{self, OWN_GLOBAL},
+};
 use wayland_client::{
     Connection, Dispatch, QueueHandle,
     globals::{GlobalList, GlobalListContents, registry_queue_init},
@@ -35,4 +38,14 @@ pub fn missing_protocols() -> Option<Vec<String>> {
     let globals = with_compositor(|_, list| list.contents().clone_list())?;
     let version_of = |name: &str| globals.iter().find(|global| global.interface == name).map(|global| global.version);
     Some(if version_of(OWN_GLOBAL).is_some() { Vec::new() } else { wlroots::missing_protocols(version_of) })
+}
+
+/// The desktop that runs. A session may borrow the name of GNOME or KDE, but neither offers the wlroots protocols.
+pub fn desktop() -> Desktop {
+    match Desktop::from_environment() {
+        Desktop::Gnome | Desktop::Plasma if missing_protocols().is_some_and(|missing| missing.is_empty()) => {
+            Desktop::Wlroots
+        }
+        named => named,
+    }
 }

@@ -1,22 +1,25 @@
 //! The size, the charge and the draw of all of a machine's batteries together.
 
-use std::path::Path;
+use std::{ops::RangeInclusive, path::Path};
 
 use crate::{
-    places::{Places, attribute, attribute_is},
-    power_supply::supplies,
+    places::{Places, attribute},
+    supply::{Supply, supplies},
 };
 
 /// For a battery that gives its current and not its voltage.
 const USUAL_VOLTS: f64 = 12.0;
+/// No machine with a lit panel runs on less or on more. A gauge gives such figures while it rests or wakes.
+const DRAW_WATTS: RangeInclusive<f64> = 1.0..=400.0;
 
 /// A figure is `None` where a gauge does not give it.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Battery {
     pub full_watt_hours: Option<f64>,
     pub watt_hours: Option<f64>,
+    /// The machine runs on it.
     pub is_discharging: bool,
-    /// The machine's draw, while the battery is discharging.
+    /// The machine's draw, while it does.
     pub watts: Option<f64>,
 }
 
@@ -38,9 +41,14 @@ fn watt_hours(battery: &Path, kind: &str) -> Option<f64> {
 }
 
 /// The power that goes into or out of one battery.
-pub fn watts(battery: &Path) -> Option<f64> {
+pub(crate) fn watts(battery: &Path) -> Option<f64> {
     let by_current = || Some(figure(battery, "current_now")? * figure(battery, "voltage_now").unwrap_or(USUAL_VOLTS));
     figure(battery, "power_now").or_else(by_current)
+}
+
+/// Whether a machine could run on this power.
+pub fn is_draw(watts: f64) -> bool {
+    DRAW_WATTS.contains(&watts)
 }
 
 impl Battery {
@@ -51,14 +59,12 @@ impl Battery {
             return None;
         }
         let total = |kind| batteries.iter().map(|battery| watt_hours(battery, kind)).sum::<Option<f64>>();
-        let discharging: Vec<_> =
-            batteries.iter().filter(|battery| attribute_is(battery, "status", "Discharging")).collect();
-        let draw = discharging.iter().map(|battery| watts(battery)).sum::<Option<f64>>();
+        let supply = Supply::read(places);
         Some(Self {
             full_watt_hours: total("full").filter(|&size| size > 0.0),
             watt_hours: total("now"),
-            is_discharging: !discharging.is_empty(),
-            watts: draw.filter(|&watts| watts > 0.0),
+            is_discharging: supply.on_battery,
+            watts: supply.watts,
         })
     }
 }

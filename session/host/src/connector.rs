@@ -1,4 +1,4 @@
-//! Reads a connector's properties, which needs no more than the right to open its card.
+//! A connector's properties. To read them needs no more than the right to open its card.
 
 use std::{
     fs::File,
@@ -6,7 +6,7 @@ use std::{
     path::Path,
 };
 
-use drm::control::{Device, connector, from_u32};
+use drm::control::{Device, connector, from_u32, property};
 
 use crate::places::{Places, attribute};
 
@@ -21,26 +21,59 @@ impl AsFd for Card {
 impl drm::Device for Card {}
 impl Device for Card {}
 
-/// The name of the value that a connector's enum property has, or the number that any other has.
-pub fn property(card: &impl Device, connector: connector::Handle, name: &str) -> Option<String> {
+/// The property of this name, with its number.
+fn find(card: &impl Device, connector: connector::Handle, name: &str) -> Option<(property::Info, u64)> {
     card.get_properties(connector).ok()?.into_iter().find_map(|(handle, value)| {
         let property = card.get_property(handle).ok()?;
-        if property.name().to_bytes() != name.as_bytes() {
-            return None;
-        }
-        let kind = property.value_type();
-        Some(
-            kind.convert_value(value)
-                .as_enum()
-                .map_or(value.to_string(), |named| named.name().to_string_lossy().into()),
-        )
+        (property.name().to_bytes() == name.as_bytes()).then_some((property, value))
     })
 }
 
-/// [`property`] for the connector whose folder in sysfs is `folder`.
-pub fn property_at(places: &Places, folder: &Path, name: &str) -> Option<String> {
-    let (card, _) = folder.file_name()?.to_str()?.split_once('-')?;
-    let connector = from_u32(attribute(folder, "connector_id")?)?;
-    let card = Card(File::open(places.root().join("dev/dri").join(card)).ok()?);
-    property(&card, connector, name)
+/// The name of the value that a connector's enum property has, or the number that any other has.
+pub fn property(card: &impl Device, connector: connector::Handle, name: &str) -> Option<String> {
+    let (property, value) = find(card, connector, name)?;
+    let kind = property.value_type();
+    Some(kind.convert_value(value).as_enum().map_or(value.to_string(), |named| named.name().to_string_lossy().into()))
+}
+
+/// The name of the kernel's driver for the connector whose folder in sysfs this is.
+pub fn driver(folder: &Path) -> Option<String> {
+    Some(folder.join("device/device/driver").read_link().ok()?.file_name()?.to_string_lossy().into())
+}
+
+/// Drop it soon: whoever opens a card that has no master becomes that, and keeps the next compositor out.
+pub struct Connector {
+    card: Card,
+    handle: connector::Handle,
+}
+
+impl Connector {
+    /// `folder` is its folder in sysfs.
+    pub fn open(places: &Places, folder: &Path) -> Option<Self> {
+        let (card, _) = folder.file_name()?.to_str()?.split_once('-')?;
+        let handle = from_u32(attribute(folder, "connector_id")?)?;
+        Some(Self { card: Card(File::open(places.root().join("dev/dri").join(card)).ok()?), handle })
+    }
+
+    /// As [`property`].
+    pub fn property(&self, name: &str) -> Option<String> {
+        property(&self.card, self.handle, name)
+    }
+
+    /// Returns whether it was set, which takes a card with no other master.
+    pub fn set_property(&self, name: &str, value: u64) -> bool {
+        let found = find(&self.card, self.handle, name);
+        found.is_some_and(|(property, _)| self.card.set_property(self.handle, property.handle(), value).is_ok())
+    }
+
+    /// Whether any compositor has put the panel in HDR. `None` if none can.
+    pub fn is_in_hdr(&self) -> Option<bool> {
+        let (_, blob) = find(&self.card, self.handle, "HDR_OUTPUT_METADATA")?;
+        // The transfer function follows a type of four bytes. 0 is that of SDR.
+        Some(
+            self.card
+                .get_property_blob(blob)
+                .is_ok_and(|metadata| metadata.get(4).is_some_and(|&function| function != 0)),
+        )
+    }
 }

@@ -23,6 +23,9 @@ use crate::sources::{Sources, insert};
 /// Editors save in several steps; this is the wait for the last of them.
 const SETTLE: Duration = Duration::from_millis(50);
 
+/// The kernel follows no more.
+const MAX_LINKS: usize = 40;
+
 /// As the last part of a path, this stands for every file in its folder.
 pub const ANY: &str = "*";
 
@@ -40,8 +43,22 @@ struct Watcher {
     is_settling: bool,
 }
 
+/// Each link that is followed on the way to `path`, and last the file that they lead to, which need not exist.
+fn links_and_target(mut path: PathBuf) -> Vec<PathBuf> {
+    let mut links = Vec::new();
+    while links.len() < MAX_LINKS
+        && let Some(link) = path.ancestors().filter(|part| part.is_symlink()).last().map(Path::to_owned)
+        && let (Some(folder), Ok(target), Ok(rest)) = (link.parent(), link.read_link(), path.strip_prefix(&link))
+    {
+        path = folder.join(target).components().chain(rest.components()).collect();
+        links.push(link);
+    }
+    links.push(path);
+    links
+}
+
 impl Watcher {
-    /// Watches the nearest folder that exists above each path, and above what it links to.
+    /// Watches the nearest folder that exists above each path, above each link on the way, and above where they lead.
     fn arm(&mut self) {
         let mask = WatchMask::CREATE
             | WatchMask::CLOSE_WRITE
@@ -52,9 +69,8 @@ impl Watcher {
         let mut watches = self.inotify.watches();
         let mut watch = |path: &Path| Some((watches.add(path.parent()?, mask).ok()?, path.file_name()?.to_owned()));
         let named = self.paths.iter().filter_map(|path| std::path::absolute(path).ok());
-        let targets = self.paths.iter().filter_map(|path| path.canonicalize().ok());
         self.prefixes.clear();
-        for path in named.chain(targets) {
+        for path in named.flat_map(links_and_target) {
             if let Some((descriptor, name)) = path.ancestors().find_map(&mut watch) {
                 self.prefixes.entry(descriptor).or_default().push(name);
             }

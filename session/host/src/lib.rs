@@ -1,7 +1,7 @@
 //! What every host of Halflight's controller needs: backlight, settings, control socket.
 //!
 //! This crate serves Halflight's own programs and makes no promise to others.
-#![deny(unsafe_code)]
+#![deny(unsafe_code, clippy::print_stdout, clippy::print_stderr)]
 #![doc(hidden)]
 
 pub mod backlight;
@@ -23,15 +23,16 @@ pub mod manual;
 pub mod measured;
 mod night_light;
 pub mod places;
-pub mod power_supply;
 pub mod profile;
 pub mod sandbox;
 pub mod settings;
 pub mod shared_memory;
 pub mod signals;
 pub mod sources;
+pub mod spreadsheet;
 pub mod state_file;
 pub mod summary;
+pub mod supply;
 pub mod uevent;
 pub mod usage;
 pub mod wind_down;

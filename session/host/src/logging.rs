@@ -13,3 +13,12 @@ pub fn start() {
     let logger = tracing_subscriber::fmt().with_env_filter(filter).with_writer(stderr).log_internal_errors(false);
     logger.with_ansi(stderr().is_terminal()).with_target(false).without_time().init();
 }
+
+/// Prints a line to standard error. `eprintln!` would panic once the reader has gone.
+#[macro_export]
+macro_rules! tell {
+    ($($words:tt)*) => {{
+        use std::io::Write as _;
+        let _ = writeln!(std::io::stderr(), $($words)*);
+    }};
+}

@@ -13,6 +13,8 @@ use zbus::{Connection, OwnedFd, proxy::CacheProperties};
 )]
 pub trait Manager {
     fn inhibit(&self, what: &str, who: &str, why: &str, mode: &str) -> zbus::Result<OwnedFd>;
+    /// The id, the user's id and name, the seat and the path of each.
+    fn list_sessions(&self) -> zbus::Result<Vec<(String, u32, String, String, zbus::OwnedObjectPath)>>;
     #[zbus(property)]
     fn lid_closed(&self) -> zbus::Result<bool>;
     #[zbus(signal)]
@@ -31,6 +33,8 @@ pub trait Session {
     fn active(&self) -> zbus::Result<bool>;
     #[zbus(property)]
     fn seat(&self) -> zbus::Result<(String, zbus::OwnedObjectPath)>;
+    #[zbus(property, name = "Type")]
+    fn kind(&self) -> zbus::Result<String>;
     fn set_brightness(&self, subsystem: &str, name: &str, brightness: u32) -> zbus::Result<()>;
 }
 
@@ -78,6 +82,22 @@ pub fn has_active_seat() -> bool {
         zbus::Result::Ok(!seat.is_empty() && session.active().await?)
     };
     zbus::block_on(ask).unwrap_or(false)
+}
+
+/// Whether this user is logged in at the machine itself, and no desktop of theirs has the screen.
+pub(crate) fn has_lost_the_screen(user: u32) -> zbus::Result<bool> {
+    zbus::block_on(async {
+        let manager = manager().await?;
+        let mut sessions = manager.list_sessions().await?;
+        sessions.retain(|(_, owner, _, seat, _)| *owner == user && seat == "seat0");
+        for (.., path) in &sessions {
+            let session = SessionProxy::builder(manager.inner().connection()).path(path.clone()).build().await?;
+            if session.active().await? && session.kind().await? != "tty" {
+                return Ok(false);
+            }
+        }
+        Ok(!sessions.is_empty())
+    })
 }
 
 pub(crate) fn lid_closed() -> Option<bool> {

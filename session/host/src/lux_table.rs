@@ -2,10 +2,13 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow};
 use halflight_engine::LuxTable;
 
-use crate::settings::text;
+use crate::{
+    settings::text,
+    spreadsheet::{Row, Sheet, decimal_mark, is_numeric},
+};
 
 const COLUMNS: usize = LuxTable::INTENSITY_LEVELS;
 
@@ -15,31 +18,29 @@ pub fn read(path: &Path) -> Result<LuxTable> {
     text::read(path).and_then(|text| parse(&text)).with_context(|| format!("lux table {}", path.display()))
 }
 
+/// The column of a row's first reading.
+fn first_column(row: &Row) -> usize {
+    usize::from(row.cells.len() == COLUMNS + 1)
+}
+
+fn is_readings(row: &Row) -> bool {
+    let cells = &row.cells[first_column(row)..];
+    // A header may be the numbers of the levels.
+    let is_header = cells.iter().enumerate().all(|(level, cell)| *cell == level.to_string());
+    cells.len() == COLUMNS && cells.iter().all(|cell| is_numeric(cell)) && !is_header
+}
+
+fn readings(row: &Row, mark: char) -> Result<[f32; COLUMNS]> {
+    let columns = first_column(row)..row.cells.len();
+    let numbers: Vec<f32> = columns.map(|column| Ok(row.number(column, mark)? as f32)).collect::<Result<_>>()?;
+    numbers.try_into().map_err(|all: Vec<_>| anyhow!("line {} has {} readings, not {COLUMNS}", row.line, all.len()))
+}
+
 fn parse(text: &str) -> Result<LuxTable> {
-    let last = text.lines().rfind(|line| line.contains(|each: char| each.is_ascii_digit())).unwrap_or_default();
-    let separator = [b';', b'\t'].into_iter().find(|each| last.as_bytes().contains(each)).unwrap_or(b',');
-    let mut reader = csv::ReaderBuilder::new();
-    reader.delimiter(separator).has_headers(false).flexible(true).trim(csv::Trim::All);
-    let mut rows = Vec::new();
-    for record in reader.from_reader(text.as_bytes()).records() {
-        let record = record?;
-        let line = record.position().map_or(0, csv::Position::line);
-        // A decimal comma is a point, and a spreadsheet pads short rows with empty cells.
-        let mut cells: Vec<_> = record.iter().map(|cell| cell.replace(',', ".")).collect();
-        while cells.last().is_some_and(String::is_empty) {
-            cells.pop();
-        }
-        let readings = &cells[usize::from(cells.len() == COLUMNS + 1)..];
-        let numbers: Result<Vec<f32>, _> = readings.iter().map(|cell| cell.parse().map_err(|_| cell)).collect();
-        match numbers.map(<[f32; COLUMNS]>::try_from) {
-            // A header may be the numbers of the levels.
-            Ok(Ok(row)) if rows.is_empty() && row == std::array::from_fn(|level| level as f32) => {}
-            Ok(Ok(row)) => rows.push(row),
-            _ if rows.is_empty() || cells.is_empty() => {}
-            Ok(Err(row)) => bail!("line {line} has {} readings, not {COLUMNS}", row.len()),
-            Err(cell) => bail!("line {line}: {cell:?} is not a number"),
-        }
-    }
+    let sheet = Sheet::parse(text)?;
+    let data = &sheet.rows[sheet.rows.iter().take_while(|row| !is_readings(row)).count()..];
+    let mark = decimal_mark(data, sheet.separator)?;
+    let rows = data.iter().map(|row| readings(row, mark)).collect::<Result<Vec<_>>>()?;
     let found = rows.len();
     LuxTable::new(rows)
         .with_context(|| format!("it needs 256 rows of {COLUMNS} readings, none negative; it has {found} rows"))
@@ -60,8 +61,15 @@ mod tests {
         assert_eq!(parse(&format!("Panel 7\n\nil{header}\n{labelled};;;\n")).unwrap(), parse(&plain).unwrap());
 
         let error = |text: &str| parse(text).unwrap_err().to_string();
-        assert_eq!(error(&plain.replacen("9.03", "n/a", 1)), "line 10: \"n/a\" is not a number");
+        assert_eq!(error(&plain.replacen("9.03", "n/a", 1)), "line 10: \"n/a\" is not a number from zero up");
         assert_eq!(error(&plain.replacen("9.03,", "", 1)), "line 10 has 25 readings, not 26");
+        for (mark, separator) in [(",", ","), (".", ";"), (".", "\t")] {
+            let cell = |lux: usize| {
+                if lux < 1000 { lux.to_string() } else { format!("\"{}{mark}{:03}\"", lux / 1000, lux % 1000) }
+            };
+            let grouped: String = (0..256).map(|level| vec![cell(8 * level); COLUMNS].join(separator) + "\n").collect();
+            assert!(error(&grouped).contains("marks decimals or thousands"));
+        }
         assert!(error(&row(3)).contains("it has 1 rows"));
     }
 }

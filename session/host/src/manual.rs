@@ -13,7 +13,7 @@ pub fn parse<T: Parser>() -> T {
     match &arguments[..] {
         [_, flag, folder] if flag == WRITE => {
             let written = write(T::command().disable_help_subcommand(true), folder.as_ref());
-            process::exit(written.inspect_err(|error| eprintln!("cannot write the manual: {error}")).is_err().into())
+            process::exit(written.inspect_err(|error| crate::tell!("cannot write the manual: {error}")).is_err().into())
         }
         _ => T::parse_from(arguments),
     }

@@ -10,7 +10,7 @@ use halflight_profiles::{Kind, Layer, Machine, PanelFacts, Profile, built_in};
 
 use crate::{
     backlight::{self, is_built_in},
-    connector,
+    connector::{self, Connector},
     places::{Places, attribute, attribute_is, config_folders},
     settings::{OutputRule, Settings, read_as},
 };
@@ -76,6 +76,7 @@ pub fn machine(places: &Places, rule: &OutputRule, name: &str, connector: Option
     if let Ok((device, _)) = backlight::choose(places, rule, name, connector) {
         machine.backlight_type = device.attribute("type");
         machine.backlight_scale = device.attribute("scale");
+        machine.backlight_steps = device.max_step;
         machine.backlight_curve = device.device_tree_curve();
     }
     if let Some(connector) = connector
@@ -90,17 +91,9 @@ pub fn machine(places: &Places, rule: &OutputRule, name: &str, connector: Option
     let dmi = |name| attribute::<String>(&places.sysfs.join("class/dmi/id"), name);
     machine.dmi =
         ["sys_vendor", "product_name", "product_version"].into_iter().filter_map(dmi).collect::<Vec<_>>().join(" ");
-    if let Some(connector) = connector
-        && let Ok(driver) = connector.join("device/device/driver").read_link()
-    {
-        machine.driver = driver.file_name().unwrap_or_default().to_string_lossy().into();
-    }
-    let panel_type = connector.and_then(|connector| connector::property_at(places, connector, "panel_type"));
-    machine.panel_type = match panel_type.as_deref() {
-        Some("OLED") => Some(Kind::Oled),
-        Some("LCD") => Some(Kind::Lcd),
-        _ => None,
-    };
+    machine.driver = connector.and_then(connector::driver).unwrap_or_default();
+    let panel_type = connector.and_then(|folder| Connector::open(places, folder)?.property("panel_type"));
+    machine.panel_type = panel_type.filter(|kind| kind == "OLED").map(|_| Kind::Oled);
     machine
 }
 

@@ -6,7 +6,7 @@ use halflight_controller::{BacklightOrder, BacklightReport, Capabilities, Choice
 use halflight_engine::{Glance, Level, Panel, Picture};
 use halflight_host::{
     backlight::{Device, Driver, Recovery, Worker, choose, recover},
-    driver_dimming,
+    driver_dimming::{PROPERTY, Switch},
     places::Places,
 };
 
@@ -184,6 +184,49 @@ fn a_journal_of_version_1_outlives_a_reboot_and_a_new_range() {
 }
 
 #[test]
+fn a_journal_that_is_cut_short_gives_the_users_step_or_none() {
+    let whole = "version = 1\nuser_step = 900\nmax_step = 1000\n";
+    for length in 0..=whole.len() {
+        let machine = Machine::with_panel("linear");
+        machine.set("brightness", "50");
+        fs::create_dir(&machine.places.state).unwrap();
+        fs::write(machine.places.state.join("backlight-panel.toml"), &whole[..length]).unwrap();
+        let text = &whole[..length];
+        let recovery = machine.recover();
+        let is_sure = text.ends_with("900\n") || text.contains("max_step = 1");
+        assert!(
+            recovery == Recovery::Restored(900) || recovery == Recovery::Clean && !is_sure,
+            "{text:?}: {recovery:?}"
+        );
+    }
+}
+
+#[test]
+fn a_journal_that_can_no_longer_be_changed_brings_no_old_brightness_back() {
+    let machine = Machine::with_panel("linear");
+    machine.crash_while_dimmed();
+    let path = machine.places.state.join("backlight-panel.toml");
+    fs::write(&path, "version = 1\nuser_step = 1000\nmax_step = 1000\n").unwrap();
+    // The next draft cannot be written.
+    fs::create_dir(path.with_extension("new")).unwrap();
+    assert_eq!((machine.recover(), machine.step()), (Recovery::Restored(800), 800));
+}
+
+#[test]
+fn duties_that_another_kernel_reported_are_not_used() {
+    let machine = Machine::with_panel("linear");
+    let kernel = machine.places.root().join("proc/sys/kernel");
+    fs::create_dir_all(&kernel).and(fs::create_dir(&machine.places.state)).unwrap();
+    fs::write(kernel.join("osrelease"), "7.2.0\n").unwrap();
+    for (line, count) in [("kernel = '7.2.0'", 1), ("kernel = '6.17.5'", 0), ("", 1)] {
+        let stored = format!("version = 1\nmax_step = 1000\n{line}\nreadings = [[700, 0.57]]\n");
+        fs::write(machine.places.state.join("duty-panel.toml"), stored).unwrap();
+        let (_, found) = Worker::start(machine.places.clone(), machine.device(), None, || ()).unwrap();
+        assert_eq!(found.readings.len(), count, "{line}");
+    }
+}
+
+#[test]
 fn a_damaged_journal_loses_nothing_before_a_reboot() {
     let machine = Machine::with_panel("linear");
     machine.crash_while_dimmed();
@@ -195,11 +238,23 @@ fn a_damaged_journal_loses_nothing_before_a_reboot() {
 #[test]
 fn amdgpus_own_dimming_is_found() {
     let machine = Machine::new();
+    let find = |property: Option<&str>| {
+        let property = property.map(|value| (PROPERTY, value.into()));
+        Switch::find(&machine.places, Some(&machine.connector()), property)
+    };
+    let parameters = machine.places.sysfs.join("module/amdgpu/parameters");
+    fs::create_dir_all(&parameters).unwrap();
+    for (level, found) in [("-1\n", None), ("0\n", None), ("2\n", Some(Switch::CommandLine))] {
+        fs::write(parameters.join("abmlevel"), level).unwrap();
+        assert_eq!(find(None), found);
+    }
+    // On old kernels the parameter is only the property's first value.
+    assert_eq!((find(Some("off")), find(Some("max"))), (None, Some(Switch::Property(PROPERTY))));
     let file = machine.connector().join("amdgpu/panel_power_savings");
     fs::create_dir(file.parent().unwrap()).unwrap();
-    for (strength, found) in [("0\n", None), ("3\n", Some(file.clone()))] {
+    for (strength, found) in [("0\n", None), ("3\n", Some(Switch::File(file.clone())))] {
         fs::write(&file, strength).unwrap();
-        assert_eq!(driver_dimming::active_file(&machine.connector()), found);
+        assert_eq!(find(Some("sysfs")), found);
     }
 }
 
@@ -218,7 +273,7 @@ fn a_panel_whose_connector_is_not_in_sysfs_keeps_its_name_and_its_rules() {
 #[test]
 fn the_program_that_turns_amdgpus_dimming_on_is_named_with_its_setting() {
     let machine = Machine::new();
-    let cure = || driver_dimming::cure(&machine.places, "the/file".as_ref());
+    let cure = || Switch::File("the/file".into()).cure(&machine.places);
     assert!(cure().contains("write 0 to the/file"));
     let signs = [
         ("proc/7/comm", "power-profiles-\n", "configure-action amdgpu_panel_power --disable"),

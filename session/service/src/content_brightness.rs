@@ -6,6 +6,7 @@
 use std::time::Duration;
 
 use halflight_protocols::OutputStatus;
+use serde::{Deserialize, Serialize};
 
 /// The mean light of a screen that counts as wholly dark, and as wholly white.
 const DARK_LIGHT: f64 = 0.1;
@@ -36,6 +37,13 @@ struct Before {
     teaches_until: Duration,
 }
 
+/// A brightness, and the content that it is for. The next login finds that brightness, under other content.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Followed {
+    pub whiteness: f64,
+    brightness: f64,
+}
+
 struct Following {
     /// That of the content which the brightness is for.
     whiteness: f64,
@@ -51,6 +59,8 @@ struct Following {
 pub struct ContentBrightness {
     white_factor: f64,
     following: Option<Following>,
+    /// What the last login left, until the first screen is seen.
+    left: Option<Followed>,
 }
 
 impl Following {
@@ -60,9 +70,16 @@ impl Following {
 }
 
 impl ContentBrightness {
-    pub fn new(white_factor: f64) -> Self {
+    pub fn new(white_factor: f64, left: Option<Followed>) -> Self {
         let is_sound = (MIN_WHITE_FACTOR..=1.0).contains(&white_factor);
-        Self { white_factor: if is_sound { white_factor } else { USUAL_WHITE_FACTOR }, following: None }
+        let white_factor = if is_sound { white_factor } else { USUAL_WHITE_FACTOR };
+        Self { white_factor, following: None, left: left.filter(|left| (0.0..=1.0).contains(&left.whiteness)) }
+    }
+
+    /// What the next login must know.
+    pub fn followed(&self) -> Option<Followed> {
+        let Some(Following { whiteness, base, .. }) = self.following else { return self.left };
+        Some(Followed { whiteness, brightness: (base * self.white_factor.powf(whiteness)).min(1.0) })
     }
 
     /// What has been learned.
@@ -86,6 +103,7 @@ impl ContentBrightness {
     /// The setting is off. The brightness stays where it is.
     pub fn stop(&mut self) {
         self.following = None;
+        self.left = None;
     }
 
     /// Nothing moves for now, as while the panel is off.
@@ -120,14 +138,16 @@ impl ContentBrightness {
     pub fn advance(&mut self, now: Duration, output: &OutputStatus) -> Option<f64> {
         let whiteness = ((output.mean_light? - DARK_LIGHT) / (WHITE_LIGHT - DARK_LIGHT)).clamp(0.0, 1.0);
         let brightness = output.user_brightness.max(0.001);
-        // The brightness that the user has now is right for what is on screen now.
-        let factor = self.white_factor.powf(whiteness);
-        let first =
-            Following { whiteness, base: brightness / factor, factor, last_move: now, change: None, before: None };
-        let following = self.following.get_or_insert(first);
+        let precision = f64::from(output.backlight_steps.max(1)).recip();
+        let following = self.following.get_or_insert_with(|| {
+            // Unless it is as we left it, the brightness that the user has now is right for what is on screen now.
+            let left = self.left.take().filter(|left| (left.brightness - brightness).abs() <= precision);
+            let whiteness = left.map_or(whiteness, |left| left.whiteness);
+            let factor = self.white_factor.powf(whiteness);
+            Following { whiteness, base: brightness / factor, factor, last_move: now, change: None, before: None }
+        });
 
         // The desktop's own keys and slider do not go through us.
-        let precision = f64::from(output.backlight_steps.max(1)).recip();
         if now > following.last_move + STATUS_LAG && (brightness - following.brightness()).abs() > precision {
             self.correct(now, brightness);
         }
@@ -173,7 +193,8 @@ mod tests {
             let mut output = OutputStatus::default();
             output.user_brightness = 0.8;
             output.backlight_steps = 1000;
-            let mut screen = Self { content: ContentBrightness::new(USUAL_WHITE_FACTOR), now: Duration::ZERO, output };
+            let mut screen =
+                Self { content: ContentBrightness::new(USUAL_WHITE_FACTOR, None), now: Duration::ZERO, output };
             assert_eq!(screen.show(TERMINAL, 5.0), 0.8, "turning it on changes nothing");
             screen
         }
@@ -205,6 +226,23 @@ mod tests {
         screen.output.user_brightness = 0.2;
         assert_eq!(screen.show(PAGE, 3.0), 0.2);
         assert_eq!(screen.show(TERMINAL, 5.0), 0.4);
+    }
+
+    #[test]
+    fn a_login_that_ends_on_other_content_moves_nothing_for_the_next() {
+        let mut screen = Screen::new();
+        let log_in = |screen: &mut Screen| {
+            screen.content = ContentBrightness::new(USUAL_WHITE_FACTOR, screen.content.followed())
+        };
+        for _ in 0..3 {
+            assert_eq!(screen.show(PAGE, 3.0), 0.6);
+            log_in(&mut screen);
+            assert_eq!(screen.show(TERMINAL, 5.0), 0.8);
+            log_in(&mut screen);
+        }
+        // A brightness that was chosen between two logins stays.
+        screen.output.user_brightness = 0.5;
+        assert_eq!(screen.show(PAGE, 3.0), 0.5);
     }
 
     #[test]

@@ -64,7 +64,7 @@ impl DarkTheme {
 fn darken(path: &Path) {
     let mut record: Record = state_file::load(path).unwrap_or_default();
     for setting in ColourScheme::of_this_desktop() {
-        let Some(before) = setting.get().filter(|value| !ColourScheme::is_dark(value)) else { continue };
+        let Some(before) = setting.get().filter(|value| !setting.is_dark(value)) else { continue };
         record.changes.retain(|change| change.setting != setting);
         record.changes.push(Change { setting, before });
         if let Err(error) = state_file::store(path, &record) {

@@ -1,5 +1,6 @@
 //! `halflightd`: sets the level from the power source, serves D-Bus, and guards the brightness.
 #![forbid(unsafe_code)]
+#![deny(clippy::print_stdout, clippy::print_stderr)]
 
 mod adapter;
 mod auto_brightness;
@@ -16,7 +17,6 @@ mod rescue;
 mod seat;
 mod sensor;
 mod service;
-mod supply;
 mod wlroots;
 mod x11;
 
@@ -26,7 +26,7 @@ use anyhow::{Context, Result};
 use calloop::EventLoop;
 use clap::Parser;
 use halflight_engine::Level;
-use halflight_host::wind_down;
+use halflight_host::{tell, wind_down};
 use sd_notify::NotifyState;
 use service::Service;
 
@@ -44,14 +44,21 @@ struct Options {
     /// The service starts itself again with this, as its adapter to the X server
     #[arg(long = x11::FLAG, hide = true)]
     x11_adapter: bool,
+    /// `halflightctl restore` runs this, to take away a curve that was left on the X server
+    #[arg(long, hide = true)]
+    x11_restore: bool,
 }
 
 fn main() -> ExitCode {
     let options = halflight_host::manual::parse::<Options>();
     halflight_host::logging::start();
-    let result = if options.x11_adapter { x11::run() } else { run(&options) };
+    let result = match options {
+        Options { x11_adapter: true, .. } => x11::run(options.config.as_deref()),
+        Options { x11_restore: true, .. } => x11::restore(),
+        _ => run(&options),
+    };
     result.map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {
-        eprintln!("halflightd: {error:#}");
+        tell!("halflightd: {error:#}");
         ExitCode::FAILURE
     })
 }

@@ -5,21 +5,25 @@ use std::{thread, time::Duration};
 use calloop::channel::Sender;
 use futures_lite::future::try_zip;
 use halflight_engine::Level;
-use halflight_host::{logind::system_bus, now, places::Places, settings::Settings};
-
-use zbus::{Connection, proxy::CacheProperties};
-
-use crate::{
-    follow::Changes,
-    service::Event,
+use halflight_host::{
+    battery::is_draw,
+    logind::system_bus,
+    now,
+    places::Places,
+    settings::Settings,
     supply::{Supply, drains},
 };
+use zbus::{Connection, proxy::CacheProperties};
+
+use crate::{follow::Changes, service::Event};
 
 /// Not every battery announces its discharge, so without UPower it is read this often.
 const SYSFS_INTERVAL: Duration = Duration::from_secs(300);
 /// Where charger and battery disagree, one may only be late, and may never announce its change.
 const FIRST_RECHECK: Duration = Duration::from_secs(2);
 const RECHECK: Duration = Duration::from_secs(30);
+/// A battery helps a charger out in each burst of work. One that drains for this long has a charger that is too weak.
+const LASTING_DRAIN: Duration = Duration::from_secs(60);
 /// UPower's `State` of a battery that discharges.
 const DISCHARGING: u32 = 2;
 
@@ -64,23 +68,34 @@ trait PowerProfiles {
 /// `None` means that the source has nothing to say.
 pub enum PowerNews {
     OnBattery(Option<bool>),
-    Battery {
-        percent: Option<f64>,
-        watts: Option<f64>,
-        drains: bool,
-    },
+    Battery(UPowerBattery),
     /// Whether the profile is power-saver, by the place of its source in [`PROFILES`].
     Saver(usize, bool),
 }
 
-const NO_BATTERY: PowerNews = PowerNews::Battery { percent: None, watts: None, drains: false };
+#[derive(Default)]
+pub struct UPowerBattery {
+    percent: Option<f64>,
+    watts: Option<f64>,
+    /// It drains, whatever UPower says of the charger.
+    drains: bool,
+}
+
+#[derive(Debug, Default, Clone, Copy, PartialEq)]
+enum Source {
+    #[default]
+    Mains,
+    /// The battery drains beside a charger, and has done since then.
+    Both(Duration),
+    Battery,
+}
 
 #[derive(Default)]
 pub struct Power {
-    upower: Supply,
-    /// UPower says that the battery drains, whatever it says of the charger.
-    upower_drains: bool,
+    upower_is_unplugged: Option<bool>,
+    upower: UPowerBattery,
     sysfs: Supply,
+    source: Source,
     saver: [bool; 2],
     sysfs_due: Duration,
 }
@@ -101,16 +116,16 @@ async fn follow_battery(bus: &Connection, tell: impl Fn(PowerNews)) -> zbus::Res
     while let Some(is_there) = changes.next().await {
         let is_present = is_there && battery.is_present().await.unwrap_or(false);
         if !is_present {
-            tell(NO_BATTERY);
+            tell(PowerNews::Battery(UPowerBattery::default()));
             continue;
         }
         // Until it has read the battery, UPower says that it is empty.
         let percent = battery.percentage().await.ok().filter(|&percent| percent > 0.0);
         let discharges = battery.state().await.is_ok_and(|state| state == DISCHARGING);
-        let watts = battery.energy_rate().await.ok();
-        tell(PowerNews::Battery { percent, watts, drains: discharges && drains(percent, watts) });
+        let watts = battery.energy_rate().await.ok().map(f64::abs);
+        tell(PowerNews::Battery(UPowerBattery { percent, watts, drains: discharges && drains(percent, watts) }));
     }
-    tell(NO_BATTERY);
+    tell(PowerNews::Battery(UPowerBattery::default()));
     Ok(())
 }
 
@@ -150,12 +165,8 @@ impl Power {
 
     pub fn hear(&mut self, news: PowerNews) {
         match news {
-            PowerNews::OnBattery(on_battery) => self.upower.on_battery = on_battery,
-            PowerNews::Battery { percent, watts, drains } => {
-                self.upower.watts = watts;
-                self.upower.percent = percent;
-                self.upower_drains = drains;
-            }
+            PowerNews::OnBattery(is_unplugged) => self.upower_is_unplugged = is_unplugged,
+            PowerNews::Battery(battery) => self.upower = battery,
             PowerNews::Saver(source, saver) => self.saver[source] = saver,
         }
     }
@@ -170,25 +181,46 @@ impl Power {
         self.sysfs_due = now + wait;
     }
 
-    pub fn deadline(&self) -> Option<Duration> {
+    fn sysfs_deadline(&self) -> Option<Duration> {
         let may_change_unannounced = self.on_battery() || self.sysfs.is_disputed;
-        (self.upower.on_battery.is_none() && may_change_unannounced).then_some(self.sysfs_due)
+        (self.upower_is_unplugged.is_none() && may_change_unannounced).then_some(self.sysfs_due)
+    }
+
+    pub fn deadline(&self) -> Option<Duration> {
+        let drain_has_lasted = if let Source::Both(since) = self.source { Some(since + LASTING_DRAIN) } else { None };
+        self.sysfs_deadline().into_iter().chain(drain_has_lasted).min()
     }
 
     pub fn run(&mut self, places: &Places, now: Duration) {
-        if self.deadline().is_some_and(|due| due <= now) {
+        if self.sysfs_deadline().is_some_and(|due| due <= now) {
             self.read_sysfs(places, now);
         }
+        self.follow_source(now);
+    }
+
+    fn follow_source(&mut self, now: Duration) {
+        let is_unplugged = self.upower_is_unplugged.unwrap_or(!self.sysfs.is_plugged);
+        self.source = match self.source {
+            _ if !self.on_battery() => Source::Mains,
+            _ if is_unplugged => Source::Battery,
+            Source::Mains => Source::Both(now),
+            Source::Both(since) if now >= since + LASTING_DRAIN => Source::Battery,
+            source => source,
+        };
     }
 
     pub fn on_battery(&self) -> bool {
-        self.upower_drains || self.upower.on_battery.or(self.sysfs.on_battery).unwrap_or(false)
+        self.upower.drains || self.upower_is_unplugged.unwrap_or(self.sysfs.on_battery)
+    }
+
+    /// As [`Self::on_battery`], but not for a burst beside a charger. What the user would see, such as a theme, follows this.
+    pub fn has_left_mains(&self) -> bool {
+        self.source == Source::Battery
     }
 
     /// The machine's draw when it was last reported, if that was on battery.
     pub fn draw_watts(&self) -> Option<f64> {
-        let mut known = [self.upower.watts, self.sysfs.watts].into_iter().flatten();
-        if self.on_battery() { known.find(|&watts| watts > 0.0) } else { None }
+        self.upower.watts.filter(|&watts| is_draw(watts)).or(self.sysfs.watts).filter(|_| self.on_battery())
     }
 
     /// The level, and its cause in plain words.
@@ -205,5 +237,25 @@ impl Power {
         } else {
             (choices.mains, "on mains".into())
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_drain_beside_a_charger_counts_for_the_theme_only_once_it_lasts() {
+        let mut power = Power::default();
+        let mut has_left_mains = |seconds, is_unplugged, drains| {
+            power.hear(PowerNews::OnBattery(Some(is_unplugged)));
+            power.hear(PowerNews::Battery(UPowerBattery { drains, ..UPowerBattery::default() }));
+            power.follow_source(Duration::from_secs(seconds));
+            assert_eq!(power.on_battery(), is_unplugged || drains);
+            power.has_left_mains()
+        };
+        assert!((0..100).all(|turn| !has_left_mains(10 * turn, false, turn % 4 != 3)));
+        assert!(!has_left_mains(1000, false, true) && has_left_mains(1060, false, true));
+        assert!(!has_left_mains(1061, false, false) && has_left_mains(1062, true, false));
     }
 }

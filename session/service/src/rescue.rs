@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use halflight_host::{
     backlight::{Recovery, recover_all},
+    driver_dimming,
     places::Places,
 };
 
@@ -34,6 +35,7 @@ impl Rescue {
     pub fn run(&mut self, places: &Places, now: Duration) {
         let Some((_, wait)) = self.next.take_if(|(at, _)| *at <= now) else { return };
         let mut again = false;
+        driver_dimming::hand_back_what_was_left(places);
         for (name, result) in recover_all(places) {
             match result {
                 Ok(Recovery::Clean) => {}

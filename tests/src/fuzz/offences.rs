@@ -19,12 +19,14 @@ pub enum Offence {
     EmptyPool,
     UnknownEnums,
     OwnForeignParent,
-    /// This one is legal.
+    OneBufferEverywhere,
+    /// This one and the next are legal.
+    OneWallpaperThrice,
     CommitAfterLayer,
 }
 
 /// Each, and whether its client stays connected.
-pub const OFFENCES: [(Offence, bool); 10] = [
+pub const OFFENCES: [(Offence, bool); 12] = [
     (Offence::EndlessDamage, true),
     (Offence::EndlessRegion, false),
     (Offence::EndlessSurfaces, false),
@@ -34,6 +36,8 @@ pub const OFFENCES: [(Offence, bool); 10] = [
     (Offence::EmptyPool, false),
     (Offence::UnknownEnums, true),
     (Offence::OwnForeignParent, true),
+    (Offence::OneBufferEverywhere, false),
+    (Offence::OneWallpaperThrice, true),
     (Offence::CommitAfterLayer, true),
 ];
 
@@ -95,6 +99,16 @@ fn commit_offence(client: &mut Client, offence: Offence) -> io::Result<()> {
             let handle = vec![Argument::Text(client.last_text())];
             let imported = client.call(client.first("zxdg_importer_v2"), "import_toplevel", handle)?;
             client.call(imported, "set_parent_of", words([surface]))?;
+        }
+        Offence::OneBufferEverywhere | Offence::OneWallpaperThrice => {
+            let pool = client.first("wl_shm_pool");
+            client.call(pool, "resize", words([4 * 3840 * 2160]))?;
+            let buffer = client.call(pool, "create_buffer", words([0, 3840, 2160, 4 * 3840, 1]))?;
+            for _ in 0..if matches!(offence, Offence::OneWallpaperThrice) { 3 } else { 4 } {
+                let surface = new_surface(client)?;
+                client.call(surface, "attach", words([buffer, 0, 0]))?;
+                client.call(surface, "commit", vec![])?;
+            }
         }
         Offence::CommitAfterLayer => {
             let bar = new_surface(client)?;

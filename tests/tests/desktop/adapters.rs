@@ -111,6 +111,29 @@ fn an_adapter_gets_curves_and_the_brightness_outlives_it() {
 }
 
 #[test]
+fn a_desktop_that_shows_no_curve_has_its_light_back_until_it_does() {
+    let desk = Desk::laptop_on_battery();
+    let _service = desk.service(&[]);
+    let mut adapter = Adapter::connect(&desk);
+    adapter.describe();
+    adapter.serve_until_dimmed();
+    let before = desk.backlight_step();
+    // The write that goes with the last curve that was shown may still come.
+    wait_for(
+        "the light",
+        || desk.backlight_step(),
+        |&step| {
+            assert!(step >= before - before / 20, "it fell from {before} to {step}");
+            step == 800
+        },
+    );
+    wait_given_back(&desk, 800, "stopped showing our curves");
+    adapter.serve_until("release", |_| true);
+    adapter.serve_until_dimmed();
+    wait_for("dimming", || desk.backlight_step(), |&step| step < 780);
+}
+
+#[test]
 fn a_faulty_adapter_is_dropped_and_nothing_is_lost() {
     let desk = Desk::laptop_on_battery();
     let _service = desk.service(&[]);

@@ -89,9 +89,28 @@ fn inhibit_needs_no_bus_and_starts_its_command_on_an_untouched_picture() {
 #[test]
 fn with_no_host_there_is_one_clear_line() {
     let desk = Desk::default();
-    for arguments in [&["status"][..], &["watch"], &["level", "off"], &["brightness", "5%"], &["inhibit", "--", "true"]]
-    {
-        assert!(desk.ctl_error(arguments).contains("no Halflight is listening"));
+    for arguments in [&["status"][..], &["watch"], &["level", "off"], &["brightness", "5%"]] {
+        assert!(desk.ctl_error(arguments).contains("Halflight is off; `halflightctl enable` turns it on"));
+    }
+    assert_eq!(desk.ctl(&["inhibit", "--", "echo", "it runs"]).trim(), "it runs");
+}
+
+#[test]
+fn no_program_panics_when_its_readers_have_gone() {
+    let desk = Desk::laptop_on_battery();
+    let runs: [(_, &[_], _); 6] = [
+        ("halflightctl", &["replay", "missing.png"], 1),
+        ("halflightctl", &["inhibit", "--", "no-such-program"], 127),
+        ("halflightctl", &["doctor"], 0),
+        ("halflightctl", &["--help"], 0),
+        ("halflightd", &["--config", "missing.toml"], 1),
+        ("halflight", &["--config", "missing.toml"], 1),
+    ];
+    for (program, arguments, code) in runs {
+        let (_, closed) = std::io::pipe().unwrap();
+        let mut command = desk.command(program);
+        command.args(arguments).stdout(closed.try_clone().unwrap()).stderr(closed);
+        assert_eq!(command.status().unwrap().code(), Some(code), "{program} {arguments:?}");
     }
 }
 

@@ -50,6 +50,39 @@ fn minutes_follow_from_the_battery_however_it_is_told_and_nothing_is_changed() {
 }
 
 #[test]
+fn a_battery_that_only_rests_gives_no_draw_and_a_full_one_may() {
+    let desk = laptop();
+    let minutes = |online: u32, battery: &str| {
+        desk.sysfs("class/power_supply/AC", &format!("online={online}"));
+        desk.sysfs(BATTERY, battery);
+        assert_verdict(&desk, "saves", &[])["extra_minutes"].clone()
+    };
+    assert_eq!(minutes(0, "status=Discharging"), minutes(0, "status=Full capacity=99"));
+    let on_mains = minutes(1, "status=Charging");
+    assert_eq!(minutes(1, "status=Discharging capacity=80 power_now=10000"), on_mains);
+    assert_eq!(minutes(1, "status=Discharging capacity=100 power_now=2600000"), on_mains);
+}
+
+#[test]
+fn plasmas_scheme_is_dark_by_its_colours_and_not_its_name() {
+    let mut desk = laptop();
+    desk.environment.extend([("XDG_CURRENT_DESKTOP", "KDE".into()), ("XDG_SESSION_TYPE", "wayland".into())]);
+    desk.write("bin/kreadconfig6", "#!/bin/sh\nread -r value < \"$HOME/$6\"; echo \"$value\"");
+    desk.run("chmod +x bin/kreadconfig6");
+    desk.environment.push(("PATH", desk.path("bin").into()));
+    for (name, background, is_white) in [
+        ("Midnight", "30,30,46", false),
+        ("Nord", "#2e3440", false),
+        ("DarkInk", "239,240,241", true),
+        ("BreezeDark", "", false),
+    ] {
+        desk.write("home/ColorScheme", name);
+        desk.write("home/BackgroundNormal", background);
+        assert_eq!(desk.ctl(&["doctor"]).contains("mostly white"), is_white, "{name}");
+    }
+}
+
+#[test]
 fn each_obstacle_gives_its_verdict_and_its_cure() {
     let desk = laptop();
     desk.sysfs("class/backlight/panel", "brightness=90");

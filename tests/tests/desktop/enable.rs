@@ -50,6 +50,30 @@ fn on_x11_it_starts_now_and_at_login_and_disable_leaves_no_trace() {
 }
 
 #[test]
+fn where_nothing_can_be_arranged_for_the_next_login_it_starts_now_and_names_the_command() {
+    let (mut desk, _server, _viewer) = x11_session();
+    let kept = desk.write("dotfiles/i3", "bindsym Mod4+Return exec xterm\n");
+    desk.run("chmod 444 dotfiles/i3; mkdir config/i3; ln -s ../../dotfiles/i3 config/i3/config");
+    for (desktop, needs_the_user) in [("i3", true), ("bspwm", true), ("", true), ("LXQt", false)] {
+        desk.environment.push(("XDG_CURRENT_DESKTOP", desktop.into()));
+        let _enabled = Enabled(&desk);
+        let said = desk.ctl(&["enable"]);
+        assert!(said.contains("Halflight is on") && said.contains("' start") == needs_the_user, "{desktop}: {said}");
+    }
+    assert_eq!(fs::read_to_string(kept).unwrap(), "bindsym Mod4+Return exec xterm\n");
+}
+
+#[test]
+fn a_compositor_is_known_by_its_protocols_whatever_name_it_borrows() {
+    let mut desk = Desk::laptop_on_battery();
+    let _compositor = desk.compositor(&[]);
+    for names in ["Tiler:GNOME:sway", "GNOME", "KDE"] {
+        desk.environment.push(("XDG_CURRENT_DESKTOP", names.into()));
+        assert!(desk.ctl(&["doctor", "--json"]).contains(r#""desktop": "wlroots""#), "{names}");
+    }
+}
+
+#[test]
 fn the_services_package_pulls_in_no_compositor_and_has_both_adapters() {
     let mut desk = Desk::laptop_on_battery();
     let built = program("halflightd").with_file_name("");
@@ -62,7 +86,7 @@ fn the_services_package_pulls_in_no_compositor_and_has_both_adapters() {
     );
     let extension = "root/usr/share/gnome-shell/extensions/halflight@halflight.org";
     desk.run(&format!(
-        "ls {extension}/HalflightShell-1.0.typelib root/usr/share/plasma/plasmoids/*/contents/ui/main.qml"
+        "ls root/usr/lib/systemd/system/paths.target.wants/halflight-seat.path {extension}/HalflightShell-1.0.typelib root/usr/share/plasma/plasmoids/*/contents/ui/main.qml"
     ));
 
     let list = "type='as'><default>['other@example.org']</default></key>";

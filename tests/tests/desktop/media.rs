@@ -12,6 +12,7 @@ use halflight_tests::{
     pictures::{self, difference, photo, photo_pixel, terminal, white_page},
     process::figure,
 };
+use moxcms::ColorProfile;
 use serde_json::Value;
 
 fn ffmpeg(desk: &Desk, arguments: &str) {
@@ -149,6 +150,45 @@ fn transparency_lies_over_black_and_one_pixel_is_enough() {
     assert_eq!(decoded(&desk, "dot.png"), [100, 50, 25]);
     assert!(desk.ctl(&["replay", "dot.png"]).contains("100.0% of frames"));
     assert!(desk.ctl(&["classify", "dot.png"]).contains("simple-ui"));
+}
+
+/// A PNG of one colour, with one more chunk.
+fn save_marked(desk: &Desk, name: &str, colour: [u8; 3], profile: Option<ColorProfile>, code_points: Option<[u8; 4]>) {
+    let mut info = png::Info::with_size(32, 32);
+    info.color_type = png::ColorType::Rgb;
+    info.icc_profile = profile.map(|profile| profile.encode().unwrap().into());
+    let encoder = png::Encoder::with_info(fs::File::create(desk.path(name)).unwrap(), info).unwrap();
+    let mut writer = encoder.write_header().unwrap();
+    if let Some(code_points) = code_points {
+        writer.write_chunk(png::chunk::cICP, &code_points).unwrap();
+    }
+    writer.write_image_data(&colour.repeat(32 * 32)).unwrap();
+}
+
+#[test]
+fn colours_are_read_as_their_profile_or_their_mark_says() {
+    let desk = Desk::default();
+    // Display P3's (200, 100, 50) is sRGB's (215, 93, 31).
+    save_marked(&desk, "p3.png", [200, 100, 50], Some(ColorProfile::new_display_p3()), None);
+    save_marked(&desk, "marked.png", [200, 100, 50], None, Some([12, 13, 0, 1]));
+    save_marked(&desk, "srgb.png", [215, 93, 31], Some(ColorProfile::new_srgb()), None);
+    for name in ["p3.png", "marked.png", "srgb.png"] {
+        let colour = decoded(&desk, name)[..3].to_vec();
+        assert!(colour.iter().zip([215, 93, 31]).all(|(got, wanted)| got.abs_diff(wanted) <= 1), "{name}: {colour:?}");
+    }
+    // In PQ code 148 is 203 cd/m², which is white.
+    save_marked(&desk, "pq.png", [148; 3], None, Some([9, 16, 0, 1]));
+    assert!(decoded(&desk, "pq.png")[0] > 190, "{}", decoded(&desk, "pq.png")[0]);
+}
+
+#[test]
+fn a_transparent_animation_is_laid_over_black() {
+    let desk = Desk::default();
+    for name in ["half.apng", "-c:v ffv1 half.mkv"] {
+        ffmpeg(&desk, &format!("-f lavfi -i color=white@0.5:size=64x36:rate=5,format=rgba -frames:v 2 {name}"));
+        let frames = decoded(&desk, name.rsplit(' ').next().unwrap());
+        assert!(frames.len() == 2 * 64 * 36 * 3 && frames.iter().all(|code| code.abs_diff(127) <= 1), "{name}");
+    }
 }
 
 #[test]

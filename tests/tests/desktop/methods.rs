@@ -109,7 +109,7 @@ fn a_report_is_self_contained_and_keeps_names_as_text() {
     assert!(desk.command("ffmpeg").args(arguments).status().unwrap().success());
     desk.ctl(&["replay", HOSTILE, "--report", "video.html"]);
     let page = read_page(&desk, "video.html");
-    assert!(page.matches("<svg").count() == 6 && page.contains("The worst of 2750 frames") && page.len() < 200_000);
+    assert!(page.matches("<svg").count() == 7 && page.contains("The worst of 2750 frames") && page.len() < 200_000);
 }
 
 #[test]

@@ -85,7 +85,8 @@ fn awkward_pictures_are_all_inside_every_budget() {
         assert!(photo["saving"].as_f64().unwrap() > 1.2 * photo["plain_dimming"].as_f64().unwrap());
 
         desk.ctl(&["replay", "inputs/photo.png", "--level", level, "--log", "log.csv"]);
-        let tolerances = [("psnr", 0.01), ("detail", 0.001), ("highlights", 0.001), ("tint", 0.0001), ("colour", 0.002)];
+        let tolerances =
+            [("psnr", 0.01), ("detail", 0.001), ("highlights", 0.001), ("tint", 0.0001), ("colour", 0.002)];
         for (measure, tolerance) in tolerances {
             assert_near(
                 measure,

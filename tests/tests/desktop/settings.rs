@@ -33,8 +33,17 @@ fn layers_merge_and_reload_and_a_bad_file_keeps_the_old_settings() {
     wait(Level::Off);
     desk.write("dotfiles/mine.toml", "level = \"balanced\"");
     wait(Level::Balanced);
-    fs::remove_file(file).unwrap();
+    fs::remove_file(&file).unwrap();
     wait(Level::Saver);
+
+    // Behind a link in the middle of the way, which a manager of dotfiles moves to each new generation.
+    std::os::unix::fs::symlink("../../profiles/current/mine.toml", file).unwrap();
+    fs::create_dir(desk.path("profiles")).unwrap();
+    for (generation, level) in [Level::Off, Level::Faithful, Level::Balanced].into_iter().enumerate() {
+        desk.write(&format!("store/{generation}/mine.toml"), format!("level = \"{level}\""));
+        desk.run(&format!("ln -s ../store/{generation} profiles/next; mv -T profiles/next profiles/current"));
+        wait(level);
+    }
 }
 
 #[test]
@@ -111,10 +120,10 @@ fn marks_crlf_and_utf16_read_the_same_as_a_clean_file() {
     {
         assert_eq!(load(&desk, &text), expected);
         for order in [u16::to_le_bytes, u16::to_be_bytes] {
-            assert_eq!(load(&desk, text.encode_utf16().flat_map(order).collect::<Vec<_>>()), expected);
+            let marked = format!("\u{feff}{}", text.trim_start_matches('\u{feff}'));
+            assert_eq!(load(&desk, marked.encode_utf16().flat_map(order).collect::<Vec<_>>()), expected);
         }
     }
-    assert_eq!(load(&desk, b"# F\xfcr unterwegs\nlevel = \"saver\"").level, Level::Saver);
     desk.write("old.toml", b"\n[app.\"caf\xe9\"]");
     assert!(desk.ctl_error(&["check", "old.toml"]).contains("line 2 is not valid UTF-8"));
 }

@@ -104,14 +104,56 @@ fn the_adapter_puts_all_back_when_the_service_hangs_or_is_killed() {
     service.end(Signal::KILL);
     wait_as_it_was();
 
-    // With both killed, the next start finds the table's record on the server.
-    let mut service = desk.service(&[]);
-    wait_dimmed();
-    service.signal(Signal::STOP);
-    desk.run(&format!("pkill -KILL -P {}", service.id()));
-    service.end(Signal::KILL);
+    // With both killed, `restore` or the next start finds the table's record on the server.
+    let kill_both = || {
+        let mut service = desk.service(&[]);
+        wait_dimmed();
+        service.signal(Signal::STOP);
+        desk.run(&format!("pkill -KILL -P {}", service.id()));
+        service.end(Signal::KILL);
+    };
+    kill_both();
+    desk.ctl(&["restore"]);
+    wait_as_it_was();
+    kill_both();
     let _service = desk.service(&["--level", "off"]);
     wait_as_it_was();
+}
+
+#[test]
+fn an_adapter_that_is_killed_or_stopped_is_replaced_however_often() {
+    let (desk, _server, viewer) = x11_session();
+    let service = desk.service(&[]);
+    let adapter = || desk.run(&format!("pgrep -P {} || true", service.id()));
+    for signal in ["KILL", "STOP"].repeat(6) {
+        let lost = adapter();
+        wait_for("dimming", || desk.backlight_step(), |&step| step < 790);
+        desk.run(&format!("pkill -{signal} -P {}", service.id()));
+        wait_for("the next adapter", adapter, |next| !next.is_empty() && *next != lost);
+    }
+    wait_for("dimming", || desk.backlight_step(), |&step| step < 700);
+    wait_settled(&desk, &viewer, &photo(SIZE, 1));
+}
+
+#[test]
+fn an_output_is_the_panel_by_its_connector_type_and_the_drivers_dimming_is_seen_under_any_name() {
+    let (desk, _server, viewer) = x11_session();
+    desk.sysfs("class/drm/card0-eDP-1", "status=connected");
+    desk.sysfs("module/amdgpu/parameters", "abmlevel=2");
+    let wait_reason = |reason: &str| wait_for(reason, || desk.ctl(&["status"]), |said| said.contains(reason));
+    let mut service = desk.service(&[]);
+    wait_reason("amdgpu.abmlevel");
+    service.end(Signal::TERM);
+
+    desk.sysfs("module/amdgpu/parameters", "abmlevel=-1");
+    desk.configure("");
+    viewer.set_connector_type("DisplayPort");
+    let mut service = desk.service(&[]);
+    wait_reason("external monitor");
+    service.end(Signal::TERM);
+    viewer.set_connector_type("Panel");
+    let _service = desk.service(&[]);
+    wait_for("dimming", || desk.backlight_step(), |&step| step < 760);
 }
 
 #[test]
@@ -186,8 +228,8 @@ fn the_saving_is_net_of_what_typing_costs_and_can_be_measured_meanwhile() {
     assert!(figure("\"cost_watts\": ").parse::<f64>().unwrap() > 0.0 && figure("\"while_working\": ") == "true");
 
     // A profile's constants count, and a loss is called one.
-    let output =
-        wait_for("a net saving", || desk.output(), |output| output.saving_watts > 0.3 && output.cost_watts > 0.0);
+    let read = || desk.service_status().unwrap().outputs.remove(0);
+    let output = wait_for("a net saving", read, |output| output.saving_watts > 0.3 && output.cost_watts > 0.0);
     assert!((output.gross_saving_watts() - 4.0 * 0.8 * (1.0 - output.backlight)).abs() < 0.01, "{output:?}");
     let profile = desk.write("dear.toml", "version = 1\n[power]\njoules_per_wakeup = 1\n");
     desk.configure(&format!("[output.screen]\nbacklight = \"panel\"\nprofile = {profile:?}"));

@@ -118,7 +118,7 @@ fn amd_keeps_self_refresh_and_has_its_own_dimming_turned_off_and_handed_back() {
         window.say("still");
         wait_for("self-refresh behind a paused game", || watch("paused", 0.5).self_refresh(), |&share| share == 1.0);
 
-        let _service = desk.service(&[]);
+        let mut service = desk.service(&[]);
         let battery = record("battery", || {
             desk.configure("[output.eDP-1]\nbattery_rate = 60");
             wait_rate("on battery", 60.0);
@@ -127,11 +127,37 @@ fn amd_keeps_self_refresh_and_has_its_own_dimming_turned_off_and_handed_back() {
         });
         assert_eq!(battery.count("off"), 2);
 
+        // It is held on mains too, or a power tool would turn it on as the plug is pulled.
+        desk.configure("");
         desk.ctl(&["level", "auto"]);
+        settle();
+        let unplugged = record("unplugged", || {
+            assert!(fs::write(file, "3").is_err());
+            laptop::set("on_mains", 0);
+            desk.wait_output("dimming", |output| output.backlight < 0.9);
+        });
+        assert_eq!(unplugged.count("off"), 0);
+
+        desk.ctl(&["level", "off"]);
         wait_for("the driver's dimming to be handed back", || fs::write(file, "3").is_ok(), |&is| is);
-        laptop::set("on_mains", 0);
+        desk.ctl(&["level", "auto"]);
         wait_for("it to be turned off again", || laptop::get("abm_level"), |&level| level == 0);
         assert!(compositor.end(Signal::TERM).success() && fs::write(file, "3").is_ok());
+
+        service.end(Signal::TERM);
+        let mut compositor = desk.compositor(&[]);
+        desk.wait_output("dimming", |output| output.backlight < 0.9);
+        compositor.end(Signal::KILL);
+        assert!(fs::write(file, "3").is_err());
+        wait_for("`restore` to hand it back", || (desk.ctl(&["restore"]), fs::write(file, "3").is_ok()), |(_, is)| *is);
+    });
+}
+
+#[test]
+fn an_amd_whose_scale_says_linear_is_read_back_all_the_same() {
+    on_laptop(&["--machine", "amd-new", "--set", "scale=1", "--set", "flat_top_percent=21"], || {
+        let settled = settle_photo(&Desk::default(), 0.035);
+        assert!(settled.share_of_ideal >= 0.8 && settled.status_error.abs() <= 0.03);
     });
 }
 

@@ -12,6 +12,25 @@ use halflight_tests::{
 use crate::assert_in_budget;
 
 #[test]
+fn the_service_stands_down_for_hdr_and_for_the_drivers_property() {
+    on_laptop(&["--set", "hdr=0"], || {
+        let mut desk = Desk::default();
+        let _sway = laptop::sway(&mut desk);
+        let mut window = desk.window("viewer", &photo(SIZE, 1));
+        let _service = desk.service(&[]);
+        for (seed, parameter, reason) in [(2, "hdr", "in HDR"), (3, "abm_level", "`abm level`")] {
+            desk.wait_output("dimming", |output| output.backlight < 0.9);
+            laptop::set(parameter, 1);
+            desk.show(&mut window, &photo(SIZE, seed));
+            laptop::shell("echo change > /sys/class/drm/card0/uevent");
+            assert_eq!((settle(), difference(&laptop::frame(), &photo(SIZE, seed))), (USER_STEP, 0));
+            assert!(desk.output().reason.contains(reason), "{}", desk.output().reason);
+            laptop::set(parameter, 0);
+        }
+    });
+}
+
+#[test]
 fn the_service_dims_on_sway_and_never_loses_the_brightness() {
     on_laptop(&[], || {
         let mut desk = Desk::default();

@@ -80,10 +80,16 @@ fn a_login_keeps_its_brightness_through_consoles_sleep_and_a_kill() {
         shell("busybox chvt 2");
         wait_dimmed();
 
-        // logind refuses the restore after another program's switch, but nothing is lost.
+        // logind refuses the restore after another program's switch, so the seat's unit does it.
         shell("busybox chvt 3");
         wait_for("the pause", status, |status| status.outputs[0].paused);
-        assert!(laptop::step() < USER_STEP);
+        wait_for("the seat's restore", laptop::step, |step| *step == USER_STEP);
+        // A user who is not at the machine gets nothing done by it.
+        let note = format!("{USER_STEP:10} {USER_STEP:10} {:10}", 1000);
+        let as_other = "setpriv --reuid=nobody --regid=nogroup --clear-groups";
+        let file = "/dev/shm/halflight.backlight-vpanel_backlight.65534";
+        shell(&format!("echo '{note}' | {as_other} tee {file}; systemctl start halflight-seat.service; rm {file}"));
+        assert_eq!(laptop::step(), USER_STEP);
         shell("busybox chvt 2");
         assert_eq!(wait_for("the return", status, |status| !status.outputs[0].paused).outputs[0].user_brightness, 0.8);
         wait_dimmed();
@@ -118,7 +124,7 @@ fn shutdown_saves_the_users_value_and_the_udev_rule_allows_any_restore() {
     on_laptop(&["--systemd"], || {
         install();
         shell(
-            "usermod -aG video tester; cp /usr/local/share/halflight/*.rules /etc/udev/rules.d/
+            "systemctl stop halflight-seat.path; usermod -aG video tester; cp /usr/local/share/halflight/*.rules /etc/udev/rules.d/
              udevadm control --reload; udevadm trigger --action=add -s backlight; udevadm settle",
         );
         log_in();

@@ -76,7 +76,7 @@ impl Glide {
         let next = if wanted >= ramp.step {
             next_step(ramp, wanted, (share * distance).min(agility.max_move), agility.max_move)
         } else if ramp.unseen_step(wanted) != ramp.step {
-            let max_move = agility.max_move.min(MAX_FALL);
+            let max_move = agility.max_move.max(agility.max_fall).min(MAX_FALL);
             next_step(ramp, wanted, (share * distance).min(max_move), max_move)
         } else if ramp.last_fall().is_none_or(|last| now >= last + LONE) {
             // A coarse device cannot go on slowly afterwards, so it goes as far as it may.

@@ -45,10 +45,14 @@ use smithay::{
             wlr_layer::{LAYER_SURFACE_ROLE, LayerSurfaceCachedState},
             xdg::{PopupSurface, XdgPopupSurfaceData},
         },
+        shm::{BufferData, with_buffer_contents},
     },
 };
 
-use super::{Checked, NO_MEMORY, Refusal, holdings::add_parts};
+use super::{
+    Checked, NO_MEMORY, Refusal,
+    holdings::{Shown, add_parts, set_shown},
+};
 use crate::state::State;
 
 /// Of subsurfaces, and of popups.
@@ -118,7 +122,7 @@ pub fn surface(state: &mut State, surface: &WlSurface, request: &mut wl_surface:
         Request::SetOpaqueRegion { region } => {
             region.take_if(|region| get_region_attributes(region).rects.len() > MAX_OPAQUE_RECTANGLES);
         }
-        Request::Commit => return commit(state, surface),
+        Request::Commit => return commit(state, surface).and_then(|()| count_new_buffer(surface)),
         _ => {}
     }
     Ok(())
@@ -150,6 +154,21 @@ fn commit(state: &mut State, surface: &WlSurface) -> Checked {
         }),
         _ => Ok(()),
     }
+}
+
+fn count_new_buffer(surface: &WlSurface) -> Checked {
+    let attached = with_states(surface, |states| {
+        Some(match states.cached_state.get::<SurfaceAttributes>().pending().buffer.as_ref()? {
+            BufferAssignment::NewBuffer(buffer) => Some(buffer.clone()),
+            BufferAssignment::Removed => None,
+        })
+    });
+    let Some(buffer) = attached else { return Ok(()) };
+    let shown = |start: *const u8, length, data: BufferData| Shown {
+        pool: (start.addr(), length),
+        bytes: data.stride as usize * data.height as usize,
+    };
+    set_shown(surface, buffer.and_then(|buffer| with_buffer_contents(&buffer, shown).ok()))
 }
 
 pub fn region(_: &mut State, region: &WlRegion, request: &mut wl_region::Request) -> Checked {

@@ -10,6 +10,19 @@ use crate::handlers::ClientState;
 /// Rectangles in regions, and the like, over all of a client's objects.
 const MAX_PARTS: u32 = 65_536;
 
+/// Of buffers in shared memory that its surfaces show, each of which is copied into a texture. It is 32 windows at 4K.
+const MAX_SHOWN_BYTES: usize = 1 << 30;
+/// Of those, what is shown beyond the size of its pool. It lets one wallpaper at 4K be on three monitors.
+const MAX_REPEATED_BYTES: usize = 64 << 20;
+
+/// A buffer in shared memory that a surface shows.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Shown {
+    /// The address and the length of its pool.
+    pub pool: (usize, usize),
+    pub bytes: usize,
+}
+
 fn max_objects(interface: &str) -> u32 {
     match interface {
         "ext_image_copy_capture_session_v1" | "ext_workspace_manager_v1" => 64,
@@ -27,6 +40,25 @@ struct Counts {
     /// By each object's number.
     parts: HashMap<u32, u32>,
     all_parts: u32,
+    /// By each surface's number.
+    shown: HashMap<u32, Shown>,
+}
+
+impl Counts {
+    fn check_shown(&self) -> Checked {
+        let mut of_pools: HashMap<_, usize> = HashMap::new();
+        for shown in self.shown.values() {
+            *of_pools.entry(shown.pool).or_default() += shown.bytes;
+        }
+        if of_pools.values().sum::<usize>() > MAX_SHOWN_BYTES {
+            return Err(Refusal::Limit(format!("it shows over {} MiB of buffers", MAX_SHOWN_BYTES >> 20)));
+        }
+        let repeated = of_pools.iter().map(|(&(_, length), bytes)| bytes.saturating_sub(length));
+        if repeated.sum::<usize>() > MAX_REPEATED_BYTES {
+            return Err(Refusal::Limit("it shows the same memory on too many surfaces".into()));
+        }
+        Ok(())
+    }
 }
 
 #[derive(Default)]
@@ -49,6 +81,7 @@ pub(super) fn remove_object(client: &dyn ClientData, interface: &'static str, nu
     let _ = with_counts(client.downcast_ref(), |counts| {
         counts.objects.entry(interface).and_modify(|count| *count = count.saturating_sub(1));
         counts.all_parts -= counts.parts.remove(&number).unwrap_or(0);
+        counts.shown.remove(&number);
         Ok(())
     });
 }
@@ -63,5 +96,18 @@ pub(super) fn add_parts(object: &impl Resource, parts: u32) -> Checked {
             return Err(Refusal::Limit("its regions have too many rectangles, or its offers too many types".into()));
         }
         Ok(())
+    })
+}
+
+/// Counts what a surface shows from now on. `None` is nothing, or a buffer that needs no copy.
+pub(super) fn set_shown(surface: &impl Resource, shown: Option<Shown>) -> Checked {
+    let client = surface.client();
+    let number = surface.id().protocol_id();
+    with_counts(client.as_ref().and_then(Client::get_data), |counts| {
+        let Some(shown) = shown else {
+            counts.shown.remove(&number);
+            return Ok(());
+        };
+        if counts.shown.insert(number, shown) == Some(shown) { Ok(()) } else { counts.check_shown() }
     })
 }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use halflight_engine::{Backlight, BacklightScale, Panel};
-use halflight_host::{backlight::Device, places::Places, profile, settings::Layers, state_file};
+use halflight_host::{backlight::Device, places::Places, profile, settings::Layers, state_file, tell};
 use halflight_profiles::Machine;
 use halflight_protocols::{Client, OutputStatus, Probe, Request};
 use serde::{Deserialize, Serialize};
@@ -51,7 +51,7 @@ impl Bench {
         let panel = format!("{} {} {steps}", output.name, profile.machine.edid.id.value);
         let earlier = state_file::load(&path).filter(|old: &Notebook| !restart && old.panel == panel);
         if let Some(earlier) = &earlier {
-            eprintln!("going on after {} readings; --restart would drop them", earlier.rows.len());
+            tell!("going on after {} readings; --restart would drop them", earlier.rows.len());
         }
         let notebook = earlier.unwrap_or(Notebook { panel, rows: Vec::new() });
         Ok(Self { client, output, model: profile.apply(model), notebook, path })

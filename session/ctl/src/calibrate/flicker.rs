@@ -6,6 +6,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use halflight_host::tell;
 use halflight_profiles::Layer;
 
 use super::{Bench, credit, keys::Keys, rounded};
@@ -29,7 +30,7 @@ pub fn run(bench: &mut Bench, layer: &mut Layer) -> Result<Vec<String>> {
     let steps = bench.steps(&POSITIONS);
     let gamma = f64::from(bench.model.gamma);
     ensure!(steps.len() >= 3, "this backlight has too few steps to have a curve");
-    eprintln!("{WARNING}");
+    tell!("{WARNING}");
     let keys = Keys::open()?;
     ensure!(keys.choose(b"yn")? == b'y', "stopped, and nothing was shown");
 

@@ -8,6 +8,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail};
+use halflight_host::tell;
 
 use super::{
     Bench, Target,
@@ -45,7 +46,7 @@ fn read(arguments: &[String]) -> Result<f64> {
 pub fn run(bench: &mut Bench, arguments: &[String], target: &mut Target) -> Result<Vec<String>> {
     let patches: Vec<_> = bench.steps(&POSITIONS).into_iter().flat_map(|step| CODES.map(|code| (step, code))).collect();
     let left = &patches[bench.rows().len().min(patches.len())..];
-    eprintln!("The screen will be plain grey for {} readings. Keep the instrument on it; Ctrl+C stops.", left.len());
+    tell!("The screen will be plain grey for {} readings. Keep the instrument on it; Ctrl+C stops.", left.len());
     let mut progress = Progress::new("readings", Some(left.len() as u64));
     for &(step, code) in left {
         bench.show_grey(step, code)?;

@@ -3,7 +3,7 @@
 use std::{thread, time::Duration};
 
 use anyhow::{Context, Result, bail};
-use halflight_host::places::Places;
+use halflight_host::{places::Places, tell};
 use halflight_profiles::Layer;
 use halflight_protocols::Probe;
 
@@ -45,10 +45,7 @@ pub fn run(bench: &mut Bench, seconds: f64, layer: &mut Layer) -> Result<Vec<Str
         bench.steps(&POSITIONS).into_iter().flat_map(|step| rates.iter().map(move |&hz| (step, hz))).collect();
     let there_and_back = round.iter().chain(round.iter().rev()).cycle();
     let left: Vec<_> = there_and_back.take(ROUNDS * round.len()).skip(bench.rows().len()).collect();
-    eprintln!(
-        "The screen will be white for {:.0} s. Leave the machine idle; Ctrl+C stops.",
-        left.len() as f64 * seconds
-    );
+    tell!("The screen will be white for {:.0} s. Leave the machine idle; Ctrl+C stops.", left.len() as f64 * seconds);
 
     let mut progress = Progress::new("settings", Some(left.len() as u64));
     for &(step, hz) in left {

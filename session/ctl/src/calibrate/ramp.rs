@@ -6,6 +6,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use halflight_host::tell;
 use halflight_profiles::Layer;
 use halflight_protocols::Probe;
 
@@ -56,7 +57,7 @@ fn show(bench: &mut Bench, keys: &Keys, slope: f64, seconds: f64) -> Result<()> 
 }
 
 pub fn run(bench: &mut Bench, seconds: f64, layer: &mut Layer) -> Result<Vec<String>> {
-    eprintln!(
+    tell!(
         "In each trial the screen is white twice, and once it slowly dims. Say which time, and guess if you must. q stops."
     );
     let keys = Keys::open()?;
@@ -64,11 +65,11 @@ pub fn run(bench: &mut Bench, seconds: f64, layer: &mut Layer) -> Result<Vec<Str
         let slope = SLOPES[trial % SLOPES.len()];
         let falling = fastrand::choice(*b"12").unwrap_or(b'1');
         for (which, name) in [(b'1', "first"), (b'2', "second")] {
-            eprintln!("Trial {} of {TRIALS}: press Enter for the {name}.", trial + 1);
+            tell!("Trial {} of {TRIALS}: press Enter for the {name}.", trial + 1);
             keys.choose(b"\n\r")?;
             show(bench, &keys, if which == falling { slope } else { 0.0 }, seconds)?;
         }
-        eprintln!("Which dimmed, 1 or 2?");
+        tell!("Which dimmed, 1 or 2?");
         let right = keys.choose(b"12")? == falling;
         bench.note([slope, u8::from(right).into(), seconds])?;
     }

@@ -4,7 +4,12 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use halflight_host::{backlight::Device, places::Places, settings::text};
+use halflight_host::{
+    backlight::Device,
+    places::Places,
+    settings::text,
+    spreadsheet::{Row, Sheet, decimal_mark, is_numeric},
+};
 
 use super::fit::{Reading, Table};
 
@@ -19,72 +24,9 @@ const OTHER_UNITS: [&str; 7] = ["lux", "lx", "illuminance", "fl", "lambert", "mc
 /// Tops of a range that need no explaining.
 const USUAL_TOPS: [f64; 4] = [1.0, 100.0, 255.0, 1000.0];
 
-struct Row {
-    line: u64,
-    cells: Vec<String>,
-}
-
 pub fn read(path: &Path, max_step: Option<f64>) -> Result<Table> {
     let device = Device::find(&Places::from_environment(), None).map(|device| f64::from(device.max_step));
     parse(&text::read(path)?, max_step, device)
-}
-
-fn rows(text: &str) -> Result<Vec<Row>> {
-    let data = || {
-        text.lines()
-            .filter(|line| line.trim_start_matches(['"', ' ', ';']).starts_with(|first: char| first.is_ascii_digit()))
-    };
-    let separator = [b';', b'\t']
-        .into_iter()
-        .find(|&each| 2 * data().filter(|line| line.contains(char::from(each))).count() > data().count());
-    let mut reader = csv::ReaderBuilder::new();
-    reader.delimiter(separator.unwrap_or(b',')).has_headers(false).flexible(true).trim(csv::Trim::All);
-    let mut rows = Vec::new();
-    for record in reader.from_reader(text.as_bytes()).records() {
-        let record = record?;
-        // The reader's own count of lines stops short of the blank ones that it has just passed.
-        let start = record.position().map_or(0, |position| position.byte() as usize);
-        let blank = text.bytes().skip(start).take_while(|&byte| byte == b'\n').count();
-        let line = record.position().map_or(0, csv::Position::line) + blank as u64;
-        let used = record.len() - record.iter().rev().take_while(|cell| cell.is_empty()).count();
-        if used > 0 && !record[0].starts_with("# ") {
-            rows.push(Row { line, cells: record.iter().take(used).map(String::from).collect() });
-        }
-    }
-    Ok(rows)
-}
-
-fn digits(cell: &str) -> String {
-    cell.trim_end_matches('%').replace([' ', '\u{a0}', '\u{202f}', '\''], "")
-}
-
-fn is_numeric(cell: &str) -> bool {
-    digits(cell).replace([',', '.'], "").parse::<f64>().is_ok_and(f64::is_finite)
-}
-
-/// The file's decimal mark. The other of `.` and `,` can then only part thousands.
-fn decimal_mark<'a>(cells: impl Iterator<Item = &'a String> + Clone) -> Result<char> {
-    let may_group = |cell: &str, mark: char| {
-        let mut groups = cell.split(mark);
-        let first = groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && !first.starts_with('0'));
-        first && groups.all(|group| group.len() == 3)
-    };
-    let numbers = || cells.clone().filter(|cell| is_numeric(cell)).map(|cell| digits(cell));
-    let shows = |mark: char| {
-        numbers().find(|cell| {
-            cell.rfind(['.', ',']).is_some_and(|at| cell[at..].starts_with(mark)) && !may_group(cell, mark)
-        })
-    };
-    match (shows('.'), shows(','), numbers().find(|cell| cell.contains(','))) {
-        (Some(dot), Some(comma), _) => {
-            bail!("it is ambiguous: both {dot} and {comma} have a decimal mark, and the marks differ")
-        }
-        (None, Some(_), _) => Ok(','),
-        (None, None, Some(cell)) => bail!(
-            "it is ambiguous whether the comma in {cell} marks decimals or thousands; save it with decimal points"
-        ),
-        _ => Ok('.'),
-    }
 }
 
 /// Which column holds each of [`NAMES`], if `header` names a backlight or a grey, and a light.
@@ -126,14 +68,6 @@ struct Written {
     in_candelas: bool,
 }
 
-/// `mark` is the file's decimal mark.
-fn number(row: &Row, column: usize, mark: char) -> Result<f64> {
-    let cell = row.cells.get(column).map_or("", String::as_str);
-    let value = digits(cell).replace(if mark == '.' { ',' } else { '.' }, "").replace(',', ".").parse::<f64>().ok();
-    let value = value.filter(|value| (0.0..1e12).contains(value)).map(f64::abs);
-    value.with_context(|| format!("line {}: {cell:?} is not a number from zero up", row.line))
-}
-
 /// Backlight levels go down, and `greys` across.
 fn read_grid(greys: &Row, grid: &[Row], mark: char) -> Result<Written> {
     let mut readings = Vec::new();
@@ -145,9 +79,9 @@ fn read_grid(greys: &Row, grid: &[Row], mark: char) -> Result<Written> {
         );
         for column in (1..row.cells.len()).filter(|&column| !row.cells[column].is_empty()) {
             readings.push(Reading {
-                position: number(row, 0, mark)?,
-                code: number(greys, column, mark)?,
-                light: number(row, column, mark)?,
+                position: row.number(0, mark)?,
+                code: greys.number(column, mark)?,
+                light: row.number(column, mark)?,
             });
         }
     }
@@ -172,7 +106,7 @@ fn read_list(header: &[String], units: &[String], rows: &[Row], mark: char) -> R
             row.line,
             row.cells.len()
         );
-        let cell = |column: Option<usize>, otherwise| column.map_or(Ok(otherwise), |column| number(row, column, mark));
+        let cell = |column: Option<usize>, otherwise| column.map_or(Ok(otherwise), |column| row.number(column, mark));
         readings.push(Reading { position: cell(position, 1.0)?, code: cell(code, 255.0)?, light: cell(light, 0.0)? });
     }
     let has = |column: Option<usize>, sign: &str| {
@@ -222,11 +156,11 @@ impl Written {
 }
 
 fn parse(text: &str, max_step: Option<f64>, device_steps: Option<f64>) -> Result<Table> {
-    let rows = rows(text)?;
+    let Sheet { rows, separator } = Sheet::parse(text)?;
     let numbers_in = |row: &Row| row.cells.iter().filter(|cell| is_numeric(cell)).count();
     let first = rows.iter().position(|row| numbers_in(row) >= 2).context("it holds no readings")?;
     let (above, data) = rows.split_at(first);
-    let mark = decimal_mark(data.iter().flat_map(|row| &row.cells))?;
+    let mark = decimal_mark(data, separator)?;
     let (header, units) = header_and_units(above);
     let is_grid = columns(header)?.is_none() && !is_numeric(&data[0].cells[0]);
     let written = if is_grid { read_grid(&data[0], &data[1..], mark) } else { read_list(header, units, data, mark) };

@@ -5,7 +5,7 @@ use std::fs;
 use halflight_host::{
     connector,
     desktop::Desktop,
-    driver_dimming::{self, OLD_PROPERTY, PROPERTY},
+    driver_dimming::{self, PROPERTY, Switch},
     measured::Measured,
     profile,
 };
@@ -132,18 +132,13 @@ fn of_permission(machine: &Machine, answers: &Answers) -> Outcome {
 }
 
 fn of_driver_dimming(desktop: Desktop, machine: &Machine) -> Outcome {
-    let is_on = "the driver's own dimming is on, and the two must not stack";
-    let Some(folder) = &machine.connector else { return good("it is off, or this driver has none") };
-    let value_of = |name: &str| connector::property_at(&machine.places, folder, name);
-    if desktop == Desktop::Halflight && value_of(PROPERTY).is_some() {
+    let Machine { places, connector, .. } = machine;
+    let property = connector.as_ref().and_then(|folder| driver_dimming::property_at(places, folder));
+    if desktop == Desktop::Halflight && matches!(property, Some((PROPERTY, _))) {
         return good("Halflight turns it off while it works");
     }
-    if let Some(file) = driver_dimming::active_file(folder) {
-        return bad(is_on, driver_dimming::cure(&machine.places, &file));
-    }
-    let is_active = |name: &&str| value_of(name).is_some_and(|value| !["off", "sysfs", "0"].contains(&value.as_str()));
-    match [PROPERTY, OLD_PROPERTY].into_iter().find(is_active) {
-        Some(name) => bad(is_on, driver_dimming::property_cure(name)),
+    match Switch::find(places, connector.as_deref(), property) {
+        Some(switch) => bad("the driver's own dimming is on, and the two must not stack", switch.cure(places)),
         None => good("it is off, or this driver has none"),
     }
 }

@@ -80,7 +80,7 @@ fn suggestions(machine: &Machine, answers: &Answers, verdict: Verdict) -> Vec<St
 }
 
 fn diagnose() -> Result<Diagnosis> {
-    let desktop = Desktop::from_environment();
+    let desktop = crate::wayland::desktop();
     let machine = Machine::read()?;
     let answers = Answers::ask(desktop, &machine);
     let findings = findings::all(desktop, &machine, &answers);

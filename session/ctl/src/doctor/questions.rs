@@ -53,7 +53,8 @@ fn has_light_theme(desktop: Desktop) -> Option<bool> {
     if !matches!(desktop, Desktop::Gnome | Desktop::Plasma) {
         return None;
     }
-    Some(!ColourScheme::is_dark(&ColourScheme::of_this_desktop().first()?.get()?))
+    let setting = *ColourScheme::of_this_desktop().first()?;
+    Some(!setting.is_dark(&setting.get()?))
 }
 
 impl Answers {

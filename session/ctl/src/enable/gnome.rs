@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use halflight_host::desktop::gnome::{self, EXTENSION};
 
 use super::{Begins, installed, run};
@@ -16,25 +16,24 @@ fn get(key: &str) -> Result<String> {
     run(Command::new("gsettings").args(["get", SCHEMA, key]))
 }
 
-/// The names in a list as `gsettings` prints it. No extension has a quote in its name.
-fn names_in(list: &str) -> Vec<&str> {
-    list.split('\'').skip(1).step_by(2).collect()
+/// `gsettings` writes a list of strings as TOML does, but for the type that it puts before an empty one.
+fn get_names(key: &str) -> Result<Vec<String>> {
+    let list: toml::Value = get(key)?.trim_start_matches("@as ").parse()?;
+    list.try_into().with_context(|| format!("{SCHEMA} {key} is not a list of names"))
 }
 
 fn set_listed(key: &str, is_listed: bool) -> Result<()> {
-    let list = get(key)?;
-    let mut names = names_in(&list);
-    if names.contains(&EXTENSION) == is_listed {
+    let mut names = get_names(key)?;
+    if names.iter().any(|name| name == EXTENSION) == is_listed {
         return Ok(());
     }
-    names.retain(|name| *name != EXTENSION);
+    names.retain(|name| name != EXTENSION);
     if is_listed {
-        names.push(EXTENSION);
+        names.push(EXTENSION.into());
     }
-    let quoted: Vec<_> = names.iter().map(|name| format!("'{name}'")).collect();
-    run(Command::new("gsettings").args(["set", SCHEMA, key, &format!("[{}]", quoted.join(", "))]))?;
+    run(Command::new("gsettings").args(["set", SCHEMA, key, &serde_json::to_string(&names)?]))?;
     // With no session bus, gsettings only warns.
-    ensure!(names_in(&get(key)?).contains(&EXTENSION) == is_listed, "GNOME has not stored {SCHEMA} {key}");
+    ensure!(get_names(key)? == names, "GNOME has not stored {SCHEMA} {key}");
     Ok(())
 }
 

@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use halflight_host::{
     desktop::{self, Desktop, variable},
     places::config_home,
@@ -24,12 +24,28 @@ use super::{program_folder, quoted, remove, run, write_file};
 use crate::text::shown;
 
 const UNIT: &str = "halflightd.service";
-/// A desktop that systemd runs reaches the first. A bare compositor reaches only the second, and the
-/// service then finds it when it comes.
+/// A desktop that systemd runs reaches the first at each login. A bare compositor reaches only the
+/// second, and the service then finds it when it comes. Those of the wlroots family are run in both ways.
 const SESSION_TARGET: &str = "graphical-session.target";
 const LOGIN_TARGET: &str = "default.target";
 /// What tells the service which desktop it is on.
 const VARIABLES: [&str; 5] = ["WAYLAND_DISPLAY", "DISPLAY", "XAUTHORITY", "XDG_CURRENT_DESKTOP", "XDG_SESSION_TYPE"];
+/// The desktops on X11 that start what is in `autostart`. A bare window manager does not.
+const READERS_OF_AUTOSTART: [&str; 13] = [
+    "xfce",
+    "mate",
+    "cinnamon",
+    "x-cinnamon",
+    "gnome",
+    "kde",
+    "lxqt",
+    "lxde",
+    "budgie",
+    "pantheon",
+    "unity",
+    "deepin",
+    "ukui",
+];
 /// It stands above the line that is added to i3's config.
 const I3_COMMENT: &str = "# `halflightctl disable` removes this line and the next.";
 /// The service starts and stops within so many waits.
@@ -63,27 +79,38 @@ fn i3_config() -> Option<PathBuf> {
 pub fn enable(desktop: Desktop) -> Result<Option<String>> {
     let program = program_folder()?.join("halflightctl");
     let advice = format!("To start it at each login, have your desktop run: {} start", quoted(&program));
+    Ok(match arrange(desktop, &program) {
+        Ok(true) => None,
+        Ok(false) => Some(advice),
+        // Such as dotfiles that another program keeps read-only.
+        Err(error) => Some(format!("{advice}\nThat could not be arranged for you: {error:#}")),
+    })
+}
+
+/// Returns whether the next login is sure to start the service.
+fn arrange(desktop: Desktop, program: &Path) -> Result<bool> {
+    let is_any_of = |wanted: &[&str]| desktop::names().iter().any(|name| wanted.contains(&name.as_str()));
     match (desktop, unit_file()) {
-        (Desktop::X11, _) if desktop::names().iter().any(|name| name == "i3") => {
-            return Ok(add_to_i3(&program).is_err().then_some(advice));
-        }
-        (Desktop::X11, _) | (Desktop::Gnome | Desktop::Plasma, None) => write_autostart(&program)?,
-        (Desktop::Wlroots, Some(unit)) => link(&unit, LOGIN_TARGET)?,
-        (Desktop::Wlroots, None) => return Ok(Some(advice)),
-        (_, Some(unit)) => link(&unit, SESSION_TARGET)?,
+        (Desktop::X11, _) if is_any_of(&["i3"]) => add_to_i3(program)?,
+        (Desktop::X11, _) => return write_autostart(program).map(|()| is_any_of(&READERS_OF_AUTOSTART)),
+        (Desktop::Gnome | Desktop::Plasma, None) => write_autostart(program)?,
+        (Desktop::Wlroots, Some(unit)) => link(&unit, &[SESSION_TARGET, LOGIN_TARGET])?,
+        (Desktop::Wlroots, None) => return Ok(false),
+        (_, Some(unit)) => link(&unit, &[SESSION_TARGET])?,
         // Halflight's own session starts the service.
         (_, None) => {}
     }
-    Ok(None)
+    Ok(true)
 }
 
-fn link(unit: &Path, target: &str) -> Result<()> {
-    let link = unit_link(target);
-    remove(&link)?;
-    let folder = link.parent().unwrap_or(Path::new("."));
-    fs::create_dir_all(folder)
-        .and_then(|()| symlink(unit, &link))
-        .with_context(|| format!("cannot make {}", shown(&link)))?;
+fn link(unit: &Path, targets: &[&str]) -> Result<()> {
+    for link in targets.iter().map(|target| unit_link(target)) {
+        remove(&link)?;
+        let folder = link.parent().unwrap_or(Path::new("."));
+        fs::create_dir_all(folder)
+            .and_then(|()| symlink(unit, &link))
+            .with_context(|| format!("cannot make {}", shown(&link)))?;
+    }
     // The user's manager may outlast this login.
     let _ = systemctl(&["daemon-reload"]);
     Ok(())
@@ -105,9 +132,11 @@ fn write_autostart(program: &Path) -> Result<()> {
 /// i3 reads no autostart entries.
 fn add_to_i3(program: &Path) -> Result<()> {
     let path = i3_config().context("i3 has no config of this user's")?;
-    let config = without_our_lines(&fs::read_to_string(&path)?);
+    let present = fs::read_to_string(&path)?;
+    let config = without_our_lines(&present);
     let line_end = if config.is_empty() || config.ends_with('\n') { "" } else { "\n" };
-    replace_file(&path, &format!("{config}{line_end}{I3_COMMENT}\nexec --no-startup-id {} start\n", quoted(program)))
+    let wanted = format!("{config}{line_end}{I3_COMMENT}\nexec --no-startup-id {} start\n", quoted(program));
+    if wanted == present { Ok(()) } else { replace_file(&path, &wanted) }
 }
 
 fn without_our_lines(config: &str) -> String {
@@ -121,6 +150,7 @@ fn without_our_lines(config: &str) -> String {
 /// The user's own file is replaced whole or not at all.
 fn replace_file(path: &Path, text: &str) -> Result<()> {
     let permissions = path.metadata()?.permissions();
+    ensure!(!permissions.readonly(), "{} is read-only", shown(path));
     let mut file = crate::output_file::OutputFile::create(path)?;
     file.write(text.as_bytes())?;
     file.finish()?;
@@ -138,7 +168,8 @@ pub fn disable() -> Result<()> {
         && let Ok(config) = fs::read_to_string(&path)
         && config.contains(I3_COMMENT)
     {
-        replace_file(&path, &without_our_lines(&config))?;
+        replace_file(&path, &without_our_lines(&config))
+            .context("Halflight is off, but i3 starts it at each login until you take its line out")?;
     }
     Ok(())
 }

@@ -6,20 +6,19 @@ mod plasma;
 
 use std::{
     env, fs,
-    io::{self, ErrorKind, Write},
+    io::{self, Write},
     path::{Path, PathBuf},
     process::{Command, Stdio},
 };
 
 use anyhow::{Context, Result, bail, ensure};
 use halflight_host::{
-    backlight::recover_all,
     desktop::{self, Desktop},
-    places::Places,
+    tell,
 };
 pub use login::start;
 
-use crate::{text::shown, wayland};
+use crate::{restore, text::shown, wayland};
 
 /// Without this word, a user would take the indicator for a spy's.
 const SHARING_NOTICE: &str = "Hyprland counts Halflight's copies of the screen as screen sharing, so a bar may show that while \
@@ -33,7 +32,7 @@ enum Begins {
 }
 
 pub fn enable() -> Result<()> {
-    let desktop = Desktop::from_environment();
+    let desktop = wayland::desktop();
     let adapter = match desktop {
         Desktop::None => bail!("no desktop was found; run this in a terminal on the desktop that you use"),
         Desktop::Gnome => gnome::enable()?,
@@ -53,7 +52,7 @@ pub fn enable() -> Result<()> {
     let service = match start() {
         Ok(()) => Begins::Now,
         Err(error) => {
-            eprintln!("halflightctl: the service has not started: {error:#}");
+            tell!("halflightctl: the service has not started: {error:#}");
             Begins::AtNextLogin
         }
     };
@@ -82,14 +81,13 @@ pub fn disable() -> Result<()> {
 
 /// In case the service had been killed.
 fn restore() -> Result<()> {
-    let results = recover_all(&Places::from_environment());
-    results
+    restore::everything()
         .into_iter()
         .try_for_each(|(name, result)| result.map(drop).with_context(|| format!("cannot restore {name}")))
 }
 
 /// The folder that holds this program.
-fn program_folder() -> Result<PathBuf> {
+pub fn program_folder() -> Result<PathBuf> {
     let program = env::current_exe().context("cannot find this program's own file")?;
     Ok(program.parent().unwrap_or(Path::new("/")).into())
 }
@@ -118,11 +116,12 @@ fn write_file(path: &Path, text: &str) -> Result<()> {
 }
 
 fn remove(path: &Path) -> Result<()> {
-    let removed = if path.is_dir() && !path.is_symlink() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
-    match removed {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-        removed => removed.with_context(|| format!("cannot remove {}", shown(path))),
+    // A read-only file system refuses even to remove what is not there.
+    if path.symlink_metadata().is_err() {
+        return Ok(());
     }
+    let removed = if path.is_dir() && !path.is_symlink() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
+    removed.with_context(|| format!("cannot remove {}", shown(path)))
 }
 
 /// A path as one word of a shell's.

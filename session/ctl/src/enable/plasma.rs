@@ -11,6 +11,7 @@ use anyhow::{Context, Result, bail};
 use halflight_host::{
     desktop::{plasma, session_bus},
     places::config_home,
+    tell,
 };
 
 use super::{Begins, installed, quoted, remove, write_file};
@@ -64,7 +65,7 @@ fn build(source: &Path) -> Result<()> {
             "the effect must be built for your KWin, and a tool or KWin's headers are missing. Install these, and run this again: {PACKAGES}"
         );
     }
-    eprintln!("Building the KWin effect; this takes about a minute.");
+    tell!("Building the KWin effect; this takes about a minute.");
     let is_built = cmake(&["--build", ".", "--parallel"].map(AsRef::as_ref))?;
     if !is_built || !cmake(&["--install".as_ref(), ".".as_ref(), "--prefix".as_ref(), folder.as_ref()])? {
         bail!("the effect does not build for this KWin; {} has the compiler's words", shown(&log_path));

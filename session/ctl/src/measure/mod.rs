@@ -15,6 +15,7 @@ use halflight_engine::Level;
 use halflight_host::{
     battery::{Battery, extra_minutes},
     measured::Measured,
+    tell,
 };
 use serde::Serialize;
 use trial::{Conditions, Trial};
@@ -156,7 +157,7 @@ pub fn run(options: &Options) -> Result<()> {
     };
     let seconds = options.seconds.unwrap_or(usual_seconds);
     let mut trial = Trial::new(machine.places.clone(), conditions)?;
-    eprintln!("Measuring for about {seconds:.0} s. {advice}; Ctrl+C stops.");
+    tell!("Measuring for about {seconds:.0} s. {advice}; Ctrl+C stops.");
     trial.run(seconds)?;
     let saving = analysis::analyse(trial.gauge, &trial.readings, &trial.spans);
     let outcome = Outcome::of(
@@ -170,7 +171,7 @@ pub fn run(options: &Options) -> Result<()> {
     if let Some(measured) = outcome.learned(&machine) {
         match measured.store(&machine.places) {
             Ok(()) => text += "`status` and `doctor` now go by this.\n",
-            Err(error) => eprintln!("halflightctl: later estimates cannot use this: {error:#}"),
+            Err(error) => tell!("halflightctl: later estimates cannot use this: {error:#}"),
         }
     }
     if let Some((file, layer)) = profile {

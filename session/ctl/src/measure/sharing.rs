@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::Result;
-use halflight_host::{desktop::Desktop, settings::read_as};
+use halflight_host::{desktop::Desktop, settings::read_as, tell};
 use halflight_profiles::Layer;
 
 use super::{Outcome, analysis::Gauge, trial::Trial};
@@ -27,7 +27,7 @@ pub fn write_profile(mut file: OutputFile, mut layer: Layer, outcome: &Outcome) 
         layer.power.backlight_watts = outcome.backlight_watts;
         layer.power.backlight_watts_error = outcome.backlight_watts_error;
     } else {
-        eprintln!("halflightctl: this run does not tell the backlight's power, so the profile gets no figure for it");
+        tell!("halflightctl: this run does not tell the backlight's power, so the profile gets no figure for it");
     }
     file.write(profile_text(&layer)?.as_bytes())?;
     file.finish().map(drop)
@@ -54,7 +54,7 @@ pub fn report(machine: &Machine, trial: &Trial, outcome: &Outcome) -> String {
                 facts.backlight_type, facts.backlight_scale, output.backlight_steps
             ),
         ),
-        ("desktop", Desktop::from_environment().name().into()),
+        ("desktop", crate::wayland::desktop().name().into()),
         ("brightness", format!("{:.0}%", 100.0 * output.user_brightness)),
         (
             "screen",

@@ -1,18 +1,20 @@
 //! Opens pictures and videos as people save them.
 
 pub mod clock;
+mod colour_space;
 mod picture;
 mod probe;
 pub mod video;
 
 use std::{
     fs::File,
-    io::{self, Read, Write},
+    io::Read,
     path::{Path, PathBuf},
 };
 
 use anyhow::{Context, Result, bail, ensure};
 use halflight_engine::Picture;
+use halflight_host::tell;
 use image::ImageFormat;
 use probe::Probe;
 use video::Video;
@@ -47,24 +49,25 @@ impl Media {
     }
 }
 
-fn remark(text: &str) {
-    // A closed standard error is no reason to stop.
-    let _ = writeln!(io::stderr(), "halflightctl: {text}");
-}
-
 fn probe(path: &Path) -> Result<Probe> {
-    let probe = Probe::of(path)?;
+    let mut probe = Probe::of(path)?;
+    // An older ffmpeg does not read a PNG's mark.
+    probe.hdr_transfer = probe.hdr_transfer.or(colour_space::hdr_transfer(path).map(String::from));
     if probe.hdr_transfer.is_some() {
-        remark(&format!("{} is HDR, so it is tone-mapped, as a player does for an ordinary panel", shown(path)));
+        tell!("halflightctl: {} is HDR, so it is tone-mapped, as a player does for an ordinary panel", shown(path));
     }
     Ok(probe)
 }
 
 fn first_frame(path: &Path, format: ImageFormat, is_animated: bool) -> Result<Picture> {
     if is_animated {
-        remark(&format!("{} is animated, and only its first frame is used", shown(path)));
+        tell!("halflightctl: {} is animated, and only its first frame is used", shown(path));
     }
-    picture::read(path, format)
+    if colour_space::hdr_transfer(path).is_some() {
+        picture::decode(&probe(path)?)
+    } else {
+        picture::read(path, format)
+    }
 }
 
 pub fn open_picture(path: &Path) -> Result<Picture> {

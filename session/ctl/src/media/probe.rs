@@ -15,6 +15,8 @@ use super::clock::Clock;
 const USUAL_FRAMES_A_SECOND: f64 = 25.0;
 /// A picture and its transparency.
 const MAX_STILL_STREAMS: usize = 2;
+/// How ffmpeg's pixel formats with transparency begin.
+const ALPHA_FORMATS: [&str; 10] = ["rgba", "bgra", "argb", "abgr", "gbrap", "yuva", "ayuv", "vuya", "ya", "pal8"];
 
 #[derive(Deserialize)]
 struct Answer {
@@ -34,6 +36,8 @@ struct Stream {
     avg_frame_rate: String,
     nb_frames: Option<String>,
     color_transfer: Option<String>,
+    #[serde(default)]
+    pix_fmt: String,
 }
 
 #[derive(Deserialize)]
@@ -56,6 +60,7 @@ pub struct Probe {
     pub is_still: bool,
     /// The transfer function of high dynamic range, by ffmpeg's name.
     pub hdr_transfer: Option<String>,
+    has_alpha: bool,
     /// ffmpeg is older than 5.1.
     lacks_fps_mode: bool,
 }
@@ -112,7 +117,7 @@ impl Probe {
         // The prefix keeps a name with a colon or a leading dash from meaning something to ffmpeg.
         let mut input = OsString::from("file:");
         input.push(path);
-        let entries = "stream=width,height,r_frame_rate,avg_frame_rate,nb_frames,color_transfer\
+        let entries = "stream=width,height,r_frame_rate,avg_frame_rate,nb_frames,color_transfer,pix_fmt\
                        :format=format_name,duration:program_version=version";
         let answer = ffprobe(&input, &["-select_streams", "V", "-of", "json", "-show_entries", entries])?;
         let Answer { streams, format, program_version } =
@@ -136,23 +141,35 @@ impl Probe {
             frames: listed.or(seconds.map(|seconds| (seconds * rate).round() as u64)),
             is_still,
             hdr_transfer: stream.color_transfer.clone().filter(|name| ["smpte2084", "arib-std-b67"].contains(&&**name)),
+            has_alpha: ALPHA_FORMATS.iter().any(|start| stream.pix_fmt.starts_with(start)),
             lacks_fps_mode: ["3.", "4.", "5.0"].iter().any(|old| version.starts_with(old)),
             input,
         })
     }
 
-    /// ffmpeg, writing each frame once to its standard output with this codec and pixel format.
-    pub fn decoder(&self, codec: &str, pixel_format: &str) -> Command {
+    /// ffmpeg's filters that lay any transparency over black, and bring HDR into the usual range.
+    fn filters(&self) -> Vec<String> {
+        let mut filters = Vec::new();
+        if self.has_alpha {
+            filters.push("format=gbrap,premultiply=inplace=1".into());
+        }
+        if let Some(transfer) = &self.hdr_transfer {
+            filters.push(format!("setparams=color_primaries=bt2020:color_trc={transfer},zscale=t=linear:npl=203"));
+            filters.push("format=gbrpf32le,zscale=p=bt709,tonemap=mobius,zscale=t=bt709,format=gbrp".into());
+        }
+        filters
+    }
+
+    /// ffmpeg, writing each frame once to its standard output, as RGB in this codec.
+    pub fn decoder(&self, codec: &str) -> Command {
         let mut ffmpeg = Command::new("ffmpeg");
         ffmpeg.args(["-v", "warning", "-nostdin", "-protocol_whitelist", "file", "-i"]).arg(&self.input);
         ffmpeg.args(["-map", "0:V:0", if self.lacks_fps_mode { "-vsync" } else { "-fps_mode" }, "passthrough"]);
-        if let Some(transfer) = &self.hdr_transfer {
-            let to_light = format!("setparams=color_primaries=bt2020:color_trc={transfer},zscale=t=linear:npl=203");
-            ffmpeg
-                .arg("-vf")
-                .arg(to_light + ",format=gbrpf32le,zscale=p=bt709,tonemap=mobius,zscale=t=bt709,format=gbrp");
+        let filters = self.filters();
+        if !filters.is_empty() {
+            ffmpeg.arg("-vf").arg(filters.join(","));
         }
-        ffmpeg.args(["-pix_fmt", pixel_format, "-c:v", codec, "-f", "image2pipe", "-"]).stdin(Stdio::null());
+        ffmpeg.args(["-pix_fmt", "rgb24", "-c:v", codec, "-f", "image2pipe", "-"]).stdin(Stdio::null());
         ffmpeg
     }
 

@@ -32,7 +32,7 @@ impl Video {
         let complaints = tempfile::tempfile().context("cannot make a temporary file")?;
         // Frames come as PPM, whose header gives the size after any rotation.
         let mut ffmpeg = probe
-            .decoder("ppm", "rgb24")
+            .decoder("ppm")
             .stdout(Stdio::piped())
             .stderr(complaints.try_clone()?)
             .spawn()

@@ -20,6 +20,7 @@ pub struct Device {
     pub name: String,
     pub max_step: u32,
     pub scale: BacklightScale,
+    may_have_curve: bool,
     path: PathBuf,
     logind: logind::Brightness,
 }
@@ -51,6 +52,13 @@ pub fn choose(
     }
 }
 
+/// amdgpu's `scale` does not tell. Its device hangs under the GPU, or under the connector, which is under the card.
+fn is_amdgpus(device: &Path) -> bool {
+    let drivers = ["device/driver", "device/device/device/driver"].map(|link| device.join(link).read_link());
+    let has_its_name = device.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"amdgpu_bl"));
+    has_its_name || drivers.into_iter().flatten().any(|driver| driver.ends_with("amdgpu"))
+}
+
 /// Lower is better; `None` for a device that belongs to another connector.
 fn rank(device: &Path, connector: Option<&Path>) -> Option<u32> {
     match attribute::<String>(device, "type")?.as_str() {
@@ -75,6 +83,11 @@ impl Device {
     /// the connector's own, then its GPU's. `connector` is its folder in sysfs, where known.
     pub fn find(places: &Places, connector: Option<&Path>) -> Option<Self> {
         Self::ranked(places, connector).into_iter().next().map(|(_, device)| device)
+    }
+
+    pub(super) fn all(places: &Places) -> impl Iterator<Item = Self> {
+        let paths = places.devices("class/backlight").into_iter();
+        paths.filter_map(|path| Self::open(places, path.file_name()?.to_str()?).ok())
     }
 
     /// The best first.
@@ -106,10 +119,10 @@ impl Device {
         device_tree::curve(&self.path, self.max_step)
     }
 
-    /// `actual_brightness` as a share of the range, on a device that has a curve of its own. Only a
+    /// `actual_brightness` as a share of the range, on a device that may have a curve of its own. Only a
     /// profile says whether that is the duty. Elsewhere it is never read, since it may be slow.
     pub fn read_duty(&self) -> Option<f32> {
-        if self.scale != BacklightScale::NonLinear || self.is_blanked() {
+        if !self.may_have_curve || self.is_blanked() {
             return None;
         }
         Some(attribute::<u32>(&self.path, "actual_brightness")? as f32 / self.max_step as f32)
@@ -124,7 +137,8 @@ impl Device {
             _ => BacklightScale::Unknown,
         };
         let max_step = max_step.with_context(|| format!("{} is not a backlight", path.display()))?;
-        Ok(Self { name: name.into(), max_step, scale, path, logind: logind::Brightness::default() })
+        let may_have_curve = scale == BacklightScale::NonLinear || is_amdgpus(&path);
+        Ok(Self { name: name.into(), max_step, scale, may_have_curve, path, logind: logind::Brightness::default() })
     }
 
     /// The step last asked for. On many drivers `actual_brightness` is on another scale, and

@@ -7,7 +7,7 @@
 
 use std::{
     fs::{self, File, TryLockError},
-    path::PathBuf,
+    path::{Path, PathBuf},
 };
 
 use anyhow::{Context, Result, bail};
@@ -22,7 +22,25 @@ use crate::{lid, places::Places, state_file};
 #[derive(Serialize, Deserialize, PartialEq)]
 struct Entry {
     user_step: u32,
-    max_step: u32,
+    max_step: Option<u32>,
+}
+
+impl Entry {
+    /// A file that was cut short may end in a part of its last number, which then does not count.
+    fn load(path: &Path) -> Option<Self> {
+        let entry: Self = state_file::load(path)?;
+        if fs::read(path).ok()?.ends_with(b"\n") {
+            return Some(entry);
+        }
+        entry.max_step.map(|_| Self { max_step: None, ..entry })
+    }
+
+    /// A driver update can change the range.
+    fn user_step_on(&self, device: &Device) -> u32 {
+        let stored_max = self.max_step.unwrap_or(device.max_step).max(1);
+        let rescaled = u64::from(self.user_step) * u64::from(device.max_step) / u64::from(stored_max);
+        rescaled.min(u64::from(device.max_step)) as u32
+    }
 }
 
 /// The right to dim one device.
@@ -64,12 +82,12 @@ impl Journal {
             Ok(()) => {}
         }
         let path = journal_path(places, &device.name);
-        Ok(Some(Self { entry: state_file::load(&path), lock, seat_note: SeatNote::create(places, device), path }))
+        Ok(Some(Self { entry: Entry::load(&path), lock, seat_note: SeatNote::create(places, device), path }))
     }
 
     /// Call before moving the device from `before` to `after`.
     pub fn record(&mut self, device: &Device, user_step: u32, before: u32, after: u32) -> Result<()> {
-        let entry = Entry { user_step, max_step: device.max_step };
+        let entry = Entry { user_step, max_step: Some(device.max_step) };
         // With no journal yet, a value at the user's own step needs none.
         let is_stale = self.entry.as_ref().map_or(after != user_step || before < user_step, |old| *old != entry);
         let mut stored = Ok(());
@@ -91,15 +109,11 @@ impl Journal {
 
     /// The user's step, if the device at `step` was left dimmed.
     pub fn due(&self, device: &Device, step: u32) -> Option<u32> {
-        // A driver update can change the range.
-        let rescaled =
-            |entry: &Entry| u64::from(entry.user_step) * u64::from(device.max_step) / u64::from(entry.max_step.max(1));
-        let journalled = self.entry.as_ref().map(|entry| rescaled(entry).min(u64::from(device.max_step)) as u32);
         match Note::read_from(&self.lock) {
-            // The note stands in for a journal that was damaged.
-            Some(note) => note.explains(step).then(|| journalled.unwrap_or(note.user_step)),
+            // The note is never older than the journal, which may be damaged or read-only.
+            Some(note) => note.explains(step).then_some(note.user_step.min(device.max_step)),
             // After a reboot the value is whatever was saved at shutdown.
-            None => journalled.filter(|&user_step| step < user_step),
+            None => self.entry.as_ref().map(|entry| entry.user_step_on(device)).filter(|&user_step| step < user_step),
         }
         .filter(|&user_step| user_step != step)
     }
@@ -107,7 +121,8 @@ impl Journal {
     /// The device stands at the user's brightness, and is left alone from here.
     pub fn close(self) {
         let _ = fs::remove_file(&self.path);
-        let _ = self.lock.set_len(0);
+        // On a disk that has turned read-only the journal stays, and only a note can overrule it.
+        let _ = if self.path.exists() { Note::NOTHING_DUE.write_to(&self.lock) } else { self.lock.set_len(0) };
         if let Some(seat_note) = self.seat_note {
             seat_note.remove();
         }
@@ -127,7 +142,8 @@ pub fn recover(places: &Places, device: &mut Device) -> Result<Recovery> {
     if device.is_blanked() || lid::is_shut(places) {
         return Ok(Recovery::Waiting(user_step));
     }
-    journal.record(device, user_step, step, user_step)?;
+    // The user's own step must go through even where no record can be kept.
+    let _ = journal.record(device, user_step, step, user_step);
     device.write(step, user_step)?;
     journal.close();
     Ok(Recovery::Restored(user_step))
@@ -135,7 +151,5 @@ pub fn recover(places: &Places, device: &mut Device) -> Result<Recovery> {
 
 /// [`recover`] for every backlight, by name.
 pub fn recover_all(places: &Places) -> Vec<(String, Result<Recovery>)> {
-    let paths = places.devices("class/backlight");
-    let devices = paths.iter().filter_map(|path| Device::open(places, path.file_name()?.to_str()?).ok());
-    devices.map(|mut device| (device.name.clone(), recover(places, &mut device))).collect()
+    Device::all(places).map(|mut device| (device.name.clone(), recover(places, &mut device))).collect()
 }

@@ -13,4 +13,5 @@ mod worker;
 pub use device::{Device, choose, is_built_in};
 pub use driver::{Driver, simulate};
 pub use journal::{Recovery, recover, recover_all};
+pub use seat_note::restore_for_seat;
 pub use worker::Worker;

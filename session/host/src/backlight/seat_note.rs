@@ -2,7 +2,7 @@
 //!
 //! The journal is one user's, but the device is the seat's, and logind lets nobody restore it once
 //! another session has the screen. So each Halflight that dims also keeps its latest write in a
-//! file that all can read. Anyone can make such a file, so one is believed only if it names the
+//! file that all can read, for the next user's Halflight and for root. Anyone can make such a file, so one is believed only if it names the
 //! device's very step, and a brightness that dimming could have come from.
 
 use std::{
@@ -11,10 +11,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use anyhow::Result;
 use rustix::{fs::OFlags, process::geteuid};
 
-use super::Device;
-use crate::places::Places;
+use super::{Device, Recovery};
+use crate::{logind, places::Places};
 
 /// Dimming leaves a quarter of the light, which on no plausible curve is under this share of the steps.
 const MAX_RATIO: u32 = 5;
@@ -28,6 +29,9 @@ pub(super) struct Note {
 }
 
 impl Note {
+    /// It explains no step.
+    pub const NOTHING_DUE: Self = Self { before: u32::MAX, after: u32::MAX, user_step: u32::MAX };
+
     /// One write of a fixed length, which a kill cannot tear.
     pub fn write_to(self, file: &File) -> std::io::Result<()> {
         file.write_all_at(format!("{:10} {:10} {:10}\n", self.before, self.after, self.user_step).as_bytes(), 0)
@@ -91,13 +95,34 @@ impl SeatNote {
 
 /// The user's step, if another user's Halflight has left the device dimmed at `step`.
 pub(super) fn left_by_another(places: &Places, device: &Device, step: u32) -> Option<u32> {
+    left_by(places, device, step).map(|(_, user_step)| user_step)
+}
+
+/// As [`left_by_another`], with that user's id first.
+fn left_by(places: &Places, device: &Device, step: u32) -> Option<(u32, u32)> {
     let entries = places.shared().read_dir().ok()?.flatten();
     let names = entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(&prefix(device)));
     let files = names.filter_map(|entry| Some((open(&entry.path(), false)?, entry.path())));
-    let notes =
-        files.filter_map(|(file, path)| Some((file.metadata().ok()?.modified().ok()?, Note::read_from(&file)?, path)));
+    let notes = files.filter_map(|(file, path)| Some((file.metadata().ok()?, Note::read_from(&file)?, path)));
     // Only the latest write of anyone's can have left the device where it is.
-    let (_, note, path) = notes.max_by_key(|(written, ..)| *written)?;
+    let (file, note, path) = notes.max_by_key(|(file, ..)| file.modified().ok())?;
     let is_plausible = (step + 1..=step.saturating_mul(MAX_RATIO).min(device.max_step)).contains(&note.user_step);
-    (path != own_path(places, device) && note.explains(step) && is_plausible).then_some(note.user_step)
+    (path != own_path(places, device) && note.explains(step) && is_plausible).then_some((file.uid(), note.user_step))
+}
+
+fn restore_for_another(places: &Places, device: &mut Device) -> Result<Recovery> {
+    let step = device.read()?;
+    match left_by(places, device, step) {
+        Some((user, user_step)) if logind::has_lost_the_screen(user)? => {
+            device.write(step, user_step)?;
+            Ok(Recovery::Restored(user_step))
+        }
+        _ => Ok(Recovery::Clean),
+    }
+}
+
+/// Root's part when the seat's session has changed: restores each backlight that a login which has lost the screen left dimmed.
+pub fn restore_for_seat(places: &Places) -> Vec<(String, Result<Recovery>)> {
+    let restore = |mut device: Device| (device.name.clone(), restore_for_another(places, &mut device));
+    Device::all(places).map(restore).collect()
 }

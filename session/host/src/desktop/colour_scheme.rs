@@ -18,10 +18,26 @@ pub enum ColourScheme {
 
 const KEY: &str = "color-scheme";
 const PLASMA_USUAL: &str = "BreezeLight";
+/// A background under this code is dark.
+const DARK_GREY: u32 = 128;
 
 fn run(program: &str, arguments: &[&str]) -> Option<String> {
     let output = Command::new(program).args(arguments).stdin(Stdio::null()).output().ok()?;
     output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().into())
+}
+
+fn plasma_setting(group: &str, key: &str, default: &str) -> Option<String> {
+    run("kreadconfig6", &["--file", "kdeglobals", "--group", group, "--key", key, "--default", default])
+}
+
+/// The mean code of a window's background. Plasma stores it as `30,30,46` or `#1e1e2e`, and not at all until a scheme is chosen.
+fn plasma_window_grey() -> Option<u32> {
+    let colour = plasma_setting("Colors:Window", "BackgroundNormal", "")?;
+    let codes: Vec<u8> = match colour.strip_prefix('#') {
+        Some(digits) => u32::from_str_radix(digits, 16).ok()?.to_be_bytes()[1..].into(),
+        None => colour.split(',').map(|code| code.trim().parse().ok()).collect::<Option<_>>()?,
+    };
+    Some(codes.get(..3)?.iter().map(|&code| u32::from(code)).sum::<u32>() / 3)
 }
 
 impl ColourScheme {
@@ -50,18 +66,17 @@ impl ColourScheme {
         if self == Self::Plasma { "BreezeDark" } else { "prefer-dark" }
     }
 
-    pub fn is_dark(value: &str) -> bool {
-        value.to_lowercase().contains("dark")
+    /// Whether the desktop looks dark, where this setting has `value`. A scheme of Plasma's may have any name.
+    pub fn is_dark(self, value: &str) -> bool {
+        let window_grey = if self == Self::Plasma { plasma_window_grey() } else { None };
+        window_grey.map_or(value.to_lowercase().contains("dark"), |grey| grey < DARK_GREY)
     }
 
     /// `None` where the desktop has no such setting.
     pub fn get(self) -> Option<String> {
         match self.schema() {
             Some(schema) => Some(run("gsettings", &["get", schema, KEY])?.trim_matches('\'').into()),
-            None => run(
-                "kreadconfig6",
-                &["--file", "kdeglobals", "--group", "General", "--key", "ColorScheme", "--default", PLASMA_USUAL],
-            ),
+            None => plasma_setting("General", "ColorScheme", PLASMA_USUAL),
         }
     }
 

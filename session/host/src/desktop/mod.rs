@@ -44,14 +44,15 @@ impl Desktop {
         if !is_wayland && variable("DISPLAY").is_some() {
             return Self::X11;
         }
-        // Others add GNOME or KDE after their own name, so that apps treat them alike.
-        let known = names().into_iter().find_map(|name| match name.as_str() {
+        // Others add GNOME or KDE to their own name, so that apps treat them alike.
+        let named = names().into_iter().filter_map(|name| match name.as_str() {
             "halflight" => Some(Self::Halflight),
             "gnome" => Some(Self::Gnome),
             "kde" => Some(Self::Plasma),
             "sway" | "hyprland" | "labwc" | "niri" | "river" | "wayfire" | "wlroots" | "budgie" => Some(Self::Wlroots),
             _ => None,
         });
+        let known = named.min_by_key(|desktop| matches!(desktop, Self::Gnome | Self::Plasma));
         known.unwrap_or(if is_wayland { Self::Wlroots } else { Self::None })
     }
 

@@ -7,9 +7,8 @@ use super::{Access, Host, with_host};
 use crate::{
     lid,
     logind::{Sleep, SleepWatch},
-    power_supply,
     sources::insert,
-    uevent,
+    supply, uevent,
 };
 
 impl Host {
@@ -18,7 +17,7 @@ impl Host {
         self.sources.keep_or_warn(uevent::watch(event_loop, "backlight", move |data| {
             with_host(access, data, Self::follow_backlights);
         }));
-        self.chargers = power_supply::chargers_online(&self.places);
+        self.chargers = supply::chargers_online(&self.places);
         self.sources.keep_or_warn(uevent::watch(event_loop, "power_supply", move |data| {
             with_host(access, data, Self::follow_chargers);
         }));
@@ -52,7 +51,7 @@ impl Host {
     }
 
     fn follow_chargers(&mut self) {
-        let chargers = power_supply::chargers_online(&self.places);
+        let chargers = supply::chargers_online(&self.places);
         if std::mem::replace(&mut self.chargers, chargers) != chargers {
             self.drive_all(Controller::handle_power_change);
         }

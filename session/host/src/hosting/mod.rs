@@ -330,8 +330,8 @@ impl Host {
             self.apply_all_choices();
         }
         // The driver gets its dimming back only once ours has ramped away.
-        let is_saving = self.levels.calls_for_saving(&self.settings);
-        if self.outputs.iter_mut().any(|output| output.follow_saving(is_saving)) {
+        let may_save = self.levels.may_save(&self.settings);
+        if self.outputs.iter_mut().any(|output| output.follow_saving(may_save)) {
             self.apply_all_choices();
         }
         self.answer_clients();
@@ -373,7 +373,7 @@ impl Host {
     /// Call after a change to the level, the settings or the driver.
     fn apply_all_choices(&mut self) {
         for index in 0..self.outputs.len() {
-            self.outputs[index].follow_saving(self.levels.calls_for_saving(&self.settings));
+            self.outputs[index].follow_saving(self.levels.may_save(&self.settings));
             self.outputs[index].check_driver(&self.places);
             self.apply_choices(index);
         }

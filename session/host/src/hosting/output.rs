@@ -10,7 +10,7 @@ use halflight_profiles::{Machine, Profile};
 use super::model::panel_model;
 use crate::{
     backlight::{self, Driver, is_built_in},
-    driver_dimming::{self, DimmingProperty},
+    driver_dimming::{self, DimmingProperty, Holder, Switch},
     measured::Measured,
     now,
     places::Places,
@@ -57,8 +57,7 @@ pub struct Output {
     /// The names of its backlight and of any twin, or why it has none of ours.
     devices: Result<Vec<String>, String>,
     backlight_reports: Ping,
-    driver_property: Option<Box<dyn DimmingProperty>>,
-    has_taken_over: bool,
+    driver_property: Option<Holder>,
     /// How to turn the driver's own dimming off, while it is on.
     driver_dimming: Option<String>,
     /// A gamma control client's, which come before the settings' night light.
@@ -79,6 +78,7 @@ impl Output {
             let connector = profile::connector_named(places, &monitor.name);
             (Hardware::Real { connector }, Panel::new(width, height, monitor.home_hz))
         };
+        let driver_property = monitor.driver_property.map(|property| Holder::new(places, &monitor.name, property));
         let mut output = Self {
             name: monitor.name,
             controller: Controller::new(panel, capabilities),
@@ -88,8 +88,7 @@ impl Output {
             measured_watts: None,
             devices: Ok(Vec::new()),
             backlight_reports: reports,
-            driver_property: monitor.driver_property,
-            has_taken_over: false,
+            driver_property,
             driver_dimming: None,
             client_ramps: None,
             night_light_kelvin: None,
@@ -175,13 +174,6 @@ impl Output {
         self.windows.iter().map(|window| window.app_id.as_str()).collect()
     }
 
-    fn connector(&self) -> Option<&PathBuf> {
-        match &self.hardware {
-            Hardware::Real { connector } => connector.as_ref(),
-            Hardware::Simulated => None,
-        }
-    }
-
     /// Takes up the backlight that is the right one now, if that is another. Returns whether it was.
     pub(super) fn find_backlight(&mut self, places: &Places, settings: &Settings) -> bool {
         let Hardware::Real { connector } = &self.hardware else { return false };
@@ -247,37 +239,40 @@ impl Output {
         self.controller.set_ramps(self.client_ramps.clone().or(night_light));
     }
 
-    /// Keeps the driver's own dimming off while we work, where the connector lets us. Returns
+    /// Keeps the driver's own dimming off while we may work, where the connector lets us. Returns
     /// whether that has changed.
-    pub(super) fn follow_saving(&mut self, is_saving: bool) -> bool {
+    pub(super) fn follow_saving(&mut self, may_save: bool) -> bool {
         let is_dimmed = self.controller.drawn().backlight < 1.0;
         let has_device = self.controller.engine().backlight().is_some();
-        let works = has_device && self.controller.presence().seat == Seat::Active && (is_saving || is_dimmed);
-        let Some(property) = &mut self.driver_property else { return false };
-        if std::mem::replace(&mut self.has_taken_over, works) == works {
-            return false;
-        }
-        if works {
-            property.take_over()
-        } else {
-            property.hand_back()
-        }
-        true
+        let works = has_device && self.controller.presence().seat == Seat::Active && (may_save || is_dimmed);
+        self.driver_property.as_mut().is_some_and(|property| property.hold(works))
+    }
+
+    /// The connector of the panel that our backlight lights. An X server may call it by another name than the kernel does.
+    fn lit_connector(&self, places: &Places) -> Option<PathBuf> {
+        let Hardware::Real { connector } = &self.hardware else { return None };
+        let built_in = || profile::connectors(places).into_iter().find(|each| is_built_in(profile::output_name(each)));
+        self.backlight_name().and_then(|_| connector.clone().or_else(built_in))
     }
 
     /// Two dimmers that each trust the other to do nothing would together break the bound.
     pub(super) fn check_driver(&mut self, places: &Places) {
-        let file = self.connector().and_then(|connector| driver_dimming::active_file(connector));
-        let property = self.driver_property.as_ref().and_then(|property| property.active());
-        let cure = match (file, property) {
-            (None, None) => None,
-            // Finding the program takes a look at every process, so it is done once.
-            _ if self.driver_dimming.is_some() => return,
-            (Some(file), _) => Some(driver_dimming::cure(places, &file)),
-            (None, Some(name)) => Some(driver_dimming::property_cure(name)),
+        // The card is another session's meanwhile.
+        if self.controller.presence().seat != Seat::Active {
+            return;
+        }
+        let folder = self.lit_connector(places);
+        let property = match &self.driver_property {
+            Some(property) => property.read(),
+            None => folder.as_ref().and_then(|folder| driver_dimming::property_at(places, folder)),
         };
+        let describe = |switch: Switch| {
+            format!("the driver's own dimming is on, and the two must not stack; {}", switch.cure(places))
+        };
+        // Finding the program takes a look at every process, so it is done once.
+        let known = self.driver_dimming.take();
         self.driver_dimming =
-            cure.map(|cure| format!("the driver's own dimming is on, and the two must not stack; {cure}"));
+            Switch::find(places, folder.as_deref(), property).map(|switch| known.unwrap_or_else(|| describe(switch)));
     }
 
     /// What the settings, the profile and the driver ask of this output at `level`.

@@ -20,7 +20,7 @@ use halflight_engine::Rect;
 use halflight_host::{
     control::listen_privately,
     hosting::Host,
-    sandbox,
+    now, sandbox,
     sources::{Sources, insert},
 };
 use messages::{Order, PROTOCOL, PanelFacts, Report};
@@ -33,6 +33,7 @@ use crate::output_loop::MAX_SIDE;
 pub const PATIENCE: Duration = Duration::from_millis(750);
 /// More than an 8K screen has.
 const MAX_PIXELS: u64 = 40_000_000;
+const STALLED: &str = "the desktop has stopped showing our curves";
 
 /// Where the service waits for adapters.
 pub fn socket_path(runtime_dir: &Path) -> PathBuf {
@@ -71,6 +72,8 @@ enum State {
     /// The adapter does nothing, for this reason.
     Idle(String),
     Driving(Box<Panel>),
+    /// The desktop has left a curve unshown. This panel is driven again once it shows anything.
+    Stalled(PanelFacts),
 }
 
 /// Dropping it gives back the user's brightness. The adapter then takes the curve away.
@@ -92,7 +95,7 @@ impl AdapterHost {
     pub fn host(&mut self) -> Option<&mut Host> {
         match &mut self.state {
             State::Driving(panel) => Some(panel.host()),
-            State::Ungreeted | State::Outdated | State::Idle(_) => None,
+            State::Ungreeted | State::Outdated | State::Idle(_) | State::Stalled(_) => None,
         }
     }
 
@@ -103,6 +106,7 @@ impl AdapterHost {
             State::Outdated => {
                 Some("the adapter is from another release of Halflight; run `halflightctl enable`, and log in again")
             }
+            State::Stalled(_) => Some(STALLED),
             State::Ungreeted | State::Driving(_) => None,
         }
     }
@@ -121,10 +125,22 @@ impl AdapterHost {
             self.handle(report, &start_host)?;
         }
         let State::Driving(panel) = &mut self.state else { return Ok(None) };
+        if panel.stall_deadline().is_some_and(|deadline| deadline <= now()) {
+            let facts = panel.facts().clone();
+            return self.stall(facts).map(|()| None);
+        }
         for order in panel.run() {
             self.connection.send(&order)?;
         }
-        Ok(panel.host().catch_up())
+        Ok(panel.host().catch_up().into_iter().chain(panel.stall_deadline()).min())
+    }
+
+    fn stall(&mut self, facts: PanelFacts) -> Result<()> {
+        self.let_go(STALLED.into());
+        self.state = State::Stalled(facts);
+        self.send_reset()?;
+        // Its answer tells that the desktop is back. No commit has this serial.
+        self.connection.send(&Order::Redraw { serial: 0 })
     }
 
     fn handle(&mut self, report: Report, start_host: impl Fn() -> Result<Host>) -> Result<()> {
@@ -147,7 +163,11 @@ impl AdapterHost {
                 self.send_reset()?;
             }
             (report, State::Driving(panel)) => panel.handle(report)?,
-            (_, State::Idle(_)) => {}
+            (Report::Shown { serial: 0 }, State::Stalled(facts)) => {
+                let facts = facts.clone();
+                self.take_panel(facts, start_host)?;
+            }
+            (_, State::Idle(_) | State::Stalled(_)) => {}
         }
         Ok(())
     }

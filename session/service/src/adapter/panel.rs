@@ -18,7 +18,7 @@ const MIN_SAMPLE_INTERVAL: Duration = Duration::from_millis(100);
 /// For a desktop that copies or paints all of the screen for each sample.
 const INTERVAL_PER_MEGAPIXEL: Duration = Duration::from_millis(40);
 /// An adapter always says when a curve has been shown, unless the desktop has stalled.
-const COMMIT_TIMEOUT: Duration = Duration::from_secs(1);
+const STALL: Duration = Duration::from_secs(3);
 
 pub struct Panel {
     host: Host,
@@ -42,7 +42,8 @@ impl Panel {
             Capabilities::client(Capture::Copies { min_interval: MIN_SAMPLE_INTERVAL, interval_per_megapixel });
         capabilities.changes_rate = false;
         capabilities.desktop_has_keys = true;
-        capabilities.commit_timeout = Some(COMMIT_TIMEOUT);
+        // The backlight moves only with a curve that is known to be on the panel.
+        capabilities.commit_timeout = None;
         capabilities.waits_for_desktop = true;
         host.add(Monitor {
             name: facts.name.clone(),
@@ -68,6 +69,15 @@ impl Panel {
 
     pub fn host(&mut self) -> &mut Host {
         &mut self.host
+    }
+
+    pub fn facts(&self) -> &PanelFacts {
+        &self.facts
+    }
+
+    /// When the desktop counts as stalled, unless it shows the last commit first.
+    pub fn stall_deadline(&self) -> Option<Duration> {
+        self.transport.waiting_since().map(|since| since + STALL)
     }
 
     /// Whether it is the same panel at the same size.
@@ -109,8 +119,10 @@ impl Panel {
             Report::Patch { rects } => self.transport_for_pixels().handle_patch(rects)?,
             Report::Picture { rects } => self.transport_for_pixels().handle_picture(rects)?,
             Report::Failed { cause } => self.transport.handle_failure(cause),
-            Report::Shown { serial } if self.transport.is_latest_commit(serial) => {
-                self.drive(Controller::handle_vblank);
+            Report::Shown { serial } => {
+                if self.transport.handle_shown(serial) {
+                    self.drive(Controller::handle_vblank);
+                }
             }
             Report::Recomposed => {
                 self.drive(|controller, now| controller.handle_table_report(now, TableReport::Recomposed));

@@ -38,6 +38,7 @@ pub struct AdapterTransport {
     /// That of the latest commit, and its time.
     serial: u32,
     committed_at: Duration,
+    is_commit_shown: bool,
 }
 
 fn layout_for(size: (u32, u32), samples_by_grids: bool) -> GlanceLayout {
@@ -64,6 +65,7 @@ impl AdapterTransport {
             is_picture_ordered: false,
             serial: 0,
             committed_at: Duration::ZERO,
+            is_commit_shown: true,
         })
     }
 
@@ -71,8 +73,15 @@ impl AdapterTransport {
         std::mem::take(&mut self.orders)
     }
 
-    pub fn is_latest_commit(&self, serial: u32) -> bool {
+    /// Returns whether it is the latest commit that has been shown.
+    pub fn handle_shown(&mut self, serial: u32) -> bool {
+        self.is_commit_shown |= serial == self.serial;
         serial == self.serial
+    }
+
+    /// The time of a commit that has not been shown yet.
+    pub fn waiting_since(&self) -> Option<Duration> {
+        (!self.is_commit_shown).then_some(self.committed_at)
     }
 
     pub fn sample_pixels(&self) -> u64 {
@@ -226,6 +235,7 @@ impl Transport for AdapterTransport {
         }
         self.serial = serial;
         self.committed_at = now();
+        self.is_commit_shown = false;
         CommitOutcome::Queued
     }
 }

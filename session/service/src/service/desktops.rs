@@ -26,9 +26,6 @@ use crate::{
     x11,
 };
 
-/// The adapter for X11 ends when it takes the service to hang. It is started again so many times.
-const MAX_X11_STARTS: u32 = 10;
-
 /// What the service does for the desktop.
 #[derive(Default)]
 enum Hosting {
@@ -45,7 +42,6 @@ pub(super) struct Desktops {
     is_asking: bool,
     /// Why nothing is saved while there is no host, where the desktop tells.
     idle_reason: Option<String>,
-    x11_starts: u32,
 }
 
 /// What it takes to start a host.
@@ -92,7 +88,16 @@ impl Service {
     /// Adapters inside a desktop come by themselves.
     pub(super) fn start_desktops(&mut self) {
         match Desktop::from_environment() {
-            Desktop::X11 => self.start_x11_adapter(),
+            Desktop::X11 => {
+                self.desktops.idle_reason = Some("the adapter for X11 is not running".into());
+                let events = self.events.clone();
+                let config = self.starter.config.clone();
+                thread::spawn(move || {
+                    if let Err(error) = x11::keep_running(config.as_deref()) {
+                        let _ = events.send(Event::IdleReason(format!("{error:#}")));
+                    }
+                });
+            }
             desktop @ (Desktop::Gnome | Desktop::Plasma) => {
                 self.desktops.idle_reason = Some(idle_reason::usual(desktop).into());
                 let events = self.events.clone();
@@ -110,28 +115,6 @@ impl Service {
     pub(super) fn handle_idle_reason(&mut self, reason: String) {
         tracing::warn!("nothing is saved: {reason}");
         self.desktops.idle_reason = Some(reason);
-    }
-
-    fn start_x11_adapter(&mut self) {
-        self.desktops.x11_starts += 1;
-        self.desktops.idle_reason = Some("the adapter for X11 is not running".into());
-        match x11::spawn() {
-            Ok(mut adapter) => {
-                let events = self.events.clone();
-                thread::spawn(move || {
-                    if adapter.wait().is_ok_and(|status| !status.success()) {
-                        let _ = events.send(Event::X11AdapterFailed);
-                    }
-                });
-            }
-            Err(error) => self.handle_idle_reason(format!("{error:#}")),
-        }
-    }
-
-    pub(super) fn handle_x11_adapter_failed(&mut self) {
-        if self.desktops.x11_starts < MAX_X11_STARTS && !self.is_ending {
-            self.start_x11_adapter();
-        }
     }
 
     pub(super) fn find_wlroots(&mut self) {

@@ -43,7 +43,7 @@ use crate::{
     adapter,
     auto_brightness::{AutoBrightness, Correction},
     bus::Bus,
-    content_brightness::{ContentBrightness, USUAL_WHITE_FACTOR},
+    content_brightness::{ContentBrightness, Followed, USUAL_WHITE_FACTOR},
     dark_theme::DarkTheme,
     energy::Meter,
     link::{Link, Source, Statuses},
@@ -65,7 +65,6 @@ pub enum Event {
     CompositorGone(PathBuf),
     Wlroots(Found),
     IdleReason(String),
-    X11AdapterFailed,
     Seat(SeatNews),
     /// The session bus has our name, or cannot be had.
     BusSettled,
@@ -84,6 +83,7 @@ struct Stored {
     white_factor: Option<f64>,
     corrections: Vec<Correction>,
     days: Vec<Day>,
+    followed: Option<Followed>,
 }
 
 pub struct Service {
@@ -165,7 +165,7 @@ impl Service {
             socket_inhibitors: BTreeSet::new(),
             links: BTreeMap::new(),
             auto: AutoBrightness::new(stored.corrections.clone()),
-            content: ContentBrightness::new(stored.white_factor.unwrap_or(USUAL_WHITE_FACTOR)),
+            content: ContentBrightness::new(stored.white_factor.unwrap_or(USUAL_WHITE_FACTOR), stored.followed),
             dark_theme: DarkTheme::new(places.state.join("dark-theme.toml")),
             bus: Bus::start(events.clone(), runtime_dir.join("halflightd-inhibitors.toml")),
             bus_inhibitor: None,
@@ -212,7 +212,6 @@ impl Service {
             Event::CompositorGone(path) => self.handle_compositor_gone(path),
             Event::Wlroots(found) => self.handle_wlroots(found),
             Event::IdleReason(reason) => self.handle_idle_reason(reason),
-            Event::X11AdapterFailed => self.handle_x11_adapter_failed(),
             Event::Seat(news) => self.seat.hear(news),
             Event::BusSettled => drop(sd_notify::notify(&[NotifyState::Ready])),
             Event::Inhibitor(who) => self.bus_inhibitor = who,
@@ -310,7 +309,7 @@ impl Service {
         self.update_session();
         let host_deadline = self.run_host();
         self.rescue.run(&self.places, time);
-        self.dark_theme.set(self.settings.power.dark_theme_on_battery && self.power.on_battery());
+        self.dark_theme.set(self.settings.power.dark_theme_on_battery && self.power.has_left_mains());
         self.advance_meter();
         self.store(time >= self.stored_at + STORE_INTERVAL);
 
@@ -336,7 +335,7 @@ impl Service {
         let mut session = SessionState::default();
         session.level = Some(level);
         session.cause = cause;
-        session.on_battery = self.power.on_battery();
+        session.on_battery = self.power.has_left_mains();
         session.pin = self.levels.pin;
         session.ambient_lux = self.lux;
         session.inhibitor = self.bus_inhibitor.clone();
@@ -355,23 +354,28 @@ impl Service {
         self.levels.session = session;
     }
 
-    /// Writes the state file if the user's choices have changed, or with `energy_too` anything.
-    fn store(&mut self, energy_too: bool) {
+    /// Writes the state file if the user's choices have changed, or with `figures_too` anything.
+    fn store(&mut self, figures_too: bool) {
         let pin = if self.levels.pin.lasting { self.levels.pin } else { self.stored.pin };
         let white_factor = Some(self.content.white_factor()).filter(|&factor| factor != USUAL_WHITE_FACTOR);
+        let followed = self.content.followed();
+        let whiteness = |followed: Option<Followed>| followed.map(|followed| followed.whiteness);
         let stored = &self.stored;
-        let has_choices =
-            pin != stored.pin || self.auto.corrections() != stored.corrections || white_factor != stored.white_factor;
-        if has_choices
-            || energy_too
-                && (self.meter.real_watt_hours() != stored.saved_watt_hours || self.meter.days() != stored.days)
-        {
+        let has_choices = pin != stored.pin
+            || self.auto.corrections() != stored.corrections
+            || white_factor != stored.white_factor
+            || whiteness(followed) != whiteness(stored.followed);
+        let has_figures = self.meter.real_watt_hours() != stored.saved_watt_hours
+            || self.meter.days() != stored.days
+            || followed != stored.followed;
+        if has_choices || figures_too && has_figures {
             self.stored = Stored {
                 saved_watt_hours: self.meter.real_watt_hours(),
                 pin,
                 white_factor,
                 corrections: self.auto.corrections().to_vec(),
                 days: self.meter.days().to_vec(),
+                followed,
             };
             self.stored_at = now();
             if let Err(error) = state_file::store(&state_path(&self.places), &self.stored) {

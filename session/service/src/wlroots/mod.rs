@@ -4,6 +4,7 @@ mod copier;
 mod copy_buffer;
 mod denial;
 mod gamma;
+mod hdr;
 mod idle;
 mod image_copy;
 mod mirror;
@@ -75,6 +76,7 @@ struct Desktop {
 pub struct WlrootsHost {
     host: Host,
     desktop: Desktop,
+    hdr: hdr::HdrWatch,
     queue: EventQueue<Desktop>,
     connection: Connection,
     _sources: Sources,
@@ -135,7 +137,7 @@ impl WlrootsHost {
         let readable = Generic::new(connection.as_fd().try_clone_to_owned()?, Interest::READ, Mode::Level);
         sources.keep(insert(event_loop, readable, |_, _, _| Ok(PostAction::Continue))?);
         tracing::info!("{name:?} is another compositor, so the engine runs here");
-        Ok(Self { host, desktop, queue, connection, _sources: sources })
+        Ok(Self { host, desktop, hdr: hdr::HdrWatch::default(), queue, connection, _sources: sources })
     }
 
     pub fn host(&mut self) -> &mut Host {
@@ -154,11 +156,12 @@ impl WlrootsHost {
             self.host.remove(&name);
         }
         idle.run(&mut self.host, &globals.queue);
+        self.hdr.run(&mut self.host);
         for output in outputs {
             output.run(&mut self.host, modes, globals);
         }
         unless_blocked(self.connection.flush())?;
-        Ok(self.host.catch_up().into_iter().chain(idle.deadline()).min())
+        Ok(self.host.catch_up().into_iter().chain(idle.deadline()).chain(self.hdr.deadline()).min())
     }
 
     /// A compositor drops the last requests of a client that has hung up, so this waits for their answers.

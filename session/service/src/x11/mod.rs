@@ -2,6 +2,7 @@
 //! writer: someone must put it back if the service is killed or hangs.
 
 mod gamma;
+mod keeper;
 mod link;
 mod night_light;
 mod panel;
@@ -10,15 +11,15 @@ mod screen;
 mod server;
 
 use std::{
-    env,
     io::{self, PipeReader, PipeWriter, Read, Write},
-    os::unix::process::CommandExt,
-    process::{Child, Command, Stdio},
+    path::Path,
     thread,
 };
 
-use anyhow::{Context, Result};
-use halflight_host::{now, signals};
+use anyhow::Result;
+use gamma::Gamma;
+use halflight_host::{now, settings::Layers, signals};
+pub use keeper::keep_running;
 use link::Link;
 use panel::Panel;
 use rustix::{
@@ -27,7 +28,7 @@ use rustix::{
 };
 use server::Server;
 use signal_hook::iterator::Signals;
-use x11rb::connection::Connection;
+use x11rb::{connection::Connection, protocol::randr::ConnectionExt as _};
 
 use crate::adapter::{PATIENCE, messages::Report};
 
@@ -40,15 +41,18 @@ const NAME: &str = "halflight-x11";
 const ENDING: u8 = 0;
 const GAMMA_WRITTEN: u8 = 1;
 
-/// Starts the adapter, out of reach of a terminal's signals.
-pub fn spawn() -> Result<Child> {
-    let mut command = Command::new(env::current_exe()?);
-    command.arg0(NAME).arg(format!("--{FLAG}")).stdin(Stdio::null()).process_group(0);
-    command.spawn().context("cannot start the adapter for X11")
+/// Takes away any curve that a killed adapter has left.
+pub fn restore() -> Result<()> {
+    let server = Server::connect()?;
+    for crtc in server.connection.randr_get_screen_resources_current(server.root)?.reply()?.crtcs {
+        // One that has no table has no curve.
+        let _ = Gamma::open(&server, crtc);
+    }
+    Ok(())
 }
 
 /// Runs the adapter until the service or the X server goes.
-pub fn run() -> Result<()> {
+pub fn run(config: Option<&Path>) -> Result<()> {
     let _ = std::fs::write("/proc/self/comm", NAME);
     let (news, teller) = io::pipe()?;
     forward_signals(teller.try_clone()?)?;
@@ -65,7 +69,7 @@ pub fn run() -> Result<()> {
     };
     night_light::watch(&server, move || (&teller).write_all(&[GAMMA_WRITTEN]).is_ok());
 
-    let mut panel = Panel::new(&server);
+    let mut panel = Panel::new(&server, Layers::find(config));
     let served = serve(&server, news, &mut link, &mut panel);
     let released = panel.release();
     link.restore_brightness()?;

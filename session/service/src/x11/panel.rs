@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use halflight_host::settings::Layers;
 use x11rb::protocol::Event;
 
 use super::{
@@ -15,6 +16,8 @@ use crate::adapter::messages::{Order, Report};
 
 pub struct Panel<'a> {
     server: &'a Server,
+    /// The settings may say which output is the panel.
+    layers: Layers,
     lit: Option<(Place, Gamma<'a>)>,
     is_on: bool,
     /// It is watched from the first sample until the order to stop.
@@ -26,8 +29,8 @@ pub struct Panel<'a> {
 }
 
 impl<'a> Panel<'a> {
-    pub fn new(server: &'a Server) -> Self {
-        Self { server, lit: None, is_on: true, screen: None, wanted_sample: None, wants_input: false }
+    pub fn new(server: &'a Server, layers: Layers) -> Self {
+        Self { server, layers, lit: None, is_on: true, screen: None, wanted_sample: None, wants_input: false }
     }
 
     /// Finds the panel afresh, and tells the service.
@@ -43,7 +46,7 @@ impl<'a> Panel<'a> {
     }
 
     fn find(&mut self) -> Result<()> {
-        let found = self.server.find_panel()?;
+        let found = self.server.find_panel(&self.layers.load_at_start().unwrap_or_default())?;
         if let (Some((place, _)), Some(found)) = (&mut self.lit, &found)
             && place.crtc == found.crtc
         {

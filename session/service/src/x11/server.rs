@@ -1,7 +1,7 @@
 //! The connection to the X server, and what it says of the panel.
 
 use anyhow::{Context, Result, ensure};
-use halflight_host::{backlight::is_built_in, places::Places, profile};
+use halflight_host::{backlight::is_built_in, places::Places, profile, settings::Settings};
 use x11rb::{
     connection::{Connection, RequestConnection},
     protocol::{
@@ -11,7 +11,7 @@ use x11rb::{
         render::{self, ConnectionExt as _},
         shm::{self, ConnectionExt as _},
         xinput::{self, ConnectionExt as _, XIEventMask},
-        xproto::{ConnectionExt as _, CreateGCAux, Gcontext, Rectangle, SubwindowMode, Visualid, Window},
+        xproto::{AtomEnum, ConnectionExt as _, CreateGCAux, Gcontext, Rectangle, SubwindowMode, Visualid, Window},
     },
     rust_connection::RustConnection,
 };
@@ -62,15 +62,24 @@ impl Place {
     }
 }
 
-/// Each driver has names of its own, such as `eDP`, `eDP1` and `eDP-1-1`.
-fn kernel_name(output: &str) -> Option<String> {
-    let kind: String = output.chars().take_while(char::is_ascii_alphabetic).collect();
-    if !is_built_in(&format!("{kind}-")) {
-        return None;
-    }
-    let connector = profile::connectors(&Places::from_environment()).into_iter().next();
-    let name = connector.as_deref().map(profile::output_name).filter(|name| is_built_in(name));
-    Some(name.map_or(format!("{kind}-1"), String::from))
+/// What tells that an output is the panel, the surest first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Sign {
+    Name,
+    NamedBacklight,
+    ConnectorType,
+    None,
+}
+
+/// Each driver has names of its own, such as `eDP`, `eDP1` and `eDP-1-1`. This gives them all as `eDP-1`.
+fn usual_name(output: &str) -> String {
+    output.chars().take_while(char::is_ascii_alphabetic).chain("-1".chars()).collect()
+}
+
+/// The kernel's name for the built-in panel.
+fn kernel_name() -> Option<String> {
+    let connector = profile::connectors(&Places::from_environment()).into_iter().next()?;
+    Some(profile::output_name(&connector)).filter(|name| is_built_in(name)).map(String::from)
 }
 
 impl Server {
@@ -105,30 +114,49 @@ impl Server {
         Ok(Self { connection, root, depth, visual, format, context })
     }
 
+    /// Whether the output's `ConnectorType` is `Panel`. One driver names a panel as it does any DisplayPort.
+    fn has_panel_connector(&self, output: randr::Output) -> Result<bool> {
+        let atom = |name: &str| anyhow::Ok(self.connection.intern_atom(false, name.as_bytes())?.reply()?.atom);
+        let name = atom("ConnectorType")?;
+        let property = self.connection.randr_get_output_property(output, name, AtomEnum::ATOM, 0, 1, false, false)?;
+        Ok(property.reply()?.data == atom("Panel")?.to_ne_bytes())
+    }
+
+    /// What tells that the output is the panel, and the name that the service is to know it by.
+    fn identify(&self, output: randr::Output, name: String, settings: &Settings) -> Result<(Sign, String)> {
+        Ok(if is_built_in(&usual_name(&name)) {
+            (Sign::Name, kernel_name().unwrap_or(usual_name(&name)))
+        } else if settings.output(&name).backlight.as_ref().is_some_and(|named| named != "none") {
+            (Sign::NamedBacklight, name)
+        } else if self.has_panel_connector(output)? {
+            (Sign::ConnectorType, kernel_name().unwrap_or("eDP-1".into()))
+        } else {
+            (Sign::None, name)
+        })
+    }
+
     /// The built-in panel if it is lit, and otherwise the first output that is.
-    pub fn find_panel(&self) -> Result<Option<Place>> {
+    pub fn find_panel(&self, settings: &Settings) -> Result<Option<Place>> {
         let resources = self.connection.randr_get_screen_resources_current(self.root)?.reply()?;
-        let mut first = None;
-        for &output in &resources.outputs {
-            let output = self.connection.randr_get_output_info(output, resources.config_timestamp)?.reply()?;
+        let mut lit = Vec::new();
+        for &id in &resources.outputs {
+            let output = self.connection.randr_get_output_info(id, resources.config_timestamp)?.reply()?;
             if output.crtc == x11rb::NONE {
                 continue;
             }
             let crtc = self.connection.randr_get_crtc_info(output.crtc, resources.config_timestamp)?.reply()?;
             let Some(mode) = resources.modes.iter().find(|mode| mode.id == crtc.mode) else { continue };
             let hz = mode.dot_clock as f32 / (f32::from(mode.htotal) * f32::from(mode.vtotal));
+            let (sign, name) = self.identify(id, String::from_utf8_lossy(&output.name).into(), settings)?;
             let place = Place {
-                name: String::from_utf8_lossy(&output.name).into(),
+                name,
                 crtc: output.crtc,
                 area: Rectangle { x: crtc.x, y: crtc.y, width: crtc.width, height: crtc.height },
                 refresh_hz: if (1.0..=1000.0).contains(&hz) { hz } else { 60.0 },
             };
-            if let Some(name) = kernel_name(&place.name) {
-                return Ok(Some(Place { name, ..place }));
-            }
-            first.get_or_insert(place);
+            lit.push((sign, place));
         }
-        Ok(first)
+        Ok(lit.into_iter().min_by(|(one, _), (other, _)| one.cmp(other)).map(|(_, place)| place))
     }
 
     /// DPMS announces nothing, so it must be asked. The answer can be had later, with those of other requests.

@@ -10,7 +10,7 @@ use std::{
     sync::Mutex,
 };
 
-use checks::Trial;
+use checks::{Check, Trial};
 use halflight_tests::{
     laptop::{self, is_guest, on_laptop, shell},
     pictures, repository,
@@ -36,15 +36,14 @@ fn root(suite: &'static str) -> String {
 }
 
 fn try_desktop(suite: &'static str, kind: Kind) {
+    let chosen = checks::chosen(kind, std::env::var("HALFLIGHT_CHECKS").ok().as_deref()).unwrap();
     let root = if is_guest() { String::new() } else { root(suite) };
     on_laptop(&["--root", &root, "--systemd", "--machine", "intel", "--size", kind.panel_size()], || {
         let mut trial = Trial::begin(kind);
         // A boot takes minutes, so one failure must not hide the rest.
         let mut failed = Vec::new();
-        let chosen = std::env::var("HALFLIGHT_CHECKS").ok();
-        let is_chosen = |name: &str| chosen.as_ref().is_none_or(|list| list.split(',').any(|each| each == name));
-        for (name, check) in checks::ALL.into_iter().filter(|(name, _)| is_chosen(name)) {
-            if catch_unwind(AssertUnwindSafe(|| check(&mut trial))).is_err() {
+        for &Check { name, run, .. } in chosen {
+            if catch_unwind(AssertUnwindSafe(|| run(&mut trial))).is_err() {
                 pictures::to_image(&laptop::frame()).save(format!("/run/out/{name}.png")).unwrap();
                 println!("{name} FAILED: {:?}", kind.try_run("halflightctl status"));
                 failed.push(name);

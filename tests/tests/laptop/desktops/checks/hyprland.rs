@@ -4,7 +4,7 @@ use std::{io::Read, os::unix::net::UnixStream};
 
 use halflight_tests::{laptop::shell, sleep};
 
-use super::{Kind, Trial, beside_grey, still, wait_for_rest};
+use super::{Trial, beside_grey, still, wait_for_rest};
 
 /// What Hyprland has told bars of sharing since the last call: 1 for a start, and 0 for an end.
 fn sharing_events(socket: &mut UnixStream) -> Vec<char> {
@@ -16,9 +16,6 @@ fn sharing_events(socket: &mut UnixStream) -> Vec<char> {
 
 /// The aim is that it never does, but no protocol gives its picture unannounced.
 pub fn it_tells_bars_of_sharing_only_while_the_picture_changes(trial: &mut Trial) {
-    if trial.session.kind != Kind::Hyprland {
-        return;
-    }
     trial.dim(&beside_grey(20));
     wait_for_rest();
     let mut socket = UnixStream::connect(shell("ls /run/user/4242/hypr/*/.socket2.sock").trim()).unwrap();
@@ -27,15 +24,12 @@ pub fn it_tells_bars_of_sharing_only_while_the_picture_changes(trial: &mut Trial
     wait_for_rest();
     let events = sharing_events(&mut socket);
     println!("sharing: Hyprland announces {events:?} for one new picture");
-    assert_ne!(events.last(), Some(&'1'));
+    assert_eq!((events.first(), events.last()), (Some(&'1'), Some(&'0')));
     sleep(10.0);
     assert_eq!(sharing_events(&mut socket), []);
 }
 
 pub fn nothing_is_dimmed_if_it_denies_the_screen(trial: &mut Trial) {
-    if trial.session.kind != Kind::Hyprland {
-        return;
-    }
     let set_denied = |trial: &Trial, is_denied: bool| {
         let setting = format!("hl.config({{ecosystem = {{enforce_permissions = {is_denied}}}}})");
         assert_eq!(trial.session.run(&format!("hyprctl -i 0 eval '{setting}'")), "ok");

@@ -13,23 +13,48 @@ use halflight_tests::{
 
 use super::session::{Kind, Session, cpu_seconds, wakeups};
 
-type Check = fn(&mut Trial);
+pub struct Check {
+    pub name: &'static str,
+    applies_to: fn(Kind) -> bool,
+    pub run: fn(&mut Trial),
+}
 
-pub const ALL: [(&str, Check); 13] = [
-    ("photo", a_photo_settles_inside_the_budget_and_then_all_rests),
-    ("screenshot", a_screenshot_is_uncompensated_and_nothing_tells_of_sharing),
-    ("sharing", hyprland::it_tells_bars_of_sharing_only_while_the_picture_changes),
-    ("denied", hyprland::nothing_is_dimmed_if_it_denies_the_screen),
-    ("cut", a_cut_is_right_in_time_and_shows_no_flash),
-    ("keys", a_key_moves_the_brightness_by_the_desktops_own_step),
-    ("night-light", night_light_keeps_working),
-    ("console", another_console_pauses_it),
-    ("film", film_costs_little),
-    ("applet", the_toggle_or_the_applet_picks_the_level),
-    ("kill", a_kill_leaves_all_as_it_was),
-    ("hang", a_hang_leaves_all_as_it_was_and_the_keys_work),
-    ("disable", disable_leaves_all_as_it_was),
+const fn check(name: &'static str, applies_to: fn(Kind) -> bool, run: fn(&mut Trial)) -> Check {
+    Check { name, applies_to, run }
+}
+
+const ALL: [Check; 13] = [
+    check("photo", |_| true, a_photo_settles_inside_the_budget_and_then_all_rests),
+    check("screenshot", |_| true, a_screenshot_is_uncompensated_and_nothing_tells_of_sharing),
+    check("sharing", |kind| kind == Kind::Hyprland, hyprland::it_tells_bars_of_sharing_only_while_the_picture_changes),
+    check("denied", |kind| kind == Kind::Hyprland, hyprland::nothing_is_dimmed_if_it_denies_the_screen),
+    check("cut", |_| true, a_cut_is_right_in_time_and_shows_no_flash),
+    check("keys", Kind::has_keys, a_key_moves_the_brightness_by_the_desktops_own_step),
+    check("night-light", |_| true, night_light_keeps_working),
+    check("console", |_| true, another_console_pauses_it),
+    check("film", |_| true, film_costs_little),
+    check("applet", |kind| matches!(kind, Kind::Gnome | Kind::Plasma), the_toggle_or_the_applet_picks_the_level),
+    check("kill", |_| true, a_kill_leaves_all_as_it_was),
+    check("hang", Kind::has_adapter, a_hang_leaves_all_as_it_was_and_the_keys_work),
+    check("disable", |_| true, disable_leaves_all_as_it_was),
 ];
+
+/// The checks in `names`, which are parted by commas, or else all that apply to this desktop.
+pub fn chosen(kind: Kind, names: Option<&str>) -> Result<Vec<&'static Check>, String> {
+    let applying = || ALL.iter().filter(|check| (check.applies_to)(kind));
+    let Some(names) = names else { return Ok(applying().collect()) };
+    let names: Vec<_> = names.split(',').collect();
+    match names.iter().find(|&&name| applying().all(|check| check.name != name)) {
+        Some(name) => Err(format!("this desktop has no check called {name:?}")),
+        None => Ok(applying().filter(|check| names.contains(&check.name)).collect()),
+    }
+}
+
+#[test]
+fn a_check_that_is_misspelt_or_does_not_apply_is_refused() {
+    assert_eq!(chosen(Kind::Gnome, Some("cut,keys")).unwrap().len(), 2);
+    assert!(["cut,flim", "", "denied"].iter().all(|names| chosen(Kind::Gnome, Some(names)).is_err()));
+}
 
 /// Of a replay's, which saves what our own compositor does.
 const MIN_SHARE_OF_SAVING: f64 = 0.75;
@@ -222,9 +247,6 @@ fn a_cut_is_right_in_time_and_shows_no_flash(trial: &mut Trial) {
 }
 
 fn a_key_moves_the_brightness_by_the_desktops_own_step(trial: &mut Trial) {
-    if !trial.session.kind.has_keys() {
-        return;
-    }
     trial.dim(&still());
     let mut steps = vec![trial.user_step];
     for key in [KeyCode::KEY_BRIGHTNESSDOWN, KeyCode::KEY_BRIGHTNESSUP] {
@@ -354,7 +376,7 @@ fn the_toggle_or_the_applet_picks_the_level(trial: &mut Trial) {
             trial.session.run("halflightctl level auto");
             assert_eq!(trial.session.run("grep main.qml applet.log || true"), "");
         }
-        _ => {}
+        _ => unreachable!("this desktop has neither"),
     }
 }
 
@@ -370,9 +392,6 @@ fn a_kill_leaves_all_as_it_was(trial: &mut Trial) {
 }
 
 fn a_hang_leaves_all_as_it_was_and_the_keys_work(trial: &mut Trial) {
-    if !trial.session.kind.has_adapter() {
-        return;
-    }
     trial.with_bare_service(|trial, service| {
         service.signal(Signal::STOP);
         trial.session.show(&beside_grey(255));

@@ -1,4 +1,4 @@
-//! `halflightctl restore` and `check`, which need no running Halflight.
+//! `halflightctl check`, which needs no running Halflight.
 
 use std::{
     io::{self, Write},
@@ -7,36 +7,13 @@ use std::{
 
 use anyhow::{Context, Result};
 use halflight_host::{
-    backlight::{Recovery, recover_all},
-    lux_table,
-    places::Places,
-    profile,
+    lux_table, profile,
     settings::{Layers, read_as, read_layer},
 };
 
-use crate::{redraw, text::shown};
+use crate::text::shown;
 
-pub fn restore() -> Result<()> {
-    let results = recover_all(&Places::from_environment());
-    redraw::on_hyprland();
-    if results.is_empty() {
-        writeln!(io::stdout(), "this machine has no backlight, so there is nothing to restore")?;
-    }
-    for (name, result) in results {
-        let outcome = match result.with_context(|| format!("cannot restore {name}"))? {
-            Recovery::Clean => "nothing to restore".into(),
-            Recovery::Restored(step) => format!("restored to {step}"),
-            Recovery::InUse => "a running Halflight has it; `halflightctl level off` stops the dimming".into(),
-            Recovery::Waiting(step) => {
-                format!("the panel is off, so {step} is still due; run this again when it is on")
-            }
-        };
-        writeln!(io::stdout(), "{name}: {outcome}")?;
-    }
-    Ok(())
-}
-
-pub fn check(file: Option<&Path>) -> Result<()> {
+pub fn run(file: Option<&Path>) -> Result<()> {
     let layers = Layers::find(None);
     let paths: Vec<&Path> = file.map_or_else(|| layers.present().map(AsRef::as_ref).collect(), |file| vec![file]);
     if let (true, Some(users)) = (paths.is_empty(), layers.paths.last()) {
