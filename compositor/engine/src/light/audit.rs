@@ -91,7 +91,7 @@ pub struct Audit {
 #[derive(Debug)]
 pub struct Verdict {
     pub(super) scene: u64,
-    pub(super) finding: Finding,
+    pub(super) finding: Box<Finding>,
     pub(crate) loan: Loan,
     pub(crate) work: Work,
 }
@@ -154,7 +154,7 @@ impl Audit {
         let (finding, has_searched) =
             if self.loan.unread.is_empty() { self.terms.judge(screen, self.chosen) } else { (Finding::Unread, false) };
         let work = Work { searches: has_searched.into(), ..screen.take_work() };
-        Verdict { scene: self.scene, finding, loan: self.loan, work }
+        Verdict { scene: self.scene, finding: Box::new(finding), loan: self.loan, work }
     }
 }
 

@@ -273,8 +273,8 @@ impl Light {
             return;
         }
         let is_up_to_date = watcher.is_up_to_date();
-        let has_target = matches!(finding, Finding::Found(_));
-        self.with_policy(at, |policy, at| policy.handle_finding(at, scene, finding, is_up_to_date));
+        let has_target = matches!(*finding, Finding::Found(_));
+        self.with_policy(at, |policy, at| policy.handle_finding(at, scene, *finding, is_up_to_date));
         if !has_target {
             return;
         }

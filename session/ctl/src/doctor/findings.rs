@@ -3,7 +3,6 @@
 use std::fs;
 
 use halflight_host::{
-    connector,
     desktop::Desktop,
     driver_dimming::{self, PROPERTY, Switch},
     measured::Measured,

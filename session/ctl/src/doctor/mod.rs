@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use anyhow::Result;
 use estimate::Estimate;
 use findings::Finding;
-use halflight_host::{desktop::Desktop, summary::WHITE_LIGHT};
+use halflight_host::summary::WHITE_LIGHT;
 use questions::Answers;
 use serde::Serialize;
 

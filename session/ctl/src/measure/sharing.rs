@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::Result;
-use halflight_host::{desktop::Desktop, settings::read_as, tell};
+use halflight_host::{settings::read_as, tell};
 use halflight_profiles::Layer;
 
 use super::{Outcome, analysis::Gauge, trial::Trial};

@@ -119,10 +119,9 @@ impl Panel {
             Report::Patch { rects } => self.transport_for_pixels().handle_patch(rects)?,
             Report::Picture { rects } => self.transport_for_pixels().handle_picture(rects)?,
             Report::Failed { cause } => self.transport.handle_failure(cause),
-            Report::Shown { serial } => {
-                if self.transport.handle_shown(serial) {
-                    self.drive(Controller::handle_vblank);
-                }
+            Report::Shown { serial } if self.transport.is_latest_commit(serial) => {
+                self.transport.handle_shown();
+                self.drive(Controller::handle_vblank);
             }
             Report::Recomposed => {
                 self.drive(|controller, now| controller.handle_table_report(now, TableReport::Recomposed));

@@ -73,10 +73,13 @@ impl AdapterTransport {
         std::mem::take(&mut self.orders)
     }
 
-    /// Returns whether it is the latest commit that has been shown.
-    pub fn handle_shown(&mut self, serial: u32) -> bool {
-        self.is_commit_shown |= serial == self.serial;
+    pub fn is_latest_commit(&self, serial: u32) -> bool {
         serial == self.serial
+    }
+
+    /// The latest commit has reached the panel.
+    pub fn handle_shown(&mut self) {
+        self.is_commit_shown = true;
     }
 
     /// The time of a commit that has not been shown yet.
