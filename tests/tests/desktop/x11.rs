@@ -210,6 +210,8 @@ fn the_server_samples_just_the_pixels_of_the_layout_and_the_rest_are_checked_whe
 fn the_saving_is_net_of_what_typing_costs_and_can_be_measured_meanwhile() {
     let (desk, _server, viewer) = session_showing(&terminal(REAL_SIZE));
     let battery = desk.sysfs("class/power_supply/BAT0", "power_now=8000000 energy_full=50000000");
+    // The gauge here does not follow the backlight, so what `measure` finds must not count.
+    desk.configure("[energy]\nbacklight_watts = 4\n[output.screen]\nbacklight = \"panel\"");
     let _service = desk.service(&[]);
     wait_for("dimming", || desk.backlight_step(), |&step| step < 600);
     let letters = viewer.load(&Picture::filled(REAL_SIZE.0, REAL_SIZE.1, [150; 3]));
