@@ -26,13 +26,9 @@ impl Levels {
         self.inhibited_here || self.session.inhibitor.is_some()
     }
 
-    /// Whether saving may begin with no act of the user's but pulling the plug.
-    pub fn may_save(&self, settings: &Settings) -> bool {
-        let power = &settings.power;
-        let by_power = [power.battery.unwrap_or(settings.level), power.low_battery, power.power_saver, power.mains];
-        let now = self.session.level.unwrap_or(settings.level);
-        let may_come = self.session.level.is_some() && by_power.iter().any(|&level| level != Level::Off);
-        self.pin.level.map_or(now != Level::Off || may_come, |pinned| pinned != Level::Off)
+    /// Whether saving may begin at any moment, which it may unless the user has turned it off for good.
+    pub fn may_save(&self) -> bool {
+        !self.pin.lasting || self.pin.level != Some(Level::Off)
     }
 
     /// The level and the reason for it, where `rule` is the level that the settings give to an

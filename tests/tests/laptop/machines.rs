@@ -154,8 +154,9 @@ fn amd_keeps_self_refresh_and_has_its_own_dimming_turned_off_and_handed_back() {
 }
 
 #[test]
-fn an_amd_whose_scale_says_linear_is_read_back_all_the_same() {
-    on_laptop(&["--machine", "amd-new", "--set", "scale=1", "--set", "flat_top_percent=21"], || {
+fn an_amd_with_a_curve_and_a_flat_top_is_read_back_though_its_scale_says_linear() {
+    let faults = ["--set", "scale=1", "--set", "cubic_percent=40", "--set", "flat_top_percent=21"];
+    on_laptop(&[&["--machine", "amd-new"], &faults[..]].concat(), || {
         let settled = settle_photo(&Desk::default(), 0.035);
         assert!(settled.share_of_ideal >= 0.8 && settled.status_error.abs() <= 0.03);
     });

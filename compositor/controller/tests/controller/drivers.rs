@@ -49,6 +49,23 @@ fn real_drivers_save_most_of_what_the_ideal_panel_does_and_say_how_much() {
 }
 
 #[test]
+fn a_flat_top_is_crossed_with_no_step_that_shows() {
+    for (flat_top, cubic, user_step) in
+        [(0.05, 0.0, 65_535), (0.21, 0.0, 65_535), (0.05, 0.7, 65_535), (0.21, 0.0, 50_000)]
+    {
+        let mut machine = Machine { flat_top, cubic, ..Machine::amd_new() };
+        machine.backlight.user_step = user_step;
+        let ideal = true_saving(&dim(Machine::default(), photo(1), Level::Balanced));
+        let sim = dim(machine, photo(1), Level::Balanced);
+        let what = format!("{flat_top} from {user_step}: {} of {ideal}, {}", true_saving(&sim), largest_step(&sim));
+        assert!(
+            sim.is_within_budget() && true_saving(&sim) >= 0.8 * ideal.min(0.55) && largest_step(&sim) <= 0.035,
+            "{what}"
+        );
+    }
+}
+
+#[test]
 fn on_any_plausible_backlight_the_picture_stays_in_budget_and_no_step_shows() {
     let mut dimmed = 0;
     for seed in 0..240 {

@@ -38,6 +38,8 @@ pub struct Machine {
     pub offset: f64,
     /// The true duty is (1 − c)·x + c·x³ of the position x.
     pub cubic: f64,
+    /// The share of the range, at its top, in which every step gives the full light.
+    pub flat_top: f64,
     /// How many of the steps truly differ, where not all do.
     pub real_steps: Option<u32>,
 }
@@ -62,6 +64,7 @@ impl Default for Machine {
             rates,
             offset: 0.0,
             cubic: 0.0,
+            flat_top: 0.0,
             real_steps: None,
         }
     }
@@ -156,6 +159,7 @@ impl Machine {
             let real_step = u64::from(step) * u64::from(count - 1) / u64::from(self.backlight.max_step);
             position = real_step as f64 / f64::from(count - 1);
         }
+        position = (position / (1.0 - self.flat_top)).min(1.0);
         (1.0 - self.cubic) * position + self.cubic * position.powi(3)
     }
 

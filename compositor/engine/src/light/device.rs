@@ -93,6 +93,10 @@ impl Device {
         };
         let along = |step: u32| f64::from(step.max(1)).ln();
         let exponent = (high.1 / low.1.max(1e-6)).ln() / (along(high.0) - along(low.0)).max(1e-9);
+        if step < low.0 {
+            // The top of a range may be flat, and below it no curve is flatter than a line.
+            return low.1 * ((along(step) - along(low.0)) * exponent.max(1.0)).exp();
+        }
         high.1 * ((along(step) - along(high.0)) * exponent).exp()
     }
 

@@ -330,7 +330,7 @@ impl Host {
             self.apply_all_choices();
         }
         // The driver gets its dimming back only once ours has ramped away.
-        let may_save = self.levels.may_save(&self.settings);
+        let may_save = self.levels.may_save();
         if self.outputs.iter_mut().any(|output| output.follow_saving(may_save)) {
             self.apply_all_choices();
         }
@@ -373,7 +373,7 @@ impl Host {
     /// Call after a change to the level, the settings or the driver.
     fn apply_all_choices(&mut self) {
         for index in 0..self.outputs.len() {
-            self.outputs[index].follow_saving(self.levels.may_save(&self.settings));
+            self.outputs[index].follow_saving(self.levels.may_save());
             self.outputs[index].check_driver(&self.places);
             self.apply_choices(index);
         }
