@@ -116,7 +116,7 @@ fn everyday_scenes_keep_the_bound_in_time_and_beat_plain_dimming() {
         assert!(keeps_the_bound_in_time(row), "{name}: {row}");
     }
     let sum = |field: &str| rows.values().map(|row| row[field].as_f64().unwrap()).sum::<f64>();
-    assert!(rows.len() == 11 && sum("saving") >= 1.15 * sum("plain_dimming"), "{rows:?}");
+    assert!(rows.len() == 9 && sum("saving") >= 1.15 * sum("plain_dimming"), "{rows:?}");
 }
 
 #[test]

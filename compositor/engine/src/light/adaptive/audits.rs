@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Adaptive, Situation};
 use crate::{
     light::{
-        Allowance, Audit, Holds,
+        Allowance, Audit, Holds, Target,
         audit::{Chosen, Finding, Found, Occasion, Terms},
         hold::Hold,
     },
@@ -98,6 +98,7 @@ impl Adaptive {
 
     /// The picture moves, so estimates take over.
     pub(super) fn set_audit_aside(&mut self) {
+        self.is_estimate_of_still = false;
         if self.audited.is_some() {
             self.before_motion = self.audited.take();
         }
@@ -144,10 +145,15 @@ impl Adaptive {
     fn take_found(&mut self, at: &Situation, found: Found) {
         if !found.is_forced && self.kept.forbids(at.now, found.target.share, at.ramp.share()) {
             self.audit_due = Some(self.kept.until);
+            // The light is kept, but an estimate's curve may be outside the budget. This one clips no more.
+            if self.is_estimate_of_still && found.target.shape.peak >= self.target.shape.peak {
+                self.target = Target { share: self.target.share.max(found.target.share), whole: false, ..found.target };
+            }
             return;
         }
         self.target = found.target.clone();
         self.before_motion = None;
+        self.is_estimate_of_still = false;
         self.pressed = self.target.share > at.ramp.share();
         self.audited = Some(Audited {
             load: self.estimated_load(at) * 1.01,

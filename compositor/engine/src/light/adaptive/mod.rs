@@ -73,6 +73,8 @@ pub(super) struct Adaptive {
     next_search: Duration,
     /// The last summary was made for a search, which has been left to the next frame.
     is_search_put_off: bool,
+    /// An estimate has taken the audited target's place, though the picture does not move.
+    is_estimate_of_still: bool,
     kept: Kept,
     lasting: Lasting,
     fade: Fade,
@@ -113,6 +115,7 @@ impl Adaptive {
             audit_not_before: Duration::ZERO,
             next_search: Duration::ZERO,
             is_search_put_off: false,
+            is_estimate_of_still: false,
             kept: Kept::default(),
             lasting: Lasting::new(gamma),
             fade: Fade::default(),
@@ -249,6 +252,7 @@ impl Adaptive {
                 return None;
             }
             self.audited = None;
+            self.is_estimate_of_still = true;
             self.scene += 1;
             self.audit_due = Some((at.now + REST).max(self.audit_not_before));
             // Whatever came may go again, like a caret; the audit must not undo this rise.
