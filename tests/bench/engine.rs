@@ -34,9 +34,9 @@ fn filled(source: &Picture, (width, height): (u32, u32), shift: u32) -> Picture 
     Picture::from_fn(width, height, |x, y| source.pixel(fold(x + shift, source.size().0), fold(y, source.size().1)))
 }
 
-/// The time of each frame of a pan at 30 fps, from the glance to the plan.
+/// The time of each frame of a pan at 30 fps, from the sample to the plan.
 fn pan(source: &Picture, size: (u32, u32)) -> Vec<f64> {
-    let glances: Vec<_> = (0..10).map(|frame| Glance::of(&filled(source, size, 3 * frame))).collect();
+    let samples: Vec<_> = (0..10).map(|frame| Glance::of(&filled(source, size, 3 * frame))).collect();
     let mut times = vec![f64::MAX; FRAMES as usize];
     for _ in 0..RUNS {
         let mut engine = Engine::new(Panel::simulated(size.0, size.1), Level::Balanced);
@@ -46,10 +46,10 @@ fn pan(source: &Picture, size: (u32, u32)) -> Vec<f64> {
         );
         for (frame, time) in (0..FRAMES).zip(&mut times) {
             let now = Duration::from_secs(1) * frame / 30;
-            let glance = glances[(frame as usize % 18).abs_diff(9)].clone();
+            let sample = samples[(frame as usize % 18).abs_diff(9)].clone();
             *time = time.min(milliseconds(|| {
                 engine.handle_damage(now, SurfaceId(1), u64::from(size.0 * size.1));
-                engine.handle_glance(now, glance);
+                engine.handle_glance(now, sample);
                 engine.advance(now).backlight
             }));
         }
@@ -84,21 +84,21 @@ pub fn run(files: &[PathBuf]) {
 
     let frames: Vec<_> =
         sources.iter().map(|source| filled(source, FULL_HD, 0)).map(|frame| (Glance::of(&frame), frame)).collect();
-    let timed = |work: &dyn Fn(&Glance) -> f32| mean(frames.iter().map(|(glance, _)| best(|| work(black_box(glance)))));
-    let ours = timed(&|glance| Classification::of(glance).cdm);
+    let timed = |work: &dyn Fn(&Glance) -> f32| mean(frames.iter().map(|(sample, _)| best(|| work(black_box(sample)))));
+    let ours = timed(&|sample| Classification::of(sample).cdm);
     let published = timed(&bench::sequential_som);
     println!("classifier: {ours:.3} ms, the sequential SOM {published:.2} ms, {:.0} times as fast", published / ours);
 
     let panel = Panel::simulated(FULL_HD.0, FULL_HD.1);
     let losses: Vec<_> = frames
         .iter()
-        .map(|(glance, frame)| {
-            [bench::contrast_loss(glance, &panel, 0.7), bench::full_contrast_loss(frame, &panel, 0.7)]
+        .map(|(sample, frame)| {
+            [bench::contrast_loss(sample, &panel, 0.7), bench::full_contrast_loss(frame, &panel, 0.7)]
         })
         .collect();
     println!(
         "contrast model: {:.2} ms at {:?}; at 70% light its loss is off by {:.4} on average, of {:.4} at full size",
-        timed(&|glance| bench::contrast_loss(glance, &panel, 0.7)),
+        timed(&|sample| bench::contrast_loss(sample, &panel, 0.7)),
         halflight_engine::GlanceLayout::new(FULL_HD.0, FULL_HD.1).size(),
         mean(losses.iter().map(|[small, full]| f64::from((small - full).abs()))),
         mean(losses.iter().map(|[_, full]| f64::from(*full))),

@@ -16,7 +16,7 @@ const SECONDS: f64 = 3.0;
 const MOTION_SECONDS: f64 = 5.0;
 /// Two whole rounds of the seven blinks, of which one is sampled.
 const CARET_SECONDS: f64 = 7.0;
-/// A caret that appears has the light held for 8 s, and then an audit or two. That is paid only once.
+/// A caret that appears has the light held for 8 s, and then a full check or two. That is paid only once.
 const CARET_LEAD: f64 = 12.0;
 
 /// The desk comes last, so that its folders outlast the processes.

@@ -34,24 +34,24 @@ struct Desktop {
 }
 
 impl Desktop {
-    fn next_audit(&mut self) -> Audit {
+    fn next_check(&mut self) -> Audit {
         loop {
-            if let Some(audit) = self.engine.take_audit(self.now) {
-                return audit;
+            if let Some(check) = self.engine.take_audit(self.now) {
+                return check;
             }
             self.engine.advance(self.now);
-            self.now = self.engine.deadline().expect("a change is audited").max(self.now + Duration::from_millis(8));
+            self.now = self.engine.deadline().expect("a change is checked").max(self.now + Duration::from_millis(8));
         }
     }
 
-    /// Shows the part of `frame` in `damage`. Gives the milliseconds of its audit's read, and of the rest.
-    fn show(&mut self, frame: &Frame, damage: Rect, glance: Glance) -> [f64; 2] {
+    /// Shows the part of `frame` in `damage`. Gives the milliseconds of its check's read, and of the rest.
+    fn show(&mut self, frame: &Frame, damage: Rect, sample: Glance) -> [f64; 2] {
         self.now += Duration::from_secs(20);
         self.engine.handle_change(self.now, &Region::from_iter([damage]));
-        self.engine.handle_glance(self.now, glance);
-        let mut audit = self.next_audit();
-        let read = milliseconds(|| audit.read(&frame.pixels()));
-        [read, milliseconds(|| self.engine.handle_verdict(self.now, audit.finish()))]
+        self.engine.handle_glance(self.now, sample);
+        let mut check = self.next_check();
+        let read = milliseconds(|| check.read(&frame.pixels()));
+        [read, milliseconds(|| self.engine.handle_verdict(self.now, check.finish()))]
     }
 }
 
@@ -64,15 +64,15 @@ fn time_windows(name: &str, pictures: [Picture; 2]) {
     let mut least = [f64::MAX; 4];
     for round in 0..ROUNDS {
         let (frame, other) = (&frames[round % 2], &frames[1 - round % 2]);
-        let glance = Glance::of(&frame.picture);
+        let sample = Glance::of(&frame.picture);
         // As after a desktop's own copy, the pixels have just been through the cache once.
         copied.copy_from_slice(&frame.bytes);
         let copy = milliseconds(|| black_box(&mut copied).copy_from_slice(&frame.bytes));
         // A new level makes it search, whatever the two windows have in common.
         desktop.engine.set_level(desktop.now, Level::Saver);
         desktop.engine.set_level(desktop.now, Level::Balanced);
-        let [read, search] = desktop.show(frame, Rect::of_size(SIZE), glance.clone());
-        let letter = desktop.show(other, LETTER, glance).iter().sum();
+        let [read, search] = desktop.show(frame, Rect::of_size(SIZE), sample.clone());
+        let letter = desktop.show(other, LETTER, sample).iter().sum();
         for (least, time) in least.iter_mut().zip([copy, read, search, letter]) {
             *least = least.min(time);
         }

@@ -137,7 +137,7 @@ impl CopyTimer {
     }
 
     /// From the last copy until the next has come, if the screen keeps changing.
-    pub fn next_look(&self) -> Duration {
+    pub fn next_copy_within(&self) -> Duration {
         match (self.state, self.copied_at) {
             (State::Resting { until }, Some(copied_at)) => until.saturating_sub(copied_at) + NEXT_FRAME,
             _ => Duration::ZERO,

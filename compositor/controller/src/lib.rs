@@ -28,8 +28,8 @@
 //!     if request.glance {
 //!         controller.handle_glance(now, Glance::of(&picture));
 //!     }
-//!     if let Some(audit) = request.audit {
-//!         controller.handle_verdict(now, audit.run(&picture));
+//!     if let Some(check) = request.audit {
+//!         controller.handle_verdict(now, check.run(&picture));
 //!     }
 //!     while let Some(order) = controller.poll_backlight(now) {
 //!         if let BacklightOrder::Write { step, .. } = order {
@@ -43,7 +43,6 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-mod agility;
 mod capabilities;
 mod capture;
 mod choices;
@@ -57,6 +56,7 @@ mod ramps;
 mod rate;
 mod recent;
 mod table;
+mod timing;
 mod watching;
 mod writer;
 

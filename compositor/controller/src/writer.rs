@@ -7,6 +7,10 @@ use crate::recent::Recent;
 /// A write that takes longer than this can miss the refresh that it was meant for.
 const QUICK: Duration = Duration::from_millis(10);
 const RECENT_WRITES: usize = 5;
+/// The wait after a refused write, which doubles each time.
+const FIRST_RETRY: Duration = Duration::from_millis(500);
+/// After this many refusals nothing wakes to try again, which then happens only when something is drawn anyway.
+const RETRIES: u32 = 5;
 
 /// What to do with the backlight. Each order gets one [`BacklightReport`], and until then no other
 /// order comes. A host first reads the device: if another program has written it, the order is
@@ -73,6 +77,15 @@ enum State {
     Releasing,
 }
 
+/// The device has refused every write since the last that it took.
+#[derive(Debug)]
+struct Refusal {
+    cause: String,
+    count: u32,
+    /// When the wait after the last one ends, until it has.
+    retry_at: Option<Duration>,
+}
+
 #[derive(Debug)]
 pub(crate) struct Writer {
     state: State,
@@ -85,7 +98,7 @@ pub(crate) struct Writer {
     write_time: Option<Duration>,
     /// The same for the last few writes.
     recent_write_times: Recent<RECENT_WRITES>,
-    refusal: Option<String>,
+    refusal: Option<Refusal>,
     /// A refusal has been logged, and no write has been taken since.
     has_warned: bool,
 }
@@ -121,7 +134,16 @@ impl Writer {
     }
 
     pub fn refusal(&self) -> Option<&str> {
-        self.refusal.as_deref()
+        self.refusal.as_ref().map(|refusal| refusal.cause.as_str())
+    }
+
+    pub fn is_waiting_to_retry(&self) -> bool {
+        self.refusal.as_ref().is_some_and(|refusal| refusal.retry_at.is_some())
+    }
+
+    /// When to wake for the end of that wait.
+    pub fn retry_deadline(&self) -> Option<Duration> {
+        self.refusal.as_ref().filter(|refusal| refusal.count <= RETRIES)?.retry_at
     }
 
     pub fn forget_refusal(&mut self) {
@@ -217,7 +239,9 @@ impl Writer {
                 }
                 self.has_warned = true;
                 self.write_time = None;
-                self.refusal = Some(cause.clone());
+                let earlier = self.refusal.as_ref().map_or(0, |refusal| refusal.count);
+                let retry_at = Some(now + FIRST_RETRY * (1 << earlier.min(RETRIES + 1)));
+                self.refusal = Some(Refusal { cause: cause.clone(), count: earlier.saturating_add(1), retry_at });
             }
             BacklightReport::Foreign(step) | BacklightReport::LeftDimmed { step, .. } => self.held.step = *step,
         }
@@ -237,6 +261,9 @@ impl Writer {
     pub fn handle_timeout(&mut self, now: Duration) {
         if self.deadline().is_some_and(|until| until <= now) {
             self.state = State::Idle;
+        }
+        if let Some(refusal) = &mut self.refusal {
+            refusal.retry_at.take_if(|at| *at <= now);
         }
     }
 

@@ -6,13 +6,13 @@ use crate::{
 };
 
 /// The published classifier's measure.
-pub fn sequential_som(glance: &Glance) -> f32 {
-    sequential_som::cdm(glance.samples.pixels())
+pub fn sequential_som(sample: &Glance) -> f32 {
+    sequential_som::cdm(sample.picture.pixels())
 }
 
 /// The `contrast` policy's loss at a brightness factor, as it works it out for each frame.
-pub fn contrast_loss(glance: &Glance, panel: &Panel, factor: f32) -> f32 {
-    Pyramid::of_glance(glance, panel, 1.0, panel.optics.assumed_lux).loss(factor)
+pub fn contrast_loss(sample: &Glance, panel: &Panel, factor: f32) -> f32 {
+    Pyramid::of_sample(sample, panel, 1.0, panel.optics.assumed_lux).loss(factor)
 }
 
 /// The same from every pixel.

@@ -12,8 +12,8 @@
 //! let mut engine = Engine::new(Panel::simulated(64, 64), Level::Balanced);
 //! engine.handle_glance(Duration::ZERO, Glance::of(&picture));
 //! while let Some(now) = engine.deadline() {
-//!     if let Some(audit) = engine.take_audit(now) {
-//!         engine.handle_verdict(now, audit.run(&picture));
+//!     if let Some(check) = engine.take_audit(now) {
+//!         engine.handle_verdict(now, check.run(&picture));
 //!     }
 //!     engine.advance(now);
 //! }
@@ -22,7 +22,6 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-mod agility;
 mod backlight;
 #[cfg(feature = "bench")]
 #[doc(hidden)]
@@ -31,11 +30,10 @@ mod classify;
 mod colour;
 mod curve;
 mod engine;
-mod glance;
 mod hints;
 mod level;
 mod light;
-mod motion;
+mod move_limits;
 mod panel;
 mod picture;
 mod pixels;
@@ -43,30 +41,34 @@ mod published;
 mod quality;
 mod refresh;
 mod region;
+mod sample;
 mod schedule;
+mod screen;
+mod summary;
 mod surface;
 mod transfer;
 mod vector;
 mod watcher;
 mod work;
 
-pub use agility::Agility;
 pub use backlight::{Backlight, BacklightScale, LightCurve};
 pub use classify::{Class, Classification};
 pub use colour::StillPatches;
 pub use curve::Curve;
 pub use engine::{Engine, Plan};
-pub use glance::{Glance, GlanceLayout, Grid};
 pub use hints::{ContentHint, Hints, Need};
 pub use level::{Level, LightPolicy, RefreshPolicy, UnknownName};
 pub use light::{Audit, Limit, Verdict};
+pub use move_limits::MoveLimits;
 pub use panel::{Optics, Panel, PowerModel, Rates, Usage};
 pub use picture::{Picture, Rgb};
 pub use pixels::{PixelFormat, Pixels};
 pub use published::change_rate::LuxTable;
 pub use quality::Quality;
 pub use region::Region;
+pub use sample::{Glance, GlanceLayout, Grid};
 pub use schedule::{Cue, CuePlayer, PlanMethod, Planner, Schedule, Tone};
 pub use surface::{Rect, Surface, SurfaceId};
 pub use transfer::Transfer;
+pub use watcher::Sampling;
 pub use work::Work;

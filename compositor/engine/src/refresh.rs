@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use crate::{ContentHint, Hints, Rates, Surface, SurfaceId, motion::Motion};
+use crate::{ContentHint, Hints, Rates, Surface, SurfaceId, watcher::Motion};
 
 /// Input keeps the top rate for this long, before [`FALL_HOLD`] begins.
 const INPUT_HOLD: Duration = Duration::from_millis(400);

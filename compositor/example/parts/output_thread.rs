@@ -119,21 +119,21 @@ pub fn run(card: DrmDeviceFd, settings: Settings, stopped: PingSource) -> Outcom
         running: true,
     };
     let mut event_loop = EventLoop::<State>::try_new()?;
-    let (verdicts, audited) = channel::channel();
+    let (results, checked) = channel::channel();
     let events = event_loop.handle();
     events.insert_source(stopped, |(), (), state| state.running = false)?;
     events.insert_source(woken, |(), (), _| {})?;
     events.insert_source(flips, |_, _, state| state.has_flipped = true)?;
-    events.insert_source(audited, |event, (), state| {
-        if let Event::Msg(Some(verdict)) = event {
-            state.controller.handle_verdict(now(), verdict);
+    events.insert_source(checked, |event, (), state| {
+        if let Event::Msg(Some(result)) = event {
+            state.controller.handle_verdict(now(), result);
         }
     })?;
 
     println!("ready");
     let mut outcome = Ok(());
     while state.running && outcome.is_ok() {
-        outcome = state.catch_up(&verdicts).and_then(|wait| Ok(event_loop.dispatch(wait, &mut state)?));
+        outcome = state.catch_up(&results).and_then(|wait| Ok(event_loop.dispatch(wait, &mut state)?));
     }
     state.backlight.close(&mut state.controller);
     outcome
@@ -141,7 +141,7 @@ pub fn run(card: DrmDeviceFd, settings: Settings, stopped: PingSource) -> Outcom
 
 impl State {
     /// Does what is due, and gives how long the thread may sleep.
-    fn catch_up(&mut self, verdicts: &channel::Sender<Option<Verdict>>) -> Outcome<Option<Duration>> {
+    fn catch_up(&mut self, results: &channel::Sender<Option<Verdict>>) -> Outcome<Option<Duration>> {
         if std::mem::take(&mut self.has_flipped) {
             self.compositor.frame_submitted()?;
             self.controller.handle_vblank(now());
@@ -154,8 +154,8 @@ impl State {
         }
         self.backlight.serve(&mut self.controller);
         if let Some(job) = self.renderer.poll_audit(self.gpus.single_renderer(&self.node)?.gles()) {
-            let verdicts = verdicts.clone();
-            thread::spawn(move || verdicts.send(job.run()));
+            let results = results.clone();
+            thread::spawn(move || results.send(job.run()));
         }
         let deadline = self.controller.deadline().into_iter().chain(self.renderer.deadline()).min();
         Ok(deadline.map(|deadline| deadline.saturating_sub(now())))

@@ -36,7 +36,7 @@ impl GammaTable {
     }
 
     /// Whether another program, or an earlier one of us, has left curves in it.
-    pub fn holds_foreign_curves(&self, surface: &DrmSurface) -> bool {
+    pub fn holds_other_curves(&self, surface: &DrmSurface) -> bool {
         !self.is_loaded && find_property(surface, self.crtc, "GAMMA_LUT").is_some_and(|(_, blob)| blob != 0)
     }
 

@@ -385,10 +385,10 @@ impl Halflight {
             self.outputs.iter().filter(|(_, state)| is_due(state)).map(|(name, _)| name.clone()).collect();
         for name in due {
             if let Some(job) = self.render(&name, |own, _| own.poll_audit(renderer)).flatten() {
-                self.host.audit(&name, job.0);
+                self.host.check(&name, job.0);
             }
         }
-        let audits = self.outputs.values().filter_map(|state| state.renderer.deadline());
-        audits.chain(self.host.catch_up()).min().map(|deadline| deadline.saturating_sub(now()))
+        let checks = self.outputs.values().filter_map(|state| state.renderer.deadline());
+        checks.chain(self.host.catch_up()).min().map(|deadline| deadline.saturating_sub(now()))
     }
 }

@@ -45,7 +45,7 @@ impl Kms {
         if self.rate.is_some() || surface.commit_pending() {
             return;
         }
-        if self.table.as_ref().is_some_and(|table| table.holds_foreign_curves(surface)) {
+        if self.table.as_ref().is_some_and(|table| table.holds_other_curves(surface)) {
             controller.handle_table_report(now(), TableReport::Overwritten);
         }
         let connector = connector_of(surface).and_then(|handle| surface.get_connector(handle, false).ok());

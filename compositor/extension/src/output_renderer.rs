@@ -53,8 +53,8 @@ impl AuditJob {
     }
 }
 
-struct AuditCopy {
-    audit: Audit,
+struct CheckCopy {
+    check: Audit,
     readbacks: Vec<Readback>,
     ready_at: Duration,
 }
@@ -68,7 +68,7 @@ pub struct OutputRenderer {
     pipeline: Pipeline,
     kms: Option<Kms>,
     table_commits: TableCommits,
-    audit_copy: Option<AuditCopy>,
+    check_copy: Option<CheckCopy>,
     shows_light: bool,
     /// The curves of the last frame's shader.
     shaded: [Curve; 3],
@@ -89,7 +89,7 @@ impl OutputRenderer {
             pipeline: Pipeline::new(renderer)?,
             kms: surface.map(Kms::new),
             table_commits: TableCommits::Separate,
-            audit_copy: None,
+            check_copy: None,
             shows_light: false,
             shaded: [(); 3].map(|()| Curve::identity()),
             usage: Usage::default(),
@@ -173,23 +173,23 @@ impl OutputRenderer {
 
     /// When [`Self::poll_audit`] will have a job.
     pub fn deadline(&self) -> Option<Duration> {
-        self.audit_copy.as_ref().map(|copy| copy.ready_at)
+        self.check_copy.as_ref().map(|copy| copy.ready_at)
     }
 
-    /// The audit whose frame the GPU has finished copying, if there is one.
+    /// The check whose frame the GPU has finished copying, if there is one.
     pub fn poll_audit(&mut self, renderer: &mut GlesRenderer) -> Option<AuditJob> {
-        let AuditCopy { mut audit, readbacks, .. } = self.audit_copy.take_if(|copy| copy.ready_at <= now())?;
+        let CheckCopy { mut check, readbacks, .. } = self.check_copy.take_if(|copy| copy.ready_at <= now())?;
         self.usage.wakeups += 1;
         for readback in readbacks {
             match readback.pixels(renderer) {
                 Ok(pixels) => {
                     self.usage.pixels += pixels.rect().area();
-                    audit.read(&pixels);
+                    check.read(&pixels);
                 }
-                Err(error) => tracing::warn!("cannot read the picture for an audit: {error}"),
+                Err(error) => tracing::warn!("cannot read the picture for a full check: {error}"),
             }
         }
-        Some(AuditJob(audit))
+        Some(AuditJob(check))
     }
 
     /// The pixels and the wake-ups that Halflight has added to the compositor's own since the last call.
@@ -272,20 +272,20 @@ impl OutputRenderer {
         renderer: &mut R,
         scene: &Scene<E>,
     ) -> Result<(), Error> {
-        let is_watched = controller.engine().wants_glances() || controller.awaits_sample();
+        let is_watched = controller.engine().wants_samples() || controller.awaits_sample();
         let damage = self.pipeline.follow(scene, is_watched);
         let request = controller.poll_sample(now(), damage);
         let readbacks = self.pipeline.start_samples(renderer, scene, &request)?;
-        if let Some(audit) = request.audit {
-            self.audit_copy = Some(AuditCopy { audit, readbacks, ready_at: now() + COPY_TIME });
+        if let Some(check) = request.audit {
+            self.check_copy = Some(CheckCopy { check, readbacks, ready_at: now() + COPY_TIME });
         }
         Ok(())
     }
 
     fn read_samples(&mut self, controller: &mut Controller, renderer: &mut GlesRenderer) {
         controller.handle_blocks(&self.pipeline.finish_blocks(renderer).unwrap_or_default());
-        match self.pipeline.finish_glance(renderer) {
-            Ok(Some(glance)) => controller.handle_glance(now(), glance),
+        match self.pipeline.finish_sample(renderer) {
+            Ok(Some(sample)) => controller.handle_glance(now(), sample),
             Ok(None) => {}
             Err(error) => {
                 tracing::debug!("cannot read a sample: {error}");

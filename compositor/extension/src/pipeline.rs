@@ -81,30 +81,30 @@ impl Pipeline {
         Ok(())
     }
 
-    /// Gives what has changed since the last frame, while glances are wanted.
-    pub fn follow<E: Element>(&mut self, scene: &Scene<E>, wants_glances: bool) -> Region {
-        if !wants_glances {
+    /// Gives what has changed since the last frame, while samples are wanted.
+    pub fn follow<E: Element>(&mut self, scene: &Scene<E>, wants_samples: bool) -> Region {
+        if !wants_samples {
             self.sampler.rest();
             return Region::default();
         }
         self.sampler.follow(scene)
     }
 
-    /// Asks for what `request` wants to see. Gives the copies of what its audit lacks.
+    /// Asks for what `request` wants to see. Gives the copies of what its check lacks.
     pub fn start_samples<R: LendGles, E: RenderElement<R>>(
         &mut self,
         renderer: &mut R,
         scene: &Scene<E>,
         request: &SampleRequest,
     ) -> Result<Vec<Readback>, Error> {
-        let glance_needs_composite = request.glance && !self.sampler.start(renderer, scene)?;
-        let unread = request.audit.as_ref().map_or(&[][..], |audit| audit.unread());
-        if !glance_needs_composite && request.blocks.is_empty() && unread.is_empty() {
+        let sample_needs_composite = request.glance && !self.sampler.start(renderer, scene)?;
+        let unread = request.audit.as_ref().map_or(&[][..], |check| check.unread());
+        if !sample_needs_composite && request.blocks.is_empty() && unread.is_empty() {
             return Ok(Vec::new());
         }
         let canvas = Canvas::composite(&mut self.canvas, renderer, scene)?;
         let renderer = renderer.gles();
-        if glance_needs_composite {
+        if sample_needs_composite {
             self.sampler.start_from(renderer, &canvas.element(None))?;
         }
         for &block in &request.blocks {
@@ -136,8 +136,8 @@ impl Pipeline {
         Ok(Pass::Second(repaint, Canvas::composite(&mut self.canvas, renderer, scene)?.element(Some(shader))))
     }
 
-    /// The glance that was asked for, if one was.
-    pub fn finish_glance(&mut self, renderer: &mut GlesRenderer) -> Result<Option<Glance>, Error> {
+    /// The sample that was asked for, if one was.
+    pub fn finish_sample(&mut self, renderer: &mut GlesRenderer) -> Result<Option<Glance>, Error> {
         self.sampler.finish(renderer)
     }
 

@@ -45,7 +45,7 @@ fn its_event_sources_go_with_it_and_another_can_start() {
         }
         drop(client);
     }
-    // The audit's thread closes its end as it goes.
+    // The check's thread closes its end as it goes.
     let has_closed_all = (0..400).any(|_| {
         std::thread::sleep(Duration::from_millis(25));
         open_files() == before

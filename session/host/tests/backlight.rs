@@ -91,8 +91,8 @@ impl Machine {
             serve_at_once(worker, &mut controller, now);
             let Some(deadline) = controller.deadline() else { return (driver, controller) };
             now = now.max(deadline);
-            if let Some(audit) = controller.poll_sample(now, None).audit {
-                controller.handle_verdict(now, audit.run(&picture));
+            if let Some(check) = controller.poll_sample(now, None).audit {
+                controller.handle_verdict(now, check.run(&picture));
             }
             controller.begin_commit(now, Scene::default());
             controller.end_commit(now, CommitOutcome::Unchanged);

@@ -23,7 +23,7 @@ pub trait Transport {
     fn take_copy(&mut self) -> Option<Result<Change>>;
 
     /// A sample of the latest copy, if there is one.
-    fn glance(&self) -> Option<Glance>;
+    fn sample(&self) -> Option<Glance>;
 
     /// The pixels of each of `rects`, no older than the latest copy. `None` until they have come.
     fn read(&mut self, rects: &[Rect]) -> Option<Vec<Pixels<'_>>>;
@@ -39,7 +39,7 @@ pub trait Transport {
 #[derive(Default)]
 pub struct OutputLoop {
     /// It waits for its pixels.
-    audit: Option<Audit>,
+    check: Option<Audit>,
 }
 
 impl OutputLoop {
@@ -52,7 +52,7 @@ impl OutputLoop {
         self.check(host, name, transport);
         serve_snapshots(host, name, transport);
         // A snapshot's pixels come only while the screen is watched.
-        let may_capture = !host.wants_snapshot(name) || transport.glance().is_none();
+        let may_capture = !host.wants_snapshot(name) || transport.sample().is_none();
         host.drive(name, |controller, now| {
             if let Some(report) = controller.poll_table(now).and_then(|order| transport.order_table(order)) {
                 controller.handle_table_report(now, report);
@@ -63,7 +63,7 @@ impl OutputLoop {
             }
             if may_capture && let Some(order) = controller.poll_capture(now) {
                 if order == CaptureOrder::Stop {
-                    self.audit = None;
+                    self.check = None;
                 }
                 transport.order_capture(order);
             }
@@ -79,7 +79,7 @@ impl OutputLoop {
                 damage
             }
             Some(Err(cause)) => {
-                self.audit = None;
+                self.check = None;
                 host.finish_snapshots(name, Err(anyhow!("the desktop gives no picture: {cause}")));
                 host.drive(name, |controller, now| controller.handle_copy_failed(now, cause.to_string()));
                 Region::default()
@@ -91,9 +91,9 @@ impl OutputLoop {
         host.drive(name, |controller, now| {
             let request = controller.poll_sample(now, damage);
             if request.glance
-                && let Some(glance) = transport.glance()
+                && let Some(sample) = transport.sample()
             {
-                controller.handle_glance(now, glance);
+                controller.handle_glance(now, sample);
             }
             if !request.blocks.is_empty()
                 && let Some(blocks) = transport.read(&request.blocks)
@@ -101,24 +101,24 @@ impl OutputLoop {
                 controller.handle_blocks(&blocks.iter().map(Pixels::to_picture).collect::<Vec<Picture>>());
             }
             if request.audit.is_some() {
-                self.audit = request.audit;
+                self.check = request.audit;
             }
         });
     }
 
-    /// Gives the audit its pixels, once they have come, and has it finished.
+    /// Gives the check its pixels, once they have come, and has it finished.
     fn check(&mut self, host: &mut Host, name: &str, transport: &mut impl Transport) {
-        let Some(mut audit) = self.audit.take() else { return };
-        if !audit.unread().is_empty() {
-            let Some(parts) = transport.read(audit.unread()) else {
-                self.audit = Some(audit);
+        let Some(mut check) = self.check.take() else { return };
+        if !check.unread().is_empty() {
+            let Some(parts) = transport.read(check.unread()) else {
+                self.check = Some(check);
                 return;
             };
             for part in &parts {
-                audit.read(part);
+                check.read(part);
             }
         }
-        host.audit(name, audit);
+        host.check(name, check);
     }
 }
 

@@ -21,7 +21,7 @@ fn assert_matches_replay(desk: &Desk, source: &Picture, level: &str) -> Picture 
 
 #[test]
 fn the_shader_matches_the_cpu_and_off_changes_no_bit() {
-    // An odd size, and one large enough for a glance to skip tiles.
+    // An odd size, and one large enough for a sample to skip tiles.
     for size in [(333, 187), (1400, 900)] {
         let desk = Desk::default();
         let picture = photo(size, 11);

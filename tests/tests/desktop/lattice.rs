@@ -69,7 +69,7 @@ unsafe fn sample(gl: &Gles2, fragment: &str, lattice: Lattice) -> Vec<[u32; 2]> 
         gl.Uniform1f(at("alpha"), 1.0);
         gl.Uniform4f(at("area"), 0.0, 0.0, frame_width as f32, frame_height as f32);
         gl.Uniform2f(at("frame_size"), frame_width as f32, frame_height as f32);
-        gl.Uniform2f(at("glance_size"), width as f32, height as f32);
+        gl.Uniform2f(at("sample_size"), width as f32, height as f32);
         let to_texture = [1.0 / width as f32, 0.0, 0.0, 0.0, 1.0 / height as f32, 0.0, 0.0, 0.0, 1.0];
         gl.UniformMatrix3fv(at("tex_matrix"), 1, ffi::FALSE, to_texture.as_ptr());
         gl.Uniform1f(at("tile_step"), lattice.tile_step as f32);
@@ -144,7 +144,7 @@ fn the_engine_picks_the_vectors() {
 /// They are one test, since they share the process's EGL display.
 #[test]
 fn the_shaders_of_the_compositor_of_gnome_and_of_plasma_pick_the_vectors() {
-    assert_shader_picks_the_vectors(|_| read("compositor/extension/src/shaders/glance.glsl"));
+    assert_shader_picks_the_vectors(|_| read("compositor/extension/src/shaders/sample.glsl"));
 
     let desk = Desk::default();
     let module = repository().join("session/adapters/gnome/extension/lattice.js");

@@ -89,7 +89,7 @@ fn cut(desk: &Desk, window: &mut Process, picture: &Picture) {
     assert!(first.seconds - shown <= 0.1);
     let at_once = trace.0.iter().rfind(|moment| moment.seconds <= shown + 0.1).unwrap().step;
     assert!(trace.step() <= at_once + 8, "it swelled from {at_once}");
-    // A sample's estimate may leave a little for the audit to take, slowly and with compensation.
+    // A sample's estimate may leave a little for the check to take, slowly and with compensation.
     assert_near("the backlight after a cut", at_once.into(), trace.step().into(), 0.05 * f64::from(USER_STEP));
     assert_in_budget(picture, Level::Balanced, USER_STEP);
 }

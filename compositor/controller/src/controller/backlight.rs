@@ -59,7 +59,7 @@ impl Controller {
     pub fn set_user_step(&mut self, now: Duration, step: u32) {
         tracing::debug!("the user chose step {step}");
         self.engine.set_user_step(now, step);
-        self.writer.forget_refusal();
+        self.retry_writes();
         self.other_writers.note_user_choice();
         self.apply_choices(now);
     }
@@ -84,7 +84,7 @@ impl Controller {
     /// Forgets a refused write, so that the device is tried again at once.
     pub fn retry_writes(&mut self) {
         self.writer.forget_refusal();
-        self.engine.retry_writes();
+        self.pass_move_limits_on();
     }
 
     /// The driver reports this duty at `step`; see [`halflight_engine::Engine::handle_duty_reading`].
@@ -128,7 +128,6 @@ impl Controller {
             BacklightReport::Taken(_) => {
                 self.owe_flip(now);
                 self.other_writers.note_own_write(now, before);
-                self.engine.handle_write_taken();
             }
             BacklightReport::Refused(_) | BacklightReport::Unrecorded(_) if self.test_pattern.is_some() => {
                 self.set_test_pattern(now, None);
@@ -136,6 +135,7 @@ impl Controller {
             BacklightReport::Refused(_) => {
                 self.engine.handle_write_refused(now, before.step, before.user_step);
                 self.writer.follow_refusal(self.wanted_steps());
+                self.pass_move_limits_on();
             }
             BacklightReport::Unrecorded(cause) => {
                 self.record_failure = Some((cause, now + RECORD_RETRY));
@@ -144,7 +144,7 @@ impl Controller {
             }
             // The pattern's step is written again, and the user's brightness stays what it was.
             BacklightReport::Foreign(_) | BacklightReport::LeftDimmed { .. } if self.test_pattern.is_some() => {}
-            BacklightReport::Foreign(value) => self.handle_foreign_write(now, before, value),
+            BacklightReport::Foreign(value) => self.handle_other_write(now, before, value),
             BacklightReport::LeftDimmed { step, user_step } => {
                 self.engine.adopt_steps(now, user_step, user_step);
                 self.writer.adopt(Steps { step, user_step });
@@ -155,7 +155,7 @@ impl Controller {
             Custody::Resuming if was_read => {
                 self.custody = Custody::Dimming;
                 self.occasion = Occasion::WhileActive;
-                self.engine.retry_writes();
+                self.retry_writes();
                 if self.capabilities.desktop_has_keys {
                     // Plasma writes the user's brightness again a moment after it has the screen back.
                     self.other_writers.note_announcement(self.wanted_steps().user_step);
@@ -165,7 +165,7 @@ impl Controller {
         }
     }
 
-    fn handle_foreign_write(&mut self, now: Duration, before: Steps, value: u32) {
+    fn handle_other_write(&mut self, now: Duration, before: Steps, value: u32) {
         let max_step = self.engine.backlight().map_or(value, |backlight| backlight.max_step);
         let value = value.min(max_step);
         let occasion = if self.custody == Custody::Resuming { self.occasion } else { Occasion::WhileActive };

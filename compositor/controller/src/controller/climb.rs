@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use halflight_engine::Rates;
+use halflight_engine::{Rates, Sampling};
 
 use super::{CommitState, Controller, Custody};
 use crate::{
     Capture,
-    agility::{MAX_FLASH, Timing, period_of},
+    timing::{MAX_FLASH, Timing, period_of},
     watching::watching_pays,
 };
 
@@ -57,45 +57,53 @@ impl Controller {
         }
     }
 
-    pub(super) fn pass_agility_on(&mut self) {
+    pub(super) fn pass_move_limits_on(&mut self) {
         let panel = self.engine.panel();
         // Another compositor takes longer over a change of rate than a climb lasts.
         let gains_by_rate = self.capabilities.capture == Capture::WithFrame && matches!(panel.rates, Rates::Modes(_));
         let is_adaptive = matches!(panel.rates, Rates::AdaptiveFrom(_));
         let hz = if is_adaptive { panel.home_hz } else { self.rate.current().hz };
-        let spares_copies = self.copies.is_in_motion();
-        let timing = self.timing(if spares_copies { MOVING_COPY_INTERVAL } else { MIN_COPY_INTERVAL });
-        let mut agility = timing.agility(hz, if gains_by_rate { panel.home_hz } else { hz });
-        agility.misses_frames = spares_copies;
-        agility.would_look_away = self.would_look_away();
-        agility.next_look = self.copies.next_look();
-        agility.gains_by_rate = gains_by_rate;
+        let sampling = self.sampling();
+        let timing = self.timing(if sampling.misses_frames() { MOVING_COPY_INTERVAL } else { MIN_COPY_INTERVAL });
+        let mut limits = timing.limits(hz, if gains_by_rate { panel.home_hz } else { hz });
+        limits.is_backlight_stuck = self.writer.is_waiting_to_retry() && panel.emission.is_none();
+        limits.gains_by_rate = gains_by_rate;
         if self.writes_first() {
-            agility.max_move = agility.max_move.min(MAX_FLASH);
+            limits.max_move = limits.max_move.min(MAX_FLASH);
         }
         if panel.emission.is_some() {
             // An OLED panel's light is all in the curve, so nothing can fall out of step.
-            agility.max_move = f32::INFINITY;
-            agility.max_climb = f32::INFINITY;
+            limits.max_move = f32::INFINITY;
+            limits.max_climb = f32::INFINITY;
         }
-        self.engine.set_agility(agility);
+        self.engine.set_move_limits(limits);
+        self.engine.set_sampling(sampling);
         self.pass_minimum_rate_on();
     }
 
-    /// To watch a moving picture would cost this host more than it saves.
-    fn would_look_away(&self) -> bool {
-        if !self.copies.is_in_motion() || self.choices.watches_content {
-            return false;
+    fn sampling(&self) -> Sampling {
+        if self.capabilities.capture == Capture::WithFrame {
+            Sampling::EveryFrame
+        } else if !self.copies.is_in_motion() {
+            Sampling::OnRequest { next_within: self.copies.next_copy_within() }
+        } else if self.choices.watches_content || self.is_motion_worth_watching() {
+            Sampling::SomeFrames
+        } else {
+            Sampling::Avoided
         }
+    }
+
+    fn is_motion_worth_watching(&self) -> bool {
         let is_whole = self.capabilities.copies_are_costly;
         let may_end_scan_out = is_whole && self.copies.motion_spans_output();
         let user_light = self.engine.backlight().map_or(1.0, |backlight| backlight.light_at(backlight.user_step));
-        may_end_scan_out || !watching_pays(self.engine.panel(), user_light, is_whole, MOVING_COPY_INTERVAL)
+        !may_end_scan_out && watching_pays(self.engine.panel(), user_light, is_whole, MOVING_COPY_INTERVAL)
     }
 
     /// Motion that is not watched would be taken for a still picture, so it keeps the top rate.
     pub(super) fn pass_minimum_rate_on(&mut self) {
-        let minimum_hz = if self.would_look_away() { self.engine.panel().home_hz } else { self.choices.minimum_hz };
+        let is_unwatched = self.sampling() == Sampling::Avoided;
+        let minimum_hz = if is_unwatched { self.engine.panel().home_hz } else { self.choices.minimum_hz };
         self.engine.set_minimum_rate(minimum_hz);
     }
 

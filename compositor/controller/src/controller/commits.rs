@@ -77,7 +77,7 @@ impl Controller {
         if self.record_failure.take_if(|(_, retry_at)| *retry_at <= now).is_some() {
             self.apply_choices(now);
         }
-        self.pass_agility_on();
+        self.pass_move_limits_on();
         self.commit_timer.begin(now, self.copies.has_just_changed(now));
         if scene.table_commits != TableCommits::Separate && self.table.is_ours() && self.capabilities.shader {
             return Commit::Frame(self.plan_joint_frame(now, scene));
@@ -145,8 +145,9 @@ impl Controller {
         if hold_has_ended || contest_has_ended {
             self.apply_choices(now);
         }
-        if self.copies.handle_timeout(now) {
-            self.pass_agility_on();
+        let motion_has_ended = self.copies.handle_timeout(now);
+        if motion_has_ended || self.engine.move_limits().is_backlight_stuck {
+            self.pass_move_limits_on();
         }
         if self.game_until.take_if(|until| *until <= now).is_some() {
             self.offer_rates();
@@ -163,6 +164,7 @@ impl Controller {
         let timers = [
             self.commit_timeout(),
             self.writer.deadline(),
+            self.writer.retry_deadline(),
             self.table.deadline(),
             self.copies.deadline(),
             self.game_until,

@@ -17,7 +17,6 @@ use samples::Sampled;
 
 use crate::{
     Capabilities, Choices, Presence, Ramps, Rate, RateSupport, Seat, TableAccess, TableOrder, TableReport, TestPattern,
-    agility::CommitTimer,
     capture::CopyTimer,
     compensation::{CompensationPath, FilmDetector},
     flip::PlainFlip,
@@ -25,6 +24,7 @@ use crate::{
     presence::BacklightDuty,
     rate::{Offer, RateControl},
     table::Table,
+    timing::CommitTimer,
     writer::{Steps, Writer},
 };
 

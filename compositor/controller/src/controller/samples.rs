@@ -36,25 +36,25 @@ impl Controller {
         if let Some(bounds) = damage.bounds() {
             self.copies.note_bounds(bounds, self.engine.panel().size);
         }
-        let glance = if self.sampled == Sampled::Requested || self.engine.needs_glance() {
+        let sample = if self.sampled == Sampled::Requested || self.engine.needs_sample() {
             true
-        } else if self.engine.wants_glances() {
+        } else if self.engine.wants_samples() {
             !damage.is_empty() && self.engine.handle_change(now, &damage)
         } else {
             self.sampled = Sampled::No;
             false
         };
-        let audit = self.engine.take_audit(now);
-        if let Some(audit) = &audit {
-            tracing::debug!("checking every pixel, after reading {:?}", audit.unread());
+        let check = self.engine.take_audit(now);
+        if let Some(check) = &check {
+            tracing::debug!("checking every pixel, after reading {:?}", check.unread());
         }
-        SampleRequest { glance, blocks: self.engine.take_blocks(now), audit }
+        SampleRequest { glance: sample, blocks: self.engine.take_blocks(now), audit: check }
     }
 
     /// Gives the sample that was asked for.
-    pub fn handle_glance(&mut self, now: Duration, glance: Glance) {
+    pub fn handle_glance(&mut self, now: Duration, sample: Glance) {
         self.sampled = Sampled::Yes;
-        self.engine.handle_glance(now, glance);
+        self.engine.handle_glance(now, sample);
     }
 
     /// The sample that was asked for could not be read.
@@ -69,17 +69,17 @@ impl Controller {
         self.engine.handle_blocks(blocks);
     }
 
-    /// Gives the result of an audit.
-    pub fn handle_verdict(&mut self, now: Duration, verdict: Verdict) {
-        tracing::debug!("every pixel has been checked: {verdict:?}");
-        self.engine.handle_verdict(now, verdict);
+    /// Gives the result of a full check.
+    pub fn handle_verdict(&mut self, now: Duration, result: Verdict) {
+        tracing::debug!("every pixel has been checked: {result:?}");
+        self.engine.handle_verdict(now, result);
     }
 
     /// Asks for one sample where the engine takes none, so that the classes are up to date.
     pub fn request_sample(&mut self) {
         let can_sample = self.presence.is_lit() && self.copies.failure().is_none();
         let is_current = self.sampled == Sampled::Yes && self.capabilities.capture == Capture::WithFrame;
-        if can_sample && !is_current && !self.engine.wants_glances() {
+        if can_sample && !is_current && !self.engine.wants_samples() {
             self.sampled = Sampled::Requested;
             self.needs_redraw = true;
         }
@@ -97,7 +97,7 @@ impl Controller {
         }
         let adapts_rate = self.engine.level() != Level::Off && self.engine.panel().rates != Rates::Fixed;
         let awaits_recovery = self.copies.failure().is_some() && self.would_dim();
-        let has_a_use = self.engine.wants_glances() || adapts_rate || awaits_recovery || self.awaits_sample();
+        let has_a_use = self.engine.wants_samples() || adapts_rate || awaits_recovery || self.awaits_sample();
         let is_wanted = has_a_use && self.presence.is_lit() && self.presence.seat == Seat::Active;
         self.copies.poll(now, is_wanted, self.engine.suits_any_picture())
     }
@@ -112,15 +112,14 @@ impl Controller {
         let was_blind = self.copies.failure().is_some();
         let share = changed_pixels as f64 / pixels.max(1) as f64;
         let keeps_changing = self.copies.handle_copy(now, share, interval, self.max_copy_interval());
-        self.pass_agility_on();
+        self.pass_move_limits_on();
         if was_blind {
             // A display that was off has lost its table, through nobody's fault.
             self.table.forget_refusal();
             self.handle_table_report(now, TableReport::Overwritten);
         }
-        // Copies are too few to show a cadence or the pointer, so any lasting change keeps the top rate.
         if keeps_changing {
-            self.engine.handle_input(now);
+            self.engine.handle_unknown_cadence(now);
         }
         if changed_pixels == 0 {
             return None;

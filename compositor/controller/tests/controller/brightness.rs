@@ -30,7 +30,7 @@ fn a_step_always_moves_the_brightness_its_own_way() {
         sim.pass(ms(wait));
         for _ in 0..3 {
             let before = sim.user_step();
-            sim.write_foreign(sim.panel().step.saturating_add_signed(change));
+            sim.write_by_another(sim.panel().step.saturating_add_signed(change));
             sim.pass(ms(300));
             assert_eq!(sim.user_step().cmp(&before), change.cmp(&0), "{change} from {before}");
         }
@@ -42,14 +42,14 @@ fn a_power_tools_value_is_absolute_whichever_hears_of_the_plug_first() {
     for (value, lead) in [(500, false), (500, true), (470, false), (470, true), (300, false), (1000, true)] {
         let mut sim = Sim::dimmed(Machine::default(), grey(190));
         if lead {
-            sim.write_foreign(value);
+            sim.write_by_another(value);
             sim.pass(ms(100));
         }
         sim.controller.handle_power_change(sim.now);
         sim.choose(|choices| choices.level = Level::Off);
         if !lead {
             sim.pass(ms(100));
-            sim.write_foreign(value);
+            sim.write_by_another(value);
         }
         sim.settle();
         assert_eq!((sim.user_step(), sim.panel().step), (value, value));
@@ -60,7 +60,7 @@ fn a_power_tools_value_is_absolute_whichever_hears_of_the_plug_first() {
 fn the_firmwares_reset_in_sleep_is_undone_and_another_sessions_choice_is_not() {
     let mut sim = Sim::dimmed(Machine::default(), grey(190));
     sim.change_presence(|presence| presence.sleeping = true);
-    sim.write_foreign(400);
+    sim.write_by_another(400);
     sim.change_presence(|presence| presence.sleeping = false);
     sim.settle();
     assert!(sim.user_step() == 800 && sim.is_within_budget());
@@ -68,7 +68,7 @@ fn the_firmwares_reset_in_sleep_is_undone_and_another_sessions_choice_is_not() {
     // The restore is refused, as by logind, and the user changes the brightness over there.
     sim.faults.refuses_writes = true;
     sim.change_presence(|presence| presence.seat = Seat::Away);
-    sim.write_foreign(sim.panel().step + 37);
+    sim.write_by_another(sim.panel().step + 37);
     let chosen = sim.panel().step;
     sim.faults.refuses_writes = false;
     sim.change_presence(|presence| presence.seat = Seat::Active);
@@ -81,12 +81,12 @@ fn an_idle_daemons_value_stays_until_it_restores_or_the_user_keeps_it() {
     for restores in [true, false] {
         let mut sim = Sim::dimmed(Machine::default(), grey(190));
         let saved = sim.panel().step;
-        sim.write_foreign(200);
+        sim.write_by_another(200);
         sim.pass(ms(60_000));
         assert!(sim.panel().step == 200 && sim.controller.is_lowered_by_another());
         sim.controller.handle_input(sim.now);
         if restores {
-            sim.write_foreign(saved);
+            sim.write_by_another(saved);
         }
         sim.settle();
         assert!(!sim.controller.is_lowered_by_another() && sim.panel().step < sim.user_step());
@@ -132,8 +132,8 @@ impl History {
     /// right readings, so no history has one.
     fn could_be_a_restore(&self, value: u32) -> bool {
         let trace = &self.sim.trace;
-        let mut foreign = trace.iter().enumerate().filter(|(_, moment)| moment.event == Event::ForeignWrite);
-        foreign.any(|(index, write)| {
+        let mut others = trace.iter().enumerate().filter(|(_, moment)| moment.event == Event::OtherWrite);
+        others.any(|(index, write)| {
             let recent = trace[..index].iter().rposition(|moment| moment.time + ms(2100) < write.time).unwrap_or(0);
             trace[recent..index].iter().any(|moment| moment.step == value)
         })
@@ -151,7 +151,7 @@ impl History {
         let before = self.sim.panel().step;
         let value =
             before.saturating_add_signed(if self.random.bool() { size } else { -size }).clamp(1, self.max_step());
-        self.sim.write_foreign(value);
+        self.sim.write_by_another(value);
         self.sim.pass(ms(300));
         let moved = self.sim.user_step().cmp(&self.chosen);
         assert!(moved == value.cmp(&before) || self.chosen == self.max_step(), "{before} to {value}: {moved:?}");
@@ -162,7 +162,7 @@ impl History {
     fn absolute(&mut self) {
         let value = self.max_step() * self.random.u32(2..=20) / 20;
         if value.abs_diff(self.sim.panel().step) > self.max_step() / 7 && !self.could_be_a_restore(value) {
-            self.sim.write_foreign(value);
+            self.sim.write_by_another(value);
             self.sim.pass(ms(300));
             self.chosen = value;
         }
@@ -177,7 +177,7 @@ impl History {
         self.sim.pass(ms(self.random.u64(..400)));
         let value = self.random.u32(self.max_step() / 10..=self.max_step());
         if self.random.bool() && value != self.sim.panel().step && !self.could_be_a_restore(value) {
-            self.sim.write_foreign(value);
+            self.sim.write_by_another(value);
             self.chosen = value;
         }
         self.sim.pass(ms(3100));
@@ -189,7 +189,7 @@ impl History {
         let steps = [1, 3, 20][self.random.usize(..3)];
         let lowest = self.random.u32(..=saved / 2);
         for index in 1..=steps {
-            self.sim.write_foreign(saved - (saved - lowest) * index / steps);
+            self.sim.write_by_another(saved - (saved - lowest) * index / steps);
             self.sim.pass(ms(50));
         }
         let goes_dark = self.random.bool();
@@ -198,14 +198,14 @@ impl History {
         self.sim.change_presence(|presence| presence.panel = PanelPower::On);
         self.sim.controller.handle_input(self.sim.now);
         self.pause();
-        self.sim.write_foreign(saved);
+        self.sim.write_by_another(saved);
         self.sim.pass(ms(300));
     }
 
     fn sleep(&mut self) {
         self.sim.change_presence(|presence| presence.sleeping = true);
         if self.random.bool() {
-            self.sim.write_foreign(self.random.u32(..=self.max_step()));
+            self.sim.write_by_another(self.random.u32(..=self.max_step()));
         }
         self.sim.change_presence(|presence| presence.sleeping = false);
         self.sim.pass(ms(100));
@@ -219,7 +219,7 @@ impl History {
         match self.random.u8(..3) {
             _ if [value, value / 2].contains(&self.sim.panel().step) || self.could_be_a_restore(value) => {}
             0 => {
-                self.sim.write_foreign(value);
+                self.sim.write_by_another(value);
                 self.chosen = value;
             }
             1 => {

@@ -17,7 +17,7 @@ fn on_a_desktop() -> Sim {
 fn a_key_moves_the_users_brightness_by_the_desktops_own_step() {
     let mut sim = on_a_desktop();
     for (change, user_step) in [(-50, 750), (-50, 700), (50, 750), (100, 850), (100, 950), (100, 1000)] {
-        sim.write_foreign(sim.panel().step.saturating_add_signed(change));
+        sim.write_by_another(sim.panel().step.saturating_add_signed(change));
         sim.pass(ms(5000));
         assert_eq!(sim.user_step(), user_step);
     }
@@ -29,10 +29,10 @@ fn idle_dimming_that_keeps_only_whole_percentages_is_undone() {
     for (idle_step, idle_brightness) in [(307, 600..800), (207, 207..208), (109, 109..110)] {
         let mut sim = on_a_desktop();
         let saved = sim.panel().step / 10 * 10 + 4;
-        sim.write_foreign(idle_step);
+        sim.write_by_another(idle_step);
         sim.pass(ms(30_000));
         assert!(idle_brightness.contains(&sim.user_step()), "{}", sim.user_step());
-        sim.write_foreign(saved);
+        sim.write_by_another(saved);
         sim.settle();
         assert_eq!(sim.user_step(), 800);
     }
@@ -45,7 +45,7 @@ fn a_brightness_that_the_desktop_has_announced_is_taken_as_it_is_however_late() 
         sim.controller.expect_brightness(sim.now, 637);
         sim.pass(ms(wait));
         for step in [580, 610, 637] {
-            sim.write_foreign(step);
+            sim.write_by_another(step);
             sim.pass(ms(40));
         }
         sim.settle();
@@ -61,7 +61,7 @@ fn a_desktop_that_writes_the_users_brightness_on_its_return_changes_nothing() {
         sim.pass(ms(1000));
     }
     assert!(sim.panel().step < 790);
-    sim.write_foreign(800);
+    sim.write_by_another(800);
     sim.settle();
     assert_eq!(sim.user_step(), 800);
 }

@@ -135,3 +135,21 @@ fn the_keys_work_while_nothing_can_be_drawn() {
     sim.pass(ms(100));
     assert!(sim.panel().step > before && sim.record == Some(1000));
 }
+
+#[test]
+fn a_device_that_always_refuses_is_left_in_peace_and_tried_again_when_something_is_drawn() {
+    let mut sim = Sim::new(Machine::default());
+    sim.faults.refuses_writes = true;
+    sim.show(grain(1, 20, 60));
+    sim.choose(|choices| choices.level = Level::Balanced);
+    sim.settle();
+    assert!((2..10).contains(&sim.work.refused_writes), "{:?}", sim.work);
+    assert!(sim.trace.iter().all(|moment| moment.curve.is_identity()));
+
+    sim.faults.refuses_writes = false;
+    sim.pass(ms(40_000));
+    assert_eq!(sim.panel().step, sim.user_step());
+    sim.show(grain(2, 20, 60));
+    sim.settle();
+    assert!(sim.panel().step < sim.user_step() / 2 && sim.controller.write_refusal().is_none());
+}

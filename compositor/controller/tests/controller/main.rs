@@ -9,6 +9,7 @@ mod machine;
 mod motion;
 mod pictures;
 mod rules;
+mod scenes;
 mod sim;
 mod unwatched;
 

@@ -267,17 +267,17 @@ fn with_joint_commits_a_film_has_one_commit_a_frame_and_never_the_shader() {
 }
 
 #[test]
-fn a_scroll_whose_every_frame_is_a_cut_is_audited_once_as_it_starts_and_once_at_rest() {
+fn a_scroll_whose_every_frame_is_a_cut_is_checked_once_as_it_starts_and_once_at_rest() {
     let page = |shift: u32| Picture::from_fn(SIZE.0, SIZE.1, |_, y| [if (y + shift) % 16 < 8 { 24 } else { 200 }; 3]);
     let mut sim = Sim::dimmed(Machine::joint(), page(0));
-    let before = sim.work.audits;
+    let before = sim.work.checks;
     for frame in 1..=60 {
         sim.show(page(4 * frame));
         sim.pass(Duration::from_secs(1) / 60);
     }
-    assert_eq!(sim.work.audits - before, 1);
+    assert_eq!(sim.work.checks - before, 1);
     sim.settle();
-    assert_eq!(sim.work.audits - before, 2);
+    assert_eq!(sim.work.checks - before, 2);
     assert!(sim.is_within_budget());
 }
 
@@ -286,9 +286,9 @@ fn a_dimmed_value_that_an_idle_daemon_puts_back_has_its_curve_in_time() {
     for machine in [Machine::default(), Machine::joint()] {
         let mut sim = Sim::dimmed(machine, photo(1));
         let saved = sim.panel().step;
-        sim.write_foreign(30);
+        sim.write_by_another(30);
         sim.pass(ms(1500));
-        sim.write_foreign(saved);
+        sim.write_by_another(saved);
         sim.pass(ms(250));
         assert!(sim.user_step() == 800 && sim.is_within_budget(), "{:?}", sim.writes());
     }

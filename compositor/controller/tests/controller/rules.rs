@@ -24,7 +24,7 @@ fn random_event(sim: &mut Sim, random: &mut fastrand::Rng) {
         7 => sim.choose(|choices| choices.blocked_by = (random.u8(..3) == 0).then(|| "the driver dims".into())),
         8 => sim.controller.handle_input(sim.now),
         9 => sim.controller.set_user_step(sim.now, random.u32(1..=max_step)),
-        10 => sim.write_foreign(random.u32(1..=max_step)),
+        10 => sim.write_by_another(random.u32(1..=max_step)),
         11 => sim.faults.refuses_writes = random.bool(),
         12 => sim.faults.refused_rates = random.u32(..7),
         13 => sim.faults.failed_commits = random.u32(..3),

@@ -48,17 +48,17 @@ fn a_film_costs_few_frames_keeps_the_top_rate_and_is_dimmed_again_at_rest() {
 }
 
 #[test]
-fn the_first_frame_of_a_film_is_not_audited_and_a_new_still_is() {
+fn the_first_frame_of_a_film_is_not_checked_and_a_new_still_is() {
     let mut sim = Sim::dimmed(costly(Machine::default()), grey(40));
-    let audits = sim.work.audits;
+    let checks = sim.work.checks;
     play(&mut sim, 96);
-    assert_eq!(sim.work.audits, audits);
+    assert_eq!(sim.work.checks, checks);
 
     sim.settle();
-    let audits = sim.work.audits;
+    let checks = sim.work.checks;
     sim.show(grey(40));
     sim.pass(ms(400));
-    assert_eq!(sim.work.audits, audits + 1);
+    assert_eq!(sim.work.checks, checks + 1);
 }
 
 #[test]

@@ -15,14 +15,14 @@ const SMALL_STEP: u8 = 8;
 pub(super) type Block = [Rgb; SIDE * SIDE];
 
 /// Evenly spread blocks among those whose centres are `inside`, less any black bars around them.
-pub(super) fn gather(glance: &Glance, inside: Option<&dyn Fn((u32, u32)) -> bool>) -> Vec<Block> {
-    let side = glance.layout.group() as usize;
-    let width = glance.samples.size().0 as usize;
+pub(super) fn gather(sample: &Glance, inside: Option<&dyn Fn((u32, u32)) -> bool>) -> Vec<Block> {
+    let side = sample.layout.group() as usize;
+    let width = sample.picture.size().0 as usize;
     let columns = width / side;
-    let rows = glance.samples.size().1 as usize / side;
+    let rows = sample.picture.size().1 as usize / side;
     let centre = |tile: usize| (tile * side + side / 2) as u32;
     let chosen: Option<Vec<_>> = inside.map(|inside| {
-        glance.samples.tiles(side).filter(|at| inside(glance.layout.source(centre(at.0), centre(at.1)))).collect()
+        sample.picture.tiles(side).filter(|at| inside(sample.layout.source(centre(at.0), centre(at.1)))).collect()
     });
     let all = chosen.as_ref().map_or(columns * rows, Vec::len);
     let taken = all.min(MAX_BLOCKS);
@@ -32,7 +32,7 @@ pub(super) fn gather(glance: &Glance, inside: Option<&dyn Fn((u32, u32)) -> bool
         let end = (index + 1) * all / taken;
         let place = start + (index * 40_503 % 65_536) * (end - start) / 65_536;
         let at = chosen.as_ref().map_or((place % columns, place / columns), |chosen| chosen[place]);
-        let corner = &glance.samples.pixels()[at.1 * side * width + at.0 * side..];
+        let corner = &sample.picture.pixels()[at.1 * side * width + at.0 * side..];
         let gap = side / SIDE;
         (at, std::array::from_fn(|index| corner[(index / SIDE * width + index % SIDE) * gap]))
     };

@@ -55,13 +55,13 @@ pub struct Classification {
 
 impl Classification {
     /// Classifies a whole frame.
-    pub fn of(glance: &Glance) -> Self {
-        Self::within(glance, None).unwrap_or_else(|| Self::of_pixels(glance.samples.pixels(), &[]))
+    pub fn of(sample: &Glance) -> Self {
+        Self::within(sample, None).unwrap_or_else(|| Self::of_pixels(sample.picture.pixels(), &[]))
     }
 
     /// Classifies the tiles whose centres are `inside`; `None` if there are none.
-    pub(crate) fn within(glance: &Glance, inside: Option<&dyn Fn((u32, u32)) -> bool>) -> Option<Self> {
-        let blocks = blocks::gather(glance, inside);
+    pub(crate) fn within(sample: &Glance, inside: Option<&dyn Fn((u32, u32)) -> bool>) -> Option<Self> {
+        let blocks = blocks::gather(sample, inside);
         (!blocks.is_empty()).then(|| Self::of_pixels(blocks.as_flattened(), &blocks))
     }
 

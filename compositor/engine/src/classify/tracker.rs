@@ -37,28 +37,28 @@ impl Tracker {
     }
 
     /// A small change is worth no wake-up, and only seldom a classification.
-    pub fn observe_small_change(&mut self, now: Duration, glance: &Glance, surfaces: &[Surface]) {
+    pub fn observe_small_change(&mut self, now: Duration, sample: &Glance, surfaces: &[Surface]) {
         if self.not_before.is_zero() || now >= self.not_before + SMALL_CHANGE_DELAY {
-            self.observe(now, glance, surfaces, true);
+            self.observe(now, sample, surfaces, true);
         }
     }
 
     /// Classifies now if `urgent` or if it is time to, and otherwise makes it due.
-    pub fn observe(&mut self, now: Duration, glance: &Glance, surfaces: &[Surface], urgent: bool) {
+    pub fn observe(&mut self, now: Duration, sample: &Glance, surfaces: &[Surface], urgent: bool) {
         if !urgent && now < self.not_before {
             self.due = Some(self.not_before);
             return;
         }
         self.not_before = now + INTERVAL;
         self.due = None;
-        let (whole, (width, height)) = (Classification::of(glance).class, glance.layout.frame);
+        let (whole, (width, height)) = (Classification::of(sample).class, sample.layout.frame);
         let classes = surfaces.iter().enumerate().take(MAX_SURFACES).filter_map(|(depth, surface)| {
             if depth == 0 && surface.rect.contains((0, 0)) && surface.rect.contains((width - 1, height - 1)) {
                 return Some((surface.id, whole));
             }
             let shows =
                 |at| surface.rect.contains(at) && !surfaces[..depth].iter().any(|above| above.rect.contains(at));
-            Some((surface.id, Classification::within(glance, Some(&shows))?.class))
+            Some((surface.id, Classification::within(sample, Some(&shows))?.class))
         });
         self.whole = Some(whole);
         self.surfaces = classes.collect();

@@ -2,33 +2,38 @@
 
 use std::{sync::Arc, time::Duration};
 
-use super::{Engine, lights};
-use crate::{Agility, Backlight, Work, light::Light};
+use super::{Engine, Lights};
+use crate::{Backlight, MoveLimits, Sampling, Work, light::Light};
 
 impl Engine {
     /// Says how quickly backlight and curve can move unseen. It may change with every frame.
-    pub fn set_agility(&mut self, agility: Agility) {
-        self.stale |= agility.misses_frames != self.agility.misses_frames;
-        self.agility = agility;
-        if !agility.would_look_away && self.light.as_deref().is_some_and(Light::seeks_safety) {
+    pub fn set_move_limits(&mut self, limits: MoveLimits) {
+        self.limits = limits;
+    }
+
+    /// Says how much of the picture the host is sampling. It may change with every frame.
+    pub fn set_sampling(&mut self, sampling: Sampling) {
+        self.stale |= sampling.misses_frames() != self.watcher.activity(self.now).sampling.misses_frames();
+        self.watcher.set_sampling(sampling);
+        if sampling != Sampling::Avoided && self.lights.dimmer().is_some_and(Light::is_going_unwatched) {
             self.aim_afresh(self.now);
         }
     }
 
     /// Goes where the light is heading as quickly as shows no flash, as before exit.
     pub fn hurry(&mut self, now: Duration) {
-        self.with_dimmer(now, Light::hurry);
+        self.with_dimmer(now, |light, at, _| light.hurry(at));
     }
 
     /// The user chose a brightness, in the device's steps. The plan follows at once.
     pub fn set_user_step(&mut self, now: Duration, step: u32) {
-        self.with_light(now, |light, at| light.set_user_step(at.now, step));
+        self.with_backlight(now, |light, now, watcher| light.set_user_step(now, watcher, step));
     }
 
     /// The device stands at `step` by another program's doing, and the host has worked out that the
     /// user's brightness is `user_step`. The value stays for a second at least.
     pub fn adopt_steps(&mut self, now: Duration, step: u32, user_step: u32) {
-        self.with_light(now, |light, at| light.adopt(at.now, step, user_step));
+        self.with_backlight(now, |light, now, watcher| light.adopt(now, watcher, step, user_step));
     }
 
     /// Changes the device, as when one comes or goes. Dimming starts from its user's step.
@@ -39,9 +44,8 @@ impl Engine {
     }
 
     pub(super) fn restart_lights(&mut self, now: Duration) {
-        (self.light, self.pixels) = lights(&self.panel);
-        self.audit_work = Work::default();
-        self.watcher.forget();
+        self.lights = Lights::of(&self.panel);
+        self.check_work = Work::default();
         self.pass_readings_on();
         self.pass_needs_on();
         self.aim_afresh(now);
@@ -60,35 +64,25 @@ impl Engine {
     }
 
     fn pass_readings_on(&mut self) {
-        if let Some(light) = &mut self.light {
+        if let Some(light) = &mut self.lights.backlight {
             light.set_readings(self.readings.clone());
         }
     }
 
-    /// The device took the plan's step.
-    pub fn handle_write_taken(&mut self) {
-        self.retry_writes();
-    }
-
     /// The device refused the plan's step and stands at `held_step`, which it took when the
     /// user's step was `held_user_step`. The curve follows it, and a change of the user's
-    /// brightness since then is undone.
+    /// brightness since then is undone. The step is planned again unless [`MoveLimits::is_backlight_stuck`].
     pub fn handle_write_refused(&mut self, now: Duration, held_step: u32, held_user_step: u32) {
-        self.with_light(now, |light, at| light.handle_refusal(at.now, held_step, held_user_step));
-    }
-
-    /// Ends the wait after refused writes, as when the session has become active again.
-    pub fn retry_writes(&mut self) {
-        self.with_light(self.now, |light, _| light.retry());
+        self.with_backlight(now, |light, _, _| light.fall_back(held_step, held_user_step));
     }
 
     /// Plans the user's brightness at once and forgets the picture, as before sleep or exit.
-    /// Dimming starts again with the next glance.
+    /// Dimming starts again with the next sample.
     pub fn restore(&mut self) {
-        self.forget_picture();
-        if let Some(pixels) = &mut self.pixels {
+        self.watcher.forget_picture();
+        if let Some(pixels) = &mut self.lights.pixels {
             pixels.restore();
         }
-        self.with_light(self.now, |light, _| light.restore());
+        self.with_backlight(self.now, |light, _, _| light.restore());
     }
 }

@@ -3,9 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use super::Engine;
-use crate::{
-    Backlight, ContentHint, Level, LightPolicy, Panel, Rates, RefreshPolicy, refresh::Cadence, watcher::Watcher,
-};
+use crate::{Backlight, ContentHint, Glance, Level, LightPolicy, Panel, Rates, RefreshPolicy, refresh::Cadence};
 
 impl Engine {
     /// Changes the level. Backlight and curve ramp to it.
@@ -98,7 +96,7 @@ impl Engine {
     pub fn set_size(&mut self, width: u32, height: u32) {
         if self.panel.size != (width, height) {
             Arc::make_mut(&mut self.panel).size = (width, height);
-            self.watcher = Watcher::new((width, height));
+            self.watcher.set_size((width, height));
         }
     }
 
@@ -107,13 +105,13 @@ impl Engine {
         let has_changed = std::mem::replace(&mut self.ambient_lux, lux) != lux;
         if has_changed
             && self.policy == LightPolicy::Contrast
-            && let Some(glance) = self.glance.take()
+            && let Some(sample) = self.watcher.sample()
         {
-            self.handle_glance(self.now, glance);
+            self.handle_glance(self.now, Glance::clone(sample));
         }
     }
 
-    /// Asks for glances at level `off` too, so that [`Self::mean_light`] stays up to date.
+    /// Asks for samples at level `off` too, so that [`Self::mean_light`] stays up to date.
     pub fn set_watching(&mut self, watches: bool) {
         self.watches = watches;
     }

@@ -2,20 +2,21 @@
 
 mod backlight;
 mod choices;
+mod lights;
 mod readings;
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
+
+use lights::Lights;
 
 use crate::{
-    Agility, Audit, Class, ContentHint, Curve, Glance, Hints, Level, LightPolicy, Panel, Picture, Rates, Rect,
+    Audit, Class, ContentHint, Curve, Glance, Hints, Level, LightPolicy, MoveLimits, Panel, Picture, Rates, Rect,
     RefreshPolicy, Region, Surface, SurfaceId, Verdict, Work,
     classify::Tracker,
-    glance::LEAST_CUT_SHARE,
-    light::{Change, Content, Context, FULL_MOTION, Light, Readings},
-    motion::Motion,
+    light::{Content, Context, Light, Readings},
     published::image_area::{Monitor, rate_for},
     refresh::Cadence,
-    watcher::{SMALL_SHARE, Watcher},
+    watcher::Watcher,
 };
 
 /// What an output should show.
@@ -51,10 +52,10 @@ pub struct Engine {
     level: Level,
     dimming_allowed: bool,
     dithers: bool,
-    /// Glances are wanted at any level.
+    /// Samples are wanted at any level.
     watches: bool,
     mean_light: Option<f32>,
-    agility: Agility,
+    limits: MoveLimits,
     /// A climb has the top rate.
     is_hurried: bool,
     refresh_policy: RefreshPolicy,
@@ -62,39 +63,26 @@ pub struct Engine {
     /// An event has come that the plan has not met yet.
     stale: bool,
     plan: Plan,
-    /// A light holds many tables, too much for the stack of a host's thread.
-    light: Option<Box<Light>>,
-    /// On an OLED panel this dims, and `light` only keeps the user's brightness.
-    pixels: Option<Box<Light>>,
+    lights: Lights,
     readings: Arc<Readings>,
     cadence: Cadence,
     surfaces: Vec<Surface>,
-    motions: BTreeMap<SurfaceId, Motion>,
-    glance: Option<Glance>,
     watcher: Watcher,
-    /// That of the audits whose verdicts have come.
-    audit_work: Work,
+    /// That of the checks whose results have come.
+    check_work: Work,
     classes: Tracker,
     ambient_lux: Option<f32>,
-}
-
-fn lights(panel: &Panel) -> (Option<Box<Light>>, Option<Box<Light>>) {
-    (
-        panel.backlight.map(|backlight| Box::new(Light::new(backlight, panel.gamma))),
-        panel.emission.map(|_| Box::new(Light::of_pixels(panel.gamma))),
-    )
 }
 
 impl Engine {
     /// An engine whose panel stands at the user's brightness and its home rate.
     pub fn new(panel: Panel, level: Level) -> Self {
-        let (light, pixels) = lights(&panel);
         Self {
             chosen_level: level,
             dithers: true,
             watches: false,
             mean_light: None,
-            agility: Agility::default(),
+            limits: MoveLimits::default(),
             is_hurried: false,
             level,
             dimming_allowed: true,
@@ -107,15 +95,12 @@ impl Engine {
                 backlight_step: panel.backlight.map(|backlight| backlight.user_step),
                 refresh_hz: panel.home_hz,
             },
-            light,
-            pixels,
+            lights: Lights::of(&panel),
             readings: Arc::default(),
             cadence: Cadence::new(panel.rates.clone(), panel.home_hz),
             surfaces: Vec::new(),
-            motions: BTreeMap::new(),
-            glance: None,
             watcher: Watcher::new(panel.size),
-            audit_work: Work::default(),
+            check_work: Work::default(),
             classes: Tracker::default(),
             ambient_lux: None,
             policy: LightPolicy::default(),
@@ -125,11 +110,6 @@ impl Engine {
         }
     }
 
-    /// What dims: the pixels of an OLED panel, or else the backlight.
-    fn dimmer(&mut self) -> Option<&mut Light> {
-        self.pixels.as_deref_mut().or(self.light.as_deref_mut())
-    }
-
     fn content_hints(&self) -> impl Iterator<Item = ContentHint> {
         self.surfaces.iter().filter_map(|surface| surface.hints.content)
     }
@@ -137,30 +117,26 @@ impl Engine {
     fn pass_needs_on(&mut self) {
         let needs = self.surfaces.iter().flat_map(|surface| surface.hints.needs.iter().take(Hints::MAX_NEEDS));
         let needs = needs.copied().collect();
-        if let Some(light) = self.dimmer() {
-            light.set_needs(needs);
+        if let Some(light) = self.lights.dimmer_mut() {
+            light.set_announced_needs(needs);
         }
     }
 
     fn aim_afresh(&mut self, now: Duration) {
         self.stale = true;
-        let at = self.context(now);
-        if let Some(light) = self.pixels.as_deref_mut().or(self.light.as_deref_mut()) {
-            light.choice = self.policy;
+        let now = self.tick(now);
+        let change = self.watcher.start_again(now);
+        let at = self.context();
+        if let Some(light) = self.lights.dimmer_mut() {
             light.forget_picture();
-            if let Some(glance) = &self.glance {
-                light.observe(&at, glance, Change::default());
+            if let Some(change) = &change {
+                light.observe(&at, &mut self.watcher, change);
             }
         }
-        if !self.wants_glances() {
+        if !self.wants_samples() {
             // Hosts stop sampling, so what is known of the picture will go out of date.
-            self.forget_picture();
+            self.watcher.forget_picture();
         }
-    }
-
-    fn forget_picture(&mut self) {
-        self.glance = None;
-        self.watcher.forget();
     }
 
     /// Gives the visible surfaces, topmost first.
@@ -173,8 +149,7 @@ impl Engine {
             self.classes.set_surfaces(surfaces);
         }
         self.surfaces = surfaces.to_vec();
-        let mut old = std::mem::take(&mut self.motions);
-        self.motions = surfaces.iter().map(|each| (each.id, old.remove(&each.id).unwrap_or_default())).collect();
+        self.watcher.set_surfaces(surfaces);
         self.pass_needs_on();
         self.set_level(now, self.chosen_level);
         self.stale = true;
@@ -183,16 +158,20 @@ impl Engine {
     /// A visible surface redrew this many of the output's pixels.
     pub fn handle_damage(&mut self, now: Duration, surface: SurfaceId, pixels: u64) {
         let now = self.tick(now);
-        let area = (self.panel.size.0 as f32 * self.panel.size.1 as f32).max(1.0);
-        if pixels > 0
-            && let Some(motion) = self.motions.get_mut(&surface)
-        {
-            motion.record(now, pixels as f32 / area);
-        }
+        self.watcher.note_surface_damage(now, surface, pixels);
     }
 
     /// The user pressed, moved or touched something.
     pub fn handle_input(&mut self, now: Duration) {
+        self.hold_top_rate(now);
+    }
+
+    /// The picture keeps changing, but the host's samples are too few to show a cadence or the pointer.
+    pub fn handle_unknown_cadence(&mut self, now: Duration) {
+        self.hold_top_rate(now);
+    }
+
+    fn hold_top_rate(&mut self, now: Duration) {
         let now = self.tick(now);
         if self.rate_policy() == RefreshPolicy::Cadence {
             // A lower rate is planned for only when a hold ends, so one must be running.
@@ -200,46 +179,35 @@ impl Engine {
         }
     }
 
-    /// Says what a frame has changed, so that only that is read again. Returns whether a glance is
+    /// Says what a frame has changed, so that only that is read again. Returns whether a sample is
     /// wanted, as it is for all but most blinks of a caret. A host that calls this does so for every changed frame.
     pub fn handle_change(&mut self, now: Duration, damage: &Region) -> bool {
-        let at = self.context(now);
-        self.watcher.note_damage(at.now, damage);
-        let is_skipped = self.watcher.skips_blink()
-            && self.glance.is_some()
-            && self.rate_policy() != RefreshPolicy::ImageArea
-            && self.dimmer().is_some_and(|light| light.pass_over(&at));
-        if !is_skipped {
-            self.watcher.await_glance(damage);
-        }
-        !is_skipped
+        let now = self.tick(now);
+        let is_checked_later = self.lights.dimmer().is_some_and(|light| light.keeps_budget(self.light_level()));
+        self.watcher.note_damage(now, damage, is_checked_later && self.rate_policy() != RefreshPolicy::ImageArea)
     }
 
     /// Gives a sample of the latest composite, before compensation. Hosts send one for every
-    /// changed frame while [`Self::wants_glances`]. Unless [`Self::handle_change`] has asked for it,
+    /// changed frame while [`Self::wants_samples`]. Unless [`Self::handle_change`] has asked for it,
     /// all of the output counts as changed.
-    pub fn handle_glance(&mut self, now: Duration, glance: Glance) {
+    pub fn handle_glance(&mut self, now: Duration, sample: Glance) {
         let now = self.tick(now);
         self.monitor.note_change();
-        let damaged_share = self.watcher.note_glance();
-        let is_small = damaged_share <= SMALL_SHARE;
-        let before = self.glance.take();
-        let cut = match &before {
-            Some(before) if damaged_share >= LEAST_CUT_SHARE => glance.cut_from(before),
-            _ => None,
-        };
-        let urgent = !self.wants_glances() || cut.is_some() && !self.is_moving(now);
-        if is_small && !urgent {
-            self.classes.observe_small_change(now, &glance, &self.surfaces);
+        self.mean_light = Some(sample.mean_light());
+        let change = self.watcher.take_sample(now, Arc::new(sample));
+        let is_urgent = !self.wants_samples() || change.is_lone_cut && !self.watcher.activity(now).is_moving();
+        if change.is_small && !is_urgent {
+            self.classes.observe_small_change(now, &change.sample, &self.surfaces);
         } else {
-            self.classes.observe(now, &glance, &self.surfaces, urgent);
+            self.classes.observe(now, &change.sample, &self.surfaces, is_urgent);
         }
-        let at = self.context(now);
-        if let Some(light) = self.dimmer() {
-            light.observe(&at, &glance, Change { before: before.as_ref(), cut, is_small });
+        let at = self.context();
+        if let Some(light) = self.lights.dimmer_mut() {
+            light.observe(&at, &mut self.watcher, &change);
         }
-        self.mean_light = Some(glance.mean_light());
-        self.glance = self.wants_glances().then_some(glance);
+        if !self.wants_samples() {
+            self.watcher.forget_picture();
+        }
     }
 
     /// The blocks of the current composite that the `image-area` policy wants to see now. The
@@ -260,28 +228,24 @@ impl Engine {
         self.stale |= self.monitor.share() != before;
     }
 
-    /// The audit that is due, if one is. The host runs it on the current composite.
+    /// The full check that is due, if one is. The host runs it on the current composite.
     pub fn take_audit(&mut self, now: Duration) -> Option<Audit> {
         self.catch_up_classes(now);
-        let at = self.context(now);
-        self.pixels.as_deref_mut().or(self.light.as_deref_mut())?.take_audit(&at, &mut self.watcher)
+        let at = self.context();
+        self.lights.dimmer_mut()?.take_check(&at, &mut self.watcher)
     }
 
-    /// Gives the result of an audit. One that the picture has outrun is dropped.
-    pub fn handle_verdict(&mut self, now: Duration, verdict: Verdict) {
-        self.audit_work = self.audit_work + verdict.work;
-        let at = self.context(now);
-        if let Some(light) = self.pixels.as_deref_mut().or(self.light.as_deref_mut()) {
-            light.handle_verdict(&at, verdict, &mut self.watcher);
-        }
-        self.update_plan();
+    /// Gives the result of a full check. One that the picture has outrun is dropped.
+    pub fn handle_verdict(&mut self, now: Duration, result: Verdict) {
+        self.check_work = self.check_work + result.work();
+        self.with_dimmer(now, |light, at, watcher| light.handle_check_result(at, watcher, result));
     }
 
     /// Makes the plan for the next frame. Each call may move backlight and curve by one step, so
     /// call it once for a frame, and not again until that frame is on the panel.
     pub fn advance(&mut self, now: Duration) -> &Plan {
         self.catch_up_classes(now);
-        self.with_dimmer(now, Light::advance);
+        self.with_dimmer(now, |light, at, watcher| light.advance(at, watcher));
         self.advance_rate(now)
     }
 
@@ -289,16 +253,16 @@ impl Engine {
     pub fn advance_rate(&mut self, now: Duration) -> &Plan {
         self.tick(now);
         self.plan.refresh_hz = match self.rate_policy() {
-            RefreshPolicy::Cadence => self.cadence.advance(self.now, &self.motions, &self.surfaces),
+            RefreshPolicy::Cadence => self.cadence.advance(self.now, self.watcher.motions(), &self.surfaces),
             RefreshPolicy::ImageArea => {
                 self.cadence.approach(self.now, rate_for(self.monitor.share(), &self.panel.rates, self.panel.home_hz))
             }
             RefreshPolicy::Fixed => self.cadence.rest(),
         };
         // The rate comes back with the end of the climb, so that a film keeps its own.
-        let is_short_of_moves = |light: &Light| light.is_short_of_moves(self.now, &self.agility);
-        self.is_hurried = self.light.as_deref().is_some_and(|light| {
-            self.agility.gains_by_rate && light.is_gliding() && (self.is_hurried || is_short_of_moves(light))
+        let is_short_of_moves = |light: &Light| light.is_short_of_moves(self.now, &self.limits);
+        self.is_hurried = self.lights.backlight.as_deref().is_some_and(|light| {
+            self.limits.gains_by_rate && light.is_moving_quickly() && (self.is_hurried || is_short_of_moves(light))
         });
         if self.is_hurried && matches!(self.panel.rates, Rates::Modes(_)) {
             self.plan.refresh_hz = self.panel.home_hz;
@@ -310,11 +274,11 @@ impl Engine {
     /// When to call [`Self::take_audit`], [`Self::take_blocks`] and [`Self::advance`] if nothing else happens. `None`
     /// once a still picture has settled.
     pub fn deadline(&self) -> Option<Duration> {
-        let dimmer = self.pixels.as_deref().or(self.light.as_deref());
-        let light = dimmer.and_then(|light| light.deadline(self.now, self.light_level() == Level::Off));
-        let audit = dimmer.and_then(|light| light.audit_due(&self.watcher));
+        let dimmer = self.lights.dimmer();
+        let light = dimmer.and_then(|light| light.deadline(&self.context()));
+        let check = dimmer.and_then(|light| light.check_due(self.light_level(), &self.watcher));
         let scan = if self.rate_policy() == RefreshPolicy::ImageArea { self.monitor.deadline() } else { None };
-        let deadlines = [self.stale.then_some(self.now), light, audit, scan, self.cadence.deadline(), self.classes.due];
+        let deadlines = [self.stale.then_some(self.now), light, check, scan, self.cadence.deadline(), self.classes.due];
         deadlines.into_iter().flatten().min().map(|deadline| deadline.max(self.now))
     }
 
@@ -330,20 +294,16 @@ impl Engine {
         }
     }
 
-    fn is_moving(&self, now: Duration) -> bool {
-        self.motions.values().any(|motion| motion.moving_until(now).is_some())
-    }
-
     /// Time never runs backward in here, whatever order the host's events come in.
     fn tick(&mut self, now: Duration) -> Duration {
         self.now = self.now.max(now);
         self.now
     }
 
-    fn context(&mut self, now: Duration) -> Context {
-        let now = self.tick(now);
+    fn context(&self) -> Context {
         Context {
-            now,
+            now: self.now,
+            policy: self.policy,
             level: self.light_level(),
             panel: self.panel.clone(),
             ambient_lux: self.ambient_lux,
@@ -353,39 +313,40 @@ impl Engine {
                 video: self.content_hints().any(|hint| hint == ContentHint::Video),
                 pictures: self.classes.shows(Class::ColourRich),
             },
-            change_rate: self.change_rate(now).max(if self.agility.misses_frames { FULL_MOTION } else { 0.0 }),
+            activity: self.watcher.activity(self.now),
             dithers: self.dithers,
-            agility: self.agility,
+            limits: self.limits,
         }
     }
 
-    fn with_light(&mut self, now: Duration, act: impl FnOnce(&mut Light, &Context)) {
-        let at = self.context(now);
-        if let Some(light) = &mut self.light {
-            act(light, &at);
+    fn with_backlight(&mut self, now: Duration, act: impl FnOnce(&mut Light, Duration, &mut Watcher)) {
+        let now = self.tick(now);
+        if let Some(light) = &mut self.lights.backlight {
+            act(light, now, &mut self.watcher);
         }
         self.update_plan();
     }
 
-    fn with_dimmer(&mut self, now: Duration, act: impl FnOnce(&mut Light, &Context)) {
-        let at = self.context(now);
-        if let Some(light) = self.dimmer() {
-            act(light, &at);
+    fn with_dimmer(&mut self, now: Duration, act: impl FnOnce(&mut Light, &Context, &mut Watcher)) {
+        self.tick(now);
+        let at = self.context();
+        if let Some(light) = self.lights.dimmer_mut() {
+            act(light, &at, &mut self.watcher);
         }
         self.update_plan();
     }
 
     fn update_plan(&mut self) {
-        let dimmer = self.pixels.as_deref().or(self.light.as_deref());
+        let dimmer = self.lights.dimmer();
         (self.plan.curve, self.plan.backlight) =
-            dimmer.map_or((Curve::identity(), 1.0), |light| light.shown(&self.panel));
-        self.plan.backlight_step = self.light.as_deref().map(Light::step);
+            dimmer.map_or((Curve::identity(), 1.0), |light| light.curve_and_backlight(&self.panel));
+        self.plan.backlight_step = self.lights.backlight.as_deref().map(Light::step);
     }
 
     fn catch_up_classes(&mut self, now: Duration) {
         let now = self.tick(now);
-        if let (Some(_), Some(glance)) = (self.classes.due.take_if(|due| *due <= now), &self.glance) {
-            self.classes.observe(now, glance, &self.surfaces, true);
+        if let (Some(_), Some(sample)) = (self.classes.due.take_if(|due| *due <= now), self.watcher.sample()) {
+            self.classes.observe(now, sample, &self.surfaces, true);
         }
     }
 }

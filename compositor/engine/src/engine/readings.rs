@@ -16,8 +16,8 @@ impl Engine {
 
     /// The work done since the backlight or its model last changed.
     pub fn work(&self) -> Work {
-        let searches = self.pixels.as_deref().or(self.light.as_deref()).map_or(0, Light::searches);
-        self.audit_work + Work { searches, ..Work::default() }
+        let searches = self.lights.dimmer().map_or(0, Light::searches);
+        self.check_work + Work { searches, ..Work::default() }
     }
 
     /// The light policy in force.
@@ -42,7 +42,7 @@ impl Engine {
 
     /// The backlight, with the user's brightness as it is now.
     pub fn backlight(&self) -> Option<Backlight> {
-        self.light.as_deref().map(Light::backlight)
+        self.lights.backlight.as_deref().map(Light::backlight)
     }
 
     /// Each step whose duty is known from [`Self::handle_duty_reading`], lowest first.
@@ -52,7 +52,12 @@ impl Engine {
 
     /// Whether the light of the plan's step is known. If not, the plan's curve changes with its reading.
     pub fn knows_planned_light(&self) -> bool {
-        self.light.as_deref().is_none_or(Light::knows_step)
+        self.lights.backlight.as_deref().is_none_or(Light::knows_step)
+    }
+
+    /// What was last given to [`Self::set_move_limits`].
+    pub fn move_limits(&self) -> &crate::MoveLimits {
+        &self.limits
     }
 
     /// The visible surfaces, topmost first.
@@ -68,61 +73,61 @@ impl Engine {
     /// Whether `curve` must not be rounded to whole codes, as a gamma table may round it,
     /// since a dark flat colour would flicker.
     pub fn needs_dither(&self, curve: &Curve) -> bool {
-        self.pixels.as_deref().or(self.light.as_deref()).is_some_and(|light| light.needs_dither(curve))
+        self.lights.dimmer().is_some_and(|light| light.needs_dither(curve))
     }
 
-    /// The climb from a share of the user's light to what a white screen needs, in the unit of [`crate::Agility::max_move`].
+    /// The climb from a share of the user's light to what a white screen needs, in the unit of [`crate::MoveLimits::max_move`].
     #[doc(hidden)]
     pub fn climb_to_white(&self, share: f32) -> f32 {
         let for_white = crate::light::light_for_white(self.light_level(), self.panel.gamma);
-        self.light.as_deref().map_or(0.0, |light| light.climb_between(share, for_white))
+        self.lights.backlight.as_deref().map_or(0.0, |light| light.climb_between(share, for_white))
     }
 
-    /// Whether the plan keeps the budget whatever appears, as [`crate::Agility::would_look_away`] asks.
+    /// Whether the plan keeps the budget whatever appears, as [`crate::Sampling::Avoided`] asks.
     pub fn suits_any_picture(&self) -> bool {
-        self.light.as_deref().is_some_and(Light::suits_any_picture)
+        self.lights.backlight.as_deref().is_some_and(Light::suits_any_picture)
     }
 
-    /// Whether the host should send glances.
-    pub fn wants_glances(&self) -> bool {
-        let can_dim = self.light.is_some() || self.pixels.is_some();
+    /// Whether the host should send samples.
+    pub fn wants_samples(&self) -> bool {
+        let can_dim = self.lights.dimmer().is_some();
         let dims = can_dim && self.dimming_allowed;
         self.watches || self.level != Level::Off && (dims || self.refresh_policy == RefreshPolicy::ImageArea)
     }
 
-    /// Whether the engine has no picture to decide on, so that the host should send a glance
+    /// Whether the engine has no picture to decide on, so that the host should send a sample
     /// even though nothing has changed.
-    pub fn needs_glance(&self) -> bool {
-        self.wants_glances() && self.glance.is_none()
+    pub fn needs_sample(&self) -> bool {
+        self.wants_samples() && self.watcher.sample().is_none()
     }
 
     /// What stops the backlight from going lower.
     pub fn limit(&self) -> Limit {
-        match self.pixels.as_deref().or(self.light.as_deref()) {
+        match self.lights.dimmer() {
             _ if self.light_level() == Level::Off => Limit::Off,
             None => Limit::NoBacklight,
-            Some(_) if self.glance.is_none() => Limit::NoPicture,
-            Some(light) => light.limit(),
+            Some(_) if self.watcher.sample().is_none() => Limit::NoPicture,
+            Some(light) => light.limit(&self.limits),
         }
     }
 
     /// Changes a second over the whole output. Damage of 5% of the output or more counts as one
     /// change, and less in proportion.
     pub fn change_rate(&self, now: Duration) -> f32 {
-        self.motions.values().fold(0.0, |rate, motion| rate + motion.change_rate(now))
+        self.watcher.activity(now).change_rate
     }
 
     /// As [`Self::change_rate`], for one surface.
     pub fn surface_change_rate(&self, now: Duration, surface: SurfaceId) -> f32 {
-        self.motions.get(&surface).map_or(0.0, |motion| motion.change_rate(now))
+        self.watcher.motions().get(&surface).map_or(0.0, |motion| motion.change_rate(now))
     }
 
-    /// The light of the picture in the latest glance, as a share of a white screen's.
+    /// The light of the picture in the latest sample, as a share of a white screen's.
     pub fn mean_light(&self) -> Option<f32> {
         self.mean_light
     }
 
-    /// The class of the whole output, once a glance has come.
+    /// The class of the whole output, once a sample has come.
     pub fn class(&self) -> Option<Class> {
         self.classes.whole
     }
@@ -145,6 +150,6 @@ impl Engine {
     /// On an OLED panel, by its model: the share of a white screen's power that the picture would
     /// draw, and the share of that which the curve saves.
     pub fn pixel_power(&self) -> Option<(f32, f32)> {
-        self.pixels.as_deref()?.pixel_power(&self.panel)
+        self.lights.pixels.as_deref()?.pixel_power(&self.panel, self.watcher.summary()?)
     }
 }

@@ -1,424 +1,368 @@
-//! Backlight and curve: joins the policy that aims with the ramp that moves.
+//! Backlight and curve for one output.
+//!
+//! ```text
+//! Watcher ─┬─► Demands ────────┐
+//!          └─► StableColours ──┼─► aim() ─► Mover ─► step and curve
+//!              solve() ────────┤
+//!          the Mover's floor ──┘
+//! ```
+//!
+//! [`Needs`] feeds the first three from the watcher, and [`Light`] joins them to the rest. A module here imports only
+//! those that come before it in this order: `context`, `device`, `tone`, `solve`, `stable_colours`, `demands`,
+//! `estimate`, `check`, `aim`, `needs`, `mover`.
 
-mod adaptive;
-mod audit;
-mod brace;
-mod colours;
+mod aim;
+mod check;
 mod context;
-mod darken;
+mod demands;
 mod device;
-mod exact_search;
-mod fade;
-mod glide;
-mod hold;
-mod keep;
-mod lanes;
-mod lasting;
+mod estimate;
 mod limit;
-mod motion_floor;
-mod patches;
-mod quick;
-mod ramp;
-mod reach;
-mod safe;
-mod search;
-mod shape;
-mod steady;
-mod steps;
-mod summary;
-mod tails;
-mod target;
-mod tiles;
+mod mover;
+mod needs;
+mod solve;
+mod stable_colours;
+mod tone;
 
 use std::{sync::Arc, time::Duration};
 
-pub(crate) use adaptive::FULL_MOTION;
-use adaptive::{Adaptive, Situation};
-use audit::Finding;
-pub use audit::{Audit, Verdict};
-use brace::Brace;
-pub(crate) use context::{Change, Content, Context, light_for_white};
+use aim::{Aim, Inputs, Limiter, aim};
+pub use check::{Audit, Verdict};
+pub(crate) use context::{Content, Context, light_for_white};
+use demands::Reason;
 pub(crate) use device::{Doubt, Readings};
-use glide::{Cover, Glide};
-pub(crate) use hold::Holds;
+use estimate::{Estimator, Strain};
 pub use limit::Limit;
-use motion_floor::MotionFloor;
-pub(crate) use ramp::{FALL_INTERVAL, Pace, Ramp};
-pub(crate) use search::Search;
-pub(crate) use shape::Shape;
-pub(crate) use summary::{Allowance, Summary};
-pub(crate) use target::Target;
+pub(crate) use mover::{FALL_INTERVAL, Pace, Ramp};
+use mover::{Mover, Picture};
+use needs::{Needs, Outcome, Position};
+pub(crate) use solve::Search;
+pub(crate) use tone::{Holds, Shape, Target};
 
 use crate::{
-    Backlight, BacklightScale, Curve, Glance, Level, LightPolicy, Need, Panel,
-    curve::Table,
-    glance::Cut,
+    Backlight, BacklightScale, Curve, Level, MoveLimits, Need, Panel, Sampling,
     published::{self, Method},
-    watcher::Watcher,
+    sample::Cut,
+    summary::Summary,
+    watcher::{Change, Watcher},
 };
 
-/// The time between moves on a still picture. In motion they ride on the content's own frames,
-/// and [`MOVING_INTERVAL`] only covers for frames that stop coming.
-const STILL_INTERVAL: Duration = Duration::from_millis(16);
-const MOVING_INTERVAL: Duration = Duration::from_millis(70);
-/// An audit that asks for this many times the light has found something that the glances missed.
+/// A full check that asks for this many times the light has found something that the samples missed.
 const FAR_OUTSIDE: f32 = 1.15;
-/// The change rate from which content counts as moving.
-const MOVING: f32 = 4.0;
-/// A coarse backlight rises outside a cut only once the budget has needed it for this long.
-const COARSE_PATIENCE: Duration = Duration::from_secs(1);
-/// After this many refused writes the engine no longer wakes to try again, and does so only when it
-/// is running anyway.
-const RETRIES: u32 = 5;
-
-/// The curve and the backlight's share that show the codes `sent` at `share` of the light.
-fn shown(panel: &Panel, sent: &Table, share: f32) -> (Curve, f32) {
-    if panel.emission.is_none() {
-        return (panel.real_curve(Curve::from_codes(sent), share), share);
-    }
-    let scale = share.powf(panel.gamma.recip());
-    (Curve::from_codes(&std::array::from_fn(|code| (sent[code] * scale).min(code as f32))), 1.0)
-}
 
 #[derive(Debug)]
 pub(crate) struct Light {
-    pub choice: LightPolicy,
-    /// Under a published method it holds only the share that the method asks for.
-    policy: Adaptive,
     /// The published method at work, once it has seen a picture.
     method: Option<Box<dyn Method>>,
-    gamma: f32,
-    ramp: Ramp,
-    brace: Brace,
-    /// A step that we want, and one just above it that another program wrote and that will do.
-    stand_in: Option<(u32, u32)>,
-    /// Until then not even a cut lowers another program's value.
-    foreign_until: Duration,
-    glide: Option<Glide>,
-    last_glide_move: Duration,
-    /// The glide that the last cut allowed.
-    last_cut: Option<Glide>,
-    /// The least share from which the light could climb back in time.
-    climb_floor: f32,
-    motion_floor: MotionFloor,
-    /// One that suits any picture, for as long as the host would look away.
-    safe_target: Option<Target>,
-    wants_rise_since: Option<Duration>,
-    next_move: Duration,
-    refusals: u32,
-    retry_at: Duration,
+    needs: Needs,
+    aim: Aim,
+    aimed_at: Duration,
+    mover: Mover,
+}
+
+fn position<'a>(now: Duration, mover: &'a Mover, aim: &'a Aim) -> Position<'a> {
+    Position {
+        device: mover.device(),
+        shown: mover.shown(),
+        aim: &aim.target,
+        floor: mover.floor(),
+        is_moving_quickly: mover.is_moving_quickly(),
+        is_climbing: mover.is_climbing(now),
+    }
 }
 
 impl Light {
     pub fn new(backlight: Backlight, gamma: f32) -> Self {
-        Self {
-            choice: LightPolicy::default(),
-            policy: Adaptive::new(gamma),
-            method: None,
-            gamma,
-            ramp: Ramp::new(backlight, gamma),
-            brace: Brace::default(),
-            stand_in: None,
-            foreign_until: Duration::ZERO,
-            glide: None,
-            last_glide_move: Duration::ZERO,
-            last_cut: None,
-            climb_floor: 0.0,
-            motion_floor: MotionFloor::default(),
-            safe_target: None,
-            wants_rise_since: None,
-            next_move: Duration::ZERO,
-            refusals: 0,
-            retry_at: Duration::ZERO,
-        }
+        Self::with_ramp(Ramp::new(backlight, gamma))
     }
 
     /// The light of an OLED panel's pixels, as a backlight that does not exist.
     pub fn of_pixels(gamma: f32) -> Self {
-        let mut light = Self::new(Backlight::new(1000, 1000, BacklightScale::Linear), gamma);
-        light.ramp.ceiling = f32::INFINITY;
-        light
+        let mut ramp = Ramp::new(Backlight::new(1000, 1000, BacklightScale::Linear), gamma);
+        ramp.ceiling = f32::INFINITY;
+        Self::with_ramp(ramp)
     }
 
-    /// Takes new readings. The curve follows what they say of the present step.
-    pub fn set_readings(&mut self, readings: Arc<Readings>) {
-        let step = self.ramp.step;
-        let scale = self.ramp.scale_at(step);
-        self.ramp.device.readings = readings;
-        if self.ramp.scale_at(step) != scale {
-            self.ramp.slew_from(scale, step, &self.aim(), Pace::Full);
+    fn with_ramp(ramp: Ramp) -> Self {
+        let needs = Needs::new(ramp.gamma);
+        Self { method: None, needs, aim: Aim::UNTOUCHED, aimed_at: Duration::ZERO, mover: Mover::new(ramp) }
+    }
+
+    /// Whether the light is chosen to keep a budget: not at level `off`, nor by a published method.
+    pub fn keeps_budget(&self, level: Level) -> bool {
+        level != Level::Off && self.method.is_none()
+    }
+
+    fn aim_again(&mut self, at: &Context, summary: Option<&Arc<Summary>>, is_at_cut: bool) {
+        if self.keeps_budget(at.level) {
+            self.mover.update_floor(at);
+            self.needs.plan_announced(at.now, |share| self.mover.time_to_reach_plain(at, share));
         }
-    }
-
-    pub fn knows_step(&self) -> bool {
-        self.ramp.device.knows(self.ramp.step)
-    }
-
-    pub fn set_needs(&mut self, needs: Vec<Need>) {
-        self.brace.needs = needs;
-    }
-
-    pub fn pixel_power(&self, panel: &Panel) -> Option<(f32, f32)> {
-        self.policy.pixel_power(panel, &self.ramp.seen())
-    }
-
-    pub fn backlight(&self) -> Backlight {
-        self.ramp.device.backlight
-    }
-
-    pub fn step(&self) -> u32 {
-        self.ramp.step
-    }
-
-    pub fn share(&self) -> f32 {
-        self.ramp.share()
-    }
-
-    /// The curve, and the backlight's share of the user's light.
-    pub fn shown(&self, panel: &Panel) -> (Curve, f32) {
-        let share = self.share();
-        if let Some(method) = &self.method
-            && share < 1.0
-        {
-            let reached = self.step() == self.wanted_step() && self.step() > self.ramp.device.floor_step();
-            return (method.curve(share, reached, self.gamma), share);
+        let estimator = Estimator::new(at, summary, self.mover.device(), self.needs.solution());
+        let aim = aim(&Inputs {
+            solution: self.needs.solution(),
+            demands: &self.needs.demands().active(at.now).collect::<Vec<_>>(),
+            suits_picture: &|target| estimator.as_ref().is_some_and(|estimator| estimator.fits(target)),
+            floor: self.mover.floor(),
+            share_in_use: self.mover.share(),
+            strain: self.needs.strain(),
+            previous: &self.aim.target,
+            is_falling: self.mover.wanted_step(&self.aim.target) < self.mover.step(),
+            activity: at.activity,
+            is_at_cut,
+        });
+        if aim != self.aim {
+            let Aim { target: Target { share, shape, .. }, limited_by } = &aim;
+            tracing::debug!("aiming at {share:.3} of the light, limited by {limited_by:?}, with {shape:?}");
         }
-        shown(panel, &self.ramp.sent, share)
+        self.aim = aim;
+        self.aimed_at = at.now;
     }
 
-    fn with_policy<T>(&mut self, at: &Context, act: impl FnOnce(&mut Adaptive, &Situation) -> T) -> Option<T> {
-        let situation = Situation {
-            now: at.now,
-            budget: &at.level.budget()?,
-            panel: &at.panel,
-            compensates: self.choice != LightPolicy::Plain && !self.backlight().is_guessed(),
-            content: at.content,
-            change_rate: at.change_rate,
-            ramp: &self.ramp,
-            dithers: at.dithers,
-            is_climbing: self.glide.is_some_and(|glide| at.now >= glide.until || glide.cover == Cover::None),
-            is_fading: false,
-            is_gliding: self.glide.is_some(),
-            misses_frames: at.agility.misses_frames,
-            next_look: at.agility.next_look,
-            floor: if at.agility.misses_frames { self.motion_floor.share().unwrap_or(self.climb_floor) } else { 0.0 },
-            follows_cut: self.follows_cut(at.now),
-            seeks_safety: self.seeks_safety(),
-        };
-        Some(act(&mut self.policy, &situation))
-    }
+    // The picture.
 
-    /// Drops the aim, as when the budget has changed.
-    pub fn forget_picture(&mut self) {
-        self.policy.reset();
-        if self.method.take().is_some() {
-            // A published method's curve is not one that the ramp can take over.
-            self.ramp.snap(self.ramp.device.backlight.user_step, &Target::UNTOUCHED);
-        }
-        self.safe_target = None;
-        self.motion_floor = MotionFloor::default();
-        self.glide = None;
-        self.last_cut = None;
-        self.stand_in = None;
-        self.brace.light = None;
-        self.retry();
-    }
-
-    pub fn observe(&mut self, at: &Context, glance: &Glance, change: Change) {
+    /// Takes the watcher's latest sample.
+    pub fn observe(&mut self, at: &Context, watcher: &mut Watcher, change: &Change) {
         // The published methods open the pixels, or trade against a backlight.
-        let applies = at.level != Level::Off && at.panel.emission.is_none();
-        if applies && self.method.is_none() {
-            self.method = published::method(self.choice);
+        if at.level != Level::Off && at.panel.emission.is_none() && self.method.is_none() {
+            self.method = published::method(at.policy);
         }
         if let Some(method) = &mut self.method {
-            return method.observe(&at.scene(self.ramp.device.backlight), glance);
+            return method.observe(&at.scene(self.mover.backlight()), &change.sample);
         }
         if self.suits_any_picture() {
             return;
         }
-        self.seek_safety(at);
-        let miss = self.with_policy(at, |policy, at| policy.observe(at, glance, change)).flatten();
-        if let Some(cut) = change.cut {
-            self.handle_cut(at, cut);
+        let mut miss = None;
+        if at.level != Level::Off {
+            self.mover.update_floor(at);
+            self.get_ready_to_go_unwatched(at, watcher);
+            miss = self.needs.observe(at, watcher, &position(at.now, &self.mover, &self.aim), change);
+            self.aim_again(at, watcher.summary(), change.hides_move);
+        }
+
+        let target = &self.aim.target;
+        let is_put_back = change.before.is_none() && self.mover.follows_other_write(at.now);
+        if let Some(cut) = change.cut
+            && change.hides_move
+        {
+            self.mover.handle_cut(at, target, cut, change.is_lone_cut);
         } else if let Some(miss) = miss {
-            self.climb(at, miss);
-        } else if change.before.is_none() && at.now < self.foreign_until && self.policy.pressed {
-            // Another program has put back a dimmed value, for which there was no curve. Its jump hides ours.
-            self.handle_cut(at, Cut::Rise);
+            self.mover.climb(at, target, miss.top_code, miss.outside_since);
+        } else if is_put_back && self.needs.strain() != Strain::None {
+            // Another program has put back a dimmed value. The brightness has just jumped, so the curve can too.
+            self.mover.handle_cut(at, target, Cut::Rise, true);
         }
     }
 
-    /// Returns whether a small change may go unsampled: an audit will see what it leaves behind.
-    pub fn pass_over(&mut self, at: &Context) -> bool {
-        self.method.is_none() && self.with_policy(at, |policy, at| policy.note_small_change(at.now)).is_some()
-    }
-
-    pub fn take_audit(&mut self, at: &Context, watcher: &mut Watcher) -> Option<Audit> {
-        self.audit_due(watcher).filter(|&due| due <= at.now)?;
-        self.with_policy(at, |policy, at| policy.take_audit(at, watcher)).flatten()
-    }
-
-    /// When an audit is next wanted.
-    pub fn audit_due(&self, watcher: &Watcher) -> Option<Duration> {
-        if self.seeks_safety() || watcher.is_lent() { None } else { self.policy.next_audit(watcher) }
-    }
-
-    pub fn searches(&self) -> u64 {
-        self.policy.searches
-    }
-
-    pub fn handle_verdict(&mut self, at: &Context, verdict: Verdict, watcher: &mut Watcher) {
-        let Verdict { scene, finding, loan, .. } = verdict;
-        if !watcher.take_back(loan) {
+    fn get_ready_to_go_unwatched(&mut self, at: &Context, watcher: &Watcher) {
+        if at.activity.sampling != Sampling::Avoided || at.panel.emission.is_some() || self.is_going_unwatched() {
             return;
         }
-        let is_up_to_date = watcher.is_up_to_date();
-        let has_target = matches!(*finding, Finding::Found(_));
-        self.with_policy(at, |policy, at| policy.handle_finding(at, scene, *finding, is_up_to_date));
-        if !has_target {
+        if let Some(top_code) = self.needs.ask_for_any_picture(at, watcher, &position(at.now, &self.mover, &self.aim)) {
+            self.aim_again(at, watcher.summary(), false);
+            self.mover.rise_in_few_moves(at, &self.aim.target, top_code);
+        }
+    }
+
+    /// When a full check is next wanted.
+    pub fn check_due(&self, level: Level, watcher: &Watcher) -> Option<Duration> {
+        if self.keeps_budget(level) { self.needs.check_due(watcher) } else { None }
+    }
+
+    pub fn take_check(&mut self, at: &Context, watcher: &mut Watcher) -> Option<Audit> {
+        if self.check_due(at.level, watcher)? > at.now {
+            return None;
+        }
+        self.needs.take_check(at, watcher, &position(at.now, &self.mover, &self.aim))
+    }
+
+    pub fn handle_check_result(&mut self, at: &Context, watcher: &mut Watcher, result: Verdict) {
+        let outcome = self.needs.take_result(at, watcher, &position(at.now, &self.mover, &self.aim), result);
+        if let Outcome::Same = outcome {
             return;
         }
-        self.glide = self.glide.or(self.last_cut.filter(|cut| at.now < cut.until));
-        if self.glide.is_none() && self.policy.target.share > self.share() * FAR_OUTSIDE {
-            self.hurry(at);
+        let expected_share = self.aim.target.share.max(self.mover.share());
+        self.aim_again(at, watcher.summary(), false);
+        self.mover.reuse_cut(at.now);
+        if let Outcome::Missed(miss) = outcome {
+            self.mover.climb(at, &self.aim.target, miss.top_code, miss.outside_since);
+        } else if !self.mover.is_moving_quickly() && self.aim.target.share > expected_share * FAR_OUTSIDE {
+            self.mover.hurry(at);
         }
+    }
+
+    pub fn set_announced_needs(&mut self, needs: Vec<Need>) {
+        self.needs.announce(needs);
+    }
+
+    /// Drops the aim, as when the budget has changed.
+    pub fn forget_picture(&mut self) {
+        self.needs.forget_picture();
+        self.aim = Aim::UNTOUCHED;
+        self.mover.forget_picture();
+        if self.method.take().is_some() {
+            // A published method's curve is not one that the mover can take over.
+            self.restore();
+        }
+    }
+
+    // Moves.
+
+    /// Makes one frame's move.
+    pub fn advance(&mut self, at: &Context, watcher: &Watcher) {
+        if let Some(method) = &mut self.method {
+            self.needs.set_share(method.advance(&at.scene(self.mover.backlight())));
+        }
+        self.aim_again(at, watcher.summary(), false);
+        let target = &self.aim.target;
+        if self.method.is_some() {
+            // The papers have their own limits on speed, or none.
+            let step = if at.limits.is_backlight_stuck { self.step() } else { self.mover.wanted_step(target) };
+            return self.mover.jump(step, target);
+        }
+        let summary = if self.needs.is_checked() { None } else { watcher.summary() };
+        let estimator = Estimator::new(at, summary, self.mover.device(), self.needs.solution());
+        let is_awaited = matches!(self.aim.limited_by, Limiter::Demand(reason) if !reason.only_stops_a_fall());
+        let picture = Picture {
+            top_code: watcher.summary().map(|summary| summary.top_code(0.0) as usize),
+            is_calm: self.needs.strain() == Strain::None && !is_awaited,
+            is_strained_by: &|before, after| {
+                estimator.as_ref().is_some_and(|estimator| estimator.is_strained_by(before, after))
+            },
+        };
+        self.mover.advance(at, target, &picture);
+    }
+
+    /// Goes to the aim as quickly as shows no flash.
+    pub fn hurry(&mut self, at: &Context) {
+        self.mover.hurry(at);
     }
 
     /// Goes to the user's brightness at once.
     pub fn restore(&mut self) {
         self.forget_picture();
-        self.ramp.snap(self.ramp.device.backlight.user_step, &Target::UNTOUCHED);
+        self.mover.jump(self.mover.backlight().user_step, &Target::UNTOUCHED);
     }
 
-    fn target(&self) -> &Target {
-        self.safe_target.as_ref().unwrap_or(&self.policy.target)
-    }
-
-    /// The target or, ahead of a need, enough light and then no compensation.
-    fn aim(&self) -> Target {
-        let mut aim = self.target().clone();
-        if let Some(light) = self.brace.light {
-            let shape = if self.share() >= self.policy.plain_need { Shape::PLAIN } else { aim.shape };
-            aim = Target { shape, share: light.max(aim.share), ..Target::UNTOUCHED };
+    pub fn deadline(&self, at: &Context) -> Option<Duration> {
+        if let Some(method) = &self.method {
+            let has_move = self.mover.wanted_step(&self.aim.target) != self.step() && !at.limits.is_backlight_stuck;
+            return if has_move { Some(at.now) } else { method.deadline() };
         }
-        // The floor only stops a fall. It moves with the time of each write, so a rise might never end.
-        let floor = self.climb_floor.min(self.share()).max(self.motion_floor.share().unwrap_or(0.0));
-        if floor > aim.share {
-            // The audit has checked the rounding for its own share only.
-            aim = Target { share: floor, whole: false, ..aim };
-        }
-        aim
-    }
-
-    fn wanted_step(&self) -> u32 {
-        let wanted = self.ramp.device.step_for(self.aim().share);
-        self.stand_in.filter(|&(ours, _)| ours == wanted).map_or(wanted, |(_, theirs)| theirs)
-    }
-
-    fn is_coarse(&self) -> bool {
-        let wanted = self.wanted_step();
-        wanted != self.ramp.step && self.ramp.unseen_step(wanted) == self.ramp.step
-    }
-
-    pub fn advance(&mut self, at: &Context) {
-        let before = self.ramp.step;
-        self.ramp.dithers = at.dithers;
-        self.brace.update(at.now, self.share(), self.policy.plain_need, at.change_rate);
-        if self.method.is_some() || at.level == Level::Off {
-            self.brace.light = None;
-            self.brace.deadline = None;
-        }
-        if self.brace.light.is_some() {
-            self.policy.forget_lasting();
-        }
-        self.climb_floor = if self.method.is_some() { 0.0 } else { at.climb_floor(&self.ramp.device) };
-        self.motion_floor.update(at.now, at.agility.misses_frames.then_some(self.climb_floor));
-        match &mut self.method {
-            // The papers have their own limits on speed, or none.
-            Some(method) => {
-                self.policy.target.share = method.advance(&at.scene(self.ramp.device.backlight));
-                self.ramp.snap(if at.now < self.retry_at { before } else { self.wanted_step() }, &Target::UNTOUCHED);
-            }
-            None => self.advance_ramp(at),
-        }
-    }
-
-    fn advance_ramp(&mut self, at: &Context) {
-        let wanted = self.wanted_step();
-        let before = self.ramp.step;
-        let moving = at.change_rate >= MOVING;
-        let waited = if wanted > before {
-            at.now - *self.wants_rise_since.get_or_insert(at.now)
-        } else {
-            self.wants_rise_since = None;
-            Duration::ZERO
+        // An estimate is followed by another or by a full check, so it need not wake for the end of a demand.
+        let limiting = match self.aim.limited_by {
+            Limiter::Demand(reason) if self.needs.solution().is_exact => Some(reason),
+            _ => None,
         };
-        self.next_move = at.now + if moving { MOVING_INTERVAL } else { STILL_INTERVAL };
-        if at.now < self.retry_at {
-            self.glide = None;
+        let demand = self.needs.demands().deadline(self.aimed_at, limiting);
+        demand.into_iter().chain(self.mover.deadline(at, &self.aim.target)).min()
+    }
+
+    // The device.
+
+    pub fn set_readings(&mut self, readings: Arc<Readings>) {
+        self.mover.set_readings(readings, &self.aim.target);
+    }
+
+    pub fn set_user_step(&mut self, now: Duration, watcher: &mut Watcher, user_step: u32) {
+        self.mover.set_user_step(user_step, &self.aim.target);
+        self.needs.note_new_floor(now, watcher);
+    }
+
+    /// Another program has put the device at `step`.
+    pub fn adopt(&mut self, now: Duration, watcher: &mut Watcher, step: u32, user_step: u32) {
+        self.mover.adopt(now, step, user_step, &self.aim.target);
+        self.needs.note_new_floor(now, watcher);
+    }
+
+    /// The device has stayed at `step`.
+    pub fn fall_back(&mut self, step: u32, user_step: u32) {
+        self.mover.set_steps(step, user_step, &self.aim.target);
+    }
+
+    // Readings.
+
+    pub fn backlight(&self) -> Backlight {
+        self.mover.backlight()
+    }
+
+    pub fn step(&self) -> u32 {
+        self.mover.step()
+    }
+
+    /// Whether the light of the step is known before it is written.
+    pub fn knows_step(&self) -> bool {
+        self.mover.device().knows(self.step())
+    }
+
+    /// The curve, and the backlight's share of the user's light.
+    pub fn curve_and_backlight(&self, panel: &Panel) -> (Curve, f32) {
+        let share = self.mover.share();
+        if let Some(method) = &self.method
+            && share < 1.0
+        {
+            let is_wanted = self.step() == self.mover.wanted_step(&self.aim.target);
+            let is_above_floor = self.step() > self.mover.device().floor_step();
+            return (method.curve(share, is_wanted && is_above_floor, panel.gamma), share);
         }
-        if let Some(glide) = self.glide {
-            return self.advance_glide(at, glide, wanted);
-        }
-        let pace = if at.now < self.retry_at {
-            Pace::Stuck
-        } else if at.level == Level::Off || waited >= COARSE_PATIENCE {
-            Pace::Forced
-        } else if moving && !self.policy.pressed && !at.agility.misses_frames {
-            Pace::Gentle
-        } else {
-            Pace::Full
-        };
-        let target = self.shown_target();
-        let mut moved = self.ramp.clone();
-        moved.advance(at.now, &target, wanted, pace);
-        // A target of another shape may need less light than the curve does on its way there.
-        let curve_is_behind = moved.step < before && !self.ramp.curve_reached(&target);
-        if curve_is_behind && self.with_policy(at, |policy, at| policy.is_pressed_by(at, &moved)) == Some(true) {
-            self.ramp.slew(before, &target, pace);
-        } else {
-            self.ramp = moved;
-        }
+        tone::curve_and_backlight(panel, self.mover.sent(), share)
+    }
+
+    /// On an OLED panel: the share of a white screen's power that the picture would draw, and the share of that
+    /// which the curve saves.
+    pub fn pixel_power(&self, panel: &Panel, summary: &Summary) -> Option<(f32, f32)> {
+        let (power, total) = summary.pixel_power(panel)?;
+        Some((total, tone::power_saved(&power, &self.mover.shown().seen, panel.gamma)))
+    }
+
+    pub fn searches(&self) -> u64 {
+        self.needs.searches()
     }
 
     /// Whether rounding `curve` to whole codes would show on a flat colour. A cut hides that.
     pub fn needs_dither(&self, curve: &Curve) -> bool {
-        let is_hidden = self.glide.is_some_and(|glide| glide.cover != Cover::None);
-        !is_hidden && self.policy.dark_flat_codes().any(|code| !curve.entries()[code].is_multiple_of(256))
+        let has_fraction = |code: usize| !curve.entries()[code].is_multiple_of(256);
+        !self.mover.is_hidden_by_cut() && self.needs.colours().dark_flat_codes().any(has_fraction)
     }
 
-    /// Whole codes are for the end of the way: on it, their rounding would flicker.
-    fn shown_target(&self) -> Target {
-        let aim = self.aim();
-        Target { whole: aim.whole && self.wanted_step() == self.ramp.step, ..aim }
+    pub fn is_moving_quickly(&self) -> bool {
+        self.mover.is_moving_quickly()
     }
 
-    pub fn deadline(&self, now: Duration, off: bool) -> Option<Duration> {
-        let wanted = self.wanted_step();
-        let backlight = if wanted == self.ramp.step || self.refusals > RETRIES {
-            None
-        } else if self.method.is_some() {
-            Some(now)
-        } else if self.is_coarse() {
-            let patience = if off { Duration::ZERO } else { COARSE_PATIENCE };
-            (wanted > self.ramp.step).then(|| self.wants_rise_since.map_or(now, |since| since + patience))
-        } else if wanted > self.ramp.step {
-            Some(self.next_move)
-        } else {
-            Some(self.ramp.next_fall.max(self.next_move))
-        };
-        let curve = (!self.ramp.curve_reached(&self.shown_target())).then_some(self.next_move);
-        let backlight = backlight.map(|at| at.max(self.retry_at));
-        [
-            self.glide.map(|glide| glide.since.max(self.last_glide_move + glide.spacing)),
-            backlight,
-            curve,
-            self.brace.deadline,
-            self.motion_floor.deadline(),
-            self.method.as_ref().and_then(|method| method.deadline()),
-        ]
-        .into_iter()
-        .flatten()
-        .min()
+    /// Whether a climb is under way that needs more moves than the refresh rate gives.
+    pub fn is_short_of_moves(&self, now: Duration, limits: &MoveLimits) -> bool {
+        self.mover.is_short_of_moves(now, &self.aim.target, limits)
+    }
+
+    /// The size of the rise between two shares of the user's light, in the unit of [`MoveLimits::max_move`].
+    pub fn climb_between(&self, from: f32, to: f32) -> f32 {
+        self.mover.device().climb(from, to)
+    }
+
+    /// Whether the light is heading for one that suits any picture, or is there.
+    pub fn is_going_unwatched(&self) -> bool {
+        self.aim.limited_by == Limiter::Demand(Reason::AnyPicture)
+    }
+
+    /// Whether whatever appears now is inside the budget.
+    pub fn suits_any_picture(&self) -> bool {
+        self.is_going_unwatched() && self.mover.has_reached(&self.aim.target)
+    }
+
+    pub fn limit(&self, limits: &MoveLimits) -> Limit {
+        let target = &self.aim.target;
+        let wanted = self.mover.wanted_step(target);
+        let is_at_floor = self.aim.limited_by == Limiter::Floor || wanted <= self.mover.device().floor_step();
+        match &self.method {
+            _ if limits.is_backlight_stuck => Limit::Refused,
+            _ if self.is_going_unwatched() => Limit::Unwatched,
+            Some(method) if method.declines() => Limit::NoNetSaving,
+            Some(_) if !is_at_floor => Limit::Method,
+            _ if wanted < self.step() && self.mover.is_too_coarse_for(target) => Limit::Coarse,
+            _ if wanted < self.step() => Limit::Falling,
+            _ if is_at_floor => Limit::Floor,
+            _ => Limit::Budget,
+        }
     }
 }

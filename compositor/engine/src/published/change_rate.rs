@@ -79,15 +79,15 @@ pub(super) struct ChangeRate {
 }
 
 impl Method for ChangeRate {
-    fn observe(&mut self, _: &Scene, glance: &Glance) {
-        self.untrained = Some(glance.clone());
+    fn observe(&mut self, _: &Scene, sample: &Glance) {
+        self.untrained = Some(sample.clone());
     }
 
     fn advance(&mut self, scene: &Scene) -> f32 {
         if self.deadline().is_none_or(|due| due > scene.now) {
             return self.share.unwrap_or(1.0);
         }
-        self.cdc = self.untrained.take().map(|glance| cdc(sequential_som::cdm(glance.samples.pixels()))).or(self.cdc);
+        self.cdc = self.untrained.take().map(|sample| cdc(sequential_som::cdm(sample.picture.pixels()))).or(self.cdc);
         self.ccrc = ccrc(scene.change_rate);
         self.next = scene.now + INTERVAL;
         // Table 4.

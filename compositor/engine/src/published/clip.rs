@@ -68,8 +68,8 @@ impl Default for Clip {
 }
 
 impl Method for Clip {
-    fn observe(&mut self, scene: &Scene, glance: &Glance) {
-        self.needed = needed_level(glance.samples.pixels(), clipped_percent(scene.level, scene.clip_percent));
+    fn observe(&mut self, scene: &Scene, sample: &Glance) {
+        self.needed = needed_level(sample.picture.pixels(), clipped_percent(scene.level, scene.clip_percent));
         self.frames_in_run += 1;
         if scene.change_rate >= 2.0 {
             self.run_ends = scene.now + STILL_RUN;

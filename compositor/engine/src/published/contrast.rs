@@ -49,9 +49,9 @@ pub(super) struct Contrast {
 }
 
 impl Method for Contrast {
-    fn observe(&mut self, scene: &Scene, glance: &Glance) {
+    fn observe(&mut self, scene: &Scene, sample: &Glance) {
         let lux = scene.ambient_lux.unwrap_or(scene.panel.optics.assumed_lux);
-        self.pyramid = Some(Pyramid::of_glance(glance, scene.panel, scene.backlight.user_light(), lux));
+        self.pyramid = Some(Pyramid::of_sample(sample, scene.panel, scene.backlight.user_light(), lux));
         self.ticks_left = MAX_TICKS;
     }
 

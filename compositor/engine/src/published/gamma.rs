@@ -25,14 +25,14 @@ fn pixel_brightness(pixel: Rgb) -> f32 {
 }
 
 /// The paper favours the centre but gives no weights. Ours fall from 1 there to a quarter in the corners.
-fn image_brightness(glance: &Glance) -> f32 {
-    let (width, height) = glance.samples.size();
-    let every = (glance.samples.pixels().len() / SAMPLED_PIXELS) | 1;
+fn image_brightness(sample: &Glance) -> f32 {
+    let (width, height) = sample.picture.size();
+    let every = (sample.picture.pixels().len() / SAMPLED_PIXELS) | 1;
     let (sum, weights) = (0..width * height).step_by(every).fold((0.0, 0.0), |(sum, weights), index| {
         let (x, y) = (index % width, index / width);
         let out = |at: u32, side: u32| ((2 * at + 1) as f32 / side as f32 - 1.0).powi(2);
         let weight = 1.0 - 0.375 * (out(x, width) + out(y, height));
-        (sum + weight * pixel_brightness(glance.samples.pixel(x, y)), weights + weight)
+        (sum + weight * pixel_brightness(sample.picture.pixel(x, y)), weights + weight)
     });
     sum / weights
 }
@@ -95,8 +95,8 @@ impl Gamma {
 }
 
 impl Method for Gamma {
-    fn observe(&mut self, _: &Scene, glance: &Glance) {
-        self.current = Some(if self.dynamic { brightness_level(image_brightness(glance)) } else { 0 });
+    fn observe(&mut self, _: &Scene, sample: &Glance) {
+        self.current = Some(if self.dynamic { brightness_level(image_brightness(sample)) } else { 0 });
     }
 
     fn advance(&mut self, scene: &Scene) -> f32 {

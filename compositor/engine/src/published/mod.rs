@@ -35,7 +35,7 @@ pub(crate) fn by_level<T>(level: Level, [mild, middle, strong]: [T; 3]) -> T {
 }
 
 pub(crate) trait Method: Debug + Send {
-    fn observe(&mut self, scene: &Scene, glance: &Glance);
+    fn observe(&mut self, scene: &Scene, sample: &Glance);
     /// The share of the user's light to use. It is called once for a frame.
     fn advance(&mut self, scene: &Scene) -> f32;
     /// The compensation for `share`: the one asked for if `reached`, or else one that the floor

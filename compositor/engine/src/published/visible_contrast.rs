@@ -105,10 +105,10 @@ pub(crate) struct Pyramid {
 }
 
 impl Pyramid {
-    /// The glance's pixels are taken as neighbours. Pictures look alike at every scale, and the
+    /// The sample's pixels are taken as neighbours. Pictures look alike at every scale, and the
     /// loss lies mostly in the finest bands, which their true spacing would leave out.
-    pub fn of_glance(glance: &Glance, panel: &Panel, user_light: f32, lux: f32) -> Self {
-        Self::new(&glance.samples, panel, user_light, lux)
+    pub fn of_sample(sample: &Glance, panel: &Panel, user_light: f32, lux: f32) -> Self {
+        Self::new(&sample.picture, panel, user_light, lux)
     }
 
     pub fn new(picture: &Picture, panel: &Panel, user_light: f32, lux: f32) -> Self {
@@ -187,7 +187,7 @@ mod tests {
     fn losses(peak: u8, lux: f32) -> Losses {
         let mut random = fastrand::Rng::with_seed(1);
         let picture = Picture::from_fn(128, 96, |_, _| [peak - random.u8(..=peak / 8); 3]);
-        Pyramid::of_glance(&Glance::of(&picture), &Panel::simulated(128, 96), 1.0, lux).losses()
+        Pyramid::of_sample(&Glance::of(&picture), &Panel::simulated(128, 96), 1.0, lux).losses()
     }
 
     #[test]

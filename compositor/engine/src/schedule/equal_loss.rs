@@ -17,7 +17,7 @@ const BISECTIONS: u32 = 40;
 const TIE_BREAK: f64 = 1e-4;
 
 pub(super) fn losses(frame: &Picture, panel: &Panel) -> Losses {
-    Pyramid::of_glance(&Glance::of(frame), panel, 1.0, panel.optics.assumed_lux).losses()
+    Pyramid::of_sample(&Glance::of(frame), panel, 1.0, panel.optics.assumed_lux).losses()
 }
 
 /// The factor at which a frame first loses `loss`.
@@ -91,13 +91,13 @@ pub(super) fn solve(losses: &[Losses], power: f32, slope: f32) -> Vec<f32> {
 mod tests {
     use super::*;
 
-    fn with_fragility(fragility: impl Iterator<Item = f32>) -> Vec<Losses> {
-        fragility.map(|fragility| FACTORS.map(|factor| fragility * (1.0 - factor))).collect()
+    fn with_frlimits(frlimits: impl Iterator<Item = f32>) -> Vec<Losses> {
+        frlimits.map(|frlimits| FACTORS.map(|factor| frlimits * (1.0 - factor))).collect()
     }
 
     #[test]
     fn with_no_slope_limit_the_loss_is_equal() {
-        let factors = solve(&with_fragility([0.1, 0.2, 0.4].into_iter()), 0.65, 100.0);
+        let factors = solve(&with_frlimits([0.1, 0.2, 0.4].into_iter()), 0.65, 100.0);
         assert!(
             factors.iter().zip([0.4, 0.7, 0.85]).all(|(factor, expected)| (factor - expected).abs() < 0.002),
             "{factors:?}"
@@ -109,7 +109,7 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(9);
         // The powers of the paper's four sequences.
         for power in [0.3, 0.4, 0.5, 0.7] {
-            let losses = with_fragility((0..12).flat_map(|_| vec![random.f32() * 0.3; random.usize(30..300)]));
+            let losses = with_frlimits((0..12).flat_map(|_| vec![random.f32() * 0.3; random.usize(30..300)]));
             let factors = solve(&losses, power, 0.004);
             assert!((factors.iter().sum::<f32>() / factors.len() as f32 / power - 1.0).abs() < 0.001);
             assert!(

@@ -1,6 +1,6 @@
 //! Halflight's own planner, which keeps a level's budget on every frame.
 //!
-//! The first pass estimates each frame's need from a glance, as `adaptive` does, but with little
+//! The first pass estimates each frame's need from a sample, as `adaptive` does, but with little
 //! reserve. Working backward, the backlight is then made to rise ahead of each need, or at the
 //! cut itself. The second pass measures every frame exactly, and repairs any that falls short.
 
@@ -9,8 +9,9 @@ use std::time::Duration;
 use super::{Cue, CuePlayer, FLOOR, FULL, Tone, backlight};
 use crate::{
     Glance, Picture, Quality, StillPatches,
-    light::{Allowance, Doubt, FALL_INTERVAL, Holds, Search, Shape, Summary},
-    watcher::{Screen, Trial},
+    light::{Doubt, FALL_INTERVAL, Holds, Search, Shape},
+    screen::{Screen, Trial},
+    summary::{Allowance, Summary},
 };
 
 const RESERVE: f32 = 0.04;
@@ -39,7 +40,7 @@ pub(super) struct LookAhead {
     frame_time: Duration,
     still: StillPatches,
     needs: Vec<Need>,
-    last_glance: Option<Glance>,
+    last_sample: Option<Glance>,
     /// `Some` in the second pass.
     player: Option<CuePlayer>,
     cues: Vec<Cue>,
@@ -58,7 +59,7 @@ impl LookAhead {
             frame_time: Duration::try_from_secs_f32(frames_a_second.recip()).unwrap_or(StillPatches::TIME),
             still: StillPatches::default(),
             needs: Vec::new(),
-            last_glance: None,
+            last_sample: None,
             player: None,
             cues: Vec::new(),
             next_fall: 0,
@@ -74,10 +75,10 @@ impl LookAhead {
     }
 
     fn estimate(&mut self, frame: &Picture) {
-        let glance = Glance::of(frame);
-        let cut = self.last_glance.as_ref().is_none_or(|before| glance.cut_from(before).is_some());
-        let summary = &Summary::new(&glance.samples, glance.layout.group() as usize, false)
-            .with_patches(&glance, self.last_glance.as_ref());
+        let sample = Glance::of(frame);
+        let cut = self.last_sample.as_ref().is_none_or(|before| sample.cut_from(before).is_some());
+        let summary = &Summary::new(&sample.picture, sample.layout.group() as usize, false)
+            .with_patches(&sample, self.last_sample.as_ref());
         let least_scale = backlight().share_at(FLOOR).powf(self.gamma.recip());
         let allowance = Allowance::new(&self.budget, self.gamma);
         let no_holds = Holds::NONE;
@@ -87,6 +88,7 @@ impl LookAhead {
             allowance: allowance.less(reserve),
             least_scale,
             headroom: HEADROOM,
+            spares_midtones: false,
             doubt: Doubt::None,
             gamma: self.gamma,
         };
@@ -107,7 +109,7 @@ impl LookAhead {
             shape: chosen.pack(),
             cut,
         });
-        self.last_glance = Some(glance);
+        self.last_sample = Some(sample);
     }
 
     /// Chooses a frame's cue, and gives the player that has played it.

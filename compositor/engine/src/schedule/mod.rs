@@ -82,7 +82,7 @@ impl CuePlayer {
         let step = cue.backlight.clamp(FLOOR, FULL);
         let target = |shape| Target { shape: Shape::unpack(shape).unwrap_or(Shape::PLAIN), ..Target::UNTOUCHED };
         match cue.tone {
-            Tone::Toward(shape) => self.ramp.slew(step, &target(shape), Pace::Full),
+            Tone::Toward(shape) => self.ramp.slew(step, &target(shape), Pace::FULL),
             Tone::Jump(shape) => self.ramp.snap(step, &target(shape)),
             Tone::None | Tone::Luma => self.ramp.snap(step, &Target::UNTOUCHED),
         }

@@ -2,8 +2,8 @@
 
 use crate::Region;
 
-/// A change of fewer pixels, such as a caret or a cursor, leaves the scene what it was.
-pub(crate) const SCENE_PIXELS: u32 = 1024;
+/// A change of fewer pixels, such as a caret or a cursor, is tiny: it leaves the picture what it was.
+pub(super) const TINY_PIXELS: u32 = 1024;
 /// The same small spot counts as blinking once it has changed again this many times.
 const FIRST_REPEATS: u32 = 4;
 /// After that one blink in this many is sampled. The number is odd, so that on and off take turns.
@@ -18,7 +18,7 @@ pub(super) struct Blink {
 impl Blink {
     /// Takes a frame's damage, and says whether it is a blink.
     pub fn note(&mut self, damage: &Region) -> bool {
-        let is_repeat = damage.area() < u64::from(SCENE_PIXELS) && *damage == self.place;
+        let is_repeat = damage.area() < u64::from(TINY_PIXELS) && *damage == self.place;
         self.repeats = if is_repeat { self.repeats.wrapping_add(1) } else { 0 };
         self.place.clone_from(damage);
         self.repeats >= FIRST_REPEATS

@@ -89,7 +89,7 @@ fn an_announced_cut_is_inside_the_budget_from_its_first_frame() {
             assert!(is_kept(&host, Level::Balanced), "frame {frame}");
             host.pass(ms(40));
         }
-        assert!(host.plans.iter().any(|(_, plan)| plan.backlight < 0.4), "it must not brace too early");
+        assert!(host.plans.iter().any(|(_, plan)| plan.backlight < 0.4), "it must not get ready too early");
         host.show(grain(0, 100, 250));
         assert_eq!(is_kept(&host, Level::Balanced), light.is_some());
         host.settle();

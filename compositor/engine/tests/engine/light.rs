@@ -37,23 +37,23 @@ fn a_white_dialog_on_a_dark_desktop_is_right_within_100_ms_and_does_not_swell() 
 }
 
 #[test]
-fn a_change_that_no_glance_sees_is_audited_even_if_it_came_during_an_audit() {
+fn a_change_that_no_sample_sees_is_checked_even_if_it_came_during_a_full_check() {
     let dark = Picture::from_fn(640, 360, |_, _| [100; 3]);
     let dotted = Picture::from_fn(640, 360, |x, y| if x % 4 == 1 && y % 4 == 1 && y < 8 { [255; 3] } else { [100; 3] });
     assert_eq!(Glance::of(&dark), Glance::of(&dotted));
     let mut host = Host::new(Panel::simulated(640, 360), Level::Balanced);
     host.engine.handle_glance(host.now, Glance::of(&dark));
     host.now = ms(1000);
-    let audit = host.engine.take_audit(host.now).unwrap();
+    let check = host.engine.take_audit(host.now).unwrap();
     host.engine.handle_glance(host.now, Glance::of(&dotted));
-    host.engine.handle_verdict(host.now, audit.run(&dark));
+    host.engine.handle_verdict(host.now, check.run(&dark));
     host.picture = dotted;
     host.settle();
     assert_in_budget(&host);
 }
 
 #[test]
-fn most_blinks_go_unsampled_and_an_audit_sees_what_they_leave() {
+fn most_blinks_go_unsampled_and_a_full_check_sees_what_they_leave() {
     let mut host = Host::simulated();
     let dark = grain(1, 20, 90);
     host.show(dark.clone());
@@ -141,21 +141,5 @@ fn a_low_brightness_dims_less() {
         let mut host = Host::new(panel, Level::Saver);
         host.show(grain(1, 0, 30));
         assert_eq!(host.settle().backlight_step, Some(floor));
-    }
-}
-
-#[test]
-fn a_device_that_always_refuses_is_left_in_peace() {
-    let mut host = Host::simulated();
-    host.show(grain(1, 20, 60));
-    let mut writes = 0;
-    while let Some(at) = host.engine.deadline() {
-        host.now = at;
-        host.frame();
-        if host.engine.plan().backlight_step != Some(1000) {
-            host.engine.handle_write_refused(at, 1000, 1000);
-            writes += 1;
-        }
-        assert!(host.engine.plan().curve.is_identity() && writes < 10);
     }
 }

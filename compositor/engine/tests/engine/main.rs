@@ -52,14 +52,14 @@ impl Host {
     }
 
     fn frame(&mut self) {
-        if let Some(audit) = self.engine.take_audit(self.now) {
-            self.engine.handle_verdict(self.now, audit.run(&self.picture));
+        if let Some(check) = self.engine.take_audit(self.now) {
+            self.engine.handle_verdict(self.now, check.run(&self.picture));
         }
         let blocks: Vec<_> =
             self.engine.take_blocks(self.now).into_iter().map(|block| self.picture.crop(block)).collect();
         self.engine.handle_blocks(&blocks);
         self.plans.push((self.now, self.engine.advance(self.now).clone()));
-        if self.engine.needs_glance() {
+        if self.engine.needs_sample() {
             self.engine.handle_glance(self.now, Glance::of(&self.picture));
         }
     }

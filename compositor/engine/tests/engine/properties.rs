@@ -20,7 +20,7 @@ enum Event {
     RefreshPolicy(RefreshPolicy),
     Allow(bool),
     UserStep(u32),
-    Foreign(u32),
+    OtherWrite(u32),
     /// The device refuses the next move.
     Refuse,
     Restore,
@@ -51,7 +51,7 @@ fn event() -> impl Strategy<Value = Event> {
         1 => select(RefreshPolicy::ALL).prop_map(Event::RefreshPolicy),
         1 => prop::bool::weighted(0.8).prop_map(Event::Allow),
         1 => (0..1100u32).prop_map(Event::UserStep),
-        1 => (0..1100u32).prop_map(Event::Foreign),
+        1 => (0..1100u32).prop_map(Event::OtherWrite),
         1 => Just(Event::Refuse),
         1 => Just(Event::Restore),
     ]
@@ -86,7 +86,7 @@ fn apply(host: &mut Host, event: Event) {
         Event::RefreshPolicy(policy) => host.engine.set_refresh_policy(policy),
         Event::Allow(allowed) => host.engine.set_dimming_allowed(now, allowed),
         Event::UserStep(thousandths) => host.engine.set_user_step(now, on_scale(thousandths)),
-        Event::Foreign(thousandths) => host.engine.adopt_steps(now, on_scale(thousandths), backlight.user_step),
+        Event::OtherWrite(thousandths) => host.engine.adopt_steps(now, on_scale(thousandths), backlight.user_step),
         Event::Refuse => {
             host.frame();
             host.engine.handle_write_refused(now, step, backlight.user_step);
@@ -114,7 +114,6 @@ let latest = host.engine.plan().clone();
             }
         }
 
-        host.engine.retry_writes();
         host.frame();
         let plan = host.settle();
         match host.engine.level().budget() {

@@ -1,4 +1,4 @@
-//! Samples textures on the GPU, by drawing each into the glance with a shader that picks its pixels.
+//! Samples textures on the GPU, by drawing each into the sample with a shader that picks its pixels.
 
 use smithay::{
     backend::renderer::{
@@ -27,7 +27,7 @@ fn uniforms(lattice: &Lattice, Area { loc, size }: Area) -> Vec<Uniform<'static>
     vec![
         Uniform::new("area", (loc.x as f32, loc.y as f32, size.w as f32, size.h as f32)),
         Uniform::new("frame_size", (lattice.frame.w as f32, lattice.frame.h as f32)),
-        Uniform::new("glance_size", (cells.w as f32, cells.h as f32)),
+        Uniform::new("sample_size", (cells.w as f32, cells.h as f32)),
         Uniform::new("stride", lattice.layout.stride() as f32),
         Uniform::new("tile_step", lattice.layout.tile_step() as f32),
     ]
@@ -38,11 +38,11 @@ impl GpuSampler {
         let uniforms = [
             UniformName::new("area", UniformType::_4f),
             UniformName::new("frame_size", UniformType::_2f),
-            UniformName::new("glance_size", UniformType::_2f),
+            UniformName::new("sample_size", UniformType::_2f),
             UniformName::new("stride", UniformType::_1f),
             UniformName::new("tile_step", UniformType::_1f),
         ];
-        let program = renderer.compile_custom_texture_shader(include_str!("../shaders/glance.glsl"), &uniforms)?;
+        let program = renderer.compile_custom_texture_shader(include_str!("../shaders/sample.glsl"), &uniforms)?;
         Ok(Self { program, target: None })
     }
 

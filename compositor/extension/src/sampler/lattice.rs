@@ -5,10 +5,10 @@ use smithay::utils::{Physical, Rectangle, Size};
 
 use crate::scene::Area;
 
-/// The side of the squares of the frame whose samples lie together in a glance.
+/// The side of the squares of the frame whose samples lie together in a sample.
 const TILE: i32 = 16;
 
-/// Samples in one row of the glance that come from one row of the frame, a stride apart.
+/// Samples in one row of the sample that come from one row of the frame, a stride apart.
 pub(super) struct Run<'a> {
     pub x: i32,
     pub y: i32,
@@ -34,7 +34,7 @@ impl Lattice {
         Self { frame, layout, samples: vec![[0; 3]; (width * height) as usize], starts }
     }
 
-    /// All of the glance.
+    /// All of the sample.
     pub fn cells(&self) -> Area {
         let (width, height) = self.layout.size();
         Rectangle::from_size((width as i32, height as i32).into())
@@ -45,7 +45,7 @@ impl Lattice {
         (TILE / self.layout.stride() as i32, TILE * self.layout.tile_step() as i32)
     }
 
-    /// The part of the glance that has every sample in an area of the frame.
+    /// The part of the sample that has every sample in an area of the frame.
     pub fn cells_over(&self, area: Area) -> Area {
         let (group, span) = self.group_and_span();
         let end = area.loc + area.size;
@@ -89,7 +89,7 @@ impl Lattice {
         }
     }
 
-    pub fn glance(&self) -> Option<Glance> {
+    pub fn sample(&self) -> Option<Glance> {
         Glance::from_samples(self.layout, self.samples.clone())
     }
 }

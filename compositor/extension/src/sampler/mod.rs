@@ -1,4 +1,4 @@
-//! Keeps an output's glance up to date, by sampling what was damaged from the elements themselves.
+//! Keeps an output's sample up to date, by sampling what was damaged from the elements themselves.
 
 mod gpu;
 mod lattice;
@@ -24,7 +24,7 @@ use crate::{
     scene::{Area, Paint, Scene, area_of, engine_rect},
 };
 
-/// A glance that has been begun.
+/// A sample that has been begun.
 #[derive(Debug)]
 enum Pending {
     /// No sample can have changed.
@@ -62,7 +62,7 @@ impl Sampler {
     /// Gives what has changed since the last call. It comes before each start.
     pub fn follow<E: Element>(&mut self, scene: &Scene<E>) -> Region {
         let shape = (scene.size, scene.scale);
-        // A glance that was never finished has left some samples behind.
+        // A sample that was never finished has left some samples behind.
         if self.pending.take().is_some() || self.followed.as_ref().is_some_and(|followed| followed.shape != shape) {
             self.followed = None;
         }
@@ -79,20 +79,20 @@ impl Sampler {
         damage
     }
 
-    /// Forgets the scene, while no glances are wanted.
+    /// Forgets the scene, while no samples are wanted.
     pub fn rest(&mut self) {
         self.followed = None;
         self.pending = None;
     }
 
-    /// Begins a glance. Returns false if it needs [`Self::start_from`] and a composite.
+    /// Begins a sample. Returns false if it needs [`Self::start_from`] and a composite.
     pub fn start<R: LendGles, E: RenderElement<R>>(
         &mut self,
         renderer: &mut R,
         scene: &Scene<E>,
     ) -> Result<bool, Error> {
         let Followed { lattice, unsampled, .. } = self.followed.as_ref().ok_or(Error::NoPixels)?;
-        // The GPU takes the bounds in one pass, which is never more than a glance.
+        // The GPU takes the bounds in one pass, which is never more than a sample.
         let cells = unsampled.bounds().map(|bounds| lattice.cells_over(area_of(bounds))).unwrap_or_default();
         let with_layers = |area| Some((area, layers_in(renderer, scene, area)?));
         if cells.is_empty() {
@@ -106,7 +106,7 @@ impl Sampler {
         Ok(self.pending.is_some())
     }
 
-    /// Begins a glance at the scene's composite.
+    /// Begins a sample at the scene's composite.
     pub fn start_from(&mut self, renderer: &mut GlesRenderer, composite: &Compensated) -> Result<(), Error> {
         let Followed { lattice, .. } = self.followed.as_ref().ok_or(Error::NoPixels)?;
         let cells = lattice.cells();
@@ -116,7 +116,7 @@ impl Sampler {
         Ok(())
     }
 
-    /// The glance that was begun, if one was.
+    /// The sample that was begun, if one was.
     pub fn finish(&mut self, renderer: &mut GlesRenderer) -> Result<Option<Glance>, Error> {
         let (Some(pending), Some(followed)) = (self.pending.take(), &mut self.followed) else { return Ok(None) };
         match pending {
@@ -131,7 +131,7 @@ impl Sampler {
             Pending::Gpu { cells, readback } => followed.lattice.put(cells, readback.into_picture(renderer)?.pixels()),
         }
         followed.unsampled = Region::default();
-        followed.lattice.glance().map(Some).ok_or(Error::NoPixels)
+        followed.lattice.sample().map(Some).ok_or(Error::NoPixels)
     }
 }
 

@@ -106,12 +106,12 @@ impl Player {
     }
 
     fn sample(&mut self, now: Duration, picture: &Picture, damage: Region) {
-        let SampleRequest { glance, blocks, audit, .. } = self.controller.poll_sample(now, damage);
-        if glance {
+        let SampleRequest { glance: wants_sample, blocks, audit: check, .. } = self.controller.poll_sample(now, damage);
+        if wants_sample {
             self.controller.handle_glance(now, Glance::of(picture));
         }
-        if let Some(audit) = audit {
-            self.controller.handle_verdict(now, audit.run(picture));
+        if let Some(check) = check {
+            self.controller.handle_verdict(now, check.run(picture));
         }
         let blocks: Vec<_> = blocks.into_iter().map(|block| picture.crop(block)).collect();
         self.controller.handle_blocks(&blocks);

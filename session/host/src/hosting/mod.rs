@@ -1,7 +1,7 @@
 //! One controller for each output, with the settings, the backlights and the control socket
 //! around them. A compositor, or the service on another compositor, adds only the pixels.
 
-mod audit;
+mod checker;
 mod cost;
 mod hardware;
 mod model;
@@ -16,8 +16,8 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, bail};
-use audit::{Auditor, Finished};
 use calloop::{LoopHandle, channel::Event, ping::Ping};
+use checker::{Checker, Finished};
 use cost::CostMeter;
 use halflight_controller::{Controller, Ramps, Seat};
 use halflight_engine::{Audit, Level, LightPolicy, RefreshPolicy, Usage};
@@ -56,7 +56,7 @@ pub struct Host {
     // closing tells the service that we have gone.
     outputs: Vec<Output>,
     remote: Remote,
-    auditor: Auditor,
+    checker: Checker,
     backlight_reports: Ping,
     sources: Sources,
     file_watch: Option<DirWatch>,
@@ -101,16 +101,16 @@ impl Host {
         let settings = layers.load_at_start()?;
         let remote = Remote::listen(socket)?;
         let (backlight_reports, reports) = calloop::ping::make_ping()?;
-        let (auditor, verdicts) = Auditor::start()?;
+        let (checker, results) = Checker::start()?;
 
         let mut sources = Sources::new(event_loop);
         sources.keep(remote.attach(event_loop, move |data| with_host(access, data, Self::serve_control))?);
         sources.keep(insert(event_loop, reports, move |(), (), data| {
             with_host(access, data, |host| host.drive_all(|_, _| {}));
         })?);
-        sources.keep(insert(event_loop, verdicts, move |event, (), data| {
+        sources.keep(insert(event_loop, results, move |event, (), data| {
             if let (Event::Msg(finished), Some(host)) = (event, access(data)) {
-                host.finish_audit(finished);
+                host.finish_check(finished);
             }
         })?);
         let (night_light_alarm, token) =
@@ -122,7 +122,7 @@ impl Host {
         Ok(Self {
             outputs: Vec::new(),
             remote,
-            auditor,
+            checker,
             backlight_reports,
             sources,
             file_watch,
@@ -287,20 +287,20 @@ impl Host {
         self.outputs.iter().all(|output| output.controller().is_wound_down())
     }
 
-    /// Finishes an audit that has read its pixels, off the event loop unless it is quick, and gives its
-    /// verdict to the output's controller.
-    pub fn audit(&mut self, name: &str, audit: Audit) {
-        if audit.is_quick() {
-            self.drive(name, |controller, now| controller.handle_verdict(now, audit.finish()));
+    /// Finishes a full check that has read its pixels, off the event loop unless it is quick, and gives its
+    /// result to the output's controller.
+    pub fn check(&mut self, name: &str, check: Audit) {
+        if check.is_quick() {
+            self.drive(name, |controller, now| controller.handle_verdict(now, check.finish()));
         } else {
-            self.auditor.submit(name, audit);
+            self.checker.submit(name, check);
         }
     }
 
-    fn finish_audit(&mut self, Finished { name, verdict, cpu }: Finished) {
-        self.drive(&name, |controller, now| controller.handle_verdict(now, verdict));
+    fn finish_check(&mut self, Finished { name, result, cpu }: Finished) {
+        self.drive(&name, |controller, now| controller.handle_verdict(now, result));
         if self.process_usage.is_none() {
-            // The audit's thread has been woken, and then this one.
+            // The check's thread has been woken, and then this one.
             self.charge(Usage { cpu, pixels: 0, wakeups: 2 });
         }
     }

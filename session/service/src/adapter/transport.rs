@@ -30,7 +30,7 @@ pub struct AdapterTransport {
     /// Each has one order under way at most, so nothing is read while it is written.
     sample_memory: SharedMemory,
     picture_memory: SharedMemory,
-    glance: Option<Glance>,
+    sample: Option<Glance>,
     copy: Option<Result<Change>>,
     /// The pixels of the latest report, one rectangle after another.
     held: Option<(Memory, Vec<Rect>)>,
@@ -59,7 +59,7 @@ impl AdapterTransport {
             orders: Vec::new(),
             sample_memory: share(samples.max(pixels / PATCH_SHARE))?,
             picture_memory: share(pixels)?,
-            glance: None,
+            sample: None,
             copy: None,
             held: None,
             is_picture_ordered: false,
@@ -99,18 +99,18 @@ impl AdapterTransport {
     pub fn handle_sample(&mut self, damage: Option<Vec<Rect>>) -> Result<()> {
         let layout = self.layout();
         let pixels = Pixels::packed(Rect::of_size(layout.size()), self.sample_memory.bytes(), self.format);
-        let glance = pixels.and_then(|pixels| match self.samples_by_grids {
+        let sample = pixels.and_then(|pixels| match self.samples_by_grids {
             true => Glance::from_grids(layout, &pixels),
             false => Glance::from_samples(layout, pixels.to_picture().pixels().to_vec()),
         });
-        let glance = glance.context("the sample does not fit its memory")?;
+        let sample = sample.context("the sample does not fit its memory")?;
         let whole = Region::whole(self.size);
-        let pixels = self.glance.as_ref().map_or(whole.area(), |before| glance.changed_pixels(before));
+        let pixels = self.sample.as_ref().map_or(whole.area(), |before| sample.changed_pixels(before));
         let is_own_redraw = damage.is_none() && pixels == 0 && now() < self.committed_at + OWN_REDRAW;
         let damage = damage.map_or(whole, Region::from_iter);
         // Otherwise something was drawn, if only between the samples.
         self.copy = Some(Ok(if is_own_redraw { Change::default() } else { Change { damage, pixels: pixels.max(1) } }));
-        self.glance = Some(glance);
+        self.sample = Some(sample);
         self.held = None;
         Ok(())
     }
@@ -118,9 +118,9 @@ impl AdapterTransport {
     /// The pixels of `rects` have come in place of a sample.
     pub fn handle_patch(&mut self, rects: Vec<Rect>) -> Result<()> {
         // With no sample to patch, it answers an order from before a stop.
-        let Some(glance) = &mut self.glance else { return Ok(()) };
+        let Some(sample) = &mut self.sample else { return Ok(()) };
         for part in unpack(&self.sample_memory, &rects, self.size, self.format)? {
-            glance.update(&part);
+            sample.update(&part);
         }
         let damage = Region::from_iter(rects.iter().copied());
         self.copy = Some(Ok(Change { pixels: damage.area(), damage }));
@@ -144,7 +144,7 @@ impl AdapterTransport {
     }
 
     fn stop(&mut self) {
-        self.glance = None;
+        self.sample = None;
         self.held = None;
         self.is_picture_ordered = false;
         self.orders.push(Order::Stop);
@@ -182,13 +182,13 @@ impl Transport for AdapterTransport {
         self.copy.take()
     }
 
-    fn glance(&self) -> Option<Glance> {
-        self.glance.clone()
+    fn sample(&self) -> Option<Glance> {
+        self.sample.clone()
     }
 
     fn read(&mut self, rects: &[Rect]) -> Option<Vec<Pixels<'_>>> {
         if !self.holds(rects) {
-            if self.glance.is_some() && !self.is_picture_ordered {
+            if self.sample.is_some() && !self.is_picture_ordered {
                 self.is_picture_ordered = true;
                 self.held = None;
                 self.orders.push(Order::Picture { file: self.picture_memory.path(), rects: rects.to_vec() });

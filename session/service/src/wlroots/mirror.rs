@@ -31,14 +31,14 @@ impl Shape {
 pub struct Mirror {
     shape: Shape,
     pixels: Vec<[u8; 4]>,
-    glance: Glance,
+    sample: Glance,
 }
 
 impl Mirror {
     pub fn of(shape: Shape, copy: &[u8]) -> Self {
         let rows: Vec<_> = (0..shape.size.1 as usize).map(|y| shape.row(copy, y)).collect();
-        let glance = Glance::black(GlanceLayout::new(shape.size.0, shape.size.1));
-        let mut mirror = Self { shape, pixels: rows.concat(), glance };
+        let sample = Glance::black(GlanceLayout::new(shape.size.0, shape.size.1));
+        let mut mirror = Self { shape, pixels: rows.concat(), sample };
         mirror.resample(&Region::whole(shape.size));
         mirror
     }
@@ -52,8 +52,8 @@ impl Mirror {
         self.pixels[..self.shape.size.0 as usize].as_flattened()
     }
 
-    pub fn glance(&self) -> &Glance {
-        &self.glance
+    pub fn sample(&self) -> &Glance {
+        &self.sample
     }
 
     pub fn part(&self, rect: Rect) -> Option<Pixels<'_>> {
@@ -99,7 +99,7 @@ impl Mirror {
 
     fn resample(&mut self, region: &Region) {
         for pixels in region.rects().iter().filter_map(|&rect| part_of(&self.pixels, self.shape, rect)) {
-            self.glance.update(&pixels);
+            self.sample.update(&pixels);
         }
     }
 }
@@ -125,7 +125,7 @@ mod tests {
             let boxes = [Rect { x: 10, y: 16, width: 2, height: 16 }, Rect { x: 280, y: 192, width: 1, height: 8 }];
             assert_eq!((damage.rects(), pixels), (&boxes[..], 3));
             assert_eq!(mirror.part(boxes[1]).unwrap().pixel(280, 195), [200, 30, 30]);
-            assert!(*mirror.glance() == Glance::of(&mirror.part(Rect::of_size(shape.size)).unwrap().to_picture()));
+            assert!(*mirror.sample() == Glance::of(&mirror.part(Rect::of_size(shape.size)).unwrap().to_picture()));
         }
     }
 }

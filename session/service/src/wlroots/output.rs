@@ -126,8 +126,8 @@ impl Transport for Connected<'_> {
         self.output.picture.buffer.take_outcome()
     }
 
-    fn glance(&self) -> Option<Glance> {
-        Some(self.output.picture.buffer.mirror()?.glance().clone())
+    fn sample(&self) -> Option<Glance> {
+        Some(self.output.picture.buffer.mirror()?.sample().clone())
     }
 
     fn read(&mut self, rects: &[Rect]) -> Option<Vec<Pixels<'_>>> {

@@ -10,7 +10,7 @@ use halflight_controller::{
 use super::{Event, Queued, Sim};
 use crate::machine::HostKind;
 
-const AUDIT_TIME: Duration = Duration::from_millis(20);
+const CHECK_TIME: Duration = Duration::from_millis(20);
 
 impl Sim {
     /// Returns whether it came to rest.
@@ -22,7 +22,7 @@ impl Sim {
                 self.controller.deadline(),
                 self.queued.as_ref().map(|(at, _)| *at),
                 self.order.map(|(at, _)| at),
-                self.verdict.as_ref().map(|(at, _)| *at),
+                self.result.as_ref().map(|(at, _)| *at),
             ];
             let Some(next) = timers.into_iter().flatten().min() else { return true };
             if next > end {
@@ -40,8 +40,8 @@ impl Sim {
         if let Some((_, queued)) = self.queued.take_if(|(at, _)| *at <= now) {
             self.vblank(queued);
         }
-        if let Some((_, verdict)) = self.verdict.take_if(|(at, _)| *at <= now) {
-            self.controller.handle_verdict(now, verdict);
+        if let Some((_, result)) = self.result.take_if(|(at, _)| *at <= now) {
+            self.controller.handle_verdict(now, result);
         }
         self.controller.handle_timeout(now);
         self.serve_backlight();
@@ -93,7 +93,7 @@ impl Sim {
             self.blanks += 1;
         }
         let [_, shader, _] = frame.curves;
-        let mut glance = None;
+        let mut sample = None;
         let mut is_new = frame.forced || rate != self.panel.rate || shader != self.shader;
         if let Some([_, green, _]) = frame.table {
             self.queue().table = Some(green);
@@ -103,29 +103,29 @@ impl Sim {
             is_new |= std::mem::take(&mut self.content_is_new);
             let damage = std::mem::take(&mut self.damage);
             self.work.shaded_frames += u32::from(!shader.is_identity());
-            glance = self.sample(self.content.clone(), damage);
+            sample = self.sample(self.content.clone(), damage);
         }
         if is_new {
             self.queue().frame = Some((self.content.clone(), shader, rate));
-            self.queue().glance = glance;
+            self.queue().sample = sample;
             self.queue().is_awaited = true;
             return self.controller.end_commit(self.now, CommitOutcome::Queued);
         }
         self.controller.end_commit(self.now, CommitOutcome::Unchanged);
-        if let Some(glance) = glance {
-            self.controller.handle_glance(self.now, glance);
+        if let Some(sample) = sample {
+            self.controller.handle_glance(self.now, sample);
         }
     }
 
     fn sample(&mut self, picture: Rc<Picture>, damage: Region) -> Option<Glance> {
         let request = self.controller.poll_sample(self.now, damage);
-        if let Some(audit) = request.audit {
-            self.work.audits += 1;
+        if let Some(check) = request.audit {
+            self.work.checks += 1;
             // A client finishes a quick one at once.
-            let is_at_once = self.machine.host == HostKind::Client && audit.is_quick();
-            self.verdict = Some((self.now + if is_at_once { Duration::ZERO } else { AUDIT_TIME }, audit.run(&picture)));
+            let is_at_once = self.machine.host == HostKind::Client && check.is_quick();
+            self.result = Some((self.now + if is_at_once { Duration::ZERO } else { CHECK_TIME }, check.run(&picture)));
         }
-        self.work.glances += u32::from(request.glance);
+        self.work.samples += u32::from(request.glance);
         request.glance.then(|| Glance::of(&picture))
     }
 
@@ -148,13 +148,16 @@ impl Sim {
             let below = (code as usize).min(254);
             table[below] + (code - below as f32) * (table[below + 1] - table[below])
         });
+        if queued.is_awaited {
+            self.panel.curve_step = self.controller.drawn().backlight_step.unwrap_or(self.panel.step);
+        }
         self.note(event);
         if queued.is_awaited {
             self.controller.handle_vblank(self.now);
             self.serve_backlight();
         }
-        if let Some(glance) = queued.glance {
-            self.controller.handle_glance(self.now, glance);
+        if let Some(sample) = queued.sample {
+            self.controller.handle_glance(self.now, sample);
         }
     }
 
@@ -184,8 +187,8 @@ impl Sim {
         let damage = self.finish_copy();
         match self.mirror.clone() {
             Some(mirror) => {
-                if let Some(glance) = self.sample(mirror, damage) {
-                    self.controller.handle_glance(self.now, glance);
+                if let Some(sample) = self.sample(mirror, damage) {
+                    self.controller.handle_glance(self.now, sample);
                 }
             }
             None => drop(self.controller.poll_sample(self.now, None)),
@@ -255,6 +258,7 @@ impl Sim {
                     return BacklightReport::Unchanged;
                 }
                 if self.faults.refuses_writes {
+                    self.work.refused_writes += 1;
                     return BacklightReport::Refused("the device refused".into());
                 }
                 self.known_step = step;

@@ -19,7 +19,7 @@ pub enum Event {
     Frame,
     Table,
     Write,
-    ForeignWrite,
+    OtherWrite,
 }
 
 /// The panel just after an event.
@@ -30,6 +30,8 @@ pub struct Moment {
     pub picture: Rc<Picture>,
     /// Shader and table together, for green.
     pub curve: Curve,
+    /// The step that the curve was made for, which the backlight may reach a refresh sooner or later.
+    pub curve_step: u32,
     pub step: u32,
     /// The share of the backlight's full light.
     pub backlight: f64,
@@ -54,7 +56,7 @@ impl Moment {
 struct Queued {
     frame: Option<(Rc<Picture>, Curve, Rate)>,
     table: Option<Curve>,
-    glance: Option<Glance>,
+    sample: Option<Glance>,
     /// The controller waits for this vblank.
     is_awaited: bool,
 }
@@ -73,10 +75,11 @@ pub struct Faults {
 /// How much work the host has been given.
 #[derive(Debug, Default, Clone, Copy, PartialEq)]
 pub struct Work {
-    pub glances: u32,
-    pub audits: u32,
+    pub samples: u32,
+    pub checks: u32,
     pub shaded_frames: u32,
     pub copies: u32,
+    pub refused_writes: u32,
 }
 
 pub struct Sim {
@@ -108,7 +111,7 @@ pub struct Sim {
     /// The step that the host last saw on the device.
     known_step: u32,
     order: Option<(Duration, BacklightOrder)>,
-    verdict: Option<(Duration, Verdict)>,
+    result: Option<(Duration, Verdict)>,
     mirror: Option<Rc<Picture>>,
     is_copying: bool,
     owes_copy: bool,
@@ -135,6 +138,7 @@ impl Sim {
             event: Event::Frame,
             picture: content.clone(),
             curve: Curve::identity(),
+            curve_step: step,
             step,
             backlight: machine.light_at(step),
             rate: Rate::of_mode(machine.rates.home_hz),
@@ -162,7 +166,7 @@ impl Sim {
             queued: None,
             known_step: step,
             order: None,
-            verdict: None,
+            result: None,
             mirror: None,
             is_copying: false,
             owes_copy: false,
@@ -211,7 +215,7 @@ impl Sim {
 
     /// The latest writes to the backlight, for a failure's message.
     pub fn writes(&self) -> Vec<(Duration, Event, u32)> {
-        let writes = self.trace.iter().filter(|moment| matches!(moment.event, Event::Write | Event::ForeignWrite));
+        let writes = self.trace.iter().filter(|moment| matches!(moment.event, Event::Write | Event::OtherWrite));
         let all: Vec<_> = writes.map(|moment| (moment.time, moment.event, moment.step)).collect();
         all[all.len().saturating_sub(50)..].to_vec()
     }
@@ -228,24 +232,33 @@ impl Sim {
 
     /// `picture` differs from the last only in `damage`.
     pub fn show_parts(&mut self, picture: Picture, damage: &[Rect]) {
-        self.damage.extend(damage.iter().copied());
         let changed = picture.pixels().iter().zip(self.content.pixels()).filter(|(new, old)| new != old).count();
-        self.content = Rc::new(picture);
+        self.commit_content(Rc::new(picture), damage, changed as u64);
+    }
+
+    /// As [`Self::show_parts`], for a picture that other simulations show too. All of `damage` counts as changed.
+    pub fn show_shared(&mut self, picture: Rc<Picture>, damage: &Region) {
+        self.commit_content(picture, damage.rects(), damage.area());
+    }
+
+    fn commit_content(&mut self, picture: Rc<Picture>, damage: &[Rect], changed_pixels: u64) {
+        self.damage.extend(damage.iter().copied());
+        self.content = picture;
         self.content_is_new = true;
         if self.machine.host == HostKind::Compositor {
-            self.controller.handle_damage(self.now, Controller::WHOLE_OUTPUT, changed as u64);
+            self.controller.handle_damage(self.now, Controller::WHOLE_OUTPUT, changed_pixels);
         }
     }
 
     /// Another program writes the backlight, and the kernel announces it.
-    pub fn write_foreign(&mut self, step: u32) {
-        self.set_step(step, Event::ForeignWrite);
+    pub fn write_by_another(&mut self, step: u32) {
+        self.set_step(step, Event::OtherWrite);
         self.controller.handle_backlight_changed();
     }
 
     pub fn leave_dimmed_by_another(&mut self, step: u32, user_step: u32) {
         self.left_by_another = Some((step, user_step));
-        self.write_foreign(step);
+        self.write_by_another(step);
     }
 
     pub fn hint(&mut self, content: Option<ContentHint>) {
@@ -267,7 +280,7 @@ impl Sim {
         self.controller.handle_table_report(self.now, TableReport::Overwritten);
         self.controller.set_choices(self.now, self.choices.clone());
         self.order = None;
-        self.verdict = None;
+        self.result = None;
         self.queued = None;
         self.known_step = self.panel.step;
         self.pass(ms(100));

@@ -311,7 +311,7 @@ fn another_console_pauses_it(trial: &mut Trial) {
 }
 
 fn film_costs_little(trial: &mut Trial) {
-    // The photo's audit comes two seconds after it was last drawn, and is no part of the film's cost.
+    // The photo's check comes two seconds after it was last drawn, and is no part of the film's cost.
     trial.dim(&still());
     wait_for_rest();
     let kind = trial.session.kind;
