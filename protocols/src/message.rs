@@ -1,11 +1,6 @@
 //! Requests and responses.
 
-use std::{
-    fmt,
-    path::PathBuf,
-    str::FromStr,
-    time::{SystemTime, UNIX_EPOCH},
-};
+use std::{fmt, path::PathBuf, str::FromStr};
 
 use halflight_engine::{Hints, Level, LightPolicy, RefreshPolicy};
 use serde::{Deserialize, Serialize};
@@ -21,7 +16,7 @@ pub enum Request {
     Status,
     /// Answered with [`Response::Status`] now and after every change.
     Watch,
-    /// Pins the level.
+    /// Pins the level. Ask the session service if it runs; it answers once every compositor has been told.
     Level {
         /// `None` lifts the pin.
         level: Option<Level>,
@@ -117,36 +112,23 @@ pub struct SessionState {
     pub cause: String,
     /// Whether the machine runs on its battery.
     pub on_battery: bool,
-    /// The latest pin that the service knows.
+    /// The user's choice of level, which the service owns.
     pub pin: Pin,
+    /// How many pins the service has taken since this connection opened. Each replaces the compositor's own.
+    pub pins_made: u64,
     /// Who holds the level at `off`, if anyone does.
     pub inhibitor: Option<String>,
     /// The light in the room.
     pub ambient_lux: Option<f32>,
 }
 
-/// The user's choice of level, with its time, so that two processes agree on the later one.
+/// The user's choice of level.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Pin {
     /// `None` means that the user chose `auto`, or nothing.
     pub level: Option<Level>,
-    /// Microseconds since 1970.
-    pub at: u64,
     /// Whether it survives a restart. One from a flag does not.
     pub lasting: bool,
-}
-
-impl Pin {
-    /// A pin made now, which is later than this one even if the clock was set back.
-    pub fn replaced(self, level: Option<Level>, lasting: bool) -> Self {
-        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros() as u64;
-        Self { level, at: now.max(self.at.saturating_add(1)), lasting }
-    }
-
-    /// The later of two pins.
-    pub fn or_later(self, other: Self) -> Self {
-        if other.at > self.at { other } else { self }
-    }
 }
 
 /// A new brightness, as a share of the device's range. It is written `60%`, `+5%` or `-5%`.

@@ -24,6 +24,8 @@ pub struct Status {
     pub refresh_policy: RefreshPolicy,
     /// The user's choice of level.
     pub pin: Pin,
+    /// That pin was made on this compositor, and the session service has not taken it over.
+    pub is_own_pin: bool,
     /// Whether an inhibitor holds the level at `off`.
     pub inhibited: bool,
     /// The light in the room, while a sensor is being read.

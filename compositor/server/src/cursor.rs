@@ -22,7 +22,7 @@ use smithay::{
 };
 use xcursor::CursorTheme;
 
-use crate::{outputs::area_of, scene::Element};
+use crate::{element::Element, shell::area_of};
 
 const USUAL_SIZE: u32 = 24;
 

@@ -17,6 +17,7 @@ use smithay::{
 use crate::{
     input::milliseconds,
     options::Options,
+    shell::Change,
     state::{State, insert},
 };
 
@@ -85,9 +86,9 @@ impl Embedded {
             if let Some(layer) = state.shell.layer(&surface) {
                 layer.placed = Some(to.into());
             }
-            state.shell.stale = true;
+            state.shell.note(Change::Layout);
             let id = state.shell.id_of(&surface)?;
-            state.arrange().move_to(id, to.into());
+            state.shell.arrange().move_to(id, to.into());
             Some(())
         });
     }

@@ -25,7 +25,8 @@ use smithay::{
 
 use crate::{
     backend::Presented,
-    scene::{BACKGROUND, Owner, Piece, choose_filter},
+    element::BACKGROUND,
+    scene::{Owner, Piece, choose_filter},
     shell::{Rect, Window},
     state::State,
 };

@@ -19,7 +19,7 @@ use smithay::{
     utils::{Logical, Point, Size, Transform},
 };
 
-use crate::outputs::area_of;
+use crate::shell::area_of;
 
 /// The font's pixels are drawn this many times their size.
 const ZOOM: usize = 2;

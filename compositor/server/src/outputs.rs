@@ -19,7 +19,7 @@ use smithay::{
 use crate::{
     backend::{Backend, Mounting},
     frame::Flight,
-    shell::Rect,
+    shell::{Change, Rect, area_of},
     state::{State, insert},
 };
 
@@ -111,14 +111,6 @@ impl Head {
     }
 }
 
-/// Where an output lies on the desktop.
-pub fn area_of(output: &Output) -> Rect {
-    let pixels =
-        output.current_transform().transform_size(output.current_mode().map(|mode| mode.size).unwrap_or_default());
-    let size = pixels.to_f64().to_logical(output.current_scale().fractional_scale()).to_i32_round::<i32>();
-    Rect::new(output.current_location(), (size.w.max(1), size.h.max(1)).into())
-}
-
 impl State {
     /// The outputs that make up the desktop.
     pub fn outputs(&self) -> impl Iterator<Item = &Output> {
@@ -140,7 +132,7 @@ impl State {
 
     /// The output that the user is working on.
     pub fn current_output(&self) -> Option<&Output> {
-        self.outputs().find(|output| self.shell.layout.current_screen() == Some(&output.name()))
+        self.outputs().find(|output| self.shell.layout().current_screen() == Some(&output.name()))
     }
 
     /// Asks the backend what is connected. An error means that nothing could be turned on.
@@ -272,7 +264,7 @@ impl State {
     }
 
     fn outputs_changed(&mut self) {
-        self.shell.stale = true;
+        self.shell.note(Change::Layout);
         self.size_lock_surfaces();
         self.announce_outputs();
         self.keep_pointer_on_screen();

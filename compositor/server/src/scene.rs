@@ -3,11 +3,10 @@
 use smithay::{
     backend::allocator::Fourcc,
     backend::renderer::{
-        Color32F, Renderer, TextureFilter,
+        Renderer, TextureFilter,
         element::{
             Element as _, Kind,
             memory::{MemoryRenderBuffer, MemoryRenderBufferRenderElement},
-            render_elements,
             surface::{WaylandSurfaceRenderElement, render_elements_from_surface_tree},
             utils::CropRenderElement,
         },
@@ -21,23 +20,15 @@ use smithay::{
 };
 
 use crate::{
-    outputs::area_of,
-    shell::{Id, Mode, Rect, Slot, geometry_of},
+    element::Element,
+    shell::{Id, Mode, Rect, Slot, area_of, geometry_of, surface_of},
     state::State,
 };
 
-pub const BACKGROUND: Color32F = Color32F::BLACK;
 /// The line along the top of the focused window, where more than one shows.
 const MARK_HEIGHT: i32 = 2;
 /// Blue, green, red and alpha.
 const MARK_COLOUR: [u8; 4] = [204, 140, 89, 255];
-
-render_elements! {
-    pub Element<=GlesRenderer>;
-    Surface = WaylandSurfaceRenderElement<GlesRenderer>,
-    Cropped = CropRenderElement<WaylandSurfaceRenderElement<GlesRenderer>>,
-    Memory = MemoryRenderBufferRenderElement<GlesRenderer>,
-}
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Owner {
@@ -151,7 +142,7 @@ impl State {
                     self.shell.focus.as_ref().is_some_and(|focus| focus.surface == *layer.surface.wl_surface());
                 let covered = filled
                     && level != Level::Overlay
-                    && !(level == Level::Top && (has_keys || self.shell.layout.kiosk));
+                    && !(level == Level::Top && (has_keys || self.shell.layout().kiosk));
                 layer.mapped
                     && layer.output == *output
                     && layer.state.is_some_and(|state| state.layer == level)
@@ -166,8 +157,7 @@ impl State {
             })
         };
         let menus = self.x11.menus.iter().rev().filter(|menu| menu.geometry().overlaps(area));
-        let menus = menus
-            .filter_map(|menu| Some(Piece::new(crate::xwayland::surface_of(menu)?, menu.geometry().loc, Owner::Other)));
+        let menus = menus.filter_map(|menu| Some(Piece::new(surface_of(menu)?, menu.geometry().loc, Owner::Other)));
         let roots: Vec<_> = layers(Level::Overlay)
             .chain(menus)
             .chain(layers(Level::Top))
@@ -199,7 +189,7 @@ impl State {
         let scale = output.current_scale().fractional_scale();
         let physical = |rect: Rect| Rect::new(rect.loc - corner, rect.size).to_physical_precise_round(scale);
         let slots = self.shell.slots(output);
-        let is_open = self.protocols.lock.is_none() && !self.shell.layout.kiosk;
+        let is_open = self.protocols.lock.is_none() && !self.shell.layout().kiosk;
         let marks_focus = is_open && slots.len() > 1;
         let marked = if marks_focus { self.shell.focus.as_ref().map(|focus| &focus.surface) } else { None };
         let is_covered = |piece: &Piece| {

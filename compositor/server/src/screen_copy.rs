@@ -21,7 +21,8 @@ use smithay::{
 };
 
 use crate::{
-    scene::{BACKGROUND, Element, choose_filter},
+    element::{BACKGROUND, Element},
+    scene::choose_filter,
     state::State,
 };
 

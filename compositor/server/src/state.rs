@@ -113,11 +113,9 @@ impl State {
     fn apply_settings(&mut self) {
         self.configure_input();
         self.key_hint = KeyHint::new(&self.input.bindings);
-        self.shell.layout.arrangement = self.settings.desktop.layout;
-        self.shell.float_rules = self.settings.float_rules();
+        self.shell.apply_settings(&self.settings);
         self.follow_output_rules();
         self.follow_schedule();
-        self.shell.stale = true;
     }
 
     pub fn add_client(&mut self, stream: UnixStream, sandboxed: bool) -> Option<Client> {

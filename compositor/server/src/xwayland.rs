@@ -4,7 +4,6 @@
 //! given a `PATH` that leads back to this program, which sleeps on the sockets and then becomes the real one.
 
 use std::{
-    cell::RefCell,
     env, fs,
     os::{
         fd::BorrowedFd,
@@ -19,11 +18,14 @@ use calloop::RegistrationToken;
 use halflight_host::tell;
 use rustix::event::{PollFd, PollFlags, poll};
 use smithay::{
-    reexports::wayland_server::{Client, Resource, protocol::wl_surface::WlSurface},
+    reexports::wayland_server::{Client, protocol::wl_surface::WlSurface},
     xwayland::{X11Surface, X11Wm, XWayland, XWaylandEvent},
 };
 
-use crate::{shell::Role, state::State};
+use crate::{
+    shell::{Role, pair},
+    state::State,
+};
 
 /// Set only for the stand-in, to the real program.
 const REAL: &str = "HALFLIGHT_XWAYLAND";
@@ -63,14 +65,6 @@ fn find_xwayland() -> Option<PathBuf> {
     env::split_paths(&env::var_os("PATH")?).map(|folder| folder.join("Xwayland")).find(|path| path.is_file())
 }
 
-/// The surface that [`State::pair_x11_windows`] found for a window.
-#[derive(Default)]
-struct Paired(RefCell<Option<WlSurface>>);
-
-pub fn surface_of(window: &X11Surface) -> Option<WlSurface> {
-    window.wl_surface().or_else(|| window.user_data().get::<Paired>()?.0.borrow().clone().filter(Resource::is_alive))
-}
-
 impl State {
     /// Before version 23.1, Xwayland names a window's surface only by its number, and Smithay
     /// leaves it to us to find that.
@@ -80,16 +74,18 @@ impl State {
             self.shell.windows.iter().filter_map(|(&id, window)| {
                 if let Role::X11(x11) = &window.role { Some((Some(id), x11)) } else { None }
             });
+        let mut news = Vec::new();
         for (id, window) in managed.chain(self.x11.menus.iter().map(|menu| (None, menu))) {
             #[allow(deprecated)]
             let surface = window
                 .wl_surface_id()
                 .and_then(|number| client.object_from_protocol_id::<WlSurface>(&self.display, number).ok());
-            if window.user_data().get_or_insert(Paired::default).0.replace(surface.clone()) != surface {
-                self.shell.by_surface.retain(|_, each| Some(*each) != id);
-                self.shell.by_surface.extend(surface.zip(id));
-                self.shell.stale = true;
+            if pair(window, surface.clone()) {
+                news.push((id, surface));
             }
+        }
+        for (id, surface) in news {
+            self.shell.set_surface(id, surface);
         }
     }
 

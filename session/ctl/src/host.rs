@@ -96,14 +96,9 @@ pub fn connect() -> Result<Client> {
     compositor().or_else(|error| service().map_err(|_| error))
 }
 
+/// The service owns the pin. With none running, the compositor keeps it until there is one.
 pub fn pin(level: Option<Level>) -> Result<()> {
-    let request = Request::Level { level };
-    // The service would hear of it from the compositor, but then it might not be on disk yet.
-    let stored = service().and_then(|mut service| service.request(&request));
-    match compositor() {
-        Ok(mut compositor) => drop(compositor.request(&request)?),
-        Err(error) if matches!(stored, Err(ClientError::Connect { .. })) => return Err(error),
-        Err(_) => drop(stored?),
-    }
+    let mut owner = service().or_else(|_| compositor())?;
+    owner.request(&Request::Level { level })?;
     Ok(())
 }

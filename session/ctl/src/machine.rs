@@ -38,8 +38,7 @@ impl Machine {
         let places = Places::from_environment();
         let settings = Layers::find(None).load_at_start()?;
         let connectors = profile::connectors(&places);
-        let has_named_backlight =
-            |name: &str| settings.output(name).backlight.as_ref().is_some_and(|named| named != "none");
+        let has_named_backlight = |name: &str| settings.output(name).named_backlight().is_some();
         let is_ours = |connector: &&PathBuf| {
             is_built_in(profile::output_name(connector)) || has_named_backlight(profile::output_name(connector))
         };

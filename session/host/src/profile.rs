@@ -64,6 +64,11 @@ pub fn connectors(places: &Places) -> Vec<PathBuf> {
     paths
 }
 
+/// The folder in sysfs of the built-in panel.
+pub fn built_in_connector(places: &Places) -> Option<PathBuf> {
+    connectors(places).into_iter().find(|path| is_built_in(output_name(path)))
+}
+
 /// The folder in sysfs of the connected display with this name.
 pub fn connector_named(places: &Places, name: &str) -> Option<PathBuf> {
     connectors(places).into_iter().find(|path| output_name(path) == name)

@@ -79,7 +79,7 @@ fn point_among_whole_numbers(rows: &[Row]) -> Option<&String> {
         let numbers = || rows.iter().filter_map(|row| row.cells.get(column)).filter(|cell| is_numeric(cell));
         // An instrument that always gives three decimals may yet give a plain zero, and a grid has its greys on top.
         let has_whole = numbers().skip(1).any(|cell| !cell.contains('.') && cell != "0");
-        numbers().find(|cell| cell.contains('.')).filter(|_| has_whole)
+        if has_whole { numbers().find(|cell| cell.contains('.')) } else { None }
     })
 }
 
@@ -103,7 +103,9 @@ pub fn decimal_mark(rows: &[Row], separator: u8) -> Result<char> {
         bail!("it is ambiguous whether the comma in {cell} marks decimals or thousands; save it with decimal points");
     }
     // Where commas part the cells, a point never parts thousands.
-    if let Some(cell) = point_among_whole_numbers(rows).filter(|_| separator != b',') {
+    if separator != b','
+        && let Some(cell) = point_among_whole_numbers(rows)
+    {
         bail!(
             "it is ambiguous whether the point in {cell} marks decimals or thousands; save it with no thousands marks"
         );

@@ -1,6 +1,6 @@
 //! The service's object on the session bus.
 
-use std::{path::PathBuf, thread};
+use std::thread;
 
 use calloop::channel::Sender;
 use futures_lite::{FutureExt, StreamExt};
@@ -13,7 +13,7 @@ use zbus::{
 };
 
 use crate::{
-    inhibitors::{Inhibitors, MAX_INHIBITORS},
+    inhibitors::{BusNews, MAX_INHIBITORS},
     service::{Answer, Event},
 };
 
@@ -33,14 +33,18 @@ struct View {
 struct Session {
     view: View,
     events: Sender<Event>,
-    inhibitors: Inhibitors,
 }
 
 impl Session {
-    async fn ask(&self, request: Request) -> fdo::Result<Response> {
+    /// Has the event loop answer an event.
+    async fn call<T>(&self, event: impl FnOnce(async_channel::Sender<T>) -> Event) -> fdo::Result<T> {
         let (answer, answered) = async_channel::bounded(1);
-        let _ = self.events.send(Event::Request(request, Answer::Bus(answer)));
-        match answered.recv().await.map_err(|_| fdo::Error::Failed("the service is stopping".into()))? {
+        let _ = self.events.send(event(answer));
+        answered.recv().await.map_err(|_| fdo::Error::Failed("the service is stopping".into()))
+    }
+
+    async fn ask(&self, request: Request) -> fdo::Result<Response> {
+        match self.call(|answer| Event::Request(request, Answer::Bus(answer))).await? {
             Response::Error { message } => Err(fdo::Error::Failed(message)),
             response => Ok(response),
         }
@@ -51,10 +55,6 @@ impl Session {
             return Err(fdo::Error::InvalidArgs("a brightness lies from 0 to 1, and a change from -1 to 1".into()));
         }
         self.ask(Request::Brightness { change, automatic: false }).await.map(drop)
-    }
-
-    fn inhibitors_changed(&self) {
-        let _ = self.events.send(Event::Inhibitor(self.inhibitors.reason()));
     }
 }
 
@@ -101,17 +101,16 @@ impl Session {
         let owner = caller(&header);
         bus.call_method(Some(daemon), "/org/freedesktop/DBus", Some(daemon), "GetNameOwner", &owner).await?;
         let too_many = || fdo::Error::LimitsExceeded(format!("there are {MAX_INHIBITORS} inhibitors already"));
-        let cookie = self.inhibitors.add(owner, reason).ok_or_else(too_many)?;
-        self.inhibitors_changed();
-        Ok(cookie)
+        let news = |cookie| Event::Bus(BusNews::Inhibit { caller: owner, reason: reason.into(), cookie });
+        self.call(news).await?.ok_or_else(too_many)
     }
 
     /// Ends one of the caller's own inhibitors.
-    fn uninhibit(&mut self, cookie: u32, #[zbus(header)] header: Header<'_>) -> fdo::Result<()> {
-        if !self.inhibitors.remove(&caller(&header), Some(cookie)) {
+    async fn uninhibit(&self, cookie: u32, #[zbus(header)] header: Header<'_>) -> fdo::Result<()> {
+        let news = |was_held| Event::Bus(BusNews::Uninhibit { caller: caller(&header), cookie, was_held });
+        if !self.call(news).await? {
             return Err(fdo::Error::InvalidArgs(format!("the caller holds no inhibitor {cookie}")));
         }
-        self.inhibitors_changed();
         Ok(())
     }
 
@@ -164,14 +163,14 @@ pub struct Bus {
 
 impl Bus {
     /// Without a session bus, everything else still works.
-    pub fn start(events: Sender<Event>, inhibitors_path: PathBuf) -> Self {
+    pub fn start(events: Sender<Event>) -> Self {
         // Only the latest view matters.
         let (views, inbox) = async_channel::bounded(1);
         thread::spawn(move || {
-            if let Err(error) = zbus::block_on(serve(&events, &inbox, inhibitors_path)) {
+            if let Err(error) = zbus::block_on(serve(&events, &inbox)) {
                 tracing::warn!("running without the session bus: {error}");
             }
-            let _ = events.send(Event::Inhibitor(None));
+            let _ = events.send(Event::Bus(BusNews::Closed));
             let _ = events.send(Event::BusSettled);
         });
         Self { views, last: None }
@@ -197,19 +196,14 @@ impl Bus {
     }
 }
 
-async fn serve(
-    events: &Sender<Event>,
-    views: &async_channel::Receiver<View>,
-    inhibitors_path: PathBuf,
-) -> zbus::Result<()> {
+async fn serve(events: &Sender<Event>, views: &async_channel::Receiver<View>) -> zbus::Result<()> {
     let view = views.recv().await.unwrap_or_default();
     let bus = zbus::connection::Builder::session().build().await?;
     let daemon = DBusProxy::new(&bus).await?;
     let mut departures = daemon.receive_name_owner_changed_with_args(&[(2, "")]).await?;
     let callers: Vec<_> = daemon.list_names().await?.iter().map(ToString::to_string).collect();
-    let inhibitors = Inhibitors::load(inhibitors_path, daemon.get_id().await?.to_string(), &callers);
-    let session = Session { view, events: events.clone(), inhibitors };
-    session.inhibitors_changed();
+    let _ = events.send(Event::Bus(BusNews::Joined { bus: daemon.get_id().await?.to_string(), callers }));
+    let session = Session { view, events: events.clone() };
     bus.object_server().at(BUS_PATH, session).await?;
     bus.request_name_with_flags(BUS_NAME, fdo::RequestNameFlags::DO_NOT_QUEUE).await?;
     let object = bus.object_server().interface::<_, Session>(BUS_PATH).await?;
@@ -218,10 +212,8 @@ async fn serve(
     let end_inhibitors = async {
         while let Some(departure) = departures.next().await {
             let name = departure.args()?.name.to_string();
-            let mut session = object.get_mut().await;
-            if session.inhibitors.remove(&name, None) {
-                session.inhibitors_changed();
-            }
+            // This waits for an `Inhibit` that is being served, so that the caller's leaving comes after it.
+            let _ = object.get_mut().await.events.send(Event::Bus(BusNews::Left(name)));
         }
         Err(zbus::Error::Failure("it has closed".into()))
     };

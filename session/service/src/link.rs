@@ -3,7 +3,7 @@
 use std::{
     collections::BTreeMap,
     path::{Path, PathBuf},
-    sync::mpsc,
+    sync::{Arc, mpsc},
     thread,
     time::Duration,
 };
@@ -62,20 +62,27 @@ impl Statuses {
 
 /// The connection to one compositor, on threads of its own so that neither side waits for the other.
 pub struct Link {
+    /// How many pins the service had made when this was opened.
+    earlier_pins: u64,
     told: Option<SessionState>,
-    outbox: mpsc::Sender<SessionState>,
+    outbox: mpsc::Sender<(SessionState, Option<Receipt>)>,
 }
+
+/// Something that is dropped once the compositor has taken a word, or has failed to.
+pub type Receipt = Arc<dyn Send + Sync>;
 
 impl Link {
     /// `None` if nothing listens at `path`.
-    pub fn open(path: &Path, events: Sender<Event>) -> Option<Self> {
+    pub fn open(path: &Path, events: Sender<Event>, earlier_pins: u64) -> Option<Self> {
         let mut speaker = Client::connect(path).ok()?;
         let listener = Client::connect(path).ok()?;
         let (outbox, inbox) = mpsc::channel();
         thread::spawn(move || {
-            while let Ok(session) = inbox.recv() {
-                let latest = inbox.try_iter().last().unwrap_or(session);
-                if let Err(error @ ClientError::Refused(_)) = speaker.request(&Request::Session(latest)) {
+            while let Ok(first) = inbox.recv() {
+                let (mut words, _receipts): (Vec<_>, Vec<_>) = [first].into_iter().chain(inbox.try_iter()).unzip();
+                if let Some(latest) = words.pop()
+                    && let Err(error @ ClientError::Refused(_)) = speaker.request(&Request::Session(latest))
+                {
                     tracing::warn!("the compositor refused the session's state: {error}");
                 }
             }
@@ -87,13 +94,14 @@ impl Link {
             }
             let _ = events.send(Event::CompositorGone(path));
         });
-        Some(Self { told: None, outbox })
+        Some(Self { earlier_pins, told: None, outbox })
     }
 
-    pub fn tell(&mut self, session: &SessionState) {
-        if self.told.as_ref() != Some(session) {
+    pub fn tell(&mut self, mut session: SessionState, receipt: Option<Receipt>) {
+        session.pins_made -= self.earlier_pins;
+        if self.told.as_ref() != Some(&session) {
             self.told = Some(session.clone());
-            let _ = self.outbox.send(session.clone());
+            let _ = self.outbox.send((session, receipt));
         }
     }
 }

@@ -12,6 +12,7 @@ mod follow;
 mod inhibitors;
 mod link;
 mod output_loop;
+mod pin;
 mod power;
 mod rescue;
 mod seat;

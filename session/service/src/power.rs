@@ -220,7 +220,7 @@ impl Power {
 
     /// The machine's draw when it was last reported, if that was on battery.
     pub fn draw_watts(&self) -> Option<f64> {
-        self.upower.watts.filter(|&watts| is_draw(watts)).or(self.sysfs.watts).filter(|_| self.on_battery())
+        if self.on_battery() { self.upower.watts.filter(|&watts| is_draw(watts)).or(self.sysfs.watts) } else { None }
     }
 
     /// The level, and its cause in plain words.

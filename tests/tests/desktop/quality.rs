@@ -62,7 +62,8 @@ fn awkward_pictures_are_all_inside_every_budget() {
             "pale-icons",
             Picture::from_fn(1920, 1200, |x, y| {
                 let icons = [[255, 190, 200], [200, 190, 255], [180, 240, 190], [255; 3], [255, 160, 40]];
-                let icon = icons.get(x as usize / 48).filter(|_| (8..24).contains(&(x % 48)) && (8..24).contains(&y));
+                let is_in_icon = (8..24).contains(&(x % 48)) && (8..24).contains(&y);
+                let icon = if is_in_icon { icons.get(x as usize / 48) } else { None };
                 icon.copied().unwrap_or([(30 + x / 50) as u8, (40 + y / 30) as u8, 90])
             }),
         ),
@@ -116,7 +117,7 @@ fn everyday_scenes_keep_the_bound_in_time_and_beat_plain_dimming() {
         assert!(keeps_the_bound_in_time(row), "{name}: {row}");
     }
     let sum = |field: &str| rows.values().map(|row| row[field].as_f64().unwrap()).sum::<f64>();
-    assert!(rows.len() == 9 && sum("saving") >= 1.15 * sum("plain_dimming"), "{rows:?}");
+    assert!(rows.len() == 11 && sum("saving") >= 1.15 * sum("plain_dimming"), "{rows:?}");
 }
 
 #[test]

@@ -161,8 +161,7 @@ impl<'a> Estimator<'a> {
             in_use,
             compensates: self.at.compensates(&self.device.backlight),
         };
-        let plain_share = plain_share.max(floor);
-        let plain = Target { shape: plain_shape, share: plain_share, ..Target::UNTOUCHED };
+        let plain = Target { shape: plain_shape, share: plain_share.max(floor), ..Target::UNTOUCHED };
         let mut solution = Solution { target: plain, plain_share, ..Solution::UNTOUCHED };
         if let Some(Candidate { target, reserve: kept }) = solve(&problem, Some)
             && (!target.holds.is_empty() || self.pays(&target, plain_share, in_use, floor))

@@ -37,6 +37,7 @@ pub(crate) use mover::{FALL_INTERVAL, Pace, Ramp};
 use mover::{Mover, Picture};
 use needs::{Needs, Outcome, Position};
 pub(crate) use solve::Search;
+use tone::Shown;
 pub(crate) use tone::{Holds, Shape, Target};
 
 use crate::{
@@ -221,15 +222,19 @@ impl Light {
             let step = if at.limits.is_backlight_stuck { self.step() } else { self.mover.wanted_step(target) };
             return self.mover.jump(step, target);
         }
-        let summary = if self.needs.is_checked() { None } else { watcher.summary() };
-        let estimator = Estimator::new(at, summary, self.mover.device(), self.needs.solution());
+        let top_code = watcher.summary().map(|summary| summary.top_code(0.0) as usize);
+        let estimator = Estimator::new(at, watcher.summary(), self.mover.device(), self.needs.solution());
         let is_awaited = matches!(self.aim.limited_by, Limiter::Demand(reason) if !reason.only_stops_a_fall());
+        let is_strained_by = |before: &Shown, after: &Shown| match (&estimator, top_code) {
+            // The estimate may read over the limit for a checked curve, so there any clipping counts.
+            (_, Some(top_code)) if self.needs.is_checked() => before.seen[top_code] > 255.0 * after.scale,
+            (Some(estimator), _) => estimator.is_strained_by(before, after),
+            (None, _) => false,
+        };
         let picture = Picture {
-            top_code: watcher.summary().map(|summary| summary.top_code(0.0) as usize),
+            top_code,
             is_calm: self.needs.strain() == Strain::None && !is_awaited,
-            is_strained_by: &|before, after| {
-                estimator.as_ref().is_some_and(|estimator| estimator.is_strained_by(before, after))
-            },
+            is_strained_by: &is_strained_by,
         };
         self.mover.advance(at, target, &picture);
     }

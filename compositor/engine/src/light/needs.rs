@@ -190,7 +190,7 @@ impl Needs {
         let is_under_way = position.is_moving_quickly && estimator.fits(position.aim);
         let is_outside = self.strain == Strain::Missed && present.is_outside(&position.shown);
         let outside_since = is_outside.then_some(self.outside_since.unwrap_or(at.now));
-        let was_outside = std::mem::replace(&mut self.outside_since, outside_since).is_some();
+        self.outside_since = outside_since;
         if change.cut.is_none() && is_under_way {
             return is_outside.then_some(Miss { top_code: None, outside_since });
         }
@@ -214,12 +214,12 @@ impl Needs {
         if is_missed {
             watcher.outdate_check(at.now);
         }
+        if let Some(since) = outside_since {
+            self.demands.note_lasting_miss(at, position.aim.share, since);
+        }
         if !self.demands.has_any_picture() {
             let occasion = Occasion { estimator, is_new_shot: change.is_new_shot(), is_predicted, unchanged };
             self.search(at, watcher, position, occasion);
-        }
-        if is_missed && (position.is_climbing || was_outside) {
-            self.demands.note_need_in_climb(at, self.solution.target.share, position.aim.share);
         }
         is_missed.then_some(Miss { top_code: unchanged.map(|unchanged| unchanged.top_code()), outside_since })
     }
@@ -263,8 +263,16 @@ impl Needs {
             unchanged: unchanged.map(|unchanged| unchanged.holds(&position.shown.seen, gamma)).unwrap_or_default(),
             lasting: self.lasting_hold(at, position),
         };
-        let keeps_shape = !is_new_shot && *position.aim != Target::UNTOUCHED && position.aim.shape != Shape::CLIPPED;
-        self.solution = estimator.solve(&holds, keeps_shape.then_some(position.aim.shape), position.floor);
+        let in_use = match position.aim.shape {
+            _ if *position.aim == Target::UNTOUCHED => None,
+            Shape::PLAIN => Some(Shape::PLAIN),
+            Shape::CLIPPED => None,
+            shape => (!is_new_shot).then_some(shape),
+        };
+        // A hold that fits at one light may flatten the curve at a higher one, so a climb is solved where it will end.
+        let predicted = self.demands.find(at.now, Reason::Predicted).map_or(0.0, |demand| demand.min_light);
+        let least_share = if unchanged.is_some() { position.shown.share.max(predicted) } else { 0.0 };
+        self.solution = estimator.solve(&holds, in_use, position.floor.max(least_share));
         self.solution.target.rounds_to_codes = !at.dithers && self.colours.dark_flat_codes().next().is_some();
         self.searches += 1;
 

@@ -17,7 +17,7 @@ use smithay::{
 };
 
 use super::{Beat, Frame, Presented, gles_renderer, simulated_output};
-use crate::scene::BACKGROUND;
+use crate::element::BACKGROUND;
 
 pub struct Headless {
     pub outputs: Vec<Output>,

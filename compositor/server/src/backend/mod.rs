@@ -22,8 +22,8 @@ use smithay::{
 };
 
 use crate::{
+    element::Element,
     options::{BackendKind, Options},
-    scene::Element,
 };
 
 type Frame = halflight_extension::Frame<Element>;

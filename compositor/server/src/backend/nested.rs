@@ -14,7 +14,7 @@ use smithay::{
 };
 
 use super::{Backend, BackendEvent, BackendHandler, Beat, Frame, Presented, simulated_output};
-use crate::scene::BACKGROUND;
+use crate::element::BACKGROUND;
 
 pub struct Nested {
     pub output: Output,

@@ -34,7 +34,7 @@ impl XdgActivationHandler for State {
         if data.timestamp.elapsed() < TOKEN_LIFE
             && let Some(id) = self.shell.id_of(&surface)
         {
-            self.activate(id);
+            self.shell.activate(id);
         }
     }
 }

@@ -20,7 +20,7 @@ use smithay::{
 };
 
 use super::ClientState;
-use crate::{frame::suggest_scale, guard::checks, state::State};
+use crate::{frame::suggest_scale, guard::checks, shell::Change, state::State};
 
 impl State {
     /// The window or layer that a surface is a part of.
@@ -71,7 +71,7 @@ impl CompositorHandler for State {
             })
             .unwrap_or_default();
         }
-        self.shell.stirred = true;
+        self.shell.note(Change::Surface);
         // What is on another workspace costs no frame.
         let owner = self.owner_of(&root);
         if self.shell.id_of(&owner).is_none_or(|id| !self.shell.windows[&id].is_hidden()) {
@@ -81,9 +81,7 @@ impl CompositorHandler for State {
 
     fn destroyed(&mut self, surface: &WlSurface) {
         self.protocols.idle_inhibitors.retain(|each| each != surface);
-        self.shell.by_surface.remove(surface);
-        self.shell.stale = true;
-        self.shell.stirred = true;
+        self.shell.forget_surface(surface);
     }
 }
 

@@ -81,7 +81,7 @@ fn tell(
 impl State {
     fn window_facts(&self) -> BTreeMap<Id, Facts> {
         let focused = self.shell.focus.as_ref().and_then(|focus| self.shell.id_of(&focus.surface));
-        let facts = self.shell.layout.whereabouts().map(|(id, traits, screen)| {
+        let facts = self.shell.layout().whereabouts().map(|(id, traits, screen)| {
             let flags = [
                 (Flag::Maximized, traits.maximised),
                 (Flag::Minimized, traits.minimised),
@@ -141,7 +141,7 @@ fn order(state: &mut State, _: &ZwlrForeignToplevelHandleV1, request: Request, &
         Request::SetMaximized => state.shell.change(id, |traits| traits.maximised = true),
         Request::UnsetMaximized => state.shell.change(id, |traits| traits.maximised = false),
         Request::SetMinimized => state.shell.change(id, |traits| traits.minimised = true),
-        Request::UnsetMinimized | Request::Activate { .. } => state.activate(id),
+        Request::UnsetMinimized | Request::Activate { .. } => state.shell.activate(id),
         Request::SetFullscreen { output } => state.set_fullscreen(id, output),
         Request::UnsetFullscreen => state.shell.change(id, |traits| traits.fullscreen = false),
         Request::Close => {

@@ -8,7 +8,7 @@ use smithay::{
     },
 };
 
-use crate::state::State;
+use crate::{shell::Change, state::State};
 
 impl State {
     pub fn check_idle_inhibitors(&mut self) {
@@ -28,13 +28,13 @@ impl IdleNotifierHandler for State {
 impl IdleInhibitHandler for State {
     fn inhibit(&mut self, surface: WlSurface) {
         self.protocols.idle_inhibitors.push(surface);
-        self.shell.stale = true;
+        self.shell.note(Change::Layout);
     }
 
     fn uninhibit(&mut self, surface: WlSurface) {
         if let Some(index) = self.protocols.idle_inhibitors.iter().position(|each| *each == surface) {
             self.protocols.idle_inhibitors.swap_remove(index);
         }
-        self.shell.stale = true;
+        self.shell.note(Change::Layout);
     }
 }

@@ -12,7 +12,7 @@ use smithay::{
 };
 
 use crate::{
-    shell::{Layer, Rect, has_buffer},
+    shell::{Change, Layer, Rect, has_buffer},
     state::State,
 };
 
@@ -30,7 +30,7 @@ impl State {
         let takes_keys = layer.state.is_some_and(|state| state.keyboard_interactivity != KeyboardInteractivity::None);
         let changed = was_mapped != layer.mapped || before != layer.placement();
         match (was_mapped, layer.mapped) {
-            (false, true) if takes_keys => self.shell.chosen_layer = Some(surface.clone()),
+            (false, true) if takes_keys => self.shell.choose_layer(Some(surface.clone())),
             // One that unmaps starts over, and its next commit is a first one.
             (true, false) => {
                 layer.state = None;
@@ -42,7 +42,9 @@ impl State {
             }
             _ => {}
         }
-        self.shell.stale |= changed;
+        if changed {
+            self.shell.note(Change::Layout);
+        }
     }
 }
 
@@ -71,7 +73,6 @@ impl WlrLayerShellHandler for State {
     }
 
     fn layer_destroyed(&mut self, surface: LayerSurface) {
-        self.shell.layers.retain(|layer| layer.surface != surface);
-        self.shell.stale = true;
+        self.shell.remove_layer(surface.wl_surface());
     }
 }

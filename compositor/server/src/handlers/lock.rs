@@ -16,7 +16,10 @@ use smithay::{
 };
 
 use super::serve::{Init, serve};
-use crate::{outputs::area_of, state::State};
+use crate::{
+    shell::{Change, area_of},
+    state::State,
+};
 
 pub struct Lock {
     owner: ExtSessionLockV1,
@@ -75,14 +78,14 @@ impl SessionLockHandler for State {
             let owner = locker.ext_session_lock().clone();
             self.protocols.lock = Some(Lock { owner, unconfirmed: Some(locker), surfaces: Vec::new() });
             self.release_input();
-            self.shell.stale = true;
+            self.shell.note(Change::Layout);
             self.settle();
         }
     }
 
     fn unlock(&mut self) {
         self.protocols.lock = None;
-        self.shell.stale = true;
+        self.shell.note(Change::Layout);
     }
 
     fn new_surface(&mut self, surface: LockSurface, output: WlOutput) {
@@ -95,7 +98,7 @@ impl SessionLockHandler for State {
             lock.forget(&output);
             lock.surfaces.push((output, surface));
             self.size_lock_surfaces();
-            self.shell.stale = true;
+            self.shell.note(Change::Layout);
         }
     }
 }

@@ -16,9 +16,8 @@ use smithay::{
 
 use super::serve::{Init, privileged, serve};
 use crate::{
-    outputs::area_of,
     screen_copy::{self, GPU_FORMAT, Region, SHM_FORMAT},
-    shell::{MAX_SIDE, Rect},
+    shell::{MAX_SIDE, Rect, area_of},
     state::State,
 };
 

@@ -18,7 +18,7 @@ use smithay::{
 };
 
 use crate::{
-    shell::{Focus, Rect, geometry_of},
+    shell::{Change, Focus, Rect, geometry_of},
     state::State,
 };
 
@@ -54,7 +54,7 @@ impl TabletSeatHandler for State {}
 
 impl PointerConstraintsHandler for State {
     fn new_constraint(&mut self, _: &WlSurface, _: &PointerHandle<Self>) {
-        self.shell.stirred = true;
+        self.shell.note(Change::Surface);
     }
 
     fn cursor_position_hint(&mut self, surface: &WlSurface, pointer: &PointerHandle<Self>, hint: Point<f64, Logical>) {

@@ -17,7 +17,11 @@ use smithay::{
 };
 
 use super::serve::{Init, privileged, serve};
-use crate::{input::milliseconds, outputs::area_of, shell::Rect, state::State};
+use crate::{
+    input::milliseconds,
+    shell::{Rect, area_of},
+    state::State,
+};
 
 const MAX_FRAME_EVENTS: usize = 64;
 

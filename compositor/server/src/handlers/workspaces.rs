@@ -128,7 +128,7 @@ impl Bar {
 
 impl State {
     fn workspace_facts(&self) -> (Vec<Output>, BTreeMap<u32, Workspace>) {
-        (self.outputs().cloned().collect(), self.shell.layout.workspaces().collect())
+        (self.outputs().cloned().collect(), self.shell.layout().workspaces().collect())
     }
 
     pub fn announce_workspaces(&mut self) {
@@ -161,8 +161,8 @@ fn manage(state: &mut State, manager: &ExtWorkspaceManagerV1, request: manager::
     if let Some(number) = bar.and_then(|bar| bar.wanted.take())
         && state.kiosk.is_none()
     {
-        state.shell.chosen_layer = None;
-        state.arrange().show(number);
+        state.shell.choose_layer(None);
+        state.shell.arrange().show(number);
     }
 }
 

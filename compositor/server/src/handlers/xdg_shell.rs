@@ -28,8 +28,7 @@ use smithay::{
 use crate::{
     guard::checks,
     input::Handle,
-    outputs::area_of,
-    shell::{Id, Mode, Role, Traits, Window, geometry_of, has_buffer},
+    shell::{Change, Id, Mode, Role, Traits, Window, area_of, geometry_of, has_buffer},
     state::State,
 };
 
@@ -47,7 +46,7 @@ impl State {
             (false, true) => shell.map(id, size),
             (true, false) => shell.unmap(id),
             (true, true) if window.told.is_some_and(|(slot, ..)| slot.mode == Mode::Floating) => {
-                shell.stale |= shell.layout.set_size(id, size)
+                shell.set_size(id, size)
             }
             (true, true) => {}
         }
@@ -89,7 +88,7 @@ impl State {
         let screen = output.and_then(|output| self.output_of(&output)).map(|output| output.name());
         match (self.shell.windows.get_mut(&id), screen) {
             (Some(window), screen) if !window.mapped => window.wished_screen = screen,
-            (_, Some(screen)) => self.arrange().send_to_screen(id, &screen),
+            (_, Some(screen)) => self.shell.arrange().send_to_screen(id, &screen),
             _ => {}
         }
         self.shell.change(id, |traits| traits.fullscreen = true);
@@ -152,11 +151,11 @@ impl XdgShellHandler for State {
     }
 
     fn app_id_changed(&mut self, _: ToplevelSurface) {
-        self.shell.stale = true;
+        self.shell.note(Change::Layout);
     }
 
     fn title_changed(&mut self, _: ToplevelSurface) {
-        self.shell.retitled = true;
+        self.shell.note(Change::Title);
     }
 
     fn fullscreen_request(&mut self, toplevel: ToplevelSurface, output: Option<WlOutput>) {
@@ -178,7 +177,7 @@ impl XdgShellHandler for State {
     }
 
     fn minimize_request(&mut self, toplevel: ToplevelSurface) {
-        let allowed = !self.shell.layout.kiosk;
+        let allowed = !self.shell.layout().kiosk;
         self.change(&toplevel, |traits| traits.minimised = allowed);
     }
 
@@ -206,8 +205,8 @@ impl XdgShellHandler for State {
 
     fn popup_destroyed(&mut self, _: PopupSurface) {
         // At once, while its surface can still be told that the pointer has left.
-        self.shell.stale = true;
-        self.shell.stirred = true;
+        self.shell.note(Change::Layout);
+        self.shell.note(Change::Surface);
         self.settle();
     }
 
@@ -238,7 +237,7 @@ impl XdgShellHandler for State {
             keyboard.set_grab(self, PopupKeyboardGrab::new(&grab), serial);
             keyboard.set_focus(self, grab.current_grab(), serial);
         }
-        self.shell.popup_grab = Some(grab);
+        self.input.popup_grab = Some(grab);
     }
 }
 

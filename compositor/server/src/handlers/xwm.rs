@@ -17,7 +17,7 @@ use smithay::{
 
 use crate::{
     input::Handle,
-    shell::{Id, MAX_SIDE, Mode, Rect, Role, Traits, Window},
+    shell::{Change, Id, MAX_SIDE, Mode, Rect, Role, Traits, Window},
     state::State,
 };
 
@@ -47,8 +47,7 @@ impl XWaylandShellHandler for State {
 
     fn surface_associated(&mut self, _: XwmId, surface: WlSurface, window: X11Surface) {
         let id = self.x11_id(window.window_id());
-        self.shell.by_surface.extend(id.map(|id| (surface, id)));
-        self.shell.stale = true;
+        self.shell.set_surface(id, Some(surface));
     }
 }
 
@@ -76,7 +75,7 @@ impl XwmHandler for State {
 
     fn mapped_override_redirect_window(&mut self, _: XwmId, window: X11Surface) {
         self.x11.menus.push(window);
-        self.shell.stale = true;
+        self.shell.note(Change::Layout);
     }
 
     fn unmapped_window(&mut self, xwm: XwmId, window: X11Surface) {
@@ -91,7 +90,7 @@ impl XwmHandler for State {
         if let Some(id) = self.x11_id(window.window_id()) {
             self.shell.remove(id);
         }
-        self.shell.stale = true;
+        self.shell.note(Change::Layout);
     }
 
     /// A window chooses its size until it is mapped and while it floats, and never its place.
@@ -110,7 +109,7 @@ impl XwmHandler for State {
         let size = Size::from((side(width, size.w), side(height, size.h)));
         let Some(id) = self.x11_id(window.window_id()) else { return drop(window.configure(Rect::new(loc, size))) };
         if self.shell.slot(id).is_some_and(|slot| slot.mode == Mode::Floating) {
-            self.arrange().resize(id, size);
+            self.shell.arrange().resize(id, size);
         }
         self.shell.change(id, |_| {});
     }
@@ -119,12 +118,17 @@ impl XwmHandler for State {
         let floating = self
             .x11_id(window.window_id())
             .filter(|&id| self.shell.slot(id).is_some_and(|slot| slot.mode == Mode::Floating));
-        self.shell.stale |=
-            floating.map_or(window.is_override_redirect(), |id| self.shell.layout.set_size(id, geometry.size));
+        if let Some(id) = floating {
+            self.shell.set_size(id, geometry.size);
+        } else if window.is_override_redirect() {
+            self.shell.note(Change::Layout);
+        }
     }
 
     fn property_notify(&mut self, _: XwmId, _: X11Surface, property: WmWindowProperty) {
-        self.shell.retitled |= matches!(property, WmWindowProperty::Title | WmWindowProperty::Class);
+        if matches!(property, WmWindowProperty::Title | WmWindowProperty::Class) {
+            self.shell.note(Change::Title);
+        }
     }
 
     fn maximize_request(&mut self, _: XwmId, window: X11Surface) {

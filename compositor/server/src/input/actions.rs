@@ -5,7 +5,10 @@ use halflight_host::settings::keys::{Action, Direction};
 use halflight_protocols::BrightnessChange;
 
 use super::sound;
-use crate::{outputs::area_of, shell::Id, state::State};
+use crate::{
+    shell::{Id, area_of},
+    state::State,
+};
 
 /// How much of the width one press gives to the main window.
 const WIDTH_STEP: f64 = 0.05;
@@ -31,7 +34,7 @@ impl State {
 
     /// The pointer follows, since new windows open where it is.
     fn go_to_screen(&mut self, screen: &str) {
-        self.arrange().go_to_screen(screen);
+        self.shell.arrange().go_to_screen(screen);
         if self.cursor.position.is_some()
             && let Some(area) = self.current_output().map(area_of)
         {
@@ -40,29 +43,29 @@ impl State {
     }
 
     fn focus_toward(&mut self, direction: Direction) {
-        if let Some(id) = self.shell.layout.window_toward(direction) {
-            self.arrange().focus(id);
-        } else if let Some(screen) = self.shell.layout.screen_toward(direction) {
+        if let Some(id) = self.shell.layout().window_toward(direction) {
+            self.shell.arrange().focus(id);
+        } else if let Some(screen) = self.shell.layout().screen_toward(direction) {
             self.go_to_screen(&screen);
         }
     }
 
     fn move_toward(&mut self, id: Id, direction: Direction) {
-        if !self.arrange().move_toward(direction)
-            && let Some(screen) = self.shell.layout.screen_toward(direction)
+        if !self.shell.arrange().move_toward(direction)
+            && let Some(screen) = self.shell.layout().screen_toward(direction)
         {
             self.take_to_screen(id, &screen);
         }
     }
 
     fn take_to_screen(&mut self, id: Id, screen: &str) {
-        self.arrange().send_to_screen(id, screen);
+        self.shell.arrange().send_to_screen(id, screen);
         self.go_to_screen(screen);
     }
 
     pub fn act(&mut self, action: &Action) {
-        let focused = self.shell.layout.focused();
-        let next_screen = self.shell.layout.next_screen();
+        let focused = self.shell.layout().focused();
+        let next_screen = self.shell.layout().next_screen();
         match (action.once(), focused, next_screen) {
             (Action::BrightnessUp, ..) => return self.step_brightness(true),
             (Action::BrightnessDown, ..) => return self.step_brightness(false),
@@ -73,23 +76,23 @@ impl State {
             (Action::Run(command), ..) => self.children.run(command),
             (Action::Terminal, ..) => self.children.start_terminal(),
             (Action::Quit, ..) => self.ending = Some(Ok(0)),
-            (Action::FocusNext, ..) => self.arrange().cycle(true),
-            (Action::FocusPrevious, ..) => self.arrange().cycle(false),
+            (Action::FocusNext, ..) => self.shell.arrange().cycle(true),
+            (Action::FocusPrevious, ..) => self.shell.arrange().cycle(false),
             (&Action::Focus(direction), ..) => self.focus_toward(direction),
             (&Action::Move(direction), Some(id), _) => self.move_toward(id, direction),
-            (Action::Grow, ..) => self.arrange().widen(WIDTH_STEP),
-            (Action::Shrink, ..) => self.arrange().widen(-WIDTH_STEP),
-            (&Action::Workspace(number), ..) => self.arrange().show(number),
+            (Action::Grow, ..) => self.shell.arrange().widen(WIDTH_STEP),
+            (Action::Shrink, ..) => self.shell.arrange().widen(-WIDTH_STEP),
+            (&Action::Workspace(number), ..) => self.shell.arrange().show(number),
             (Action::Close, Some(id), _) => self.shell.windows[&id].close(),
-            (Action::Promote, Some(id), _) => self.arrange().promote(id),
+            (Action::Promote, Some(id), _) => self.shell.arrange().promote(id),
             (Action::Fullscreen, Some(id), _) => self.shell.change(id, |traits| traits.fullscreen ^= true),
             (Action::Maximise, Some(id), _) => self.shell.change(id, |traits| traits.maximised ^= true),
             (Action::Float, Some(id), _) => self.shell.change(id, |traits| traits.floating ^= true),
-            (&Action::SendTo(number), Some(id), _) => self.arrange().send(id, number),
+            (&Action::SendTo(number), Some(id), _) => self.shell.arrange().send(id, number),
             (Action::NextOutput, _, Some(screen)) => self.go_to_screen(&screen),
             (Action::SendToNextOutput, Some(id), Some(screen)) => self.take_to_screen(id, &screen),
             _ => {}
         }
-        self.shell.stale |= self.shell.chosen_layer.take().is_some();
+        self.shell.choose_layer(None);
     }
 }

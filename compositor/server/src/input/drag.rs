@@ -8,9 +8,8 @@ use smithay::{
 
 use super::milliseconds;
 use crate::{
-    outputs::area_of,
     scene::Owner,
-    shell::{Id, MAX_SIDE, Mode, Slot},
+    shell::{Id, MAX_SIDE, Mode, Slot, area_of},
     state::State,
 };
 
@@ -43,7 +42,7 @@ impl State {
     pub fn grip_of(&self, id: Id, serial: Option<Serial>) -> Option<Grip> {
         let pointer = &self.input.pointer;
         let touch = &self.input.touch;
-        if self.input.drag.is_some() || self.shell.layout.focused() != Some(id) {
+        if self.input.drag.is_some() || self.shell.layout().focused() != Some(id) {
             return None;
         }
         match serial {
@@ -67,20 +66,12 @@ impl State {
             handle
         };
         self.input.drag = Some(Drag { grip, handle, slot, from, at: from });
-        self.set_resizing(id, handle != Handle::Whole);
+        self.shell.set_resizing(id, handle != Handle::Whole);
         match grip {
             Grip::Pointer => self.input.pointer.clone().unset_grab(self, SERIAL_COUNTER.next_serial(), milliseconds()),
             Grip::Finger(_) => self.input.touch.clone().cancel(self),
         }
         self.repoint();
-    }
-
-    fn set_resizing(&mut self, id: Id, resizing: bool) {
-        if let Some(window) = self.shell.windows.get_mut(&id).filter(|window| window.resizing != resizing) {
-            window.resizing = resizing;
-            window.owed = true;
-            self.shell.stale = true;
-        }
     }
 
     /// Returns whether this grip holds a window.
@@ -92,11 +83,11 @@ impl State {
         let output = self.output_at(to).map(|output| (output.name(), area_of(output)));
         match (mode, handle, output) {
             (Mode::Floating, Handle::Whole, Some((name, _))) => {
-                if self.shell.layout.screen_of(id).is_some_and(|screen| screen.name != name) {
-                    self.arrange().send_to_screen(id, &name);
-                    self.activate(id);
+                if self.shell.layout().screen_of(id).is_some_and(|screen| screen.name != name) {
+                    self.shell.arrange().send_to_screen(id, &name);
+                    self.shell.activate(id);
                 }
-                self.arrange().move_to(id, rect.loc + moved);
+                self.shell.arrange().move_to(id, rect.loc + moved);
             }
             (Mode::Floating, Handle::Edges(across, down), _) => {
                 let [least, most] = self.shell.windows.get(&id).map(|window| window.limits()).unwrap_or_default();
@@ -108,11 +99,11 @@ impl State {
                 };
                 stretch(&mut rect.loc.x, &mut rect.size.w, across, moved.x, (least.w, most.w));
                 stretch(&mut rect.loc.y, &mut rect.size.h, down, moved.y, (least.h, most.h));
-                self.arrange().move_to(id, rect.loc);
-                self.arrange().resize(id, rect.size);
+                self.shell.arrange().move_to(id, rect.loc);
+                self.shell.arrange().resize(id, rect.size);
             }
             (Mode::Tiled, Handle::Edges(..), Some((_, area))) => {
-                self.arrange().widen((to.x - last.x) / f64::from(area.size.w))
+                self.shell.arrange().widen((to.x - last.x) / f64::from(area.size.w))
             }
             _ => {}
         }
@@ -125,16 +116,16 @@ impl State {
         else {
             return;
         };
-        self.set_resizing(id, false);
+        self.shell.set_resizing(id, false);
         if (mode, handle) != (Mode::Tiled, Handle::Whole) {
             return;
         }
         let Some(screen) = self.output_at(at).map(|output| output.name()) else { return };
-        if self.shell.layout.screen_of(id).is_some_and(|own| own.name != screen) {
-            self.arrange().send_to_screen(id, &screen);
-            self.activate(id);
+        if self.shell.layout().screen_of(id).is_some_and(|own| own.name != screen) {
+            self.shell.arrange().send_to_screen(id, &screen);
+            self.shell.activate(id);
         } else if let Some(Owner::Window(other)) = self.under(at).map(|(piece, ..)| piece.owner) {
-            self.arrange().swap(id, other);
+            self.shell.arrange().swap(id, other);
         }
     }
 }

@@ -28,7 +28,7 @@ enum Bound {
 impl State {
     fn bound(&self, modifiers: &ModifiersState, key: &KeysymHandle<'_>) -> Option<Bound> {
         if let symbol @ keysyms::KEY_XF86Switch_VT_1..=keysyms::KEY_XF86Switch_VT_12 = key.modified_sym().raw() {
-            let allowed = !self.shell.layout.kiosk || self.settings.kiosk.console_switching;
+            let allowed = !self.shell.layout().kiosk || self.settings.kiosk.console_switching;
             return allowed.then(|| Bound::Console((symbol - keysyms::KEY_XF86Switch_VT_1 + 1) as i32));
         }
         // Where digits need Shift, as on a French keyboard, the top row still counts as 1 to 9.

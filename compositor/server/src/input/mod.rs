@@ -4,6 +4,7 @@ mod actions;
 mod bindings;
 mod devices;
 mod drag;
+mod focus;
 mod gestures;
 mod keyboard;
 mod pointer;
@@ -24,6 +25,7 @@ use smithay::{
         AbsolutePositionEvent, ButtonState, Event, InputBackend, InputEvent, KeyState, KeyboardKeyEvent,
         PointerButtonEvent, PointerMotionEvent, Switch, SwitchState, SwitchToggleEvent, TouchEvent,
     },
+    desktop::PopupGrab,
     input::{
         Seat, SeatState,
         keyboard::{KeyboardHandle, Keycode, XkbConfig},
@@ -37,7 +39,7 @@ use smithay::{
     utils::{Logical, Point},
 };
 
-use crate::{kiosk::Kiosk, outputs::area_of, state::State};
+use crate::{kiosk::Kiosk, shell::area_of, state::State};
 
 /// A surface, and its origin on the desktop.
 type Target = Option<(WlSurface, Point<f64, Logical>)>;
@@ -49,6 +51,8 @@ pub struct Input {
     pub touch: TouchHandle<State>,
     pub bindings: BTreeMap<Chord, Action>,
     pub devices: Vec<Device>,
+    /// The open menus hold the input through this.
+    pub popup_grab: Option<PopupGrab<State>>,
     /// The layout, variant and options of the keymap in use.
     keymap: [String; 3],
     /// Keys whose press was ours, so that their release is too.
@@ -79,6 +83,7 @@ impl Input {
             key_steps: KeySteps::default(),
             target: None,
             has_pointed: false,
+            popup_grab: None,
             fingers: Vec::new(),
             drag: None,
         })

@@ -11,7 +11,11 @@ use smithay::{
 };
 
 use super::{Grip, Handle, Target, milliseconds};
-use crate::{outputs::area_of, scene::Owner, state::State};
+use crate::{
+    scene::Owner,
+    shell::{Change, area_of},
+    state::State,
+};
 
 /// The distance that one notch of a wheel scrolls, where the device gives only notches.
 const NOTCH: f64 = 15.0;
@@ -46,9 +50,9 @@ impl State {
     /// Gives the keyboard to what was pressed, if it takes it.
     pub(super) fn focus_at(&mut self, point: Point<f64, Logical>) {
         match self.under(point).map(|(piece, ..)| piece.owner) {
-            Some(Owner::Window(id)) if self.shell.layout.focused() == Some(id) && self.shell.chosen_layer.is_none() => {
-            }
-            Some(Owner::Window(id)) => self.activate(id),
+            Some(Owner::Window(id))
+                if self.shell.layout().focused() == Some(id) && self.shell.chosen_layer().is_none() => {}
+            Some(Owner::Window(id)) => self.shell.activate(id),
             Some(Owner::Layer(surface))
                 if self
                     .shell
@@ -56,8 +60,7 @@ impl State {
                     .and_then(|layer| layer.state)
                     .is_some_and(|state| state.keyboard_interactivity != KeyboardInteractivity::None) =>
             {
-                self.shell.chosen_layer = Some(surface);
-                self.shell.stale = true;
+                self.shell.choose_layer(Some(surface));
             }
             _ => self.follow_to_output(point),
         }
@@ -68,7 +71,7 @@ impl State {
         if let Some(name) =
             self.output_at(point).filter(|&output| Some(output) != self.current_output()).map(|output| output.name())
         {
-            self.arrange().go_to_screen(&name);
+            self.shell.arrange().go_to_screen(&name);
         }
     }
 
@@ -226,7 +229,7 @@ impl State {
                 self.input.target = None;
             }
         }
-        self.shell.stirred = true;
+        self.shell.note(Change::Surface);
     }
 
     pub fn scroll(&mut self, frame: AxisFrame) {

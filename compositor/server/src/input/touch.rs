@@ -23,7 +23,7 @@ impl State {
         self.redraw_cursor();
         self.cursor.position = None;
         let target = self.target_at(location);
-        let menu = self.shell.popup_grab.as_ref().and_then(|grab| grab.current_grab());
+        let menu = self.input.popup_grab.as_ref().and_then(|grab| grab.current_grab());
         if menu.is_some_and(|menu| target.as_ref().is_none_or(|(surface, _)| surface.client() != menu.surface.client()))
         {
             self.dismiss_popups();

@@ -27,7 +27,7 @@ impl HangWatch {
 impl State {
     /// Gives the time at which to look again.
     pub(super) fn watch_for_hang(&mut self) -> Option<Duration> {
-        let role = self.shell.layout.focused().and_then(|id| self.shell.windows.get(&id)).map(|window| &window.role);
+        let role = self.shell.layout().focused().and_then(|id| self.shell.windows.get(&id)).map(|window| &window.role);
         let window = if let Some(Role::Xdg(toplevel)) = role { Some(toplevel.clone()) } else { None };
         // With nothing drawn, a sound app may wait for its next frame for ever. An X11 window cannot be asked.
         let is_drawn = self.halflight.is_active() && self.heads.iter().any(|head| head.is_on() && head.lit);

@@ -72,7 +72,7 @@ impl Kiosk {
 impl State {
     /// Dimming the black that a kiosk starts with would only make its first picture flash.
     pub fn hold_empty_kiosk(&mut self) {
-        let is_empty = self.shell.layout.kiosk && self.shell.layout.focused().is_none();
+        let is_empty = self.shell.layout().kiosk && self.shell.layout().focused().is_none();
         self.halflight.block_dimming(is_empty.then_some("the kiosk's app shows no window"));
     }
 

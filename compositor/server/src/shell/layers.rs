@@ -10,7 +10,6 @@ use smithay::{
 };
 
 use super::{Rect, window::MAX_SIDE};
-use crate::outputs::area_of;
 
 pub struct Layer {
     pub surface: LayerSurface,
@@ -127,4 +126,12 @@ pub fn arrange(layers: &mut [Layer], output: &Output) -> Rect {
         }
     }
     usable
+}
+
+/// Where an output lies on the desktop.
+pub fn area_of(output: &Output) -> Rect {
+    let pixels =
+        output.current_transform().transform_size(output.current_mode().map(|mode| mode.size).unwrap_or_default());
+    let size = pixels.to_f64().to_logical(output.current_scale().fractional_scale()).to_i32_round::<i32>();
+    Rect::new(output.current_location(), (size.w.max(1), size.h.max(1)).into())
 }

@@ -1,5 +1,6 @@
 //! The windows and layers of the desktop, kept in step with the layout.
 
+mod changes;
 mod direction;
 mod focus;
 #[cfg(test)]
@@ -12,50 +13,48 @@ mod workspaces;
 
 use std::collections::{BTreeMap, HashMap};
 
+pub use changes::Change;
+use changes::Changes;
 pub use focus::Focus;
-pub use layers::Layer;
+pub use layers::{Layer, area_of};
 pub use layout::{Layout, Mode, Slot, Traits};
 use smithay::{
-    desktop::{PopupGrab, PopupManager},
+    desktop::PopupManager,
     output::Output,
     reexports::wayland_server::{Resource, backend::ClientId, protocol::wl_surface::WlSurface},
     utils::{Logical, Rectangle, Size},
 };
-pub use window::{MAX_SIDE, Role, Window, geometry_of, has_buffer};
+pub use window::{MAX_SIDE, Role, Window, geometry_of, has_buffer, pair, surface_of};
 pub use workspaces::Workspace;
 
-use crate::{outputs::area_of, state::State};
+use halflight_host::settings::Settings;
 
 pub type Id = u64;
 pub type Rect = Rectangle<i32, Logical>;
 
 pub struct Shell {
-    pub layout: Layout,
+    layout: Layout,
     pub windows: BTreeMap<Id, Window>,
-    pub by_surface: HashMap<WlSurface, Id>,
+    by_surface: HashMap<WlSurface, Id>,
     last_id: Id,
     /// By app id: whether a new window floats.
-    pub float_rules: BTreeMap<String, bool>,
+    float_rules: BTreeMap<String, bool>,
     /// Oldest first.
     pub layers: Vec<Layer>,
     /// The layer that was last clicked or opened, until a window is.
-    pub chosen_layer: Option<WlSurface>,
+    chosen_layer: Option<WlSurface>,
     pub popups: PopupManager,
-    pub popup_grab: Option<PopupGrab<State>>,
     /// The window, layer or lock that has the keyboard, itself or through a popup.
     pub focus: Option<Focus>,
     /// For each output, the windows that show, topmost first.
     slots: BTreeMap<String, Vec<Slot>>,
-    /// The layout has changed since clients were told.
-    pub stale: bool,
-    /// A surface has changed, so another may be under the pointer.
-    pub stirred: bool,
-    /// A title has changed, which only taskbars need to know.
-    pub retitled: bool,
+    changes: Changes,
 }
 
 impl Shell {
     pub fn new(kiosk: bool) -> Self {
+        let mut changes = Changes::default();
+        changes.note(Change::Layout);
         Self {
             layout: Layout::new(kiosk),
             windows: BTreeMap::new(),
@@ -65,13 +64,95 @@ impl Shell {
             layers: Vec::new(),
             chosen_layer: None,
             popups: PopupManager::default(),
-            popup_grab: None,
             focus: None,
             slots: BTreeMap::new(),
-            stale: true,
-            stirred: false,
-            retitled: false,
+            changes,
         }
+    }
+
+    /// For a change that the shell has not made itself, such as a lock or an output that has come.
+    pub fn note(&mut self, change: Change) {
+        self.changes.note(change);
+    }
+
+    /// Whether there has been such a change since the last call.
+    pub fn take_change(&mut self, change: Change) -> bool {
+        self.changes.take(change)
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// The layout, to be changed.
+    pub fn arrange(&mut self) -> &mut Layout {
+        self.note(Change::Layout);
+        &mut self.layout
+    }
+
+    pub fn apply_settings(&mut self, settings: &Settings) {
+        self.arrange().arrangement = settings.desktop.layout;
+        self.float_rules = settings.float_rules();
+    }
+
+    /// Works out the place of every layer and window.
+    pub fn lay_out(&mut self, outputs: &[Output]) {
+        let screen = |output: &Output| layout::Screen {
+            name: output.name(),
+            area: area_of(output),
+            usable: layers::arrange(&mut self.layers, output),
+        };
+        self.layout.set_screens(outputs.iter().map(screen).collect());
+        self.slots = outputs.iter().map(|output| (output.name(), self.layout.slots(&output.name()))).collect();
+    }
+
+    pub fn activate(&mut self, id: Id) {
+        self.choose_layer(None);
+        self.arrange().focus(id);
+    }
+
+    pub fn chosen_layer(&self) -> Option<&WlSurface> {
+        self.chosen_layer.as_ref()
+    }
+
+    pub fn choose_layer(&mut self, surface: Option<WlSurface>) {
+        if self.chosen_layer != surface {
+            self.chosen_layer = surface;
+            self.note(Change::Layout);
+        }
+    }
+
+    pub fn remove_layer(&mut self, surface: &WlSurface) {
+        self.layers.retain(|layer| layer.surface.wl_surface() != surface);
+        self.note(Change::Layout);
+    }
+
+    /// A floating window has taken this size by itself.
+    pub fn set_size(&mut self, id: Id, size: Size<i32, Logical>) {
+        if self.layout.set_size(id, size) {
+            self.note(Change::Layout);
+        }
+    }
+
+    pub fn set_resizing(&mut self, id: Id, resizing: bool) {
+        if let Some(window) = self.windows.get_mut(&id).filter(|window| window.resizing != resizing) {
+            window.resizing = resizing;
+            window.owed = true;
+            self.note(Change::Layout);
+        }
+    }
+
+    /// An X11 window, or with no id a menu, has got another surface or lost its own.
+    pub fn set_surface(&mut self, id: Option<Id>, surface: Option<WlSurface>) {
+        self.by_surface.retain(|_, each| Some(*each) != id);
+        self.by_surface.extend(surface.zip(id));
+        self.note(Change::Layout);
+    }
+
+    pub fn forget_surface(&mut self, surface: &WlSurface) {
+        self.by_surface.remove(surface);
+        self.note(Change::Layout);
+        self.note(Change::Surface);
     }
 
     pub fn add(&mut self, window: Window) -> Id {
@@ -95,8 +176,8 @@ impl Shell {
             self.remove(id);
         }
         self.layers.retain(|layer| !is_its(layer.surface.wl_surface()));
-        self.stale = true;
-        self.stirred = true;
+        self.note(Change::Layout);
+        self.note(Change::Surface);
     }
 
     pub fn map(&mut self, id: Id, size: Size<i32, Logical>) {
@@ -110,7 +191,7 @@ impl Shell {
         }
         window.mapped = true;
         self.chosen_layer = None;
-        self.stale = true;
+        self.note(Change::Layout);
     }
 
     /// A window that unmaps starts over.
@@ -120,7 +201,7 @@ impl Shell {
                 window.told.filter(|(slot, ..)| slot.mode == Mode::Floating).map(|(slot, ..)| slot.rect.loc);
             *window = Window { last_corner, decoration: window.decoration, ..Window::new(window.role.clone()) };
             self.layout.remove(id);
-            self.stale = true;
+            self.note(Change::Layout);
         }
     }
 
@@ -133,7 +214,7 @@ impl Shell {
             change(&mut window.wishes);
         }
         window.owed = true;
-        self.stale = true;
+        self.note(Change::Layout);
     }
 
     pub fn id_of(&self, surface: &WlSurface) -> Option<Id> {
@@ -173,7 +254,7 @@ impl Shell {
         );
     }
 
-    fn tell_windows(&mut self) {
+    pub fn tell_windows(&mut self) {
         let shown: HashMap<_, _> = self.slots.values().flatten().map(|slot| (slot.id, *slot)).collect();
         let focused = self.focus.as_ref().and_then(|focus| self.id_of(&focus.surface));
         let mut waiting = Vec::new();
@@ -193,53 +274,6 @@ impl Shell {
         }
         for id in waiting {
             self.foretell(id);
-        }
-    }
-}
-
-impl State {
-    /// The layout, to be changed. Clients are told before the event loop sleeps.
-    pub fn arrange(&mut self) -> &mut Layout {
-        self.shell.stale = true;
-        &mut self.shell.layout
-    }
-
-    pub fn activate(&mut self, id: Id) {
-        self.shell.chosen_layer = None;
-        self.arrange().focus(id);
-    }
-
-    /// Brings places, focus and all who watch them up to date.
-    pub fn settle(&mut self) {
-        let stirred = std::mem::take(&mut self.shell.stirred);
-        if stirred {
-            self.shell.popups.cleanup();
-            self.shell.stale |= self.shell.popup_grab.as_ref().is_some_and(PopupGrab::has_ended);
-        }
-        let stale = self.shell.stale;
-        if stale {
-            let outputs: Vec<_> = self.outputs().cloned().collect();
-            let shell = &mut self.shell;
-            let screen = |output: &Output| layout::Screen {
-                name: output.name(),
-                area: area_of(output),
-                usable: layers::arrange(&mut shell.layers, output),
-            };
-            shell.layout.set_screens(outputs.iter().map(screen).collect());
-            shell.slots = outputs.iter().map(|output| (output.name(), shell.layout.slots(&output.name()))).collect();
-            self.refocus();
-            self.shell.tell_windows();
-            self.announce_workspaces();
-            self.check_idle_inhibitors();
-            self.hold_empty_kiosk();
-            self.halflight.redraw(None);
-            self.shell.stale = false;
-        }
-        if std::mem::take(&mut self.shell.retitled) || stale {
-            self.announce_windows();
-        }
-        if stale || stirred {
-            self.repoint();
         }
     }
 }

@@ -1,6 +1,6 @@
 //! One window, whether Wayland's or X11's, and how it is told its place.
 
-use std::collections::BTreeMap;
+use std::{cell::RefCell, collections::BTreeMap};
 
 use smithay::{
     backend::renderer::utils::with_renderer_surface_state,
@@ -10,7 +10,7 @@ use smithay::{
             decoration::zv1::server::zxdg_toplevel_decoration_v1::Mode as Decoration,
             shell::server::xdg_toplevel::State as Flag,
         },
-        wayland_server::protocol::wl_surface::WlSurface,
+        wayland_server::{Resource, protocol::wl_surface::WlSurface},
     },
     utils::{Logical, Point, Size},
     wayland::{
@@ -85,7 +85,7 @@ impl Window {
     pub fn surface(&self) -> Option<WlSurface> {
         match &self.role {
             Role::Xdg(toplevel) => Some(toplevel.wl_surface().clone()),
-            Role::X11(window) => crate::xwayland::surface_of(window),
+            Role::X11(window) => surface_of(window),
         }
     }
 
@@ -180,4 +180,17 @@ impl Window {
             }
         }
     }
+}
+
+/// The surface of an X11 window that Smithay has not found itself.
+#[derive(Default)]
+struct Paired(RefCell<Option<WlSurface>>);
+
+/// Gives an X11 window its surface. Returns whether that is news.
+pub fn pair(window: &X11Surface, surface: Option<WlSurface>) -> bool {
+    window.user_data().get_or_insert(Paired::default).0.replace(surface.clone()) != surface
+}
+
+pub fn surface_of(window: &X11Surface) -> Option<WlSurface> {
+    window.wl_surface().or_else(|| window.user_data().get::<Paired>()?.0.borrow().clone().filter(Resource::is_alive))
 }

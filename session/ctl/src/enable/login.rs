@@ -89,10 +89,9 @@ pub fn enable(desktop: Desktop) -> Result<Option<String>> {
 
 /// Returns whether the next login is sure to start the service.
 fn arrange(desktop: Desktop, program: &Path) -> Result<bool> {
-    let is_any_of = |wanted: &[&str]| desktop::names().iter().any(|name| wanted.contains(&name.as_str()));
     match (desktop, unit_file()) {
-        (Desktop::X11, _) if is_any_of(&["i3"]) => add_to_i3(program)?,
-        (Desktop::X11, _) => return write_autostart(program).map(|()| is_any_of(&READERS_OF_AUTOSTART)),
+        (Desktop::X11, _) if desktop::is_any_of(&["i3"]) => add_to_i3(program)?,
+        (Desktop::X11, _) => return write_autostart(program).map(|()| desktop::is_any_of(&READERS_OF_AUTOSTART)),
         (Desktop::Gnome | Desktop::Plasma, None) => write_autostart(program)?,
         (Desktop::Wlroots, Some(unit)) => link(&unit, &[SESSION_TARGET, LOGIN_TARGET])?,
         (Desktop::Wlroots, None) => return Ok(false),

@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 
 use serde::{Deserialize, Serialize};
 
-use super::names;
+use super::is_any_of;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -43,7 +43,6 @@ fn plasma_window_grey() -> Option<u32> {
 impl ColourScheme {
     /// The settings that apps on this desktop may follow.
     pub fn of_this_desktop() -> Vec<Self> {
-        let is_any_of = |wanted: &[&str]| names().iter().any(|name| wanted.contains(&name.as_str()));
         if is_any_of(&["kde"]) {
             vec![Self::Plasma]
         } else if is_any_of(&["x-cinnamon", "cinnamon", "mate", "xfce"]) {

@@ -31,6 +31,11 @@ pub fn variable(name: &str) -> Option<OsString> {
     env::var_os(name).filter(|value| !value.is_empty())
 }
 
+/// Whether the desktop has one of these names.
+pub fn is_any_of(wanted: &[&str]) -> bool {
+    names().iter().any(|name| wanted.contains(&name.as_str()))
+}
+
 /// The names in `XDG_CURRENT_DESKTOP`, in lower case, the most particular first.
 pub fn names() -> Vec<String> {
     let list = env::var("XDG_CURRENT_DESKTOP").unwrap_or_default().to_lowercase();

@@ -21,7 +21,7 @@ use checker::{Checker, Finished};
 use cost::CostMeter;
 use halflight_controller::{Controller, Ramps, Seat};
 use halflight_engine::{Audit, Level, LightPolicy, RefreshPolicy, Usage};
-use halflight_protocols::{BrightnessChange, SessionState};
+use halflight_protocols::{BrightnessChange, Pin, SessionState};
 use jiff::Zoned;
 pub use output::{Monitor, Output, Window};
 use remote::Remote;
@@ -229,19 +229,19 @@ impl Host {
 
     /// Pins a level for this run, as `--level` does.
     pub fn pin(&mut self, level: Level) {
-        self.levels.pin = self.levels.pin.replaced(Some(level), false);
+        self.levels.set_own_pin(Pin { level: Some(level), lasting: false });
         self.apply_all_choices();
     }
 
     /// Takes the session service's word.
     pub fn set_session(&mut self, session: SessionState) {
-        if self.levels.session != session {
-            let was_known = self.levels.session.level.is_some() && session.level.is_some();
-            if was_known && self.levels.session.cause != session.cause {
+        if *self.levels.session() != session {
+            tracing::debug!("the session is now {session:?}");
+            let was_known = self.levels.session().level.is_some() && session.level.is_some();
+            if was_known && self.levels.session().cause != session.cause {
                 self.drive_all(Controller::handle_power_change);
             }
-            self.levels.pin = self.levels.pin.or_later(session.pin);
-            self.levels.session = session;
+            self.levels.set_session(session);
             self.apply_all_choices();
         }
     }
@@ -272,7 +272,7 @@ impl Host {
 
     /// Shows the untouched picture for a moment.
     pub fn peek(&mut self) {
-        self.levels.peek_until = Some(now() + Levels::PEEK);
+        self.levels.peek(now());
         self.apply_all_choices();
     }
 
@@ -326,7 +326,7 @@ impl Host {
         for output in &mut self.outputs {
             output.drive(Controller::handle_timeout);
         }
-        if self.levels.peek_until.take_if(|until| *until <= now()).is_some() {
+        if self.levels.handle_timeout(now()) {
             self.apply_all_choices();
         }
         // The driver gets its dimming back only once ours has ramped away.
@@ -336,7 +336,7 @@ impl Host {
         }
         self.answer_clients();
         let controllers = self.outputs.iter().filter_map(|output| output.controller().deadline());
-        controllers.chain(self.remote.deadline()).chain(self.levels.peek_until).min()
+        controllers.chain(self.remote.deadline()).chain(self.levels.deadline()).min()
     }
 
     fn policy(&self) -> LightPolicy {
@@ -383,10 +383,10 @@ impl Host {
     /// Tells a controller what is visible, and what the user and the rules ask for.
     fn apply_choices(&mut self, index: usize) {
         let output = &self.outputs[index];
-        let mut choices = output.choices(&self.settings, self.chosen_level(output).0, self.levels.session.on_battery);
+        let mut choices = output.choices(&self.settings, self.chosen_level(output).0, self.levels.session().on_battery);
         choices.policy = self.policy();
         choices.refresh_policy = self.refresh_policy();
-        choices.ambient_lux = self.levels.session.ambient_lux;
+        choices.ambient_lux = self.levels.session().ambient_lux;
         choices.blocked_by = choices.blocked_by.or_else(|| self.blocked_by.clone());
         let windows: Vec<_> = output.windows().iter().map(|window| self.remote.with_lent_hints(window)).collect();
         self.outputs[index].drive(|controller, now| {

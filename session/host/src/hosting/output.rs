@@ -251,8 +251,7 @@ impl Output {
     /// The connector of the panel that our backlight lights. An X server may call it by another name than the kernel does.
     fn lit_connector(&self, places: &Places) -> Option<PathBuf> {
         let Hardware::Real { connector } = &self.hardware else { return None };
-        let built_in = || profile::connectors(places).into_iter().find(|each| is_built_in(profile::output_name(each)));
-        self.backlight_name().and_then(|_| connector.clone().or_else(built_in))
+        self.backlight_name().and_then(|_| connector.clone().or_else(|| profile::built_in_connector(places)))
     }
 
     /// Two dimmers that each trust the other to do nothing would together break the bound.

@@ -1,7 +1,7 @@
 //! Answers `halflightctl` and the session service.
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::BTreeMap,
     fs::File,
     io::{self, Write},
     os::unix::fs::OpenOptionsExt,
@@ -13,7 +13,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use calloop::{LoopHandle, RegistrationToken};
 use halflight_controller::{Controller, TestPattern};
 use halflight_engine::{Hints, Picture, Surface};
-use halflight_protocols::{Probe, Request, Response, SessionState, Snapshot, Status};
+use halflight_protocols::{Pin, Probe, Request, Response, Snapshot, Status};
 
 use super::{Host, Window};
 use crate::{
@@ -52,7 +52,6 @@ pub(super) struct Remote {
     snapshot_path: PathBuf,
     service: Option<ClientId>,
     calibrator: Option<ClientId>,
-    inhibitors: BTreeSet<ClientId>,
     /// Hints for the windows of a process that cannot give them itself.
     lent_hints: BTreeMap<ClientId, (u32, Hints)>,
     waiting: Vec<(Requester, Wait)>,
@@ -72,7 +71,6 @@ impl Remote {
             snapshot_path: path.with_extension("snapshot"),
             service: None,
             calibrator: None,
-            inhibitors: BTreeSet::new(),
             lent_hints: BTreeMap::new(),
             waiting: Vec::new(),
             snapshots: Vec::new(),
@@ -198,16 +196,15 @@ impl Host {
     fn forget(&mut self, client: ClientId) {
         if self.remote.service == Some(client) {
             self.remote.service = None;
-            self.set_session(SessionState::default());
+            self.set_session(self.levels.session_without_service());
         }
         if self.remote.calibrator == Some(client) {
             self.remote.calibrator = None;
             self.drive_all(|controller, now| controller.set_test_pattern(now, None));
         }
-        let had_inhibitor = self.remote.inhibitors.remove(&client);
+        let had_inhibitor = self.levels.uninhibit(client);
         let had_hints = self.remote.lent_hints.remove(&client).is_some();
         if had_inhibitor || had_hints {
-            self.levels.inhibited_here = !self.remote.inhibitors.is_empty();
             self.apply_all_choices();
         }
     }
@@ -216,8 +213,7 @@ impl Host {
     fn carry_out_for(&mut self, client: ClientId, request: Request) -> Result<Wait> {
         match request {
             Request::Inhibit => {
-                self.remote.inhibitors.insert(client);
-                self.levels.inhibited_here = true;
+                self.levels.inhibit(client);
                 self.drive_all(|controller, _| controller.retry_writes());
                 return Ok(Wait::Untouched);
             }
@@ -247,7 +243,7 @@ impl Host {
                 self.change_brightness(change, automatic)?;
                 return Ok(Wait::Written);
             }
-            Request::Level { level } => self.levels.pin = self.levels.pin.replaced(level, true),
+            Request::Level { level } => self.levels.set_own_pin(Pin { level, lasting: true }),
             Request::Policy { policy } => self.overrides.policy = Some(policy),
             Request::RefreshPolicy { policy } => self.overrides.refresh_policy = Some(policy),
             _ => bail!("this Halflight does not know that request"),

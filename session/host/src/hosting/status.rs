@@ -35,9 +35,10 @@ impl Host {
         status.level_reason = level_reason;
         status.policy = self.policy();
         status.refresh_policy = self.refresh_policy();
-        status.pin = self.levels.pin;
+        status.pin = self.levels.pin();
+        status.is_own_pin = self.levels.has_own_pin();
         status.inhibited = self.levels.is_inhibited();
-        status.ambient_lux = self.levels.session.ambient_lux;
+        status.ambient_lux = self.levels.session().ambient_lux;
         for output in &self.outputs {
             status.outputs.push(of_output(output, &self.settings, &self.level_reason(output), now()));
         }

@@ -135,6 +135,13 @@ pub struct OutputRule {
     pub scale: Option<Scale>,
 }
 
+impl OutputRule {
+    /// The backlight device that the rule gives to its output, if it gives one.
+    pub fn named_backlight(&self) -> Option<&str> {
+        self.backlight.as_deref().filter(|name| *name != "none")
+    }
+}
+
 #[derive(Debug, Default, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct AppRule {

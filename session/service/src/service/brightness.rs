@@ -37,7 +37,7 @@ impl Service {
         }
         // Colour work needs the light to hold still too, and so does an idle daemon.
         match output {
-            Some(output) if !self.levels.is_inhibited() && !output.lowered_by_another => {
+            Some(output) if self.inhibitors.reason().is_none() && !output.lowered_by_another => {
                 self.move_brightness(time, &output)
             }
             _ => {

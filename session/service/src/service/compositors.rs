@@ -16,7 +16,7 @@ impl Service {
         }
         for path in &paths {
             if !self.links.contains_key(path)
-                && let Some(link) = Link::open(path, self.events.clone())
+                && let Some(link) = Link::open(path, self.events.clone(), self.pins.made())
             {
                 tracing::debug!("a compositor listens at {}", path.display());
                 self.links.insert(path.clone(), link);

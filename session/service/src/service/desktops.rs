@@ -177,13 +177,14 @@ impl Service {
     /// Gives the time at which the host next has work.
     pub(super) fn run_host(&mut self) -> Option<Duration> {
         let had_host = self.prepare_host();
+        let session = self.session();
         let result = match &mut self.desktops.hosting {
             Hosting::Idle => return None,
             Hosting::Wlroots(wlroots) => wlroots.catch_up(),
             Hosting::Adapter(adapter) => adapter.catch_up(|| {
                 let mut host =
                     self.starter.start(&self.runtime_dir, &variable("WAYLAND_DISPLAY").unwrap_or(NO_DISPLAY.into()))?;
-                host.set_session(self.levels.session.clone());
+                host.set_session(session.clone());
                 self.seat.tell(&mut host);
                 Ok(host)
             }),

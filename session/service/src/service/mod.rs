@@ -7,7 +7,7 @@ mod idle_reason;
 mod requests;
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::BTreeMap,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -46,7 +46,9 @@ use crate::{
     content_brightness::{ContentBrightness, Followed, USUAL_WHITE_FACTOR},
     dark_theme::DarkTheme,
     energy::Meter,
-    link::{Link, Source, Statuses},
+    inhibitors::{BusNews, Inhibitors},
+    link::{Link, Receipt, Source, Statuses},
+    pin::{Pins, StoredPin},
     power::{Power, PowerNews},
     rescue::Rescue,
     seat::{SeatNews, SeatWatch},
@@ -68,8 +70,7 @@ pub enum Event {
     Seat(SeatNews),
     /// The session bus has our name, or cannot be had.
     BusSettled,
-    /// Who holds an inhibitor on the bus, if anyone does.
-    Inhibitor(Option<String>),
+    Bus(BusNews),
     Request(Request, Answer),
     Answered(ClientId, Response),
 }
@@ -79,7 +80,7 @@ pub enum Event {
 #[serde(default)]
 struct Stored {
     saved_watt_hours: f64,
-    pin: Pin,
+    pin: StoredPin,
     white_factor: Option<f64>,
     corrections: Vec<Correction>,
     days: Vec<Day>,
@@ -93,9 +94,9 @@ pub struct Service {
     _file_watches: Vec<DirWatch>,
     places: Places,
     settings: Settings,
-    levels: Levels,
+    pins: Pins,
     control: Control,
-    socket_inhibitors: BTreeSet<ClientId>,
+    inhibitors: Inhibitors,
     links: BTreeMap<PathBuf, Link>,
     desktops: Desktops,
     seat: SeatWatch,
@@ -106,7 +107,6 @@ pub struct Service {
     layers: Layers,
     runtime_dir: PathBuf,
     bus: Bus,
-    bus_inhibitor: Option<String>,
     power: Power,
     sensor: Option<Sensor>,
     lux: Option<f32>,
@@ -148,11 +148,6 @@ impl Service {
         }
 
         let stored: Stored = state_file::load(&state_path(&places)).unwrap_or_default();
-        // A pin from when the clock ran ahead must not outrank the ones to come.
-        let mut pin = Pin { at: stored.pin.at.min(Pin::default().replaced(None, false).at), ..stored.pin };
-        if level.is_some() {
-            pin = pin.replaced(level, false);
-        }
         let mut service = Self {
             is_ending: false,
             starter: HostStarter {
@@ -161,14 +156,13 @@ impl Service {
                 config: config.map(Path::to_owned),
             },
             _file_watches: file_watches.into_iter().flatten().collect(),
-            levels: Levels { pin, ..Levels::default() },
-            socket_inhibitors: BTreeSet::new(),
+            pins: Pins::new(stored.pin),
+            inhibitors: Inhibitors::new(runtime_dir.join("halflightd-inhibitors.toml")),
             links: BTreeMap::new(),
             auto: AutoBrightness::new(stored.corrections.clone()),
             content: ContentBrightness::new(stored.white_factor.unwrap_or(USUAL_WHITE_FACTOR), stored.followed),
             dark_theme: DarkTheme::new(places.state.join("dark-theme.toml")),
-            bus: Bus::start(events.clone(), runtime_dir.join("halflightd-inhibitors.toml")),
-            bus_inhibitor: None,
+            bus: Bus::start(events.clone()),
             desktops: Desktops::default(),
             seat: SeatWatch::default(),
             statuses: Statuses::default(),
@@ -189,6 +183,9 @@ impl Service {
         service.rescue.begin(now());
         service.rescue.run(&service.places, now());
         service.find_compositors();
+        if level.is_some() {
+            service.pins.set(Pin { level, lasting: false });
+        }
         service.start_desktops();
         Ok(service)
     }
@@ -214,7 +211,7 @@ impl Service {
             Event::IdleReason(reason) => self.handle_idle_reason(reason),
             Event::Seat(news) => self.seat.hear(news),
             Event::BusSettled => drop(sd_notify::notify(&[NotifyState::Ready])),
-            Event::Inhibitor(who) => self.bus_inhibitor = who,
+            Event::Bus(news) => self.inhibitors.hear(news),
             Event::Request(request, answer) => self.carry_out(request, answer),
             Event::Answered(client, response) => self.control.reply(client, &response),
         }
@@ -225,14 +222,18 @@ impl Service {
             return;
         }
         // A compositor's own `--level` is its own affair.
-        if status.pin.lasting {
-            self.levels.pin = self.levels.pin.or_later(status.pin);
-        }
+        let pin_to_take = |status: &Status| (status.is_own_pin && status.pin.lasting).then_some(status.pin);
+        let offered_pin = pin_to_take(&status);
         let count = |status: &Status| status.outputs.iter().map(|output| output.user_corrections).sum::<u64>();
         let corrections = count(&status);
         let brightness = status.outputs.iter().find(|output| output.has_backlight).map(|output| output.user_brightness);
         let first_output = status.outputs.first().cloned();
         let before = self.statuses.update(source, status, now());
+        if let Some(pin) = offered_pin
+            && before.as_ref().and_then(pin_to_take) != offered_pin
+        {
+            self.pins.set(pin);
+        }
         if let (Some(output), Some(earlier)) = (first_output, before.as_ref().and_then(|before| before.outputs.first()))
             && output.cost_joules > earlier.cost_joules
         {
@@ -275,13 +276,14 @@ impl Service {
 
     fn own_status(&self) -> Status {
         let mut status = Status::default();
-        let (level, level_reason) = self.levels.choose(&self.settings, None);
+        let levels = Levels::of_session(self.session());
+        let (level, level_reason) = levels.choose(&self.settings, None);
         status.level = level;
         status.level_reason = level_reason;
         status.policy = self.settings.policy;
         status.refresh_policy = self.settings.refresh_policy;
-        status.pin = self.levels.pin;
-        status.inhibited = self.levels.is_inhibited();
+        status.pin = levels.pin();
+        status.inhibited = levels.is_inhibited();
         status.ambient_lux = self.lux;
 
         let mut output = OutputStatus::default();
@@ -306,7 +308,7 @@ impl Service {
         let time = now();
         self.power.run(&self.places, time);
         self.follow_light(time);
-        self.update_session();
+        self.tell_session(None);
         let host_deadline = self.run_host();
         self.rescue.run(&self.places, time);
         self.dark_theme.set(self.settings.power.dark_theme_on_battery && self.power.has_left_mains());
@@ -330,33 +332,33 @@ impl Service {
         deadlines.into_iter().flatten().min().map(|deadline| deadline.saturating_sub(now()))
     }
 
-    fn update_session(&mut self) {
+    /// The word that every host gets.
+    fn session(&self) -> SessionState {
         let (level, cause) = self.power.level(&self.settings);
         let mut session = SessionState::default();
         session.level = Some(level);
         session.cause = cause;
         session.on_battery = self.power.has_left_mains();
-        session.pin = self.levels.pin;
+        session.pin = self.pins.in_force();
+        session.pins_made = self.pins.made();
         session.ambient_lux = self.lux;
-        session.inhibitor = self.bus_inhibitor.clone();
-        if !self.socket_inhibitors.is_empty() {
-            session.inhibitor.get_or_insert_with(|| "halflightctl".into());
-        }
-        if session != self.levels.session {
-            tracing::debug!("the session is now {session:?}");
-        }
+        session.inhibitor = self.inhibitors.reason();
+        session
+    }
+
+    fn tell_session(&mut self, receipt: Option<Receipt>) {
+        let session = self.session();
         for link in self.links.values_mut() {
-            link.tell(&session);
+            link.tell(session.clone(), receipt.clone());
         }
         if let Some(host) = self.host() {
-            host.set_session(session.clone());
+            host.set_session(session);
         }
-        self.levels.session = session;
     }
 
     /// Writes the state file if the user's choices have changed, or with `figures_too` anything.
     fn store(&mut self, figures_too: bool) {
-        let pin = if self.levels.pin.lasting { self.levels.pin } else { self.stored.pin };
+        let pin = self.pins.stored();
         let white_factor = Some(self.content.white_factor()).filter(|&factor| factor != USUAL_WHITE_FACTOR);
         let followed = self.content.followed();
         let whiteness = |followed: Option<Followed>| followed.map(|followed| followed.whiteness);

@@ -1,6 +1,6 @@
 //! Carries out requests from the control socket and from D-Bus alike.
 
-use std::thread;
+use std::{sync::Arc, thread};
 
 use anyhow::{Context, Result, anyhow};
 use calloop::channel::Sender;
@@ -8,7 +8,7 @@ use halflight_host::{
     backlight::{Device, recover},
     control::{self, ClientId},
 };
-use halflight_protocols::{BrightnessChange, Client, Request, Response};
+use halflight_protocols::{BrightnessChange, Client, Pin, Request, Response};
 
 use super::{Event, Service};
 use crate::link::Source;
@@ -33,13 +33,22 @@ impl Answer {
     }
 }
 
+/// Answers once every compositor has let go of it.
+struct DoneOnDrop(Answer);
+
+impl Drop for DoneOnDrop {
+    fn drop(&mut self) {
+        std::mem::replace(&mut self.0, Answer::Nobody).give(Ok(Response::Done));
+    }
+}
+
 impl Service {
     pub(super) fn serve_control(&mut self) {
         for event in self.control.turn() {
             match event {
-                control::Event::Gone(client) => drop(self.socket_inhibitors.remove(&client)),
+                control::Event::Gone(client) => self.inhibitors.remove_client(client),
                 control::Event::Request(client, Request::Inhibit) => {
-                    self.socket_inhibitors.insert(client);
+                    self.inhibitors.add_client(client);
                     self.control.reply(client, &Response::Done);
                 }
                 control::Event::Request(client, request) => {
@@ -53,13 +62,12 @@ impl Service {
         tracing::debug!("a request: {request:?}");
         match request {
             Request::Status | Request::Watch => {
-                self.update_session();
                 answer.give(Ok(Response::Status(self.full_status())));
             }
             Request::Level { level } => {
-                self.levels.pin = self.levels.pin.replaced(level, true);
+                self.pins.set(Pin { level, lasting: true });
                 self.store(false);
-                answer.give(Ok(Response::Done));
+                self.tell_session(Some(Arc::new(DoneOnDrop(answer))));
             }
             Request::Brightness { .. } | Request::Policy { .. } | Request::RefreshPolicy { .. } => {
                 self.pass_on(request, answer);
@@ -89,8 +97,7 @@ impl Service {
 
     /// With no compositor, the device holds the user's brightness itself.
     fn set_brightness(&mut self, change: BrightnessChange, automatic: bool) -> Result<Response> {
-        let named =
-            self.settings.output.values().filter_map(|rule| rule.backlight.as_deref()).find(|name| *name != "none");
+        let named = self.settings.output.values().find_map(|rule| rule.named_backlight());
         let mut device = match named {
             Some(name) => Device::open(&self.places, name)?,
             None => Device::find(&self.places, None).context("this machine has no backlight to set")?,

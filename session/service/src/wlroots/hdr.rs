@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use halflight_controller::Seat;
-use halflight_host::{backlight::is_built_in, connector::Connector, hosting::Host, now, places::Places, profile};
+use halflight_host::{connector::Connector, hosting::Host, now, places::Places, profile};
 
 /// A switch to HDR draws the screen anew, so it is asked only when something happens, and at most this often.
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -20,7 +20,7 @@ pub struct HdrWatch {
 
 fn ask() -> Option<bool> {
     let places = Places::from_environment();
-    let panel = profile::connectors(&places).into_iter().find(|folder| is_built_in(profile::output_name(folder)))?;
+    let panel = profile::built_in_connector(&places)?;
     Connector::open(&places, &panel)?.is_in_hdr()
 }
 

@@ -78,8 +78,8 @@ fn usual_name(output: &str) -> String {
 
 /// The kernel's name for the built-in panel.
 fn kernel_name() -> Option<String> {
-    let connector = profile::connectors(&Places::from_environment()).into_iter().next()?;
-    Some(profile::output_name(&connector)).filter(|name| is_built_in(name)).map(String::from)
+    let connector = profile::built_in_connector(&Places::from_environment())?;
+    Some(profile::output_name(&connector).into())
 }
 
 impl Server {
@@ -126,7 +126,7 @@ impl Server {
     fn identify(&self, output: randr::Output, name: String, settings: &Settings) -> Result<(Sign, String)> {
         Ok(if is_built_in(&usual_name(&name)) {
             (Sign::Name, kernel_name().unwrap_or(usual_name(&name)))
-        } else if settings.output(&name).backlight.as_ref().is_some_and(|named| named != "none") {
+        } else if settings.output(&name).named_backlight().is_some() {
             (Sign::NamedBacklight, name)
         } else if self.has_panel_connector(output)? {
             (Sign::ConnectorType, kernel_name().unwrap_or("eDP-1".into()))

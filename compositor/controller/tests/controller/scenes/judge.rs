@@ -13,10 +13,8 @@ use crate::{
 
 const GAMMA: f64 = 2.2;
 const LUMA: [f64; 3] = [0.2126, 0.7152, 0.0722];
-/// The picture is measured this often. Where it is outside the budget, so is every moment around.
-const PROBE_INTERVAL: Duration = Duration::from_millis(240);
-/// After a cut the light may take this long to arrive.
-const AFTER_CUT: Duration = Duration::from_millis(250);
+/// The longest that the picture may be outside the budget, and so that the light may take to arrive after a cut.
+pub const MAX_MISS: Duration = Duration::from_millis(250);
 
 /// All but the first are of the second pass.
 #[derive(Debug)]
@@ -118,15 +116,20 @@ impl Showing<'_> {
     }
 
     fn follows_cut(&self, time: Duration) -> bool {
-        let mut frames = self.frame_at(time.saturating_sub(AFTER_CUT))..=self.frame_at(time);
+        let mut frames = self.frame_at(time.saturating_sub(MAX_MISS))..=self.frame_at(time);
         frames.any(|number| self.footage.steps[number % self.footage.steps.len()].is_cut)
     }
 
-    /// The light of each code as a frame reached the panel, as a share of white at the user's brightness. As in
-    /// `tests/score`, a curve counts with the backlight that it was made for; `motion` tests the flash between the two.
+    /// The share of the user's light. As in `tests/score`, a curve counts with the backlight that it was made for;
+    /// the tests in `motion` bound the flash between the two.
+    fn share_at(&self, moment: &Moment) -> f64 {
+        self.machine.light_at(moment.curve_step) / self.user_light
+    }
+
+    /// The light of each code as a frame reached the panel, as a share of white at the user's brightness.
     fn lights_in(&self, number: usize) -> [f64; 256] {
         let moment = self.moment_at(self.starts[number]);
-        let share = self.machine.light_at(moment.curve_step) / self.user_light;
+        let share = self.share_at(moment);
         moment.curve.entries().map(|entry| share * (f64::from(entry) / 256.0 / 255.0).powf(GAMMA))
     }
 
@@ -147,35 +150,32 @@ impl Showing<'_> {
         unhidden.map(|pair| 1.0 - pair[1].backlight / pair[0].backlight).fold(0.0, f64::max)
     }
 
-    fn is_within_budget(&self, time: Duration) -> bool {
-        let moment = self.moment_at(time);
+    fn is_within_budget(&self, number: usize) -> bool {
+        let moment = self.moment_at(self.starts[number]);
+        let earlier = self.moment_at(self.starts[number].saturating_sub(StillPatches::TIME));
         let mut still = StillPatches::default();
-        still.see(Duration::ZERO, &self.moment_at(time.saturating_sub(StillPatches::TIME)).picture);
+        still.see(Duration::ZERO, &earlier.picture);
         still.see(ms(1), &moment.picture);
         let sent = moment.curve.apply(&moment.picture);
-        let share = (moment.backlight / self.user_light) as f32;
-        let quality = Quality::measure_frame(&moment.picture, &sent, share, GAMMA as f32, &still);
+        let quality =
+            Quality::measure_frame(&moment.picture, &sent, self.share_at(moment) as f32, GAMMA as f32, &still);
         self.level.budget().is_none_or(|budget| quality.within(&budget))
     }
 
-    /// Of those that last from one probe to the next, as any longer than the bound does.
+    /// Of those that a probe meets, as any does that is longer than the bound.
     fn longest_miss(&self) -> Duration {
-        let end = self.starts[self.starts.len() - 1];
-        let mut times: Vec<_> = self.trace.iter().map(|moment| moment.time).chain(self.starts.clone()).collect();
-        times.sort();
-        times.dedup();
-        let mut longest = Duration::ZERO;
-        let mut probe = self.starts[0];
-        while probe < end {
-            if !self.is_within_budget(probe) {
-                let (earlier, later) = times.split_at(times.partition_point(|&time| time <= probe));
-                let missed = earlier.iter().rev().take_while(|&&time| !self.is_within_budget(time));
-                let since = missed.last().copied().unwrap_or(probe);
-                probe = later.iter().copied().find(|&time| self.is_within_budget(time)).unwrap_or(end);
-                longest = longest.max(probe - since);
+        let count = self.starts.len() - 1;
+        let stride = MAX_MISS.div_duration_f32(self.footage.frame_time) as usize + 1;
+        let mut longest = 0;
+        let mut probe = 0;
+        while probe < count {
+            let after = (probe..count).take_while(|&number| !self.is_within_budget(number)).count();
+            if after > 0 {
+                let before = (0..probe).rev().take_while(|&number| !self.is_within_budget(number)).count();
+                longest = longest.max(before + after);
             }
-            probe += PROBE_INTERVAL;
+            probe += after + stride;
         }
-        longest
+        self.footage.frame_time * longest as u32
     }
 }

@@ -5,12 +5,10 @@ mod clips;
 mod footage;
 mod judge;
 
-use std::time::Duration;
-
 use clips::SCENES;
 use footage::Footage;
 use halflight_controller::{Compensation, RateSupport};
-use judge::Score;
+use judge::{MAX_MISS, Score};
 
 use crate::{machine::Machine, ms, sim::Sim};
 
@@ -69,10 +67,7 @@ fn sim(host: Host, backlight: Backlight, size: (u32, u32)) -> Sim {
 
 fn keeps_the_bound(score: &Score, backlight: Backlight) -> bool {
     let largest_fall = if let Backlight::AmdNew = backlight { 0.035 } else { 0.02 };
-    score.longest_miss <= Duration::from_millis(250)
-        && score.largest_fall <= largest_fall
-        && score.pumping <= 0.02
-        && score.swing <= 0.05
+    score.longest_miss <= MAX_MISS && score.largest_fall <= largest_fall && score.pumping <= 0.02 && score.swing <= 0.05
 }
 
 /// Plays each scene on each seed, on so many of the machines. They take turns, so that all meet every kind of scene.

@@ -27,11 +27,9 @@ use crate::{Glance, Need, summary::Summary};
 
 /// A prediction holds for this long.
 const PREDICTED: Duration = Duration::from_millis(200);
-/// A climb has been outrun when the need rises by this factor on the way. The prediction is then higher by the
-/// second, up to a little more than white highlights need. Beyond that, it is that the need rises as much again.
-const OUTRUN: f32 = 1.03;
-const OUTRUN_LEAD: f32 = 1.6;
-const WHITE_MARGIN: f32 = 1.015;
+/// A need that still grows this long after the picture left the budget is expected to grow by this factor.
+const LASTING_MISS: Duration = Duration::from_millis(100);
+const MISS_LEAD: f32 = 1.05;
 /// Nothing waits longer than this for a demand to begin or end, whatever times a client has given.
 const MAX_WAIT: Duration = Duration::from_secs(3600);
 
@@ -88,15 +86,11 @@ impl Demands {
         self.recent.expect_return(now, share);
     }
 
-    /// The picture needs `share`, while the light is still climbing to `aim`. If it has outrun the climb, it may
-    /// go on to anything up to white.
-    pub fn note_need_in_climb(&mut self, at: &Context, share: f32, aim: f32) {
-        if share > aim * OUTRUN
-            && let Some(budget) = at.level.budget()
-        {
-            let for_highlights = (share * OUTRUN_LEAD).min(budget.highlights * WHITE_MARGIN);
-            let at_this_rate = (share * share / aim).min(light_for_white(at.level, at.panel.gamma));
-            self.predict(at.now, for_highlights.max(at_this_rate));
+    /// The picture has been outside the budget `since` then, and has outgrown the climb to `share`. If that is for
+    /// long, its need is growing as fast as the light.
+    pub fn note_lasting_miss(&mut self, at: &Context, share: f32, since: Duration) {
+        if at.now >= since + LASTING_MISS {
+            self.predict(at.now, (share * MISS_LEAD).min(light_for_white(at.level, at.panel.gamma)));
         }
     }
 

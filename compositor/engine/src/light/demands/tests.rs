@@ -66,12 +66,12 @@ fn a_fade_is_foretold_from_its_third_sample_and_a_cut_is_not() {
 }
 
 #[test]
-fn a_need_that_outruns_a_climb_is_expected_to_go_on() {
+fn a_need_that_grows_through_a_long_miss_is_expected_to_go_on() {
     let mut demands = Demands::default();
-    demands.note_need_in_climb(&Context::moving_at(0), 0.405, 0.4);
-    assert_eq!(light(&demands, 0, Reason::Predicted), None);
-    demands.note_need_in_climb(&Context::moving_at(0), 0.42, 0.4);
-    assert!(light(&demands, 0, Reason::Predicted).is_some_and(|light| (0.6..0.72).contains(&light)));
+    demands.note_lasting_miss(&Context::moving_at(1040), 0.8, ms(1000));
+    assert_eq!(light(&demands, 1040, Reason::Predicted), None);
+    demands.note_lasting_miss(&Context::moving_at(1120), 0.8, ms(1000));
+    assert!(light(&demands, 1120, Reason::Predicted).is_some_and(|light| (0.83..0.85).contains(&light)));
 }
 
 #[test]

@@ -34,7 +34,7 @@ const MOVES_TO_PLAIN: f32 = 30.0;
 /// A coarse backlight rises outside a cut only once the budget has needed it for this long.
 const COARSE_PATIENCE: Duration = Duration::from_secs(1);
 /// This leaves a film the time to show the end of a climb in one of its own frames.
-const MAX_CLIMB_TIME: Duration = Duration::from_millis(160);
+const MAX_CLIMB_TIME: Duration = Duration::from_millis(200);
 /// Another program's value is not lowered for this long, in which it may be fading or reading it back.
 const OTHER_WRITE_GRACE: Duration = Duration::from_secs(1);
 

@@ -66,6 +66,18 @@ impl QuickMove {
         self.until.saturating_sub(now).div_duration_f32(limits.move_interval).round().max(1.0)
     }
 
+    /// The share of the rest of the way that a move should go now.
+    fn share_of_rest(&self, now: Duration, last_move: Duration, limits: &MoveLimits) -> f32 {
+        let moves_left = self.moves_left(now, limits);
+        if !self.is_paced || moves_left == 1.0 || last_move <= self.since {
+            return moves_left.recip();
+        }
+        // Moves may follow each other sooner than is counted on, so each goes as far as its time.
+        let time = now.saturating_sub(last_move).min(limits.move_interval);
+        let last_move_at = self.until.saturating_sub(limits.move_interval.mul_f32(1.25));
+        time.div_duration_f32(last_move_at.saturating_sub(now) + time)
+    }
+
     /// Whether moves at this pace are too few for the rise that is left.
     pub fn is_short_of_moves(&self, now: Duration, ramp: &Ramp, wanted: u32, limits: &MoveLimits) -> bool {
         ramp.distance_to(wanted) > self.moves_left(now, limits) * limits.max_move
@@ -83,11 +95,7 @@ impl QuickMove {
     ) -> bool {
         let wanted = if self.cover == Cover::Any && now < self.until { wanted } else { wanted.max(ramp.step) };
         let distance = ramp.distance_to(wanted).abs();
-        let mut share = self.moves_left(now, limits).recip();
-        if self.is_paced && share < 1.0 && last_move > self.since {
-            // A move that needs no write can follow sooner than the others.
-            share *= now.saturating_sub(last_move).div_duration_f32(limits.move_interval).min(1.0);
-        }
+        let mut share = self.share_of_rest(now, last_move, limits);
         let change = distance.max(ramp.change_to(target, wanted, 255));
         if !self.is_paced || change <= STEP as f32 {
             // A small move is not worth several frames.

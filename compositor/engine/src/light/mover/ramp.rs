@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::{
+use crate::{summary::LIT_CODE, 
     Backlight,
     curve::Table,
     light::{
@@ -26,7 +26,7 @@ const EARLY: Duration = Duration::from_millis(10);
 pub(crate) struct Pace {
     /// The most that one move changes any code's light.
     pub step: f64,
-    /// The codes up to this one each go the same share of their way. A curve between two that keep the picture's
+    /// The lit codes up to this one each go the same share of their way. A curve between two that keep the picture's
     /// contrast then keeps it too.
     pub top_code: Option<usize>,
 }
@@ -188,9 +188,9 @@ impl Ramp {
     }
 }
 
-/// Holds each code of `start` back to the least share of its way to `goal` that any has `moved`.
+/// Holds each lit code of `start` back to the least share of its way to `goal` that any has `moved`.
 fn keep_together(start: &[f32], goal: &Table, moved: &mut Table) {
-    let unfinished = (0..start.len()).filter(|&code| moved[code] != goal[code]);
+    let unfinished = (LIT_CODE..start.len()).filter(|&code| moved[code] != goal[code]);
     let share = unfinished.map(|code| (moved[code] - start[code]) / (goal[code] - start[code])).fold(1.0, f32::min);
     // A code that cannot move while the backlight does must not stop the rest.
     if share <= 0.0 || share >= 1.0 {
@@ -198,7 +198,7 @@ fn keep_together(start: &[f32], goal: &Table, moved: &mut Table) {
     }
     let mut previous = 0.0;
     for (code, moved) in moved.iter_mut().enumerate() {
-        let held = start.get(code).map_or(*moved, |start| start + share * (goal[code] - start));
+        let held = if (LIT_CODE..start.len()).contains(&code) { start[code] + share * (goal[code] - start[code]) } else { *moved };
         *moved = held.max(previous);
         previous = *moved;
     }

@@ -67,7 +67,7 @@ fn a_climb_that_moves_what_stays_takes_its_time_unless_the_budget_has_been_left(
         (run(&mut mover, at.clone(), &goal).last().unwrap().0 - at.now).as_millis()
     };
     assert!(took(None, true) <= 64);
-    assert!((128..=160).contains(&took(Some(120), true)));
+    assert!((168..=200).contains(&took(Some(120), true)));
     assert!((288..=320).contains(&took(Some(120), false)));
 }
 

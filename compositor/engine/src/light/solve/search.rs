@@ -24,7 +24,7 @@ pub(crate) struct Search<'a> {
     pub least_scale: f32,
     /// Codes kept free above the brightest one seen.
     pub headroom: f32,
-    /// Where plain dimming fits even that, a curve that keeps the midtones is taken all the same.
+    /// A curve that keeps the midtones wins a tie with plain dimming, as at the lowest backlight.
     pub spares_midtones: bool,
     pub doubt: Doubt,
     pub gamma: f32,
@@ -64,7 +64,7 @@ impl Search<'_> {
         let mut best = (Shape::PLAIN, self.lowest(&Shape::PLAIN, 1.0));
         let mut to_beat = best.1 - PRECISION;
         if self.spares_midtones {
-            to_beat = to_beat.max(self.least_scale);
+            to_beat = (best.1 + PRECISION).min(1.0 - PRECISION);
         }
         if let Some(shape) = in_use.filter(|shape| self.fits(shape, (best.1 + LOYALTY).min(1.0))) {
             best = (shape, self.lowest(&shape, (best.1 + LOYALTY).min(1.0)));

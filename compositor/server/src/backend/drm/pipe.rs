@@ -34,7 +34,7 @@ use super::{
 };
 use crate::{
     backend::{Frame, Presented},
-    scene::BACKGROUND,
+    element::BACKGROUND,
 };
 
 type Compositor = DrmCompositor<GbmAllocator<DrmDeviceFd>, GbmFramebufferExporter<DrmDeviceFd>, (), DrmDeviceFd>;
