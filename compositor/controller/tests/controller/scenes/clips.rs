@@ -27,6 +27,8 @@ pub struct Scene {
     make: fn(&mut Studio) -> Shot,
 }
 
+/// So many of [`SCENES`], which come first, are films.
+pub const FILMS: usize = 7;
 pub const SCENES: [Scene; 11] = [
     Scene { name: "subtitle", is_film: true, make: Studio::subtitle },
     Scene { name: "logo", is_film: true, make: Studio::logo },

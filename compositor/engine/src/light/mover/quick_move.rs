@@ -69,7 +69,7 @@ impl QuickMove {
     /// The share of the rest of the way that a move should go now.
     fn share_of_rest(&self, now: Duration, last_move: Duration, limits: &MoveLimits) -> f32 {
         let moves_left = self.moves_left(now, limits);
-        if !self.is_paced || moves_left == 1.0 || last_move <= self.since {
+        if !self.is_paced || moves_left == 1.0 || last_move < self.since {
             return moves_left.recip();
         }
         // Moves may follow each other sooner than is counted on, so each goes as far as its time.

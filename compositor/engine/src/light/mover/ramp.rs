@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
-use crate::{summary::LIT_CODE, 
+use crate::{
     Backlight,
     curve::Table,
     light::{
         device::Device,
         tone::{Shown, Target},
     },
+    summary::LIT_CODE,
 };
 
 /// The most that one real step of a device may move the light, outside a cut.
@@ -198,7 +199,11 @@ fn keep_together(start: &[f32], goal: &Table, moved: &mut Table) {
     }
     let mut previous = 0.0;
     for (code, moved) in moved.iter_mut().enumerate() {
-        let held = if (LIT_CODE..start.len()).contains(&code) { start[code] + share * (goal[code] - start[code]) } else { *moved };
+        let held = if (LIT_CODE..start.len()).contains(&code) {
+            start[code] + share * (goal[code] - start[code])
+        } else {
+            *moved
+        };
         *moved = held.max(previous);
         previous = *moved;
     }
