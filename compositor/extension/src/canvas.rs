@@ -1,5 +1,5 @@
 //! A scene composited offscreen. That costs a pass, so it serves only where nothing else does: for
-//! checks and screenshots, and for scenes that cannot be sampled or compensated where they lie.
+//! full checks and screenshots, and for scenes that cannot be sampled or compensated where they lie.
 
 use halflight_engine::{Picture, Rect};
 use smithay::{

@@ -15,7 +15,7 @@ pub struct SampleRequest {
     pub glance: bool,
     /// Read these parts, for [`Controller::handle_blocks`].
     pub blocks: Vec<Rect>,
-    /// Give this the picture, or the parts that it lacks, and finish it off the event loop, for [`Controller::handle_verdict`].
+    /// A full check. Give it the picture, or the parts that it lacks, and finish it off the event loop, for [`Controller::handle_verdict`].
     pub audit: Option<Audit>,
 }
 

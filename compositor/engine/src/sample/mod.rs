@@ -129,12 +129,7 @@ impl Glance {
         let mut change = 0;
         let mut rise = 0;
         for (new, old) in self.picture.rows().zip(before.picture.rows()).step_by(skip) {
-            let bytes = new.as_flattened().iter().zip(old.as_flattened()).zip(mask.as_flattened());
-            let (up, down) = bytes.fold((0i32, 0i32), |(up, down), ((new, old), mask)| {
-                let brighter = new.saturating_sub(*old) & mask;
-                let darker = old.saturating_sub(*new) & mask;
-                (up.wrapping_add(brighter.into()), down.wrapping_add(darker.into()))
-            });
+            let (up, down) = masked_moves(new.as_flattened(), old.as_flattened(), mask.as_flattened());
             change += up + down;
             rise = rise + up - down;
             codes += 3 * width.div_ceil(skip);
@@ -156,4 +151,25 @@ impl Glance {
         let changed = rows.flat_map(|(new, old)| new.iter().zip(old)).filter(|(new, old)| new != old);
         self.layout != other.layout || changed.take(samples).count() == samples
     }
+}
+
+/// The sums of how far the codes have risen and fallen, where `mask` has all bits set.
+fn masked_moves(new: &[u8], old: &[u8], mask: &[u8]) -> (i32, i32) {
+    // The sum of so many fits in 16 bits, of which a vector holds more.
+    const RUN: usize = 256;
+    vector::widest(
+        #[inline(always)]
+        || {
+            let mut sums = (0, 0);
+            for ((new, old), mask) in new.chunks(RUN).zip(old.chunks(RUN)).zip(mask.chunks(RUN)) {
+                let (up, down) = new.iter().zip(old).zip(mask).fold((0u16, 0u16), |(up, down), ((new, old), mask)| {
+                    let brighter = new.saturating_sub(*old) & mask;
+                    let darker = old.saturating_sub(*new) & mask;
+                    (up.wrapping_add(brighter.into()), down.wrapping_add(darker.into()))
+                });
+                sums = (sums.0 + i32::from(up), sums.1 + i32::from(down));
+            }
+            sums
+        },
+    )
 }

@@ -24,9 +24,14 @@ pub(super) fn still_patches(sample: &Glance, earlier: Option<&Picture>) -> Patch
     let earlier_bands = earlier.unwrap_or(picture).pixels().chunks_exact(width * side);
     for (row, (band, earlier_band)) in bands.zip(earlier_bands).enumerate() {
         scan_band(band, earlier_band, &mut lit_codes, &mut moved_codes);
-        let columns = lit_codes.chunks_exact(3 * side).zip(moved_codes.chunks_exact(3 * side));
-        for (column, (lit, moved)) in columns.enumerate() {
-            if moved.iter().all(|&moved| moved <= 1) && lit.iter().any(|&code| f32::from(code) >= PATCH_LIT) {
+        for column in 0..width / side {
+            let codes = 3 * side * column..3 * side * (column + 1);
+            // In motion nearly all have moved, which the greatest of a few codes tells with no branch.
+            let moved = moved_codes[codes.start..][..6].iter().fold(0, |most, &moved| moved.max(most));
+            if moved <= 1
+                && moved_codes[codes.clone()].iter().all(|&moved| moved <= 1)
+                && lit_codes[codes].iter().any(|&code| f32::from(code) >= PATCH_LIT)
+            {
                 let rows = || patch_rows(picture, side, (column, row));
                 patches.offer(mean_codes(rows()), || rows().flatten().copied().collect());
             }

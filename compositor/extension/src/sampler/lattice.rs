@@ -5,10 +5,10 @@ use smithay::utils::{Physical, Rectangle, Size};
 
 use crate::scene::Area;
 
-/// The side of the squares of the frame whose samples lie together in a sample.
+/// The side of the squares of the frame whose pixels lie together in a sample.
 const TILE: i32 = 16;
 
-/// Samples in one row of the sample that come from one row of the frame, a stride apart.
+/// Pixels in one row of the sample that come from one row of the frame, a stride apart.
 pub(super) struct Run<'a> {
     pub x: i32,
     pub y: i32,
@@ -45,7 +45,7 @@ impl Lattice {
         (TILE / self.layout.stride() as i32, TILE * self.layout.tile_step() as i32)
     }
 
-    /// The part of the sample that has every sample in an area of the frame.
+    /// The part of the sample that has all of its pixels from an area of the frame.
     pub fn cells_over(&self, area: Area) -> Area {
         let (group, span) = self.group_and_span();
         let end = area.loc + area.size;

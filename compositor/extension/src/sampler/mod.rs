@@ -1,4 +1,4 @@
-//! Keeps an output's sample up to date, by sampling what was damaged from the elements themselves.
+//! Keeps an output's sample up to date, by reading what was damaged from the elements themselves.
 
 mod gpu;
 mod lattice;
@@ -62,7 +62,7 @@ impl Sampler {
     /// Gives what has changed since the last call. It comes before each start.
     pub fn follow<E: Element>(&mut self, scene: &Scene<E>) -> Region {
         let shape = (scene.size, scene.scale);
-        // A sample that was never finished has left some samples behind.
+        // A sample that was never finished has left some pixels unread.
         if self.pending.take().is_some() || self.followed.as_ref().is_some_and(|followed| followed.shape != shape) {
             self.followed = None;
         }

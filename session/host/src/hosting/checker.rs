@@ -1,4 +1,4 @@
-//! Runs the engines' checks of still pictures on a thread, so that they delay no frame.
+//! Runs the engines' full checks of still pictures on a thread, so that they delay no frame.
 
 use std::{sync::mpsc, thread, time::Duration};
 
