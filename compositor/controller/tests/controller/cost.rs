@@ -187,3 +187,23 @@ fn a_bright_word_between_the_samples_is_right_in_time_and_the_light_comes_back_w
         assert!(sim.panel().step <= dimmed + dimmed / 10, "{dimmed}, and then {:?}", sim.writes());
     }
 }
+
+#[test]
+fn light_that_is_kept_for_a_badge_falls_in_the_end_though_small_changes_come_meanwhile() {
+    for machine in machines().filter(|machine| machine.size == SIZES[0]) {
+        let size = machine.size;
+        let mut picture = Picture::filled(size.0, size.1, [90; 3]);
+        let mut sim = Sim::dimmed(machine, picture.clone());
+        let dimmed = sim.panel().step;
+        let badge = Rect { x: 200, y: 100, width: 48, height: 32 };
+        let dot = Rect { x: 0, y: 0, width: 4, height: 4 };
+        for (rect, code) in [(badge, 255), (badge, 90), (dot, 80)] {
+            paint(&mut picture, rect, |_, _| [code; 3]);
+            sim.show_parts(picture.clone(), &[rect]);
+            sim.pass(ms(1500));
+        }
+        assert!(sim.panel().step > dimmed + dimmed / 4, "{:?}", sim.writes());
+        sim.settle();
+        assert!(sim.is_within_budget() && sim.panel().step <= dimmed + dimmed / 10, "{dimmed}: {:?}", sim.writes());
+    }
+}

@@ -125,8 +125,13 @@ impl Light {
     /// Takes the watcher's latest sample.
     pub fn observe(&mut self, at: &Context, watcher: &mut Watcher, change: &Change) {
         // The published methods open the pixels, or trade against a backlight.
-        if at.level != Level::Off && at.panel.emission.is_none() && self.method.is_none() {
-            self.method = published::method(at.policy);
+        if self.keeps_budget(at.level)
+            && at.panel.emission.is_none()
+            && let Some(method) = published::method(at.policy)
+        {
+            // It has no floor and no demands.
+            self.forget_picture();
+            self.method = Some(method);
         }
         if let Some(method) = &mut self.method {
             return method.observe(&at.scene(self.mover.backlight()), &change.sample);

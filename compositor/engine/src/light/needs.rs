@@ -166,12 +166,8 @@ impl Needs {
         if !change.is_lone_cut && self.can_wait(at, watcher, position) && watcher.summary_will_do(at.now) {
             if watcher.search_timer().is_put_off() && !self.is_checked() {
                 let estimator = Estimator::new(at, watcher.summary(), position.device, &self.solution)?;
-                self.search(
-                    at,
-                    watcher,
-                    position,
-                    Occasion { estimator, is_new_shot: false, is_predicted: false, unchanged: None },
-                );
+                let occasion = Occasion { estimator, is_new_shot: false, is_predicted: false, unchanged: None };
+                self.search(at, watcher, position, occasion);
             }
             return None;
         }
@@ -299,6 +295,7 @@ impl Needs {
         let has_rested = watcher.has_rested(at.now);
         if has_rested && !self.checks.needs_search(at) && watcher.is_up_to_date() {
             watcher.cancel_check_at_rest();
+            self.await_end_of_kept_light(at.now, watcher);
             return None;
         }
         // The check must not hold the colours of a picture that has gone.
@@ -336,8 +333,11 @@ impl Needs {
                 if has_room {
                     self.checks.note_room(at.now);
                 }
-                if watcher.is_up_to_date() && !self.checks.needs_search(at) && self.kept_until(at.now, 0.0).is_none() {
-                    watcher.cancel_check_at_rest();
+                if !self.checks.needs_search(at) {
+                    if watcher.is_up_to_date() {
+                        watcher.cancel_check_at_rest();
+                    }
+                    self.await_end_of_kept_light(at.now, watcher);
                 }
                 return Outcome::Same;
             }
@@ -372,6 +372,15 @@ impl Needs {
         }
         let unchanged = watcher.sample().and_then(|sample| Unchanged::between(sample, sample, at));
         Outcome::Missed(Miss { top_code: unchanged.map(|unchanged| unchanged.top_code()), outside_since: Some(at.now) })
+    }
+
+    /// Asks for the search that has been put off while light is kept for something that may come back.
+    fn await_end_of_kept_light(&self, now: Duration, watcher: &mut Watcher) {
+        if let Some(demand) = self.demands.find(now, Reason::Recurring)
+            && self.checks.has_room_by(demand.until)
+        {
+            watcher.check_again(demand.until);
+        }
     }
 
     /// Until when clearly more than `share` is kept for something that may come back, if it is.

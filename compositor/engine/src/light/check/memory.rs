@@ -68,6 +68,11 @@ impl CheckMemory {
         self.checked().is_none_or(|checked| checked.needs_search(at))
     }
 
+    /// Whether less light may do by then.
+    pub fn has_room_by(&self, time: Duration) -> bool {
+        self.checked().and_then(|checked| checked.has_room_from).is_some_and(|from| from <= time)
+    }
+
     pub fn follows_small_changes(&self) -> bool {
         match &self.state {
             State::Unchecked => false,
