@@ -27,6 +27,8 @@ const FRAME: Duration = Duration::from_micros(41_667);
 const GENTLE_STEP: f64 = 0.008;
 /// In motion, moves ride on the content's own frames. This interval only covers for frames that stop coming.
 const MOVING_INTERVAL: Duration = Duration::from_millis(70);
+/// The same for a rise, which a slow film must not hold up. It is just longer than a frame of a usual one.
+const MOVING_RISE_INTERVAL: Duration = Duration::from_millis(46);
 /// The time between moves on a still picture, while the backlight rises or the level is `off`.
 const RISING_INTERVAL: Duration = Duration::from_millis(16);
 /// The moves that a curve takes to become plain, at its gentle pace.
@@ -253,7 +255,7 @@ impl Mover {
 
     fn interval(at: &Context, is_rising: bool) -> Duration {
         if at.activity.is_moving() {
-            MOVING_INTERVAL
+            if is_rising { MOVING_RISE_INTERVAL } else { MOVING_INTERVAL }
         } else if is_rising || at.level.budget().is_none() {
             RISING_INTERVAL
         } else {
