@@ -231,6 +231,7 @@ impl Watcher {
     /// The picture has outgrown the light, so the result of a check that is under way is dropped and another follows.
     pub fn outdate_check(&mut self, now: Duration) {
         self.generation += 1;
+        self.picture.check_timer.note_damage(now);
         self.check_again(now);
     }
 

@@ -83,6 +83,16 @@ fn the_result_of_a_check_is_dropped_if_the_picture_has_been_replaced_or_forgotte
 }
 
 #[test]
+fn a_small_change_whose_check_has_been_dropped_is_soon_checked_again() {
+    let mut watcher = settled(Sampling::EveryFrame);
+    watcher.note_damage(ms(5000), &Region::from_iter([Rect::of_size((16, 16))]), true);
+    let (loan, generation) = watcher.begin_check(ms(5000));
+    watcher.outdate_check(ms(5000));
+    assert!(!watcher.end_check(loan, generation));
+    assert_eq!(watcher.check_due(true), Some(ms(5100)));
+}
+
+#[test]
 fn a_summary_stands_for_a_picture_that_is_no_brighter_but_not_for_long_in_motion() {
     let mut watcher = settled(Sampling::SomeFrames);
     watcher.summarise(ms(2000));
