@@ -8,6 +8,8 @@ use crate::{Picture, Rgb};
 pub(crate) const PATCH: usize = 8;
 /// A patch counts if the mean of some channel is at least this code.
 pub(crate) const PATCH_LIT: f32 = 96.0;
+/// A patch has not changed if none of its codes has moved by more than this.
+pub(crate) const STILL_CODES: u8 = 1;
 /// The exponent from a code to light, as the measure is defined.
 pub(crate) const GAMMA: f32 = 2.2;
 /// A colour's depth is its distance from white in CIE 1976 u'v', where 0.004 is just noticeable. It counts
@@ -71,10 +73,10 @@ pub(crate) fn is_lit(mean: [f32; 3]) -> bool {
     mean.iter().any(|&code| code >= PATCH_LIT)
 }
 
-/// Whether no code of a patch differs by more than one between two pictures.
+/// Whether a patch is the same in two pictures.
 pub(crate) fn is_same_patch(one: &Picture, other: &Picture, side: usize, place: (usize, usize)) -> bool {
     let is_same = |(one, other): (&[Rgb], &[Rgb])| {
-        one.as_flattened().iter().zip(other.as_flattened()).all(|(a, b)| a.abs_diff(*b) <= 1)
+        one.as_flattened().iter().zip(other.as_flattened()).all(|(a, b)| a.abs_diff(*b) <= STILL_CODES)
     };
     patch_rows(one, side, place).zip(patch_rows(other, side, place)).all(is_same)
 }

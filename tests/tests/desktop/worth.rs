@@ -1,5 +1,6 @@
 //! What tells the user what Halflight is worth, and the two settings for white screens.
 
+use halflight_protocols::Day;
 use halflight_tests::{
     desk::Desk,
     pictures::{SIZE, photo, terminal, white_page},
@@ -21,7 +22,9 @@ fn status_leads_with_minutes_and_keeps_a_total_for_the_day() {
     });
     assert!(desk.ctl(&["doctor"]).contains("dark_theme_on_battery"));
     let days = || desk.service_status().unwrap().days;
-    wait_for("the day's total", days, |days| days.iter().any(|day| day.extra_minutes > 0.0 && day.white_hours > 0.0));
+    // The total is net of our cost, which is charged a little later, so it must be well clear of nothing.
+    let is_clear = |day: &Day| day.saved_watt_hours > day.cost_watt_hours && day.white_hours > 0.0;
+    wait_for("the day's total", days, |days| days.iter().any(is_clear));
     service.end(Signal::TERM);
 
     let _service = desk.service(&["--level", "off"]);

@@ -106,10 +106,11 @@ impl Summary {
         let earlier = earlier.filter(|earlier| earlier.layout == sample.layout);
         let earlier = earlier.map(|earlier| &earlier.picture);
         self.patches = sampled_patches::still_patches(sample, earlier);
+        let least_mark_code = self.top_code(MARK_SHARE) + MARK_CODES;
         if let Some(earlier) = earlier
             && sample.layout.tile_step() > 1
-            && self.top_code(0.0) >= self.top_code(MARK_SHARE) + MARK_CODES
-            && let Some(code) = sampled_patches::brightest_mark(sample, earlier, self.top_code(MARK_SHARE) + MARK_CODES)
+            && self.top_code(0.0) >= least_mark_code
+            && let Some(code) = sampled_patches::brightest_mark(sample, earlier, least_mark_code)
         {
             self.expect_unseen_marks(code);
         }

@@ -3,7 +3,7 @@
 use super::patches::Patches;
 use crate::{
     Glance, Picture, Rgb,
-    colour::{PATCH, PATCH_LIT, mean_codes, patch_rows},
+    colour::{PATCH, PATCH_LIT, STILL_CODES, mean_codes},
     vector,
 };
 
@@ -12,27 +12,24 @@ const COLOURED_CODES: u8 = 12;
 /// The shares of its highest channel that the other two of an unseen mark are tried at.
 const MARK_CHANNELS: [f32; 5] = [0.0, 0.58, 0.7, 0.8, 0.92];
 
+/// Bits that tell of one code of a pixel, and together of a patch.
+const HAS_MOVED: u8 = 1;
+const IS_LIT: u8 = 2;
+const DIFFERS_FROM_NEXT_CHANNEL: u8 = 4;
+
 /// Gives all patches, or those that are as in the `earlier` picture.
 pub(super) fn still_patches(sample: &Glance, earlier: Option<&Picture>) -> Patches {
     let picture = &sample.picture;
     let side = PATCH / sample.layout.stride() as usize;
     let width = picture.size().0 as usize;
     let mut patches = Patches::default();
-    let mut lit_codes = vec![0; 3 * width];
-    let mut moved_codes = vec![0; 3 * width];
+    let mut scanner = BandScanner::new(width, side);
     let bands = picture.pixels().chunks_exact(width * side);
     let earlier_bands = earlier.unwrap_or(picture).pixels().chunks_exact(width * side);
-    for (row, (band, earlier_band)) in bands.zip(earlier_bands).enumerate() {
-        scan_band(band, earlier_band, &mut lit_codes, &mut moved_codes);
-        for column in 0..width / side {
-            let codes = 3 * side * column..3 * side * (column + 1);
-            // In motion nearly all have moved, which the greatest of a few codes tells with no branch.
-            let moved = moved_codes[codes.start..][..6].iter().fold(0, |most, &moved| moved.max(most));
-            if moved <= 1
-                && moved_codes[codes.clone()].iter().all(|&moved| moved <= 1)
-                && lit_codes[codes].iter().any(|&code| f32::from(code) >= PATCH_LIT)
-            {
-                let rows = || patch_rows(picture, side, (column, row));
+    for (band, earlier_band) in bands.zip(earlier_bands) {
+        for (column, flags) in scanner.scan(band, earlier_band).enumerate() {
+            if flags == IS_LIT | DIFFERS_FROM_NEXT_CHANNEL {
+                let rows = || band.chunks_exact(width).map(|pixels| &pixels[column * side..][..side]);
                 patches.offer(mean_codes(rows()), || rows().flatten().copied().collect());
             }
         }
@@ -49,24 +46,54 @@ pub(super) fn brightest_mark(sample: &Glance, earlier: &Picture, least_code: f32
     still.filter_map(|(&pixel, _)| coloured_peak(pixel)).max().filter(|&code| f32::from(code) >= least_code)
 }
 
-/// For each column and channel of a band of rows: its highest code, and the most that a code has moved.
-fn scan_band(band: &[Rgb], earlier: &[Rgb], highest: &mut [u8], moved: &mut [u8]) {
-    highest.fill(0);
-    moved.fill(0);
-    let rows = band.as_flattened().chunks_exact(highest.len()).zip(earlier.as_flattened().chunks_exact(highest.len()));
-    vector::widest(
-        #[inline(always)]
-        || {
-            for (row, earlier_row) in rows {
-                for ((highest, moved), (&new, &old)) in
-                    highest.iter_mut().zip(&mut *moved).zip(row.iter().zip(earlier_row))
-                {
-                    *highest = new.max(*highest);
-                    *moved = new.abs_diff(old).max(*moved);
+/// Rules out, with vector code, the patches in a band of rows that have moved, are dark or are grey. Nearly all are.
+struct BandScanner {
+    /// The number of codes in one row of a patch.
+    patch_codes: usize,
+    /// For each code of a row. Blue has no next channel in its own pixel.
+    channel_flags: Vec<u8>,
+    column_flags: Vec<u8>,
+    /// For each code, the flags of the patch that would begin there.
+    patch_flags: Vec<u8>,
+}
+
+impl BandScanner {
+    fn new(width: usize, side: usize) -> Self {
+        let channel_flags = [DIFFERS_FROM_NEXT_CHANNEL, DIFFERS_FROM_NEXT_CHANNEL, 0].repeat(width);
+        let patch_codes = 3 * side;
+        let patch_flags = vec![0; (3 * width + 1).saturating_sub(patch_codes)];
+        Self { patch_codes, channel_flags, column_flags: vec![0; 3 * width], patch_flags }
+    }
+
+    /// Gives the flags of each patch.
+    fn scan(&mut self, band: &[Rgb], earlier: &[Rgb]) -> impl Iterator<Item = u8> {
+        let Self { patch_codes, channel_flags, column_flags, patch_flags } = self;
+        let length = column_flags.len();
+        let rows = band.as_flattened().chunks_exact(length).zip(earlier.as_flattened().chunks_exact(length));
+        column_flags.fill(0);
+        patch_flags.fill(0);
+        vector::widest(
+            #[inline(always)]
+            || {
+                for (row, earlier_row) in rows {
+                    for (flags, (&new, &old)) in column_flags.iter_mut().zip(row.iter().zip(earlier_row)) {
+                        *flags |= if new.abs_diff(old) > STILL_CODES { HAS_MOVED } else { 0 };
+                        *flags |= if new >= PATCH_LIT as u8 { IS_LIT } else { 0 };
+                    }
+                    let pairs = row.iter().zip(&row[1..]).zip(&*channel_flags);
+                    for (flags, ((code, next), &flag)) in column_flags.iter_mut().zip(pairs) {
+                        *flags |= flag & if code == next { 0 } else { u8::MAX };
+                    }
                 }
-            }
-        },
-    );
+                for offset in 0..length.min(*patch_codes) {
+                    for (patch, column) in patch_flags.iter_mut().zip(&column_flags[offset..]) {
+                        *patch |= column;
+                    }
+                }
+            },
+        );
+        patch_flags.iter().step_by(*patch_codes).copied()
+    }
 }
 
 fn coloured_peak([red, green, blue]: Rgb) -> Option<u8> {
