@@ -10,9 +10,12 @@
 //! | `timed FPS` | the same, and prints the milliseconds from each commit to its presentation |
 //! | `fill` | prints `filling`, and redraws the whole window on every frame callback |
 //! | `caret` | blinks a small bar |
+//! | `page PNG` | shows the picture, to be typed on |
+//! | `letter` | draws the next letter on that, and damages only its cell |
 //! | `still` | stops drawing |
 //! | `popup X Y` | opens a red popup of 40×40 |
 //! | `fullscreen` | asks for fullscreen |
+//! | `window` | asks to be maximised, and no longer fullscreen |
 //! | `sync` | prints `synced` once the compositor has dealt with all before it |
 //! | `exit N` | exits with that status |
 //!
@@ -23,6 +26,7 @@ mod events;
 mod extras;
 mod gpu;
 mod hostile;
+mod letters;
 mod typing;
 mod workspaces;
 
@@ -87,6 +91,7 @@ struct App {
     others: Vec<hostile::Extra>,
     bar: workspaces::Bar,
     gpu: Option<gpu::Gpu>,
+    page: letters::Page,
     surface: WlSurface,
     window: XdgSurface,
     toplevel: XdgToplevel,
@@ -111,13 +116,17 @@ impl App {
     }
 
     fn shm_buffer(&self, picture: &image::RgbImage) -> WlBuffer {
+        self.shm_file(picture).0
+    }
+
+    fn shm_file(&self, picture: &image::RgbImage) -> (WlBuffer, File) {
         let bytes = bgra(picture);
         let mut file = File::from(rustix::fs::memfd_create("picture", rustix::fs::MemfdFlags::CLOEXEC).unwrap());
         file.write_all(&bytes).unwrap();
         let shm: wl_shm::WlShm = self.globals.bind(&self.queue, 1..=1, ()).unwrap();
         let (width, height) = (picture.width() as i32, picture.height() as i32);
         let pool = shm.create_pool(file.as_fd(), bytes.len() as i32, &self.queue, ());
-        pool.create_buffer(0, width, height, width * 4, wl_shm::Format::Xrgb8888, &self.queue, ())
+        (pool.create_buffer(0, width, height, width * 4, wl_shm::Format::Xrgb8888, &self.queue, ()), file)
     }
 
     fn draw(&mut self, whole: bool) {
@@ -213,6 +222,12 @@ impl App {
                 }
                 self.buffers.push(self.buffer(&picture));
             }
+            "page" => self.open_page(&image::open(rest).unwrap().into_rgb8()),
+            "letter" => return self.draw_letter(),
+            "window" => {
+                self.toplevel.unset_fullscreen();
+                return self.toplevel.set_maximized();
+            }
             "reel" => {
                 self.buffers =
                     rest.split(' ').map(|path| self.buffer(&image::open(path).unwrap().into_rgb8())).collect()
@@ -280,6 +295,7 @@ fn main() {
         others: Vec::new(),
         bar: workspaces::Bar::default(),
         gpu: None,
+        page: letters::Page::default(),
         size: None,
         buffers: Vec::new(),
         frames: 0,

@@ -71,3 +71,16 @@ pub fn white_page(size: (u32, u32)) -> Picture {
 pub fn terminal(size: (u32, u32)) -> Picture {
     page(size, [24, 24, 28], [200; 3])
 }
+
+/// The width and height of a letter's cell.
+pub const LETTER: (u32, u32) = (8, 18);
+
+/// Where the letter of this number is typed on a [`terminal`], and how that cell then looks.
+pub fn typed_letter((width, height): (u32, u32), number: u32) -> (halflight_engine::Rect, Picture) {
+    let columns = width / LETTER.0;
+    let x = number % columns * LETTER.0;
+    let y = (height / LETTER.1 / 2 + number / columns) * LETTER.1;
+    let ink = |column, row| if is_ink(x + column, row) { [200; 3] } else { [24, 24, 28] };
+    let cell = halflight_engine::Rect { x: x as i32, y: y as i32, width: LETTER.0, height: LETTER.1 };
+    (cell, Picture::from_fn(LETTER.0, LETTER.1, ink))
+}

@@ -51,6 +51,21 @@ impl Viewer {
         Some(Self { connection, root, window, context, size: (width, height) })
     }
 
+    /// Does what a window manager would for a window of this class that has the focus.
+    pub fn focus_as(&self, class: &str) {
+        let connection = &self.connection;
+        let names = format!("{}\0{class}\0", class.to_lowercase());
+        connection
+            .change_property8(PropMode::REPLACE, self.window, AtomEnum::WM_CLASS, AtomEnum::STRING, names.as_bytes())
+            .unwrap();
+        let active = connection.intern_atom(false, b"_NET_ACTIVE_WINDOW").unwrap().reply().unwrap().atom;
+        connection
+            .change_property32(PropMode::REPLACE, self.root, active, AtomEnum::WINDOW, &[self.window])
+            .unwrap()
+            .check()
+            .unwrap();
+    }
+
     /// Gives the first output this RandR `ConnectorType`.
     pub fn set_connector_type(&self, kind: &str) {
         let connection = &self.connection;

@@ -94,3 +94,19 @@ impl Capabilities {
         }
     }
 }
+
+/// What Halflight's own work would do to direct scan-out, in which a window's buffer goes to the panel with no
+/// compositing. That saves more on film than any dimming does, so it is left alone.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ScanOut {
+    /// The host sees no windows. Where copies are costly, motion from edge to edge is taken for a fullscreen window.
+    #[default]
+    Unknown,
+    /// No window could be scanned out, or it stays so whatever is done.
+    Unaffected,
+    /// Each copy of the screen would end it. A moving picture is then not watched.
+    EndedByCopies,
+    /// Any curve would end it. The backlight is then dimmed with none.
+    EndedByCurve,
+}

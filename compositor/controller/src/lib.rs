@@ -43,10 +43,12 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+mod automatic_writes;
 mod capabilities;
 mod capture;
 mod choices;
 mod commit;
+mod commit_timer;
 mod compensation;
 mod controller;
 mod flip;
@@ -60,7 +62,7 @@ mod timing;
 mod watching;
 mod writer;
 
-pub use capabilities::{Capabilities, Capture, TableAccess};
+pub use capabilities::{Capabilities, Capture, ScanOut, TableAccess};
 pub use capture::CaptureOrder;
 pub use choices::{AdaptiveSync, Choices, Compensation, TestPattern};
 pub use commit::{Commit, CommitOutcome, Frame, Scene, TableCommits};

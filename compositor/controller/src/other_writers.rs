@@ -31,8 +31,8 @@ const RUN_GAP: Duration = Duration::from_millis(1100);
 const FADE_GAP: Duration = Duration::from_millis(200);
 /// A power tool writes within this time of a change of power source.
 const POWER_WINDOW: Duration = Duration::from_secs(3);
-/// It may also hear of the change this long before we do.
-const POWER_LEAD: Duration = Duration::from_millis(500);
+/// A write and the news of its cause may come this far apart, in either order.
+const ANNOUNCEMENT_GAP: Duration = Duration::from_millis(500);
 /// The largest share of the range that one press of a key moves. Some tools also round to a grid.
 const MAX_KEY_STEP: f64 = 0.125;
 /// Absolute values are multiples of this share of the range.
@@ -92,6 +92,8 @@ pub(crate) struct OtherWriters {
     desktop_has_keys: bool,
     /// The step that the desktop has said it will write.
     announced: Option<u32>,
+    /// The desktop has said that it will write by this time, and not what.
+    announced_until: Option<Duration>,
     /// Steps that we have left lately, and when.
     left: VecDeque<(Duration, Steps)>,
     run: Option<Run>,
@@ -113,6 +115,16 @@ impl OtherWriters {
 
     pub fn note_announcement(&mut self, step: u32) {
         self.announced = Some(step);
+    }
+
+    /// The desktop is about to write a value that it has not named. If it has done so already, and that was taken
+    /// for a step, returns the value.
+    pub fn note_unnamed_announcement(&mut self, now: Duration) -> Option<u32> {
+        let written = self.take_back_step(now);
+        if written.is_none() {
+            self.announced_until = Some(now + ANNOUNCEMENT_GAP);
+        }
+        written
     }
 
     /// We have moved the device away from `steps`.
@@ -140,7 +152,12 @@ impl OtherWriters {
     /// Returns the value of a write that was taken for a step, and now turns out to be a power tool's.
     pub fn note_power_change(&mut self, now: Duration) -> Option<u32> {
         self.power_changed_at = Some(now);
-        let is_recent = self.run.as_ref().is_some_and(|run| now < run.last_write + POWER_LEAD);
+        self.take_back_step(now)
+    }
+
+    /// The value of a write that has just been taken for a step, which it no longer counts as.
+    fn take_back_step(&mut self, now: Duration) -> Option<u32> {
+        let is_recent = self.run.as_ref().is_some_and(|run| now < run.last_write + ANNOUNCEMENT_GAP);
         let value = self.last_step.take();
         if !is_recent {
             return None;
@@ -184,7 +201,8 @@ impl OtherWriters {
             return Meaning::FirmwareReset;
         }
         let with_power = self.power_changed_at.is_some_and(|at| now < at + POWER_WINDOW);
-        let is_announced = self.announced.take_if(|step| step.abs_diff(value) <= 1).is_some();
+        let is_named = self.announced.take_if(|step| step.abs_diff(value) <= 1).is_some();
+        let is_announced = self.announced_until.take().is_some_and(|until| now < until) || is_named;
         let is_ordinary = occasion == Occasion::WhileActive && !with_power && !is_announced;
         let is_large = f64::from(value.abs_diff(held.step)) > (MAX_KEY_STEP * f64::from(max_step)).max(1.0);
         let is_idle_dimming = self.desktop_has_keys && value < held.step;

@@ -11,6 +11,10 @@ impl<const COUNT: usize> Recent<COUNT> {
         self.0.push_front(time);
     }
 
+    pub fn forget_over(&mut self, limit: Duration) {
+        self.0.retain(|&time| time <= limit);
+    }
+
     pub fn least(&self) -> Option<Duration> {
         self.0.iter().copied().min()
     }

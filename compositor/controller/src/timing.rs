@@ -4,8 +4,6 @@ use std::time::Duration;
 
 use halflight_engine::MoveLimits;
 
-use crate::recent::Recent;
-
 /// The picture is back inside the budget within 250 ms. The rest is for an event loop that is late.
 const MAX_MISS: Duration = Duration::from_millis(240);
 /// The eye adds light up over about this long.
@@ -22,65 +20,6 @@ const AT_ONCE: Duration = Duration::from_millis(1);
 const MAX_MISS_AT_A_CUT: Duration = Duration::from_millis(95);
 /// From a quarter of the light to all of it.
 const FULL_CLIMB: f32 = 2.0 * std::f32::consts::LN_2;
-/// A commit needs this much more than the quickest one took, to be sure of its refresh.
-const COMMIT_MARGIN: Duration = Duration::from_millis(1);
-/// Commits begin at any phase of the refresh, so the quickest of this many has hardly waited.
-const RECENT_COMMITS: usize = 16;
-/// A busy desktop's speed is taken from this many of its latest commits.
-const BUSY_COMMITS: usize = 8;
-/// It may be about to be busier than it has been. So a move counts as at least this many times slower than
-/// at rest, though for that alone as no slower than two frames at 60 Hz.
-const FORESEEN_SLOWING: u32 = 3;
-const MAX_FORESEEN_MOVE: Duration = Duration::from_millis(33);
-
-/// Measures how long the host takes to show a new curve.
-#[derive(Debug, Default)]
-pub(crate) struct CommitTimer {
-    /// When the commit under way began, and whether the picture was changing then.
-    begun: Option<(Duration, bool)>,
-    /// The first commit with a curve, which may compile a shader, is past.
-    is_warm: bool,
-    by_shader: Recent<RECENT_COMMITS>,
-    by_table: Recent<RECENT_COMMITS>,
-    while_busy: Recent<BUSY_COMMITS>,
-    quickest: Option<Duration>,
-}
-
-impl CommitTimer {
-    pub fn begin(&mut self, now: Duration, is_busy: bool) {
-        self.begun = Some((now, is_busy));
-    }
-
-    /// A commit that leaves the curve alone may draw only a small part of the screen.
-    pub fn handle_vblank(&mut self, now: Duration, has_new_curve: bool, uses_table: bool) {
-        if let Some((begun, is_busy)) = self.begun.take()
-            && has_new_curve
-            && std::mem::replace(&mut self.is_warm, true)
-        {
-            let time = now.saturating_sub(begun);
-            let times = if uses_table { &mut self.by_table } else { &mut self.by_shader };
-            times.note(time);
-            self.quickest = Some(self.quickest.map_or(time, |quickest| quickest.min(time)));
-            if is_busy {
-                self.while_busy.note(time);
-            }
-        }
-    }
-
-    /// A climb may come by either way, so the slower counts.
-    pub fn commit_time(&self) -> Duration {
-        self.by_shader.least().max(self.by_table.least()).unwrap_or_default() + COMMIT_MARGIN
-    }
-
-    /// The time from one move to the next while the picture changes, with writes that take `write_time`.
-    pub fn busy_move_time(&self, write_time: Duration, refresh: Duration) -> Duration {
-        let at_rest = write_time + self.quickest.unwrap_or_default() + COMMIT_MARGIN;
-        let foreseen = (at_rest * FORESEEN_SLOWING).min(MAX_FORESEEN_MOVE).max(at_rest);
-        // A commit's time includes the wait for a refresh, which a move that follows another does not make twice.
-        let commit_time = self.while_busy.second_longest().unwrap_or_default().max(self.commit_time());
-        foreseen.max((write_time + commit_time).saturating_sub(refresh / 2))
-    }
-}
 
 /// What the speed of a climb depends on, besides the refresh rate.
 #[derive(Debug, Clone, Copy)]

@@ -6,7 +6,7 @@ use std::{
     path::Path,
 };
 
-use drm::control::{Device, connector, from_u32, property};
+use drm::control::{Device, ResourceHandle, connector, from_u32, property};
 
 use crate::places::{Places, attribute};
 
@@ -22,8 +22,8 @@ impl drm::Device for Card {}
 impl Device for Card {}
 
 /// The property of this name, with its number.
-fn find(card: &impl Device, connector: connector::Handle, name: &str) -> Option<(property::Info, u64)> {
-    card.get_properties(connector).ok()?.into_iter().find_map(|(handle, value)| {
+fn find(card: &impl Device, object: impl ResourceHandle, name: &str) -> Option<(property::Info, u64)> {
+    card.get_properties(object).ok()?.into_iter().find_map(|(handle, value)| {
         let property = card.get_property(handle).ok()?;
         (property.name().to_bytes() == name.as_bytes()).then_some((property, value))
     })
@@ -64,6 +64,13 @@ impl Connector {
     pub fn set_property(&self, name: &str, value: u64) -> bool {
         let found = find(&self.card, self.handle, name);
         found.is_some_and(|(property, _)| self.card.set_property(self.handle, property.handle(), value).is_ok())
+    }
+
+    /// Whether the CRTC that drives it has been given a gamma table. `None` if it is off.
+    pub fn has_gamma_table(&self) -> Option<bool> {
+        let encoder = self.card.get_connector(self.handle, false).ok()?.current_encoder()?;
+        let crtc = self.card.get_encoder(encoder).ok()?.crtc()?;
+        Some(find(&self.card, crtc, "GAMMA_LUT")?.1 != 0)
     }
 
     /// Whether any compositor has put the panel in HDR. `None` if none can.

@@ -138,11 +138,6 @@ impl Switch {
     }
 }
 
-fn is_running(places: &Places, names: &[&str]) -> bool {
-    let processes = fs::read_dir(places.root().join("proc")).into_iter().flatten().flatten();
-    processes.filter_map(|process| attribute::<String>(&process.path(), "comm")).any(|name| names.contains(&&*name))
-}
-
 /// What makes the program that has written `file` stop doing so.
 fn cure_of_file(places: &Places, file: &Path) -> String {
     // TLP runs only at each event, and leaves this behind. The kernel cuts a process's name to 15 bytes.
@@ -150,11 +145,11 @@ fn cure_of_file(places: &Places, file: &Path) -> String {
         "TLP turns it on: set AMDGPU_ABM_LEVEL_ON_BAT=0 and AMDGPU_ABM_LEVEL_ON_SAV=0 in /etc/tlp.conf, and run \
          `sudo tlp start`"
             .into()
-    } else if is_running(places, &["tuned", "tuned-ppd"]) {
+    } else if places.has_process(&["tuned", "tuned-ppd"]) {
         "tuned turns it on: set panel_power_savings=0 under [video] in the tuned.conf of the profile that \
          `tuned-adm active` names"
             .into()
-    } else if is_running(places, &["power-profiles-"]) {
+    } else if places.has_process(&["power-profiles-"]) {
         "power-profiles-daemon turns it on: run `powerprofilesctl configure-action amdgpu_panel_power --disable`, or \
          start an older one with --block-action=amdgpu_panel_power"
             .into()

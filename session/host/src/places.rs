@@ -56,6 +56,12 @@ impl Places {
         }
     }
 
+    /// Whether a program of one of these names is running.
+    pub fn has_process(&self, names: &[&str]) -> bool {
+        let processes = fs::read_dir(self.root().join("proc")).into_iter().flatten().flatten();
+        processes.filter_map(|process| attribute::<String>(&process.path(), "comm")).any(|name| names.contains(&&*name))
+    }
+
     /// The folder that holds sysfs: `/`, or a stand-in's parent.
     pub fn root(&self) -> &Path {
         self.sysfs.parent().unwrap_or(Path::new("/"))

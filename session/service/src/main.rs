@@ -1,5 +1,5 @@
 //! `halflightd`: sets the level from the power source, serves D-Bus, and guards the brightness.
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 
 mod adapter;

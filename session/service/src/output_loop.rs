@@ -8,6 +8,9 @@ use halflight_host::hosting::Host;
 /// The longest side of a screen, in pixels.
 pub const MAX_SIDE: u32 = 16_384;
 
+/// Damage of up to one in so many of a screen's pixels is read as it is, in place of a sample, since it is to be checked anyway.
+pub const PATCH_SHARE: u64 = 20;
+
 /// What a copy of the screen has brought.
 #[derive(Debug, Default)]
 pub struct Change {
@@ -15,6 +18,20 @@ pub struct Change {
     pub damage: Region,
     /// About how many pixels are.
     pub pixels: u64,
+}
+
+impl Change {
+    /// For `damage` of which only a sample has been read.
+    pub fn between(before: Option<&Glance>, after: &Glance, damage: Region) -> Self {
+        let pixels = before.map_or(damage.area(), |before| after.changed_pixels(before));
+        // Something was drawn, if only between the pixels of the sample.
+        Self { damage, pixels: pixels.max(1) }
+    }
+
+    /// Whether [`Self::between`] found the two samples alike.
+    pub fn is_unseen_by_sample(&self) -> bool {
+        self.pixels == 1
+    }
 }
 
 /// How an output's pixels come from its desktop, and its curves go there. A transport decides nothing.

@@ -7,7 +7,7 @@ use std::{
     time::Duration,
 };
 
-use halflight_engine::{GlanceLayout, Picture};
+use halflight_engine::{GlanceLayout, Level, Picture, Rect};
 use halflight_tests::{
     desk::Desk,
     pictures::{SIZE, photo},
@@ -27,7 +27,7 @@ impl Adapter {
         let stream = UnixStream::connect(desk.path("run/halflightd-adapter.sock")).unwrap();
         stream.set_read_timeout(Some(Duration::from_secs(40))).unwrap();
         let mut adapter = Self { orders: BufReader::new(stream), has_sampled: false };
-        adapter.send(json!({"type": "hello", "protocol": 2, "desktop": "a test"}));
+        adapter.send(json!({"type": "hello", "protocol": 3, "desktop": "a test"}));
         adapter.serve_until("pong", |_| true);
         adapter
     }
@@ -43,7 +43,8 @@ impl Adapter {
     fn send_pixels(&mut self, order: &Value, picture: &Picture) {
         let bytes: Vec<_> = picture.pixels().iter().flat_map(|&[red, green, blue]| [red, green, blue, 0]).collect();
         File::options().write(true).open(order["file"].as_str().unwrap()).unwrap().write_all(&bytes).unwrap();
-        self.send(json!({"type": order["type"]}));
+        let whole = [Rect::of_size(SIZE)];
+        self.send(json!({"type": order["type"], "damage": whole, "rects": whole}));
     }
 
     /// Carries orders out until one of this kind is as wanted.
@@ -111,6 +112,28 @@ fn an_adapter_gets_curves_and_the_brightness_outlives_it() {
 }
 
 #[test]
+fn rules_follow_the_apps_that_an_adapter_reports_and_an_automatic_brightness_is_no_correction() {
+    let desk = Desk::laptop_on_battery();
+    desk.configure("[app.mpv]\nlevel = \"saver\"\n[app.\"org.kde.krita\"]\nlevel = \"faithful\"");
+    let _service = desk.service(&[]);
+    let mut adapter = Adapter::connect(&desk);
+    // What it says before its panel is known counts too.
+    adapter.send(json!({"type": "windows", "apps": ["mpv"]}));
+    adapter.describe();
+    adapter.send(json!({"type": "set-brightness", "share": 0.3, "is_automatic": true}));
+    let output = || desk.service_status().unwrap().outputs.remove(0);
+    let first = wait_for("the rule", output, |output| output.level == Level::Saver && output.user_brightness == 0.3);
+    assert_eq!(first.user_corrections, 0);
+    for (apps, level) in
+        [(["mpv", "org.gimp.GIMP"], Level::Off), (["foot", "krita"], Level::Faithful), (["foot", ""], Level::Balanced)]
+    {
+        adapter.send(json!({"type": "windows", "apps": apps}));
+        let output = wait_for("the rule", output, |output| output.level == level);
+        assert_eq!(output.surfaces.iter().map(|surface| surface.app_id.as_str()).collect::<Vec<_>>(), apps);
+    }
+}
+
+#[test]
 fn a_desktop_that_shows_no_curve_has_its_light_back_until_it_does() {
     let desk = Desk::laptop_on_battery();
     let _service = desk.service(&[]);
@@ -160,7 +183,8 @@ fn the_shell_extensions_link_finds_the_service_and_gives_up_on_one_that_hangs() 
     let desk = Desk::laptop_on_battery();
     let link = repository().join("session/adapters/gnome/extension/link.js");
     let script = format!(
-        "import GLib from 'gi://GLib';
+        "import Gio from 'gi://Gio';
+         import GLib from 'gi://GLib';
          import {{Link}} from 'file://{}';
          const link = new Link('a test', () => {{
              print('engaged');
@@ -171,7 +195,9 @@ fn the_shell_extensions_link_finds_the_service_and_gives_up_on_one_that_hangs() 
                  print(order.type);
                  if (order.type === 'sample' && !hasSampled) {{
                      hasSampled = true;
-                     link.sendPixels(order, new GLib.Bytes(new Uint8Array(4 * order.width * order.height).fill(128)));
+                     const memory = Gio.File.new_for_path(order.file).open_readwrite(null);
+                     memory.get_output_stream().write_all(new Uint8Array(4 * order.width * order.height).fill(128), null);
+                     link.send({{type: 'sample', damage: []}});
                  }}
              }};
              return {{obey, destroy: () => print('undone')}};

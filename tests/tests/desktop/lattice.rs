@@ -1,4 +1,4 @@
-//! The sample's lattice is written in Rust and in three shaders. Each must pick the pixels in `tests/lattice.txt`.
+//! The sample's lattice is written in Rust and in four shaders. Each must pick the pixels in `tests/lattice.txt`.
 
 use std::{ffi::CString, fs, ptr};
 
@@ -143,7 +143,8 @@ fn the_engine_picks_the_vectors() {
 
 /// They are one test, since they share the process's EGL display.
 #[test]
-fn the_shaders_of_the_compositor_of_gnome_and_of_plasma_pick_the_vectors() {
+fn the_shaders_of_the_compositor_and_for_wlroots_gnome_and_plasma_pick_the_vectors() {
+    assert_shader_picks_the_vectors(|_| read("session/service/src/wlroots/copy/gpu/sample.glsl"));
     assert_shader_picks_the_vectors(|_| read("compositor/extension/src/shaders/sample.glsl"));
 
     let desk = Desk::default();
@@ -171,7 +172,7 @@ fn the_shaders_of_the_compositor_of_gnome_and_of_plasma_pick_the_vectors() {
     );
 
     // KWin makes the same exchange of the first line on OpenGL ES.
-    let effect = read("session/adapters/plasma/effect/pass.cpp");
+    let effect = read("session/adapters/plasma/effect/frame_copy.cpp");
     let (source, _) = effect.split_once("SAMPLE = R\"(#version 140").unwrap().1.split_once(")\";").unwrap();
     assert_shader_picks_the_vectors(|_| {
         format!("#version 300 es\nprecision highp float;\nprecision highp int;{source}")

@@ -239,3 +239,41 @@ fn the_saving_is_net_of_what_typing_costs_and_can_be_measured_meanwhile() {
     let today = || desk.service_status().unwrap().days.pop().unwrap();
     wait_for("the day's loss", today, |day| day.saved_watt_hours < 0.0 && day.cost_watt_hours > 0.0);
 }
+
+#[test]
+fn a_photo_editor_that_has_the_focus_turns_it_off() {
+    let (desk, _server, viewer) = x11_session();
+    viewer.focus_as("Gimp");
+    let _service = desk.service(&[]);
+    wait_for("the rule", || desk.ctl(&["status"]), |said| said.contains("colour-critical"));
+    assert_eq!(desk.backlight_step(), 800);
+    viewer.focus_as("XTerm");
+    wait_for("dimming", || desk.backlight_step(), |&step| step < 760);
+    viewer.focus_as("krita");
+    wait_for("the user's light", || desk.backlight_step(), |&step| step == 800);
+}
+
+#[test]
+fn a_panel_whose_backlight_the_settings_name_is_found_behind_a_monitor() {
+    let mut desk = Desk::laptop_on_battery();
+    let config =
+        "Section \"ServerFlags\"\nOption \"AutoAddDevices\" \"false\"\nOption \"AutoAddGPU\" \"false\"\nEndSection
+        Section \"Device\"\nIdentifier \"card\"\nDriver \"dummy\"\nVideoRam 32000\nEndSection\n";
+    desk.write("x.conf", config);
+    let options =
+        "-config x.conf -configdir none -logfile x.log -displayfd 1 -noreset -nolisten tcp -novtswitch -sharevts";
+    let server = desk.start("/usr/lib/xorg/Xorg", &options.split(' ').collect::<Vec<_>>());
+    let number = || server.lines().into_iter().find(|line| line.parse::<u32>().is_ok());
+    let display = format!(":{}", wait_for("Xorg", number, Option::is_some).unwrap());
+    desk.environment.retain(|(name, _)| *name != "WAYLAND_DISPLAY");
+    desk.environment.push(("DISPLAY", display.into()));
+    desk.run(
+        "xrandr --newmode small 4.41 320 330 340 350 180 190 200 210
+         xrandr --addmode DUMMY0 small; xrandr --addmode DUMMY1 small
+         xrandr --output DUMMY0 --mode small --output DUMMY1 --mode small --right-of DUMMY0",
+    );
+    desk.configure("[output.DUMMY1]\nbacklight = \"panel\"");
+    let _service = desk.service(&[]);
+    wait_for("dimming", || desk.backlight_step(), |&step| step < 760);
+    assert_eq!(desk.service_status().unwrap().outputs[0].name, "DUMMY1");
+}

@@ -56,6 +56,13 @@ fn the_service_dims_on_sway_and_never_loses_the_brightness() {
         let wakeups = service.wakeups();
         assert_eq!((watch("rest", 2.0).count("frame"), service.wakeups() - wakeups, before), (0, 0, 0));
 
+        assert_eq!(service.count("copies go through the GPU"), 1);
+
+        let editor = desk.window("org.gimp.GIMP", &picture);
+        wait_for("the editor's rule", laptop::step, |&step| step == USER_STEP);
+        drop(editor);
+        wait_for("dimming", laptop::step, |&step| step < 700);
+
         desk.show(&mut window, &white_page(SIZE));
         settle();
         assert_in_budget(&white_page(SIZE), Level::Balanced, USER_STEP);

@@ -227,3 +227,41 @@ fn the_kiosk_unit_keeps_its_app_blanks_wakes_and_is_watched() {
         assert_eq!(laptop::step(), 600);
     });
 }
+
+#[test]
+fn on_sway_a_second_login_has_the_service_and_state_that_turns_read_only_loses_no_brightness() {
+    on_laptop(&["--systemd"], || {
+        install();
+        // The user's manager outlives each login. sway is a unit of it, as session managers for its kin arrange.
+        shell("loginctl enable-linger tester; chmod 666 /sys/class/backlight/*/brightness");
+        wait_for("the manager", || units("is-active default.target"), |state| state == "active\n");
+        let state = "/home/tester/.local/state";
+        shell(&format!("{AS_USER} mkdir -p {state}; mount -t tmpfs -o uid=4242 state {state}"));
+        let start_sway = || {
+            shell(&format!(
+                "{AS_USER} systemd-run --user -q --collect -u sway -p BindsTo=graphical-session.target \
+                 -p Before=graphical-session.target -E WLR_BACKENDS=headless -E WLR_RENDERER=pixman sway -c /dev/null"
+            ));
+            wait_for("sway", || fs::exists("/run/user/4242/wayland-1").unwrap(), |is_there| *is_there);
+        };
+        let wait_service =
+            |state: &str| wait_for(state, || units("is-active halflightd"), |found| found.trim() == state);
+        start_sway();
+        let session = "WAYLAND_DISPLAY=wayland-1 XDG_CURRENT_DESKTOP=sway XDG_SESSION_TYPE=wayland";
+        shell(&format!("{AS_USER} {session} /usr/local/bin/halflightctl enable"));
+        units("stop graphical-session.target");
+        wait_service("inactive");
+        start_sway();
+        wait_service("active");
+        units("stop graphical-session.target");
+        wait_service("inactive");
+
+        shell(&format!("{AS_USER} /usr/local/bin/halflightctl disable"));
+        log_in();
+        wait_dimmed();
+        shell(&format!("mount -o remount,ro {state}; {AS_USER} /usr/local/bin/halflightctl brightness 30%"));
+        sleep(1.0);
+        units("kill --signal KILL halflight");
+        assert_eq!(settle(), 300);
+    });
+}

@@ -81,6 +81,17 @@ impl Controller {
         self.handle_power_change(now);
     }
 
+    /// The desktop's light sensor has a new reading, which the desktop answers with a brightness of its own choosing.
+    /// That write is taken as it is. While they keep coming, nothing is dimmed.
+    pub fn expect_automatic_brightness(&mut self, now: Duration) {
+        self.automatic_writes.note(now);
+        if let Some(value) = self.other_writers.note_unnamed_announcement(now) {
+            tracing::debug!("the write of {value} turns out to be for the desktop's light sensor");
+            self.adopt(now, Steps { step: value, user_step: value });
+        }
+        self.apply_choices(now);
+    }
+
     /// Forgets a refused write, so that the device is tried again at once.
     pub fn retry_writes(&mut self) {
         self.writer.forget_refusal();

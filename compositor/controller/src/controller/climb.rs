@@ -6,7 +6,7 @@ use halflight_engine::{Rates, Sampling};
 
 use super::{CommitState, Controller, Custody};
 use crate::{
-    Capture,
+    Capture, ScanOut,
     timing::{MAX_FLASH, Timing, period_of},
     watching::watching_pays,
 };
@@ -95,7 +95,11 @@ impl Controller {
 
     fn is_motion_worth_watching(&self) -> bool {
         let is_whole = self.capabilities.copies_are_costly;
-        let may_end_scan_out = is_whole && self.copies.motion_spans_output();
+        let may_end_scan_out = match self.scan_out {
+            ScanOut::Unknown => is_whole && self.copies.motion_spans_output(),
+            ScanOut::EndedByCopies => true,
+            ScanOut::Unaffected | ScanOut::EndedByCurve => false,
+        };
         let user_light = self.engine.backlight().map_or(1.0, |backlight| backlight.light_at(backlight.user_step));
         !may_end_scan_out && watching_pays(self.engine.panel(), user_light, is_whole, MOVING_COPY_INTERVAL)
     }

@@ -142,12 +142,19 @@ impl Controller {
         self.writer.handle_timeout(now);
         let hold_has_ended = self.other_writers.handle_timeout(now);
         let contest_has_ended = self.table.handle_timeout(now);
-        if hold_has_ended || contest_has_ended {
+        let sensor_is_quiet = self.automatic_writes.handle_timeout(now);
+        if hold_has_ended || contest_has_ended || sensor_is_quiet {
             self.apply_choices(now);
         }
         let motion_has_ended = self.copies.handle_timeout(now);
         if motion_has_ended || self.engine.move_limits().is_backlight_stuck {
             self.pass_move_limits_on();
+        }
+        if self.slowness_deadline().is_some_and(|deadline| deadline <= now) {
+            tracing::debug!("the desktop may no longer be slow");
+            self.commit_timer.forget_slow_commits();
+            self.pass_move_limits_on();
+            self.engine.reconsider_floor(now);
         }
         if self.game_until.take_if(|until| *until <= now).is_some() {
             self.offer_rates();
@@ -169,8 +176,14 @@ impl Controller {
             self.copies.deadline(),
             self.game_until,
             self.other_writers.deadline(),
+            self.automatic_writes.deadline(),
+            self.slowness_deadline(),
         ];
         timers.into_iter().chain([self.commit_due()]).flatten().min()
+    }
+
+    fn slowness_deadline(&self) -> Option<Duration> {
+        if self.capabilities.waits_for_desktop { self.commit_timer.deadline() } else { None }
     }
 
     fn commit_timeout(&self) -> Option<Duration> {

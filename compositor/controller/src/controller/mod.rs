@@ -11,20 +11,22 @@ use std::time::Duration;
 
 use backlight::Custody;
 use commits::{CommitState, Turn};
-use halflight_engine::{ContentHint, Curve, Engine, Level, Panel, Plan, Rates, Rect, Surface, SurfaceId};
+use halflight_engine::{ContentHint, Curve, Engine, Level, LightPolicy, Panel, Plan, Rates, Rect, Surface, SurfaceId};
 pub use samples::SampleRequest;
 use samples::Sampled;
 
 use crate::{
-    Capabilities, Choices, Presence, Ramps, Rate, RateSupport, Seat, TableAccess, TableOrder, TableReport, TestPattern,
+    Capabilities, Choices, Presence, Ramps, Rate, RateSupport, ScanOut, Seat, TableAccess, TableOrder, TableReport,
+    TestPattern,
+    automatic_writes::AutomaticWrites,
     capture::CopyTimer,
+    commit_timer::CommitTimer,
     compensation::{CompensationPath, FilmDetector},
     flip::PlainFlip,
     other_writers::{Occasion, OtherWriters},
     presence::BacklightDuty,
     rate::{Offer, RateControl},
     table::Table,
-    timing::CommitTimer,
     writer::{Steps, Writer},
 };
 
@@ -65,10 +67,12 @@ pub struct Controller {
 
     sampled: Sampled,
     copies: CopyTimer,
+    scan_out: ScanOut,
 
     custody: Custody,
     writer: Writer,
     other_writers: OtherWriters,
+    automatic_writes: AutomaticWrites,
     /// What a write that is found next has happened during.
     occasion: Occasion,
     /// Why the user's brightness could not be recorded, and when to try again.
@@ -106,9 +110,11 @@ impl Controller {
             flip: PlainFlip::NotOwed,
             sampled: Sampled::No,
             copies: CopyTimer::default(),
+            scan_out: ScanOut::Unknown,
             custody: Custody::Dimming,
             writer: Writer::new(Steps { step: user_step, user_step }, capabilities.write_time),
             other_writers: OtherWriters::new(capabilities.desktop_has_keys),
+            automatic_writes: AutomaticWrites::default(),
             occasion: Occasion::WhileActive,
             record_failure: None,
             engine,
@@ -376,7 +382,8 @@ impl Controller {
         self.engine.set_dimming_allowed(now, allowed);
         self.engine.set_watching(self.choices.watches_content);
         self.engine.set_level(now, if self.test_pattern.is_some() { Level::Off } else { level });
-        self.engine.set_policy(now, policy);
+        let spares_scan_out = self.scan_out == ScanOut::EndedByCurve && policy == LightPolicy::Adaptive;
+        self.engine.set_policy(now, if spares_scan_out { LightPolicy::Plain } else { policy });
         self.engine.set_clip_percent(now, clip_percent);
         self.engine.set_refresh_policy(refresh_policy);
         self.pass_minimum_rate_on();

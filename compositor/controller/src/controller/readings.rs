@@ -42,7 +42,11 @@ impl Controller {
         let is_held = self.other_writers.holds_value()
             && backlight.is_some_and(|backlight| self.writer.held().step == backlight.user_step);
         let held = is_held.then_some("another program has just lowered the brightness, and may put it back");
-        self.choices.blocked_by.as_deref().or(self.host_obstacle.as_deref()).or(held)
+        let automatic = self.automatic_writes.holds_backlight().then_some(
+            "the desktop keeps writing the backlight for its light sensor; \
+             set `automatic = true` under [brightness] in place of its automatic brightness",
+        );
+        self.choices.blocked_by.as_deref().or(self.host_obstacle.as_deref()).or(held).or(automatic)
     }
 
     /// Whether another program, such as an idle daemon, may be keeping the screen dim. Automatic

@@ -5,7 +5,7 @@ use std::time::Duration;
 use halflight_engine::{Audit, Glance, Level, Picture, Rates, Rect, Region, Verdict};
 
 use super::Controller;
-use crate::{Capture, CaptureOrder, Seat, TableReport};
+use crate::{Capture, CaptureOrder, ScanOut, Seat, TableReport};
 
 /// What to read of the picture, before compensation.
 #[derive(Debug, Default)]
@@ -88,6 +88,22 @@ impl Controller {
     /// Whether [`Self::request_sample`] has yet to be served.
     pub fn awaits_sample(&self) -> bool {
         self.sampled == Sampled::Requested
+    }
+
+    /// Changes [`crate::Capabilities::capture`] and [`crate::Capabilities::copies_are_costly`], for a host that
+    /// learns only from its first copies what they take.
+    pub fn set_capture(&mut self, capture: Capture, copies_are_costly: bool) {
+        self.capabilities.capture = capture;
+        self.capabilities.copies_are_costly = copies_are_costly;
+    }
+
+    /// Says what copies and curves would do to the direct scan-out of the windows that show now.
+    pub fn set_scan_out(&mut self, now: Duration, scan_out: ScanOut) {
+        if std::mem::replace(&mut self.scan_out, scan_out) != scan_out {
+            tracing::debug!("direct scan-out: {scan_out:?}");
+            self.pass_move_limits_on();
+            self.apply_choices(now);
+        }
     }
 
     /// What to do about copies of the screen, on a host with [`Capture::Copies`].

@@ -1,7 +1,7 @@
 //! What other desktops do by themselves to the backlight, the gamma table and the copies.
 
 use halflight_controller::{
-    Seat, TableReport,
+    ScanOut, Seat, TableReport,
     engine::{Backlight, BacklightScale, Level},
 };
 
@@ -103,4 +103,54 @@ fn a_large_screen_comes_to_rest_on_a_compositor_that_draws_for_a_late_copy() {
         sim.pass(ms(20_000));
         assert!(copies > 0 && sim.work.copies == copies, "{copy_interval}, {max_step}: {copies}, {}", sim.work.copies);
     }
+}
+
+#[test]
+fn a_light_sensors_writes_are_taken_as_they_are_in_either_order_and_a_key_is_still_a_step() {
+    for is_announced_first in [true, false] {
+        let mut sim = Sim::dimmed(Machine { desktop_has_keys: true, ..Machine::client() }, grey(245));
+        for value in [790, 810, 780] {
+            assert!(sim.panel().step < 770);
+            if is_announced_first {
+                sim.controller.expect_automatic_brightness(sim.now);
+            }
+            sim.write_by_another(value);
+            sim.pass(ms(50));
+            if !is_announced_first {
+                sim.controller.expect_automatic_brightness(sim.now);
+            }
+            sim.pass(ms(60_000));
+            assert_eq!(sim.user_step(), value);
+        }
+        sim.controller.expect_automatic_brightness(sim.now);
+        sim.pass(ms(1000));
+        sim.write_by_another(sim.panel().step + 50);
+        sim.settle();
+        assert_eq!(sim.user_step(), 830);
+    }
+}
+
+#[test]
+fn a_backlight_that_a_light_sensor_keeps_writing_is_left_to_it_until_that_ends() {
+    let mut sim = on_a_desktop();
+    for value in [790, 810, 780, 800] {
+        sim.controller.expect_automatic_brightness(sim.now);
+        sim.write_by_another(value);
+        sim.pass(ms(10_000));
+        assert_eq!(sim.panel().step == value, value != 790);
+    }
+    assert!(sim.controller.blocked_by().unwrap().contains("light sensor"));
+    sim.pass(ms(30_000));
+    assert!(sim.user_step() == 800 && sim.panel().step < 600);
+}
+
+#[test]
+fn where_a_curve_would_end_scan_out_the_backlight_is_dimmed_with_none() {
+    let mut sim = on_a_desktop();
+    sim.controller.set_scan_out(sim.now, ScanOut::EndedByCurve);
+    sim.settle();
+    assert!(sim.controller.drawn().curve.is_identity() && sim.panel().step < 760 && sim.is_within_budget());
+    sim.controller.set_scan_out(sim.now, ScanOut::Unaffected);
+    sim.settle();
+    assert!(sim.panel().step < 600);
 }

@@ -2,7 +2,10 @@
 
 use std::time::Duration;
 
-use halflight_controller::engine::{Level, Picture, Rect};
+use halflight_controller::{
+    ScanOut,
+    engine::{Level, Picture, Rect},
+};
 
 use crate::{
     machine::{HostKind, Machine},
@@ -143,4 +146,42 @@ fn film_is_watched_and_dimmed_wherever_that_pays() {
     let mut dim = samples;
     dim.backlight.user_step = 80;
     assert!(saving(dim, fullscreen) < 0.08);
+}
+
+#[test]
+fn a_host_that_knows_of_fullscreen_windows_spares_those_and_watches_other_motion() {
+    for (scan_out, savings) in [(ScanOut::Unaffected, 0.18..1.0), (ScanOut::EndedByCopies, 0.06..0.08)] {
+        for copies_are_costly in [true, false] {
+            let mut sim = Sim::dimmed(Machine { copies_are_costly, ..costly(Machine::default()) }, photo(1));
+            sim.controller.set_scan_out(sim.now, scan_out);
+            play(&mut sim, 200);
+            let saving = 1.0 - f64::from(sim.panel().step) / f64::from(sim.user_step());
+            assert!(savings.contains(&saving), "{saving} with {scan_out:?}");
+        }
+    }
+}
+
+#[test]
+fn a_slow_spell_of_the_desktops_lowers_the_saving_for_a_few_seconds_only() {
+    let mut sim = Sim::dimmed(costly(Machine::default()), grey(40));
+    let usual_step = sim.panel().step;
+    let usual_time = std::mem::replace(&mut sim.machine.render_time, ms(150));
+    sim.show(grey(255));
+    sim.pass(ms(1500));
+    sim.machine.render_time = usual_time;
+    sim.pass(ms(500));
+    sim.show(grey(40));
+    sim.pass(ms(7000));
+    assert!(sim.panel().step < 680, "{:?}", sim.writes());
+    sim.settle();
+    assert!(sim.panel().step <= usual_step + usual_step / 20, "{} after {usual_step}", sim.panel().step);
+}
+
+#[test]
+fn a_desktop_that_stays_slow_is_not_dimmed_ever_deeper() {
+    let mut sim = Sim::new(Machine { render_time: ms(150), ..costly(Machine::default()) });
+    sim.choose(|choices| choices.level = Level::Balanced);
+    sim.show(grey(40));
+    sim.pass(ms(3_600_000));
+    assert!(sim.panel().step > 680, "{:?}", sim.writes());
 }

@@ -11,6 +11,14 @@ impl Engine {
         self.limits = limits;
     }
 
+    /// Lets a settled light fall further, if new limits allow that.
+    pub fn reconsider_floor(&mut self, now: Duration) {
+        if let Some(light) = self.lights.dimmer_mut() {
+            light.note_new_floor(now, &mut self.watcher);
+            self.stale = true;
+        }
+    }
+
     /// Says how much of the picture the host is sampling. It may change with every frame.
     pub fn set_sampling(&mut self, sampling: Sampling) {
         self.stale |= sampling.misses_frames() != self.watcher.activity(self.now).sampling.misses_frames();

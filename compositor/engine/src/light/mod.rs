@@ -96,7 +96,6 @@ impl Light {
 
     fn aim_again(&mut self, at: &Context, summary: Option<&Arc<Summary>>, is_at_cut: bool) {
         if self.keeps_budget(at.level) {
-            self.mover.update_floor(at);
             self.needs.plan_announced(at.now, |share| self.mover.time_to_reach_plain(at, share));
         }
         let estimator = Estimator::new(at, summary, self.mover.device(), self.needs.solution());
@@ -189,6 +188,7 @@ impl Light {
             return;
         }
         let expected_share = self.aim.target.share.max(self.mover.share());
+        self.mover.update_floor(at);
         self.aim_again(at, watcher.summary(), false);
         self.mover.reuse_cut(at.now);
         if let Outcome::Missed(miss) = outcome {
@@ -219,6 +219,8 @@ impl Light {
     pub fn advance(&mut self, at: &Context, watcher: &Watcher) {
         if let Some(method) = &mut self.method {
             self.needs.set_share(method.advance(&at.scene(self.mover.backlight())));
+        } else if at.level != Level::Off {
+            self.mover.update_floor(at);
         }
         self.aim_again(at, watcher.summary(), false);
         let target = &self.aim.target;
@@ -277,6 +279,10 @@ impl Light {
 
     pub fn set_user_step(&mut self, now: Duration, watcher: &mut Watcher, user_step: u32) {
         self.mover.set_user_step(user_step, &self.aim.target);
+        self.needs.note_new_floor(now, watcher);
+    }
+
+    pub fn note_new_floor(&mut self, now: Duration, watcher: &mut Watcher) {
         self.needs.note_new_floor(now, watcher);
     }
 

@@ -166,8 +166,8 @@ impl Needs {
         if !change.is_lone_cut && self.can_wait(at, watcher, position) && watcher.summary_will_do(at.now) {
             if watcher.search_timer().is_put_off() && !self.is_checked() {
                 let estimator = Estimator::new(at, watcher.summary(), position.device, &self.solution)?;
-                let occasion = Occasion { estimator, is_new_shot: false, is_predicted: false, unchanged: None };
-                self.search(at, watcher, position, occasion);
+                let terms = SearchTerms { estimator, is_new_shot: false, is_predicted: false, unchanged: None };
+                self.search(at, watcher, position, terms);
             }
             return None;
         }
@@ -214,8 +214,8 @@ impl Needs {
             self.demands.note_lasting_miss(at, position.aim.share, since);
         }
         if !self.demands.has_any_picture() {
-            let occasion = Occasion { estimator, is_new_shot: change.is_new_shot(), is_predicted, unchanged };
-            self.search(at, watcher, position, occasion);
+            let terms = SearchTerms { estimator, is_new_shot: change.is_new_shot(), is_predicted, unchanged };
+            self.search(at, watcher, position, terms);
         }
         is_missed.then_some(Miss { top_code: unchanged.map(|unchanged| unchanged.top_code()), outside_since })
     }
@@ -252,8 +252,8 @@ impl Needs {
         false
     }
 
-    fn search(&mut self, at: &Context, watcher: &mut Watcher, position: &Position, occasion: Occasion) {
-        let Occasion { estimator, is_new_shot, is_predicted, unchanged } = occasion;
+    fn search(&mut self, at: &Context, watcher: &mut Watcher, position: &Position, terms: SearchTerms) {
+        let SearchTerms { estimator, is_new_shot, is_predicted, unchanged } = terms;
         let gamma = at.panel.gamma;
         let holds = WantedHolds {
             unchanged: unchanged.map(|unchanged| unchanged.holds(&position.shown.seen, gamma)).unwrap_or_default(),
@@ -397,7 +397,7 @@ impl Needs {
         }
     }
 
-    /// The user's brightness has changed, and with it how far the backlight can fall.
+    /// How far the backlight can fall has changed, as it does with the user's brightness.
     pub fn note_new_floor(&mut self, now: Duration, watcher: &mut Watcher) {
         if self.checks.note_new_floor(now) {
             watcher.check_again(now);
@@ -406,7 +406,7 @@ impl Needs {
 }
 
 /// What a search is made on.
-struct Occasion<'a> {
+struct SearchTerms<'a> {
     estimator: Estimator<'a>,
     is_new_shot: bool,
     /// The picture is one that a fade has yet to bring.

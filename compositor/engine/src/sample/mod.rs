@@ -69,6 +69,16 @@ impl Glance {
         Some(sample)
     }
 
+    /// Which pixels of the frame it has.
+    pub fn layout(&self) -> GlanceLayout {
+        self.layout
+    }
+
+    /// Those pixels, as the layout arranges them.
+    pub fn picture(&self) -> &Picture {
+        &self.picture
+    }
+
     /// One of a black frame.
     pub fn black(layout: GlanceLayout) -> Self {
         let (width, height) = layout.size();

@@ -103,8 +103,10 @@ fn groups(pixels: &Picture, takes_brightest: bool) -> (Vec<(u32, Rgb)>, u32) {
             lit += place >> 15;
         }
     }
+    groups[0] = [0; 2];
     // The brightest colours come first, since they fail first, which ends most checks early.
-    let used = groups[1..].iter().rev().filter(|[count, _]| *count > 0);
+    let used_runs = groups.as_chunks::<LANES>().0.iter().rev().filter(|run| **run != [[0; 2]; LANES]);
+    let used = used_runs.flat_map(|run| run.iter().rev()).filter(|[count, _]| *count > 0);
     let unpack = |&[count, pixel]: &[u32; 2]| (count, [pixel as u8, (pixel >> 8) as u8, (pixel >> 16) as u8]);
     (used.map(unpack).collect(), lit)
 }

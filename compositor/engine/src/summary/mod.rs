@@ -69,18 +69,19 @@ fn luma_codes(pixels: &[Rgb]) -> Vec<u8> {
 fn histograms(pixels: &[Rgb], lumas: &[u8]) -> [[u32; 256]; 4] {
     // Neighbours are often alike, and a count that is raised twice running has to wait for itself.
     let mut sets = [[[0u32; 256]; 4]; 2];
-    let mut count = |set: usize, [red, green, blue]: Rgb, luma: u8| {
-        for (counts, code) in sets[set].iter_mut().zip([red, green, blue, luma]) {
+    // A pixel that is taken by value gets packed into one number first, which doubles the work.
+    let mut count = |set: usize, [red, green, blue]: &Rgb, luma: &u8| {
+        for (counts, &code) in sets[set].iter_mut().zip([red, green, blue, luma]) {
             counts[usize::from(code)] = counts[usize::from(code)].wrapping_add(1);
         }
     };
     let ((pairs, last), (luma_pairs, last_luma)) = (pixels.as_chunks::<2>(), lumas.as_chunks::<2>());
     for (pair, lumas) in pairs.iter().zip(luma_pairs) {
-        count(0, pair[0], lumas[0]);
-        count(1, pair[1], lumas[1]);
+        count(0, &pair[0], &lumas[0]);
+        count(1, &pair[1], &lumas[1]);
     }
     if let ([pixel], [luma]) = (last, last_luma) {
-        count(0, *pixel, *luma);
+        count(0, pixel, luma);
     }
     std::array::from_fn(|channel| std::array::from_fn(|code| sets[0][channel][code] + sets[1][channel][code]))
 }

@@ -5,13 +5,13 @@ import GLib from 'gi://GLib';
 
 import {Brightness} from './brightness.js';
 import {findPanel} from './display.js';
+import {sizeOf} from './frameCopy.js';
 import {Gamma} from './gamma.js';
-import {Sampler, sizeOf} from './sampler.js';
+import {Sampler} from './sampler.js';
+import {Windows} from './windows.js';
 
 /** Mutter takes a while to load a new colour profile, and does not say when it has. */
 const PROFILE_WAIT_MS = 1500;
-/** A sample waits this long after a frame for the next one, which it can copy. That covers film. */
-const FRAME_WAIT_MS = 50;
 /** A curve that Mutter has taken is on the panel by then, at any rate of refresh. */
 const REFRESH_WAIT_MS = 25;
 
@@ -21,15 +21,13 @@ const REFRESH_WAIT_MS = 25;
  */
 
 /**
+ * Mirrored monitors have a view each, at the same place.
+ *
  * @param {string} connector
  * @returns {View | undefined}
  */
 function findView(connector) {
-    const index = global.backend.get_monitor_manager().get_monitor_for_connector(connector);
-    if (index < 0)
-        return undefined;
-    const {x, y} = global.display.get_monitor_geometry(index);
-    return global.stage.peek_stage_views().find(({layout}) => layout.x === x && layout.y === y);
+    return global.stage.peek_stage_views().find(view => view.name === connector);
 }
 
 export class Adapter {
@@ -42,12 +40,16 @@ export class Adapter {
     #isDestroyed = false;
     /** @type {{name: string, crtc: number, view: View, gamma: Gamma} | null} */
     #panel = null;
+    /** @type {Windows | null} */
+    #windows = null;
     /** @type {Sampler | null} */
     #sampler = null;
-    /** @type {Order & {type: 'sample'} | null} */
-    #wantedSample = null;
-    #hasChanged = true;
-    #paintedAtMs = 0;
+    /**
+     * The orders for pixels that wait while the monitors change.
+     *
+     * @type {Order[] | null}
+     */
+    #putOff = null;
     /**
      * The commit that waits to be shown, whether Mutter has answered it, and whether a frame was shown before that.
      *
@@ -55,7 +57,6 @@ export class Adapter {
      */
     #commit = null;
     #shownSource = 0;
-    #sampleSource = 0;
     #profileSource = 0;
     #inputWatch = 0;
 
@@ -72,8 +73,6 @@ export class Adapter {
 
         const {stage} = global;
         const monitors = global.backend.get_monitor_manager();
-        this.#keep(stage, stage.connect_after('paint-view', (_stage, view) => this.#copyIfWanted(view)));
-        this.#keep(stage, stage.connect('after-paint', (_stage, view) => this.#handlePaint(view)));
         this.#keep(stage, native.connect_presented(stage, view => this.#handlePresented(view)));
         this.#keep(monitors, monitors.connect('monitors-changed', () => this.#describe()));
         this.#keep(monitors, monitors.connect('power-save-mode-changed', () => this.#describe()));
@@ -87,7 +86,7 @@ export class Adapter {
         this.#isDestroyed = true;
         for (const undo of this.#undo)
             undo();
-        for (const source of [this.#sampleSource, this.#profileSource, this.#shownSource].filter(Boolean))
+        for (const source of [this.#profileSource, this.#shownSource].filter(Boolean))
             GLib.source_remove(source);
         if (this.#inputWatch)
             global.backend.get_core_idle_monitor().remove_watch(this.#inputWatch);
@@ -99,22 +98,18 @@ export class Adapter {
     obey(order) {
         switch (order.type) {
         case 'sample':
-            this.#wantedSample = order;
-            this.#sampleSoon();
+        case 'picture':
+            this.#orderPixels(order);
             break;
         case 'stop':
-            this.#wantedSample = null;
-            this.#forgetScreen();
-            break;
-        case 'picture':
-            this.#read(sampler => this.#link.sendPixels(order, sampler.picture()));
+            this.#putOff?.splice(0);
+            this.#stopSampling();
             break;
         case 'curve':
             this.#setCurve(order.serial, order.channels);
             break;
         case 'redraw':
-            this.#commit = {serial: order.serial, isSent: true};
-            global.stage.queue_redraw();
+            this.#redraw(order.serial);
             break;
         case 'release':
             this.#panel?.gamma.set(null).catch(logFailure);
@@ -151,7 +146,9 @@ export class Adapter {
 
     async #describe() {
         try {
-            this.#forgetScreen();
+            // A change of monitors destroys the view before it is announced.
+            this.#putOff ??= this.#sampler?.wanted ? [this.#sampler.wanted] : [];
+            this.#stopSampling();
             const found = await findPanel();
             if (!this.#isDestroyed)
                 this.#takePanel(found);
@@ -164,8 +161,8 @@ export class Adapter {
     #takePanel(found) {
         const view = found && findView(found.name);
         if (!found || !view)
-            throw new Error('no monitor that has a gamma table is on');
-        const {name, crtc, isOn, isHdr} = found;
+            throw new Error('no monitor is on');
+        const {name, crtc, isOn, isHdr, hasTable} = found;
         if (this.#panel?.name === name && this.#panel.crtc === crtc) {
             this.#panel.view = view;
             this.#panel.gamma.follow(found).catch(logFailure);
@@ -176,9 +173,15 @@ export class Adapter {
         }
         if (isHdr)
             throw new Error('the panel is in HDR');
-        this.#forgetScreen();
+        if (!hasTable)
+            throw new Error('the graphics driver has no gamma table');
         this.#link.send({type: 'panel', name, ...sizeOf(view), refresh_hz: view.refresh_rate, is_on: isOn});
-        this.#sampleIfDue();
+        this.#windows?.destroy();
+        this.#windows = new Windows(this.#link, view.layout);
+        const orders = this.#putOff ?? [];
+        this.#putOff = null;
+        for (const order of orders)
+            this.obey(order);
     }
 
     /** @param {unknown} cause */
@@ -192,13 +195,42 @@ export class Adapter {
     #dropPanel() {
         this.#panel?.gamma.set(null).catch(logFailure);
         this.#panel = null;
-        this.#wantedSample = null;
-        this.#forgetScreen();
+        this.#windows?.destroy();
+        this.#windows = null;
+        this.#putOff = null;
+        this.#stopSampling();
     }
 
-    #forgetScreen() {
+    #stopSampling() {
+        this.#sampler?.destroy();
         this.#sampler = null;
-        this.#hasChanged = true;
+    }
+
+    /** @param {Order & {type: 'sample' | 'picture'}} order */
+    #orderPixels(order) {
+        if (this.#putOff) {
+            this.#putOff.push(order);
+            return;
+        }
+        if (!this.#panel)
+            return;
+        try {
+            this.#sampler ??= new Sampler(this.#link, this.#native, this.#version, this.#panel.view);
+        } catch (error) {
+            this.#link.send({type: 'failed', cause: String(error)});
+            return;
+        }
+        if (order.type === 'sample')
+            this.#sampler.orderSample(order);
+        else
+            this.#sampler.orderPicture(order);
+    }
+
+    /** @param {number} serial */
+    #redraw(serial) {
+        this.#commit = {serial, isSent: true};
+        const pixel = this.#panel?.view.layout.copy();
+        global.stage.queue_redraw_with_clip(pixel ? Object.assign(pixel, {width: 1, height: 1}) : null);
     }
 
     #recompose() {
@@ -228,7 +260,7 @@ export class Adapter {
             if (commit.wasOvertaken && !this.#isDestroyed) {
                 this.#shownSource ||= GLib.timeout_add(GLib.PRIORITY_DEFAULT, REFRESH_WAIT_MS, () => {
                     this.#shownSource = 0;
-                    this.#handlePresented(this.#panel?.view);
+                    this.#confirmCommit();
                     return GLib.SOURCE_REMOVE;
                 });
             }
@@ -242,7 +274,14 @@ export class Adapter {
 
     /** @param {unknown} view */
     #handlePresented(view) {
-        if (view !== this.#panel?.view || !this.#commit)
+        if (view !== this.#panel?.view)
+            return;
+        this.#confirmCommit();
+        this.#sampler?.handlePresented();
+    }
+
+    #confirmCommit() {
+        if (!this.#commit)
             return;
         if (!this.#commit.isSent) {
             this.#commit.wasOvertaken = true;
@@ -253,66 +292,6 @@ export class Adapter {
         this.#shownSource = 0;
         this.#link.send({type: 'shown', serial: this.#commit.serial});
         this.#commit = null;
-    }
-
-    /** @param {View} view */
-    #copyIfWanted(view) {
-        if (this.#wantedSample && view === this.#panel?.view)
-            this.#sampler?.copyFrame();
-    }
-
-    /** @param {View} view */
-    #handlePaint(view) {
-        if (!this.#sampler || view !== this.#panel?.view)
-            return;
-        this.#hasChanged = true;
-        this.#paintedAtMs = GLib.get_monotonic_time() / 1000;
-        this.#sampler.noteFrame();
-        this.#link.expectAnswer();
-        // The frame goes out first.
-        if (this.#wantedSample)
-            this.#sampleAfter(0);
-    }
-
-    #sampleSoon() {
-        const wait = this.#paintedAtMs + FRAME_WAIT_MS - GLib.get_monotonic_time() / 1000;
-        if (this.#sampler?.isStale && wait > 0)
-            this.#sampleAfter(wait);
-        else
-            this.#sampleIfDue();
-    }
-
-    /** @param {number} milliseconds */
-    #sampleAfter(milliseconds) {
-        if (this.#sampleSource)
-            GLib.source_remove(this.#sampleSource);
-        this.#sampleSource = GLib.timeout_add(GLib.PRIORITY_DEFAULT, milliseconds, () => {
-            this.#sampleSource = 0;
-            this.#sampleIfDue();
-            return GLib.SOURCE_REMOVE;
-        });
-    }
-
-    #sampleIfDue() {
-        const order = this.#wantedSample;
-        if (!order || !this.#hasChanged)
-            return;
-        this.#wantedSample = null;
-        this.#hasChanged = false;
-        this.#read(sampler => this.#link.sendPixels(order, sampler.sample(order)));
-    }
-
-    /** @param {(sampler: Sampler) => void} report */
-    #read(report) {
-        // A change of monitors destroys the view before it is announced.
-        if (!this.#panel || !global.stage.peek_stage_views().includes(this.#panel.view))
-            return;
-        try {
-            this.#sampler ??= new Sampler(this.#native, this.#version, this.#panel.view);
-            report(this.#sampler);
-        } catch (error) {
-            this.#link.send({type: 'failed', cause: String(error)});
-        }
     }
 }
 

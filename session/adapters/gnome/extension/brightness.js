@@ -7,15 +7,19 @@ import GLib from 'gi://GLib';
 import * as Main from 'resource:///org/gnome/shell/ui/main.js';
 import {InjectionManager} from 'resource:///org/gnome/shell/extensions/extension.js';
 
+import {LightSensor} from './lightSensor.js';
+
 const ICON = 'display-brightness-symbolic';
-/** GNOME 48 shows its OSD before the service has seen the key's write. It is corrected for this long. */
+/** Up to 48, GNOME shows its OSD before the service has seen the key's write. It is corrected for this long. */
 const OSD_MICROSECONDS = 1_000_000;
+/** The service has read a key's step after this long. */
+const KEY_REST_MS = 200;
 
 const shell = /** @type {any} */ (Main);
 
 /**
  * @typedef {import('./link.js').Backlight} Backlight
- * @typedef {{backlight: Backlight, connector: string, ask(value: number): void}} State
+ * @typedef {{backlight: Backlight, connector: string, link: import('./link.js').Link, ask(value: number, isAutomatic: boolean): void}} State
  * @typedef {{show(): void, destroy(): void}} Patch
  */
 
@@ -39,6 +43,16 @@ function valueOf(backlight) {
 }
 
 /**
+ * @param {Backlight} backlight
+ * @param {number} value - on GNOME's scale
+ * @returns {number}
+ */
+function stepOf(backlight, value) {
+    const least = leastStep(backlight);
+    return Math.round(least + value * (backlight.max_step - least));
+}
+
+/**
  * From GNOME 49 the Shell writes the backlight itself, so it can tell the service in place of that.
  *
  * @param {State} state
@@ -49,24 +63,32 @@ function patchManager(state) {
     const injections = new InjectionManager();
     const isOurs = (/** @type {any} */ scale) =>
         scale.monitor.get_monitors().some((/** @type {any} */ monitor) => monitor.get_connector() === state.connector);
-    const known = new WeakSet(manager.scales);
+    // Where each slider was when it last set the backlight. If it has not moved, the sensor or idleness has acted.
+    const sliders = new WeakMap(manager.scales.map((/** @type {any} */ scale) => [scale, scale.value]));
     let isShowing = false;
+    // With automatic brightness the slider is a bias, which is a half where it has no effect.
+    const offset = () => manager.autoBrightnessTarget >= 0 ? manager.autoBrightnessTarget - 0.5 : 0;
+    // The slider stays where it is if it leads to the user's brightness already, or if the screen is idle.
+    const follow = (/** @type {any} */ scale) => {
+        const asked = stepOf(state.backlight, Math.min(Math.max(scale.value + offset(), 0), 1));
+        if (!manager.dimming && Math.abs(asked - state.backlight.step) > 1)
+            scale.value = valueOf(state.backlight) - offset();
+    };
 
     const prototype = Object.getPrototypeOf(manager.scales[0]);
     injections.overrideMethod(prototype, 'setBacklight', original => /** @this {any} */ function (/** @type {any} */ value) {
-        known.add(this);
         if (!isOurs(this))
             original.call(this, value);
         else if (!isShowing)
-            state.ask(value);
+            state.ask(value, sliders.get(this) === this.value || !sliders.has(this));
+        sliders.set(this, this.value);
     });
     injections.overrideMethod(prototype, 'syncWithBacklight', original => /** @this {any} */ function () {
         if (!isOurs(this))
             return original.call(this);
         // Each change of monitors makes new scales.
-        if (!known.has(this))
-            this.value = valueOf(state.backlight);
-        known.add(this);
+        if (!sliders.has(this))
+            follow(this);
         return false;
     });
 
@@ -79,7 +101,7 @@ function patchManager(state) {
             isShowing = true;
             try {
                 for (const scale of manager.scales.filter(isOurs))
-                    scale.value = valueOf(state.backlight);
+                    follow(scale);
             } finally {
                 isShowing = false;
                 quiet.clear();
@@ -92,7 +114,7 @@ function patchManager(state) {
 }
 
 /**
- * In GNOME 48 another process writes the backlight. The service reads its steps, and the Shell is shown the result.
+ * Up to GNOME 48 another process writes the backlight. The service reads its steps, and the Shell is shown the result.
  *
  * @param {State} state
  * @returns {Patch}
@@ -100,13 +122,39 @@ function patchManager(state) {
 function patchSlider(state) {
     const [item] = shell.panel.statusArea.quickSettings._brightness.quickSettingsItems;
     const proxy = item._proxy;
+    const sensor = new LightSensor(() => state.link.send({type: 'automatic-brightness'}));
+    // The daemon follows its sensor from the last brightness that it was given, so it must have the user's, and writes that.
+    const tellDaemon = (/** @type {number} */ percent) => {
+        state.link.send({type: 'brightness-coming', share: stepOf(state.backlight, percent / 100) / state.backlight.max_step});
+        proxy.Brightness = percent;
+    };
     item._proxy = {
         get Brightness() {
             return Math.round(100 * valueOf(state.backlight));
         },
         set Brightness(percent) {
-            state.ask(percent / 100);
+            if (sensor.isInUse)
+                tellDaemon(Math.round(percent));
+            else
+                state.ask(percent / 100, false);
         },
+    };
+
+    let keyTimer = 0;
+    const stopKeyTimer = () => {
+        if (keyTimer)
+            GLib.source_remove(keyTimer);
+        keyTimer = 0;
+    };
+    const tellDaemonAfterKeys = () => {
+        stopKeyTimer();
+        if (!sensor.isInUse)
+            return;
+        keyTimer = GLib.timeout_add(GLib.PRIORITY_DEFAULT, KEY_REST_MS, () => {
+            keyTimer = 0;
+            tellDaemon(item._proxy.Brightness);
+            return GLib.SOURCE_REMOVE;
+        });
     };
 
     const injections = new InjectionManager();
@@ -118,6 +166,7 @@ function patchSlider(state) {
             return original.apply(shell.osdWindowManager, args);
         const showAgain = () => original.call(shell.osdWindowManager, monitor, icon, label, valueOf(state.backlight), maxLevel);
         osd = {showAgain, until: GLib.get_monotonic_time() + OSD_MICROSECONDS};
+        tellDaemonAfterKeys();
         return showAgain();
     });
 
@@ -128,6 +177,8 @@ function patchSlider(state) {
                 osd.showAgain();
         },
         destroy() {
+            stopKeyTimer();
+            sensor.destroy();
             injections.clear();
             item._proxy = proxy;
             item._sync();
@@ -147,6 +198,8 @@ export class Brightness {
     #engaged = null;
     /** A step has been asked for, and the service has not spoken of it yet. */
     #isAhead = false;
+    /** The handler that waits for Quick Settings to get its slider. */
+    #sliderWatch = 0;
 
     /** @param {import('./link.js').Link} link */
     constructor(link) {
@@ -163,14 +216,25 @@ export class Brightness {
             this.#disengage();
             return;
         }
-        this.#engaged ??= {state: {backlight, connector, ask: value => this.#ask(value)}, patch: null};
-        const {state} = this.#engaged;
-        state.backlight = backlight;
-        // Where GNOME sees no backlight, it has nothing to show.
-        if (!shell.brightnessManager)
-            this.#engaged.patch ??= patchSlider(state);
-        else if (shell.brightnessManager.scales.length > 0)
-            this.#engaged.patch ??= patchManager(state);
+        this.#engaged ??= {state: {backlight, connector, link: this.#link, ask: this.#ask.bind(this)}, patch: null};
+        this.#engaged.state.backlight = backlight;
+        this.#show();
+    }
+
+    #show() {
+        if (!this.#engaged)
+            return;
+        const {quickSettings} = shell.panel.statusArea;
+        if (shell.brightnessManager) {
+            // Where GNOME sees no backlight, it has nothing to show.
+            if (shell.brightnessManager.scales.length > 0)
+                this.#engaged.patch ??= patchManager(this.#engaged.state);
+        } else if (quickSettings._brightness) {
+            this.#engaged.patch ??= patchSlider(this.#engaged.state);
+        } else {
+            // At login, Quick Settings is filled some time after extensions have started.
+            this.#sliderWatch ||= quickSettings._indicators.connect('child-added', () => this.#show());
+        }
         this.#engaged.patch?.show();
     }
 
@@ -183,23 +247,28 @@ export class Brightness {
     }
 
     #disengage() {
+        if (this.#sliderWatch)
+            shell.panel.statusArea.quickSettings._indicators.disconnect(this.#sliderWatch);
+        this.#sliderWatch = 0;
         this.#engaged?.patch?.destroy();
         this.#engaged = null;
     }
 
-    /** @param {number} value - on GNOME's scale */
-    #ask(value) {
+    /**
+     * @param {number} value - on GNOME's scale
+     * @param {boolean} isAutomatic - it is for the light sensor or an idle screen
+     */
+    #ask(value, isAutomatic) {
         if (!this.#engaged)
             return;
         const {backlight} = this.#engaged.state;
-        const least = leastStep(backlight);
-        const step = Math.round(least + value * (backlight.max_step - least));
+        const step = stepOf(backlight, value);
         // The Shell sets the backlight again whenever it sees it move.
         if (step === backlight.step)
             return;
         backlight.step = step;
         this.#isAhead = true;
-        this.#link.send({type: 'set-brightness', share: step / backlight.max_step});
+        this.#link.send({type: 'set-brightness', share: step / backlight.max_step, is_automatic: isAutomatic});
         this.#link.expectAnswer();
     }
 }

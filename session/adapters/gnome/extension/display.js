@@ -17,6 +17,7 @@ const BT2100 = 1;
  * @property {number} crtc
  * @property {boolean} isOn
  * @property {boolean} isHdr
+ * @property {boolean} hasTable - Mutter takes a gamma table even where the hardware has none
  */
 
 /**
@@ -47,15 +48,17 @@ export async function findPanel() {
     const replies = await Promise.all([
         call(NAME, 'GetResources', null),
         call(NAME, 'GetCurrentState', null),
-        call('org.freedesktop.DBus.Properties', 'Get', new GLib.Variant('(ss)', [NAME, 'PowerSaveMode'])),
+        call('org.freedesktop.DBus.Properties', 'GetAll', new GLib.Variant('(s)', [NAME])),
     ]);
-    const [[serial, , outputs], [, monitors], [power]] = /** @type {any[]} */ (replies.map(reply => reply.recursiveUnpack()));
+    const [[serial, , outputs], [, monitors], [config]] = /** @type {any[]} */ (replies.map(reply => reply.recursiveUnpack()));
+    const isOn = config.PowerSaveMode === POWER_ON || config.PowerSaveMode === POWER_UNSUPPORTED;
+    const hasTable = config.NightLightSupported;
     const lit = [];
     for (const [[name], , properties] of monitors) {
         const [, , crtc] = outputs.find((/** @type {unknown[]} */ output) => output[4] === name) ?? [];
-        const isOn = power === POWER_ON || power === POWER_UNSUPPORTED;
+        const isHdr = properties['color-mode'] === BT2100;
         if (crtc >= 0)
-            lit.push({name, serial, crtc, isOn, isHdr: properties['color-mode'] === BT2100, isBuiltIn: properties['is-builtin']});
+            lit.push({name, serial, crtc, isOn, isHdr, hasTable, isBuiltIn: properties['is-builtin']});
     }
     return lit.find(monitor => monitor.isBuiltIn) ?? lit[0] ?? null;
 }

@@ -3,7 +3,7 @@
 import Gio from 'gi://Gio';
 import GLib from 'gi://GLib';
 
-const PROTOCOL = 2;
+const PROTOCOL = 3;
 const SOCKET = 'halflightd-adapter.sock';
 /** After this long with no word the service is asked, and after as long again it is taken to hang. */
 const PATIENCE_MS = 750;
@@ -12,8 +12,8 @@ const PATIENCE_MS = 750;
  * @typedef {{device: string, step: number, max_step: number, is_dimmed: boolean, is_news: boolean}} Backlight
  * @typedef {{width: number, height: number, stride: number, tile_step: number}} Layout
  * @typedef {{type: 'pong' | 'stop' | 'release' | 'watch-input'}
- *     | {type: 'sample', file: string} & Layout
- *     | {type: 'picture', file: string}
+ *     | {type: 'sample', file: string, max_patch_pixels: number} & Layout
+ *     | {type: 'picture', file: string, rects: import('./region.js').Rect[]}
  *     | {type: 'curve', serial: number, channels: number[][]}
  *     | {type: 'redraw', serial: number}
  *     | {type: 'brightness', backlight: Backlight | null}} Order
@@ -77,22 +77,6 @@ export class Link {
     destroy() {
         this.#monitor.cancel();
         this.#close();
-    }
-
-    /**
-     * Leaves pixels in the service's memory, and says so.
-     *
-     * @param {{type: string, file: string}} order - the one that asked for them
-     * @param {GLib.Bytes} pixels
-     */
-    sendPixels({type, file}, pixels) {
-        const stream = Gio.File.new_for_path(file).open_readwrite(null);
-        try {
-            stream.get_output_stream().write_bytes(pixels, null);
-        } finally {
-            stream.close(null);
-        }
-        this.send({type});
     }
 
     /** @param {object} report */

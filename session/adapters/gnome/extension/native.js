@@ -5,7 +5,10 @@ import GIRepository from 'gi://GIRepository';
 /**
  * @typedef {import('gi://GObject').default.Object} GObject
  * @typedef {object} Native
- * @property {(framebuffer: GObject, format: number) => import('gi://GLib').default.Bytes} read_pixels
+ * @property {(from: GObject, to: GObject, rects: number[]) => boolean} copy
+ * @property {(view: GObject) => boolean} is_scanned_out
+ * @property {(view: GObject, to: GObject) => boolean} copy_scanout
+ * @property {(framebuffer: GObject, format: number, path: string, rects: number[]) => boolean} read
  * @property {(stage: GObject, callback: (view: GObject) => void) => number} connect_presented
  */
 

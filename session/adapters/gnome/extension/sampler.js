@@ -1,130 +1,184 @@
-// Keeps one monitor's part of the stage offscreen, and reads native pixels from it.
+// Follows one view's damage, and answers the service's orders for pixels. Its work follows the damage.
 
-import Clutter from 'gi://Clutter';
-import Cogl from 'gi://Cogl';
+import GLib from 'gi://GLib';
 
-import {lookupSource} from './lattice.js';
+import {FrameCopy} from './frameCopy.js';
+import {Region} from './region.js';
 
-/** From this version, painting takes a colour state. */
-const FIRST_WITH_COLOR_STATE = 50;
-/** The screen's usual format, from which a copy converts nothing. */
-const FRAME_FORMAT = Cogl.PixelFormat.BGRX_8888;
-
-/** @typedef {{width: number, height: number}} Size */
-
-/**
- * @param {Size} size
- * @param {Cogl.PixelFormat} format
- * @returns {Cogl.Offscreen}
- */
-function makeOffscreen({width, height}, format) {
-    const context = global.stage.context.get_backend().get_cogl_context();
-    const offscreen = Cogl.Offscreen.new_with_texture(Cogl.Texture2D.new_with_format(context, width, height, format));
-    offscreen.allocate();
-    return offscreen;
-}
+/** A sample waits this long after a frame for the next one, which it can copy. That covers film. */
+const FRAME_WAIT_MS = 50;
+/** Pixels are read once their frame is on the panel, when the GPU is done with them, or else after this long. */
+const PRESENTATION_WAIT_MS = 25;
+/** Damage of up to this share of the screen is copied from its frame even if no sample is wanted yet. */
+const SMALL_SHARE = 0.05;
 
 /**
- * @param {Clutter.StageView} view
- * @returns {Size}
+ * @typedef {import('gi://Clutter').default.StageView} View
+ * @typedef {import('./link.js').Order} Order
  */
-export function sizeOf({layout, scale}) {
-    return {width: Math.round(layout.width * scale), height: Math.round(layout.height * scale)};
-}
 
 export class Sampler {
+    #link;
     #native;
-    #version;
     #view;
-    #frame;
-    /** @type {{offscreen: Cogl.Offscreen, pipeline: Cogl.Pipeline} | null} */
-    #lattice = null;
-    #isStale = true;
-    /** The frame that is going out has been copied. */
-    #hasCopied = false;
+    #copy;
+    /** The view's place on the stage, and its scale. */
+    #place;
+    /** What has changed since the last sample. */
+    #unreported = new Region();
+    #hasSampled = false;
+    /** @type {Order & {type: 'sample'} | null} */
+    #wanted = null;
+    #paintedAtMs = 0;
+    #timer = 0;
+    #handlers;
 
     /**
+     * @param {import('./link.js').Link} link
      * @param {import('./native.js').Native} native
      * @param {number} version - GNOME's
-     * @param {Clutter.StageView} view
+     * @param {View} view
      */
-    constructor(native, version, view) {
+    constructor(link, native, version, view) {
+        this.#link = link;
         this.#native = native;
-        this.#version = version;
         this.#view = view;
-        this.#frame = makeOffscreen(sizeOf(view), FRAME_FORMAT);
+        this.#copy = new FrameCopy(native, version, view);
+        const {layout: {x, y}, scale} = view;
+        this.#place = {x, y, scale};
+        this.#unreported.add(this.#copy.whole);
+        const {stage} = global;
+        this.#handlers = [
+            stage.connect_after('before-paint', (_stage, painted) => painted === view && this.#handleScanout()),
+            stage.connect_after('paint-view', (_stage, painted, clip) => painted === view && this.#handlePaint(clip)),
+        ];
     }
 
-    /** Copies the frame that has just been painted, which costs far less than painting it again. */
-    copyFrame() {
-        const painted = this.#view.get_framebuffer();
-        // A view that is turned, or that converts its colours, paints something else than the panel gets.
-        if (painted !== this.#view.get_onscreen() || this.#view.get_transform() !== 0)
+    destroy() {
+        this.#stopTimer();
+        for (const handler of this.#handlers)
+            global.stage.disconnect(handler);
+    }
+
+    /** @returns {Order & {type: 'sample'} | null} the order that has yet to be answered */
+    get wanted() {
+        return this.#wanted;
+    }
+
+    /** @param {Order & {type: 'sample'}} order */
+    orderSample(order) {
+        this.#wanted = order;
+        const wait = this.#paintedAtMs + FRAME_WAIT_MS - GLib.get_monotonic_time() / 1000;
+        if (this.#copy.staleArea > 0 && wait > 0)
+            this.#sampleAfter(wait);
+        else
+            this.#sampleIfDue();
+    }
+
+    /** @param {Order & {type: 'picture'}} order */
+    orderPicture({rects, file}) {
+        this.#report(() => {
+            this.#copy.read(rects, file);
+            return {type: 'picture', rects};
+        });
+    }
+
+    /** A frame is on the panel. */
+    handlePresented() {
+        if (this.#copy.staleArea === 0)
+            this.#sampleIfDue();
+    }
+
+    #handleScanout() {
+        if (!this.#native.is_scanned_out(this.#view))
             return;
-        try {
-            if (global.backend.is_rendering_hardware_accelerated()) {
-                this.#hasCopied = painted.blit(this.#frame, 0, 0, 0, 0, this.#frame.get_width(), this.#frame.get_height());
-            } else {
-                // A software renderer has the pixels in memory, and would take as long to blit them as to paint.
-                const pixels = this.#native.read_pixels(painted, FRAME_FORMAT).toArray();
-                this.#hasCopied = this.#frame.get_texture().set_data(FRAME_FORMAT, 4 * this.#frame.get_width(), pixels, 0);
+        this.#noteDamage(this.#copy.whole);
+        if (this.#wanted)
+            this.#copy.copyScanout();
+        this.#noteFrame();
+    }
+
+    /** @param {import('gi://Mtk').default.Region | null} clip - in the stage's coordinates */
+    #handlePaint(clip) {
+        const {whole} = this.#copy;
+        if (!clip)
+            this.#noteDamage(whole);
+        const count = clip?.num_rectangles() ?? 0;
+        for (let index = 0; clip && index < count; index++)
+            this.#noteDamage(this.#inPixels(clip.get_rectangle(index)));
+        if (this.#wanted || this.#copy.staleArea <= SMALL_SHARE * whole.width * whole.height)
+            this.#copy.copyPainted();
+        this.#noteFrame();
+    }
+
+    /**
+     * @param {import('./region.js').Rect} rect - in the stage's coordinates
+     * @returns {import('./region.js').Rect}
+     */
+    #inPixels({x, y, width, height}) {
+        const {scale, ...corner} = this.#place;
+        const {whole} = this.#copy;
+        const left = Math.max(0, Math.floor((x - corner.x) * scale));
+        const top = Math.max(0, Math.floor((y - corner.y) * scale));
+        const right = Math.min(whole.width, Math.ceil((x + width - corner.x) * scale));
+        const bottom = Math.min(whole.height, Math.ceil((y + height - corner.y) * scale));
+        return {x: left, y: top, width: right - left, height: bottom - top};
+    }
+
+    /** @param {import('./region.js').Rect} rect */
+    #noteDamage(rect) {
+        this.#copy.noteDamage(rect);
+        this.#unreported.add(rect);
+    }
+
+    #noteFrame() {
+        this.#paintedAtMs = GLib.get_monotonic_time() / 1000;
+        this.#link.expectAnswer();
+        if (this.#wanted && !this.#timer)
+            this.#sampleAfter(PRESENTATION_WAIT_MS);
+    }
+
+    /** @param {number} milliseconds */
+    #sampleAfter(milliseconds) {
+        this.#stopTimer();
+        this.#timer = GLib.timeout_add(GLib.PRIORITY_DEFAULT, milliseconds, () => {
+            this.#timer = 0;
+            this.#sampleIfDue();
+            return GLib.SOURCE_REMOVE;
+        });
+    }
+
+    #stopTimer() {
+        if (this.#timer)
+            GLib.source_remove(this.#timer);
+        this.#timer = 0;
+    }
+
+    #sampleIfDue() {
+        const order = this.#wanted;
+        if (!order || this.#unreported.isEmpty)
+            return;
+        this.#stopTimer();
+        this.#wanted = null;
+        const isPatch = this.#hasSampled && this.#unreported.area <= order.max_patch_pixels;
+        const rects = this.#unreported.take();
+        this.#hasSampled = true;
+        this.#report(() => {
+            if (isPatch) {
+                this.#copy.read(rects, order.file);
+                return {type: 'patch', rects};
             }
-        } catch {
-            // The driver cannot copy, so the stage is painted for each sample.
+            this.#copy.sample(order, order.file);
+            return {type: 'sample', damage: rects};
+        });
+    }
+
+    /** @param {() => object} read - leaves pixels for the service, and gives the report of that */
+    #report(read) {
+        try {
+            this.#link.send(read());
+        } catch (error) {
+            this.#link.send({type: 'failed', cause: String(error)});
         }
-    }
-
-    /** A frame has gone out. */
-    noteFrame() {
-        this.#isStale = !this.#hasCopied;
-        this.#hasCopied = false;
-    }
-
-    /** @returns {boolean} whether a sample would have to paint the stage */
-    get isStale() {
-        return this.#isStale;
-    }
-
-    /**
-     * @param {import('./link.js').Layout} layout - the same each time
-     * @returns {import('gi://GLib').default.Bytes}
-     */
-    sample(layout) {
-        this.#paint();
-        this.#lattice ??= {offscreen: makeOffscreen(layout, Cogl.PixelFormat.RGBA_8888_PRE), pipeline: this.#makePipeline(layout)};
-        const {offscreen, pipeline} = this.#lattice;
-        offscreen.draw_textured_rectangle(pipeline, -1, 1, 1, -1, 0, 0, 1, 1);
-        return this.#native.read_pixels(offscreen, Cogl.PixelFormat.RGBA_8888_PRE);
-    }
-
-    /** @returns {import('gi://GLib').default.Bytes} */
-    picture() {
-        this.#paint();
-        return this.#native.read_pixels(this.#frame, Cogl.PixelFormat.RGBA_8888_PRE);
-    }
-
-    #paint() {
-        if (!this.#isStale)
-            return;
-        this.#isStale = false;
-        const {layout, scale} = this.#view;
-        const colorState = this.#version >= FIRST_WITH_COLOR_STATE ? [global.stage.get_color_state()] : [];
-        const flags = Clutter.PaintFlag.NO_CURSORS | Clutter.PaintFlag.CLEAR;
-        /** @type {any} */ (global.stage).paint_to_framebuffer(this.#frame, layout, scale, ...colorState, flags);
-    }
-
-    /**
-     * @param {import('./link.js').Layout} layout
-     * @returns {Cogl.Pipeline}
-     */
-    #makePipeline(layout) {
-        const pipeline = Cogl.Pipeline.new(this.#frame.get_context());
-        pipeline.set_blend('RGBA = ADD(SRC_COLOR, 0)');
-        pipeline.set_layer_texture(0, this.#frame.get_texture());
-        pipeline.set_layer_filters(0, Cogl.PipelineFilter.NEAREST, Cogl.PipelineFilter.NEAREST);
-        const snippet = Cogl.Snippet.new(Cogl.SnippetHook.TEXTURE_LOOKUP, null, null);
-        snippet.set_pre(lookupSource(layout, sizeOf(this.#view)));
-        pipeline.add_layer_snippet(0, snippet);
-        return pipeline;
     }
 }

@@ -1,32 +1,128 @@
-/* What the Shell's JavaScript cannot do: read pixels, and hear that a frame has been presented.
+/* What the Shell's JavaScript cannot do: copy and read pixels, and hear that a frame has been presented.
  *
- * Mutter's libraries have a new name in each release. So this links to none of them, and finds these
- * three functions, which have not changed, in the Shell that loads it. */
+ * Mutter's libraries have a new name in each release. So this links to none of them, and finds its
+ * functions in the Shell that loads it. Those that are weak are in some releases only. */
 
+#include <fcntl.h>
 #include <glib-object.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
-int cogl_framebuffer_get_width (GObject *framebuffer);
-int cogl_framebuffer_get_height (GObject *framebuffer);
+#define WEAK __attribute__ ((weak))
+#define PIXEL_BYTES 4
+
+typedef struct
+{
+  int x, y, width, height;
+} Rect;
+
+typedef gboolean Blit (GObject *from, GObject *to, int from_x, int from_y, int to_x, int to_y, int width, int height, GError **error);
+
 gboolean cogl_framebuffer_read_pixels (GObject *framebuffer, int x, int y, int width, int height, int format, guint8 *pixels);
+Blit cogl_blit_framebuffer WEAK;
+Blit cogl_framebuffer_blit WEAK;
+GObject *clutter_stage_view_peek_scanout (GObject *view);
+gboolean cogl_scanout_blit_to_framebuffer (GObject *scanout, GObject *to, int x, int y, GError **error) WEAK;
+gboolean cogl_scanout_copy_to_framebuffer (GObject *scanout, GObject *to, GError **error) WEAK;
 
-GBytes *halflight_shell_read_pixels (GObject *framebuffer, int format);
+gboolean halflight_shell_copy (GObject *from, GObject *to, const Rect *rects, int numbers);
+gboolean halflight_shell_is_scanned_out (GObject *view);
+gboolean halflight_shell_copy_scanout (GObject *view, GObject *to);
+gboolean halflight_shell_read (GObject *framebuffer, int format, const char *path, const Rect *rects, int numbers);
 guint halflight_shell_connect_presented (GObject *stage, GClosure *callback);
 
-/* `format` must have four bytes a pixel. */
-GBytes *
-halflight_shell_read_pixels (GObject *framebuffer, int format)
+/* JavaScript gives rectangles as one list of their numbers. */
+static const Rect *
+end_of (const Rect *rects, int numbers)
 {
-  int width = cogl_framebuffer_get_width (framebuffer);
-  int height = cogl_framebuffer_get_height (framebuffer);
-  gsize length = (gsize) width * height * 4;
-  guint8 *pixels = g_malloc (length);
+  return rects + numbers / 4;
+}
 
-  if (!cogl_framebuffer_read_pixels (framebuffer, 0, 0, width, height, format, pixels))
+static gsize
+bytes_of (const Rect *rect)
+{
+  return (gsize) rect->width * rect->height * PIXEL_BYTES;
+}
+
+/* Copies each rectangle to the same place, on the GPU. */
+gboolean
+halflight_shell_copy (GObject *from, GObject *to, const Rect *rects, int numbers)
+{
+  Blit *blit = cogl_framebuffer_blit ? cogl_framebuffer_blit : cogl_blit_framebuffer;
+
+  for (const Rect *rect = rects; rect < end_of (rects, numbers); rect++)
     {
-      g_free (pixels);
-      return NULL;
+      if (!blit || !blit (from, to, rect->x, rect->y, rect->x, rect->y, rect->width, rect->height, NULL))
+        return FALSE;
     }
-  return g_bytes_new_take (pixels, length);
+  return TRUE;
+}
+
+/* Whether the view's next frame is a client's own buffer. */
+gboolean
+halflight_shell_is_scanned_out (GObject *view)
+{
+  return clutter_stage_view_peek_scanout (view) != NULL;
+}
+
+/* Copies that buffer, as Mutter's recorder does. */
+gboolean
+halflight_shell_copy_scanout (GObject *view, GObject *to)
+{
+  GObject *scanout = clutter_stage_view_peek_scanout (view);
+  g_autoptr (GError) error = NULL;
+
+  if (scanout && cogl_scanout_copy_to_framebuffer)
+    return cogl_scanout_copy_to_framebuffer (scanout, to, &error);
+  if (scanout && cogl_scanout_blit_to_framebuffer)
+    return cogl_scanout_blit_to_framebuffer (scanout, to, 0, 0, &error);
+  return FALSE;
+}
+
+/* The first `length` bytes of a file that has as many, or MAP_FAILED. */
+static guint8 *
+map (const char *path, gsize length)
+{
+  int file = open (path, O_RDWR | O_CLOEXEC);
+  struct stat facts;
+  guint8 *memory = MAP_FAILED;
+
+  if (file < 0)
+    return MAP_FAILED;
+  if (fstat (file, &facts) == 0 && (gsize) facts.st_size >= length)
+    memory = mmap (NULL, length, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+  close (file);
+  return memory;
+}
+
+/* Reads the rectangles straight into the service's memory, one after another. `format` must have four bytes a pixel. */
+gboolean
+halflight_shell_read (GObject *framebuffer, int format, const char *path, const Rect *rects, int numbers)
+{
+  gsize length = 0;
+  guint8 *memory;
+  guint8 *next;
+  gboolean is_read = TRUE;
+
+  for (const Rect *rect = rects; rect < end_of (rects, numbers); rect++)
+    {
+      if (rect->width <= 0 || rect->height <= 0)
+        return FALSE;
+      length += bytes_of (rect);
+    }
+  memory = map (path, length);
+  if (memory == MAP_FAILED)
+    return FALSE;
+
+  next = memory;
+  for (const Rect *rect = rects; is_read && rect < end_of (rects, numbers); rect++)
+    {
+      is_read = cogl_framebuffer_read_pixels (framebuffer, rect->x, rect->y, rect->width, rect->height, format, next);
+      next += bytes_of (rect);
+    }
+  munmap (memory, length);
+  return is_read;
 }
 
 /* The signal's last argument is a bare pointer, which JavaScript cannot take. */

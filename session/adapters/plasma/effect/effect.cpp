@@ -1,40 +1,35 @@
 #include "effect.h"
 
+#include "windows.h"
+
 #include <core/renderloop.h>
 #include <effect/effecthandler.h>
-
-#if KWIN_MINOR >= 6
+#include <effect/effectwindow.h>
 #include <scene/scene.h>
-#endif
+#include <workspace.h>
 
 #include <QDBusConnection>
 #include <QDBusMessage>
 #include <QJsonArray>
 
+using namespace std::chrono_literals;
 using KWin::effects;
 
 namespace Halflight
 {
 
 constexpr double FULL = 65535;
+// Windows are looked at this long after a sign that they have changed. A new one has its buffer by then.
+constexpr auto WINDOWS_WAIT = 200ms;
 
 static Curve curveOf(const QJsonArray &channels)
 {
     Curve curve{};
-    for (int channel = 0; channel < 3; channel++) {
-        const QJsonArray entries = channels.at(channel).toArray();
-        for (size_t code = 0; code < curve.size(); code++) {
-            curve[code][channel] = float(entries.at(qsizetype(code)).toDouble() / FULL);
+    for (size_t channel = 0; channel < curve.size(); channel++) {
+        const QJsonArray entries = channels.at(qsizetype(channel)).toArray();
+        for (size_t code = 0; code < curve[channel].size(); code++) {
+            curve[channel][code] = float(entries.at(qsizetype(code)).toDouble() / FULL);
         }
-    }
-    return curve;
-}
-
-static Curve identity()
-{
-    Curve curve{};
-    for (size_t code = 0; code < curve.size(); code++) {
-        curve[code].fill(float(code) / 255);
     }
     return curve;
 }
@@ -46,9 +41,41 @@ static void writeBrightness(const QJsonObject &backlight)
     QDBusConnection::systemBus().send(call);
 }
 
+template<typename Output>
+static double presentBrightness(const Output *hardware)
+{
+    const double brightness = hardware->currentBrightness().value_or(0);
+    if constexpr (requires { hardware->currentDimming(); }) {
+        return brightness * hardware->currentDimming();
+    } else {
+        return brightness;
+    }
+}
+
+template<typename Output>
+static bool isSetBySensor(const Output *hardware)
+{
+    if constexpr (requires { hardware->lastBrightnessAdjustmentReason(); }) {
+        return hardware->lastBrightnessAdjustmentReason() == Output::BrightnessReason::AutomaticBrightness;
+    } else {
+        return false;
+    }
+}
+
+static Screen *screenOf(Hardware *hardware)
+{
+#if KWIN_MINOR >= 6
+    return KWin::workspace()->findOutput(hardware);
+#else
+    return hardware;
+#endif
+}
+
 Effect::Effect()
     : m_link("KWin " KWIN_PLUGIN_VERSION_STRING)
 {
+    m_windowsTimer.setSingleShot(true);
+    connect(&m_windowsTimer, &QTimer::timeout, this, &Effect::reportWindows);
     connect(&m_link, &Link::engaged, this, &Effect::engage);
     connect(&m_link, &Link::lost, this, &Effect::disengage);
     connect(&m_link, &Link::ordered, this, &Effect::obey);
@@ -61,10 +88,15 @@ Effect::~Effect()
 
 bool Effect::isActive() const
 {
-    return m_isWatching || m_curve || m_commit;
+    return m_sampler || m_commit;
 }
 
-// Ahead of the effect that takes screenshots, which so reads the frame before the curve.
+bool Effect::blocksDirectScanout() const
+{
+    return m_sampler && m_sampler->needsPaintedFrame();
+}
+
+// Ahead of all other effects, so that it sees what they draw.
 int Effect::requestedEffectChainPosition() const
 {
     return -1;
@@ -72,12 +104,22 @@ int Effect::requestedEffectChainPosition() const
 
 void Effect::engage()
 {
+    using Handler = KWin::EffectsHandler;
     m_session = std::make_unique<QObject>();
-    connect(effects, &KWin::EffectsHandler::screenAdded, m_session.get(), [this] { findPanel(); }, Qt::QueuedConnection);
-    connect(effects, &KWin::EffectsHandler::screenRemoved, m_session.get(), [this] { findPanel(); }, Qt::QueuedConnection);
+    QObject *owner = m_session.get();
+    connect(KWin::workspace(), &KWin::Workspace::outputsChanged, owner, [this] { findPanel(); }, Qt::QueuedConnection);
+    const auto watch = [this, owner](KWin::EffectWindow *window) {
+        connect(window, &KWin::EffectWindow::windowFrameGeometryChanged, owner, [this] { reportWindowsSoon(); });
+        connect(window, &KWin::EffectWindow::windowFullScreenChanged, owner, [this] { reportWindowsSoon(); });
+        connect(window, &KWin::EffectWindow::minimizedChanged, owner, [this] { reportWindowsSoon(); });
+    };
+    std::ranges::for_each(effects->stackingOrder(), watch);
+    connect(effects, &Handler::windowAdded, owner, watch);
+    connect(effects, &Handler::stackingOrderChanged, owner, [this] { reportWindowsSoon(); });
+    connect(effects, &Handler::windowActivated, owner, [this] { reportWindowsSoon(); });
+    connect(effects, &Handler::windowClosed, owner, [this] { reportWindowsSoon(); });
+    connect(effects, &Handler::desktopChanged, owner, [this] { reportWindowsSoon(); });
     findPanel();
-    // PowerDevil may answer our first write with a value that was set while no service listened.
-    announceBrightness();
 }
 
 void Effect::disengage()
@@ -87,51 +129,70 @@ void Effect::disengage()
     }
     m_backlight = {};
     m_description = {};
+    m_windows = {};
+    m_windowsTimer.stop();
     m_commit.reset();
     m_session.reset();
     m_panelWatch.reset();
     disconnect(m_inputWatch);
-    setCurve(std::nullopt);
-    stop();
+    m_sampler.reset();
+    if (m_curve) {
+        m_curve->set(std::nullopt);
+    }
     m_screen.clear();
 }
 
-// The built-in panel if it is lit, and otherwise the first screen.
+// The built-in panel if it is lit, and otherwise the first output.
 void Effect::findPanel()
 {
-    const auto screens = effects->screens();
-    const auto internal = std::ranges::find_if(screens, &Screen::isInternal);
-    Screen *screen = internal == screens.end() ? screens.value(0) : *internal;
-    if (screen != m_screen) {
-        setCurve(std::nullopt);
-        m_screen = screen;
-        m_isWhole = false;
+    auto outputs = KWin::kwinApp()->outputBackend()->outputs();
+    outputs.removeIf([](const Hardware *output) { return !output->isEnabled() || output->isNonDesktop(); });
+    const auto internal = std::ranges::find_if(outputs, &Hardware::isInternal);
+    Hardware *hardware = internal == outputs.end() ? outputs.value(0) : *internal;
+    Screen *screen = hardware ? screenOf(hardware) : nullptr;
+    if (hardware != m_hardware) {
+        m_curve.reset();
+        m_curve = hardware ? std::make_unique<ProfileCurve>(hardware) : nullptr;
     }
+    if (m_sampler) {
+        m_sampler->setScreen(screen);
+    }
+    m_hardware = hardware;
+    m_screen = screen;
     m_panelWatch = std::make_unique<QObject>();
-    if (screen) {
-        const Hardware *hardware = hardwareOf(screen);
+    if (hardware) {
         const QObject *owner = m_panelWatch.get();
         for (const auto signal : {&Hardware::currentModeChanged, &Hardware::dpmsModeChanged, &Hardware::highDynamicRangeChanged, &Hardware::colorDescriptionChanged}) {
             connect(hardware, signal, owner, [this] { describe(); });
         }
-        for (const auto signal : {&Hardware::brightnessChanged, &Hardware::dimmingChanged}) {
-            connect(hardware, signal, owner, [this] { announceBrightness(); });
-        }
+        connect(hardware, &Hardware::dimmingChanged, owner, [this] { announceBrightness(); });
+        connect(hardware, &Hardware::brightnessChanged, owner, [this] {
+            if (isSetBySensor(m_hardware.data())) {
+                m_link.send({{"type", "automatic-brightness"}});
+            }
+            announceBrightness();
+        });
         connect(hardware->renderLoop(), &KWin::RenderLoop::framePresented, owner, [this] { handlePresented(); });
+        connect(m_curve.get(), &ProfileCurve::lost, owner, [this] { report({{"type", "no-panel"}, {"cause", "KWin refuses the curve"}}); });
+        m_fadingBrightness = presentBrightness(hardware);
     }
     describe();
+    reportWindows();
+    // PowerDevil writes the brightness again for a new monitor, and may answer our first write with it.
+    announceBrightness();
 }
 
 void Effect::describe()
 {
-    const Hardware *hardware = m_screen ? hardwareOf(m_screen) : nullptr;
     const char *cause = nullptr;
-    if (!hardware) {
+    if (!m_hardware || !m_screen) {
         cause = "no screen is on";
     } else if (!effects->isOpenGLCompositing()) {
         cause = "KWin is not drawing with OpenGL";
-    } else if (hardware->highDynamicRange() || hardware->artificialHdrHeadroom() > 1) {
+    } else if (m_hardware->highDynamicRange() || m_hardware->artificialHdrHeadroom() > 1) {
         cause = "the panel is in HDR, or shows HDR content";
+    } else if (m_hardware->wideColorGamut()) {
+        cause = "the panel is set to a wide colour gamut, with which KWin uses no colour profile";
     }
     if (cause) {
         report({{"type", "no-panel"}, {"cause", cause}});
@@ -139,11 +200,11 @@ void Effect::describe()
     }
     report({
         {"type", "panel"},
-        {"name", hardware->name()},
-        {"width", hardware->modeSize().width()},
-        {"height", hardware->modeSize().height()},
-        {"refresh_hz", hardware->refreshRate() / 1000.0},
-        {"is_on", hardware->dpmsMode() == Hardware::DpmsMode::On},
+        {"name", m_hardware->name()},
+        {"width", m_hardware->modeSize().width()},
+        {"height", m_hardware->modeSize().height()},
+        {"refresh_hz", m_hardware->refreshRate() / 1000.0},
+        {"is_on", m_hardware->dpmsMode() == Hardware::DpmsMode::On},
     });
 }
 
@@ -154,39 +215,71 @@ void Effect::report(const QJsonObject &description)
     }
 }
 
+void Effect::reportWindowsSoon()
+{
+    if (!m_windowsTimer.isActive()) {
+        m_windowsTimer.start(WINDOWS_WAIT);
+    }
+}
+
+void Effect::reportWindows()
+{
+    if (!m_screen || !m_curve) {
+        return;
+    }
+    const QJsonObject windows{
+        {"type", "windows"},
+        {"apps", QJsonArray::fromStringList(appsOn(m_screen))},
+        {"curve_ends_scan_out", m_curve->endsScanOut() && scanOutCandidate(m_screen)},
+    };
+    if (windows != std::exchange(m_windows, windows)) {
+        m_link.send(windows);
+    }
+}
+
 // PowerDevil is about to write the device, with no thought of what it holds.
 void Effect::announceBrightness()
 {
-    const Hardware *hardware = m_screen ? hardwareOf(m_screen) : nullptr;
-    if (!hardware || !hardware->brightnessDevice()) {
+    if (!m_hardware || !m_hardware->brightnessDevice()) {
         return;
     }
-    m_link.send({{"type", "brightness-coming"}, {"share", hardware->brightnessSetting() * hardware->dimming()}});
+    const double share = m_hardware->brightnessSetting() * m_hardware->dimming();
+    m_link.send({{"type", "brightness-coming"}, {"share", share}});
     m_link.expectAnswer();
-    // The user's brightness is PowerDevil's to write now, even if the service is lost.
-    m_backlight = {};
+    // That is the brightness to leave behind if the service is lost.
+    if (!m_backlight.isEmpty()) {
+        m_backlight["step"] = std::max(1, qRound(share * m_backlight["max_step"].toDouble()));
+    }
+}
+
+// A fade for the light sensor lasts for seconds, with a write at each frame.
+void Effect::announceFade()
+{
+    const double brightness = presentBrightness(m_hardware.data());
+    if (brightness != std::exchange(m_fadingBrightness, brightness)) {
+        announceBrightness();
+    }
 }
 
 void Effect::obey(const QJsonObject &order)
 {
     const QString type = order["type"].toString();
+    if ((type == "sample" || type == "picture") && !m_sampler) {
+        m_sampler = std::make_unique<Sampler>(&m_link, m_screen);
+    }
     if (type == "sample") {
-        m_wantedSample = Layout{QSize(order["width"].toInt(), order["height"].toInt()), order["stride"].toInt(1), order["tile_step"].toInt(1)};
-        m_isWatching = true;
-        serveReads();
+        m_sampler->orderSample(order);
     } else if (type == "picture") {
-        m_wantsPicture = true;
-        serveReads();
+        m_sampler->orderPicture(order);
     } else if (type == "stop") {
-        stop();
-    } else if (type == "curve" || type == "redraw") {
+        m_sampler.reset();
+    } else if (type == "curve") {
+        setCurve(order);
+    } else if (type == "redraw" && m_screen) {
         m_commit = Commit{order["serial"].toInteger(), false};
-        if (type == "curve") {
-            setCurve(curveOf(order["channels"].toArray()));
-        }
-        repaint();
-    } else if (type == "release") {
-        setCurve(std::nullopt);
+        repaintOnePixel(m_screen);
+    } else if (type == "release" && m_curve) {
+        m_curve->set(std::nullopt);
     } else if (type == "brightness") {
         m_backlight = order["backlight"].toObject();
     } else if (type == "watch-input") {
@@ -195,125 +288,79 @@ void Effect::obey(const QJsonObject &order)
     }
 }
 
-void Effect::setCurve(const std::optional<Curve> &curve)
+// One that KWin refuses is never reported as shown, so the service gives the light back and waits for a frame.
+void Effect::setCurve(const QJsonObject &order)
 {
-    if (curve != std::exchange(m_curve, curve)) {
-        m_isCurveLoaded = false;
-        repaint();
-        dropPassIfUnused();
-    }
-}
-
-void Effect::stop()
-{
-    m_isWatching = false;
-    m_hasChanged = true;
-    m_wantedSample.reset();
-    m_wantsPicture = false;
-    dropPassIfUnused();
-}
-
-void Effect::repaint()
-{
-    if (m_screen) {
-        effects->addRepaint(m_screen->geometry());
-    }
-}
-
-void Effect::dropPassIfUnused()
-{
-    if (m_pass && !m_isWatching && !m_curve) {
-        effects->makeOpenGLContextCurrent();
-        m_pass.reset();
-        m_isWhole = false;
+    if (m_curve && m_screen && m_curve->set(curveOf(order["channels"].toArray()))) {
+        m_commit = Commit{order["serial"].toInteger(), false};
+        repaintOnePixel(m_screen);
     }
 }
 
 #if KWIN_MINOR >= 7
 void Effect::prePaintScreen(KWin::ScreenPrePaintData &data)
 {
-    m_isForPanel = data.view && data.view->backendOutput();
+    beginFrame(data);
     effects->prePaintScreen(data);
 }
-#elif KWIN_MINOR == 6
+#else
 void Effect::prePaintScreen(KWin::ScreenPrePaintData &data, std::chrono::milliseconds presentTime)
 {
-    m_isForPanel = data.view && data.view->backendOutput();
+    beginFrame(data);
     effects->prePaintScreen(data, presentTime);
 }
 #endif
 
+// Frames are also made for other outputs, for mirrors, for screenshots and for recordings.
+void Effect::beginFrame(const KWin::ScreenPrePaintData &data)
+{
+    m_frame.reset();
+#if KWIN_MINOR >= 6
+    if (data.view && data.view->backendOutput() == m_hardware) {
+        m_frame = Frame{data.view, false};
+    }
+#else
+    if (data.screen == m_screen) {
+        m_frame = Frame{};
+    }
+#endif
+    if (m_frame && m_commit) {
+        m_commit->isInFrame = true;
+    }
+}
+
 void Effect::paintScreen(const KWin::RenderTarget &target, const KWin::RenderViewport &viewport, int mask, const Damage &damage, Screen *screen)
 {
-    const bool isOurs = screen == m_screen && m_isForPanel;
-    if (isOurs && m_commit) {
-        m_commit->isPainted = true;
-    }
-    if (isOurs && (m_isWatching || m_curve) && !(m_pass && m_pass->fits(target))) {
-        m_pass = Pass::create(target);
-        m_isWhole = false;
-        m_isCurveLoaded = false;
-        if (!m_pass) {
-            report({{"type", "no-panel"}, {"cause", "OpenGL refuses the effect's shaders or textures"}});
-        }
-    }
-    if (!isOurs || !m_pass) {
-        effects->paintScreen(target, viewport, mask, damage, screen);
-        return;
-    }
-
-    const Damage parts = onTarget(damage, target, viewport);
-    KWin::GLFramebuffer::pushFramebuffer(m_pass->frame());
-    effects->paintScreen(KWin::RenderTarget(m_pass->frame(), target.colorDescription()), viewport, mask, damage, screen);
-    KWin::GLFramebuffer::popFramebuffer();
-    if (!std::exchange(m_isCurveLoaded, true)) {
-        m_pass->setCurve(m_curve.value_or(identity()));
-    }
-    m_pass->draw(parts);
-
-    m_isWhole = m_isWhole || parts.boundingRect().size() == target.size();
-    m_hasChanged = true;
-    m_link.expectAnswer();
-    // The frame goes out first.
-    QMetaObject::invokeMethod(this, &Effect::serveReads, Qt::QueuedConnection);
-}
-
-void Effect::serveReads()
-{
-    const bool isSampleDue = m_wantedSample && m_hasChanged;
-    if (!isSampleDue && !m_wantsPicture) {
-        return;
-    }
-    if (!m_pass || !m_isWhole) {
-        repaint();
-        return;
-    }
-    effects->makeOpenGLContextCurrent();
-    if (isSampleDue) {
-        m_hasChanged = false;
-        const Layout layout = *std::exchange(m_wantedSample, std::nullopt);
-        sendPixels("sample", m_pass->sample(layout));
-    }
-    if (std::exchange(m_wantsPicture, false)) {
-        sendPixels("picture", m_pass->picture());
+    effects->paintScreen(target, viewport, mask, damage, screen);
+    if (m_frame && m_sampler) {
+        m_frame->isPainted = true;
+        m_sampler->handlePaint(target, viewport, damage);
     }
 }
 
-void Effect::sendPixels(const char *type, const QByteArray &pixels)
+void Effect::postPaintScreen()
 {
-    if (pixels.isEmpty()) {
-        m_link.send({{"type", "failed"}, {"cause", "OpenGL refuses a texture"}});
-    } else {
-        m_link.sendPixels(type, pixels);
+    if (const auto frame = std::exchange(m_frame, std::nullopt); frame && m_sampler && m_screen) {
+#if KWIN_MINOR >= 6
+        m_sampler->handleFrame(windowsOnPlanes(frame->view));
+#else
+        KWin::EffectWindow *scannedOut = frame->isPainted ? nullptr : scanOutCandidate(m_screen);
+        m_sampler->handleFrame(scannedOut ? QList{scannedOut} : QList<KWin::EffectWindow *>{});
+#endif
     }
+    effects->postPaintScreen();
 }
 
 void Effect::handlePresented()
 {
-    if (m_commit && m_commit->isPainted) {
+    if (m_commit && m_commit->isInFrame) {
         m_link.send({{"type", "shown"}, {"serial", m_commit->serial}});
         m_commit.reset();
     }
+    if (m_sampler) {
+        m_sampler->handlePresented();
+    }
+    announceFade();
     // KWin announces no change of its headroom.
     describe();
 }

@@ -11,7 +11,7 @@ using namespace std::chrono_literals;
 namespace Halflight
 {
 
-constexpr int PROTOCOL = 2;
+constexpr int PROTOCOL = 3;
 // After this long with no word the service is asked, and after as long again it is taken to hang.
 constexpr auto PATIENCE = 750ms;
 
@@ -62,11 +62,13 @@ void Link::send(const QJsonObject &report)
     m_socket.flush();
 }
 
-void Link::sendPixels(const QString &type, const QByteArray &pixels)
+void Link::sendPixels(const QJsonObject &order, const QByteArray &pixels, const QJsonObject &report)
 {
-    QFile memory(m_pixelFiles.value(type));
-    if (memory.open(QIODevice::ReadWrite | QIODevice::ExistingOnly | QIODevice::Unbuffered) && memory.write(pixels) == pixels.size()) {
-        send({{"type", type}});
+    QFile memory(order["file"].toString());
+    if (pixels.isEmpty()) {
+        send({{"type", "failed"}, {"cause", "OpenGL refuses a texture"}});
+    } else if (memory.open(QIODevice::ReadWrite | QIODevice::ExistingOnly | QIODevice::Unbuffered) && memory.write(pixels) == pixels.size()) {
+        send(report);
     } else {
         send({{"type", "failed"}, {"cause", "the service's memory cannot be written: " + memory.errorString()}});
     }
@@ -108,9 +110,6 @@ void Link::read()
     while (m_socket.canReadLine()) {
         const QJsonObject order = QJsonDocument::fromJson(m_socket.readLine()).object();
         m_watchdog.stop();
-        if (order.contains("file")) {
-            m_pixelFiles.insert(order["type"].toString(), order["file"].toString());
-        }
         if (std::exchange(m_isGreeted, true)) {
             Q_EMIT ordered(order);
         } else {

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <QFileSystemWatcher>
-#include <QHash>
 #include <QJsonObject>
 #include <QLocalSocket>
 #include <QTimer>
@@ -19,8 +18,8 @@ public:
     ~Link() override;
 
     void send(const QJsonObject &report);
-    // Leaves pixels where the last order of this type asked for them, and says so.
-    void sendPixels(const QString &type, const QByteArray &pixels);
+    // Leaves pixels where the order asked for them, and sends the report of that. With none, it reports a failure.
+    void sendPixels(const QJsonObject &order, const QByteArray &pixels, const QJsonObject &report);
     // Something has happened that a live service would answer.
     void expectAnswer();
 
@@ -39,7 +38,6 @@ private:
     QString m_desktop;
     QString m_folder;
     QFileSystemWatcher m_watcher;
-    QHash<QString, QString> m_pixelFiles;
     QLocalSocket m_socket;
     QTimer m_watchdog;
     bool m_isGreeted = false;

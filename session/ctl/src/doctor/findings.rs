@@ -58,7 +58,7 @@ fn of_desktop(desktop: Desktop, answers: &Answers) -> Outcome {
     if let Some(obstacle) = &answers.desktop_obstacle {
         return bad(
             obstacle,
-            "use GNOME 48 to 51, Plasma 6.3 or later, X11, a wlroots desktop such as sway, or Halflight's own",
+            "use GNOME 46 to 51, Plasma 6.3 or later, X11, a wlroots desktop such as sway, or Halflight's own",
         );
     }
     good(match desktop {

@@ -19,8 +19,8 @@ use crate::text::shown;
 
 const EFFECT: &str = "halflight";
 const PACKAGES: &str = "on Debian or Ubuntu, kwin-dev, cmake, extra-cmake-modules, g++, make, pkgconf, qt6-base-dev, \
-    qt6-declarative-dev and libdrm-dev; on Fedora, kwin-devel, extra-cmake-modules, gcc-c++, libdrm-devel and \
-    libepoxy-devel; on Arch, base-devel, cmake and extra-cmake-modules";
+    qt6-declarative-dev, libdrm-dev and liblcms2-dev; on Fedora, kwin-devel, extra-cmake-modules, gcc-c++, libdrm-devel, \
+    lcms2-devel and libepoxy-devel; on Arch, base-devel, cmake and extra-cmake-modules";
 
 /// Plasma reads this at login, before it starts KWin.
 fn environment_file() -> PathBuf {

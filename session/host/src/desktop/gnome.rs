@@ -9,7 +9,7 @@ use super::session_bus;
 /// The Shell extension's name.
 pub const EXTENSION: &str = "halflight@halflight.org";
 /// The same as in the extension's `metadata.json`.
-const VERSIONS: RangeInclusive<u32> = 48..=51;
+const VERSIONS: RangeInclusive<u32> = 46..=51;
 
 #[zbus::proxy(
     interface = "org.gnome.Shell.Extensions",

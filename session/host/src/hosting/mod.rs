@@ -220,6 +220,18 @@ impl Host {
         }
     }
 
+    /// Gives the ids of the apps that show on an output, for a host that sees no windows.
+    pub fn set_apps(&mut self, name: &str, apps: &[String]) {
+        if let Some(index) = self.index_of(name)
+            && self.outputs[index].reported_apps() != apps
+        {
+            tracing::debug!("{name} shows {apps:?}");
+            self.outputs[index].set_reported_apps(apps);
+            self.apply_choices(index);
+            self.remote.note_change();
+        }
+    }
+
     /// Gives a gamma control client's ramps for an output.
     pub fn set_client_ramps(&mut self, name: &str, ramps: Option<Ramps>) {
         if let Some(index) = self.index_of(name) {

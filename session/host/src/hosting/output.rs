@@ -64,6 +64,8 @@ pub struct Output {
     client_ramps: Option<Ramps>,
     night_light_kelvin: Option<f64>,
     windows: Vec<Window>,
+    /// The ids of the apps that show, on a desktop that tells those and nothing else of its windows.
+    reported_apps: Vec<String>,
     is_powered: bool,
 }
 
@@ -93,6 +95,7 @@ impl Output {
             client_ramps: None,
             night_light_kelvin: None,
             windows: Vec::new(),
+            reported_apps: Vec::new(),
             is_powered: true,
         };
         if !capabilities.sees_windows {
@@ -170,8 +173,16 @@ impl Output {
         self.windows = windows;
     }
 
+    pub(super) fn reported_apps(&self) -> &[String] {
+        &self.reported_apps
+    }
+
+    pub(super) fn set_reported_apps(&mut self, apps: &[String]) {
+        self.reported_apps = apps.to_vec();
+    }
+
     pub(super) fn app_ids(&self) -> Vec<&str> {
-        self.windows.iter().map(|window| window.app_id.as_str()).collect()
+        self.windows.iter().map(|window| &window.app_id).chain(&self.reported_apps).map(String::as_str).collect()
     }
 
     /// Takes up the backlight that is the right one now, if that is another. Returns whether it was.

@@ -15,6 +15,9 @@ const ASSUMED_WATTS_PER_HZ: f64 = 0.005;
 /// The refreshes after a change before self-refresh begins again. It is the least that i915 waits.
 const SCANS_AFTER_A_CHANGE: f32 = 6.0;
 
+/// At this share of the user's light, it is the rule of a quarter that stops the fall. It allows for a coarse step.
+const LEAST_SHARE: f32 = 0.26;
+
 /// Rounds a figure, so that JSON shows no digits that mean nothing.
 fn rounded(value: impl Into<f64>, decimals: i32) -> f64 {
     (value.into() * 10f64.powi(decimals)).round() / 10f64.powi(decimals)
@@ -106,6 +109,9 @@ fn of_output(output: &Output, settings: &Settings, level_reason: &str, now: Dura
     status.user_light = rounded(user_light(engine), 4);
     status.mean_light = engine.mean_light().map(|light| rounded(light, 2));
     status.surfaces = output.windows().iter().map(|window| of_window(controller, window, now)).collect();
+    if let ([whole], apps @ [_, ..]) = (&status.surfaces[..], output.reported_apps()) {
+        status.surfaces = apps.iter().map(|app| named(whole, app)).collect();
+    }
     status
 }
 
@@ -117,6 +123,13 @@ fn of_window(controller: &Controller, window: &Window, now: Duration) -> Surface
     status.class = engine.surface_class(id);
     status.change_rate = rounded(engine.surface_change_rate(now, id), 1);
     status.hint = engine.surface_hint(id).map(|hint| hint.name().into());
+    status
+}
+
+/// Where only apps' names are known, each has the figures of the whole screen.
+fn named(whole: &SurfaceStatus, app_id: &str) -> SurfaceStatus {
+    let mut status = whole.clone();
+    status.app_id = app_id.into();
     status
 }
 
@@ -182,7 +195,10 @@ fn light_reason(output: &Output) -> String {
         Limit::Floor | Limit::Budget if is_guessed => {
             "nothing tells its curve, so it gets no compensation and falls only as far as any curve allows".into()
         }
-        Limit::Floor => "that is the lowest allowed".into(),
+        Limit::Floor if controller.drawn().backlight <= LEAST_SHARE => {
+            "Halflight always leaves a quarter of your light".into()
+        }
+        Limit::Floor => "from any lower, the light could not be back in time for a white page".into(),
         Limit::NoNetSaving => "compensating this much motion would cost more power than dimming saves".into(),
         Limit::Unwatched => {
             "the picture keeps moving, and to watch it on this desktop would cost more than it saves".into()

@@ -1,6 +1,7 @@
 //! Finds, checks and merges the layers of the settings.
 
 mod actions;
+mod app_ids;
 pub mod desktop;
 pub mod keys;
 mod schema;

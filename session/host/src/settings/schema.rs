@@ -6,6 +6,7 @@ use halflight_controller::Compensation;
 use halflight_engine::{Level, LightPolicy, RefreshPolicy};
 use serde::{Deserialize, Deserializer, de::Error};
 
+use super::app_ids::{is_colour_critical, rule_for};
 use super::{
     desktop::{Desktop, Keyboard, Kiosk, ModeChoice, Mouse, Rotation, Scale, Touchpad},
     keys::{Action, Chord},
@@ -161,7 +162,10 @@ impl Settings {
     /// The level that rules give an output showing these apps, and the rule's name. Apps come
     /// before the output, and among them the one that asks for the best picture.
     pub fn ruled_level(&self, output: &str, apps: &[&str]) -> Option<(Level, String)> {
-        let of_app = |app: &&str| Some((self.app.get(*app)?.level?, format!("app {app:?}")));
+        let of_app = |app: &&str| match rule_for(&self.app, app).and_then(|rule| rule.level) {
+            Some(level) => Some((level, format!("app {app:?}"))),
+            None => is_colour_critical(app).then(|| (Level::Off, format!("colour-critical apps, such as {app:?}"))),
+        };
         apps.iter()
             .filter_map(of_app)
             .min()
@@ -175,13 +179,13 @@ impl Settings {
 
     /// The highest rate at which an app on an output may draw, in Hz.
     pub fn maximum_rate(&self, output: &str, app: &str) -> Option<f32> {
-        let limits = [self.output(output).maximum_rate, self.app.get(app).and_then(|rule| rule.maximum_rate)];
+        let limits = [self.output(output).maximum_rate, rule_for(&self.app, app).and_then(|rule| rule.maximum_rate)];
         limits.into_iter().flatten().map(|limit| limit.0 as f32).reduce(f32::min)
     }
 
     /// The highest minimum rate among the rules for an output and these apps, in Hz.
     pub fn minimum_rate(&self, output: &str, apps: &[&str]) -> f32 {
-        let of_apps = apps.iter().filter_map(|app| self.app.get(*app)).map(|rule| rule.minimum_rate.0);
+        let of_apps = apps.iter().filter_map(|app| rule_for(&self.app, app)).map(|rule| rule.minimum_rate.0);
         of_apps.chain(self.output.get(output).map(|rule| rule.minimum_rate.0)).fold(0.0, f64::max) as f32
     }
 }

@@ -6,7 +6,7 @@ use halflight_controller::table_entries;
 use halflight_engine::{Curve, GlanceLayout, PixelFormat, Rect};
 use serde::{Deserialize, Serialize};
 
-pub const PROTOCOL: u32 = 2;
+pub const PROTOCOL: u32 = 3;
 
 /// From an adapter.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -21,17 +21,17 @@ pub enum Report {
     NoPanel {
         cause: String,
     },
-    /// It is in the order's file. With it comes what has changed since the last, if the adapter knows.
+    /// It is in the order's file. With it comes what has changed since the last.
     Sample {
-        damage: Option<Vec<Rect>>,
+        damage: Vec<Rect>,
     },
     /// In place of a sample, the order's file has all that has changed, one rectangle after another.
     Patch {
         rects: Vec<Rect>,
     },
-    /// The order's file has these parts of the screen, or else all of it.
+    /// The order's file has these parts of the screen.
     Picture {
-        rects: Option<Vec<Rect>>,
+        rects: Vec<Rect>,
     },
     /// What an adapter that is a process of its own has used since it last said.
     Used {
@@ -47,14 +47,26 @@ pub enum Report {
     },
     /// Another program has written the gamma table, and the curve is back under it.
     Recomposed,
+    /// The apps that show on the panel have changed.
+    Windows {
+        apps: Vec<String>,
+        /// One of them would be scanned out directly, but for a curve.
+        #[serde(default)]
+        curve_ends_scan_out: bool,
+    },
     /// The user's brightness is to be this share of the device's range.
     SetBrightness {
         share: f64,
+        /// It is the desktop's choice, for its light sensor or an idle screen, so nothing is learned from it.
+        #[serde(default)]
+        is_automatic: bool,
     },
     /// The same, where the desktop writes the device itself.
     BrightnessComing {
         share: f64,
     },
+    /// The desktop is about to write a brightness for its light sensor.
+    AutomaticBrightness,
     Input,
     Ping,
 }
@@ -113,7 +125,7 @@ pub enum Order {
     },
     /// No sample is wanted for now.
     Stop,
-    /// Send the pixels of these parts of the screen, or all of it.
+    /// Send the pixels of these parts of the screen.
     Picture { file: PathBuf, rects: Vec<Rect> },
     /// What each of the 256 codes of red, green and blue is to become, from 0 to 65,535.
     Curve { serial: u32, channels: [Vec<u16>; 3] },

@@ -79,6 +79,8 @@ enum State {
 /// Dropping it gives back the user's brightness. The adapter then takes the curve away.
 pub struct AdapterHost {
     state: State,
+    /// The adapter's last report of its windows, which holds for a new panel too.
+    windows: Option<Report>,
     connection: Connection,
     _sources: Sources,
 }
@@ -89,7 +91,7 @@ impl AdapterHost {
         let mut sources = Sources::new(event_loop);
         let readable = Generic::new(stream.try_clone()?, Interest::READ, Mode::Level);
         sources.keep(insert(event_loop, readable, |_, _, _| Ok(PostAction::Continue))?);
-        Ok(Self { state: State::Ungreeted, connection: Connection::new(stream)?, _sources: sources })
+        Ok(Self { state: State::Ungreeted, windows: None, connection: Connection::new(stream)?, _sources: sources })
     }
 
     pub fn host(&mut self) -> Option<&mut Host> {
@@ -144,6 +146,9 @@ impl AdapterHost {
     }
 
     fn handle(&mut self, report: Report, start_host: impl Fn() -> Result<Host>) -> Result<()> {
+        if matches!(report, Report::Windows { .. }) {
+            self.windows = Some(report.clone());
+        }
         match (report, &mut self.state) {
             (Report::Hello { protocol, desktop }, State::Ungreeted) => {
                 tracing::info!("the adapter for {desktop:?} has connected");
@@ -189,7 +194,10 @@ impl AdapterHost {
         self.let_go("the panel has changed".into());
         self.send_reset()?;
         self.state = match start_host().and_then(|host| Panel::new(host, facts)) {
-            Ok(panel) => State::Driving(Box::new(panel)),
+            Ok(mut panel) => {
+                self.windows.clone().map_or(Ok(()), |windows| panel.handle(windows))?;
+                State::Driving(Box::new(panel))
+            }
             Err(error) => State::Idle(format!("{error:#}")),
         };
         Ok(())

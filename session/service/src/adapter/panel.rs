@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use halflight_controller::{Capabilities, Capture, Controller, Rate, RateSupport, TableReport};
+use halflight_controller::{Capabilities, Capture, Controller, Rate, RateSupport, ScanOut, TableReport};
 use halflight_engine::{Rect, Usage};
 use halflight_host::hosting::{Host, Monitor};
 use halflight_protocols::BrightnessChange;
@@ -15,8 +15,6 @@ use super::{
 use crate::output_loop::OutputLoop;
 
 const MIN_SAMPLE_INTERVAL: Duration = Duration::from_millis(100);
-/// For a desktop that copies or paints all of the screen for each sample.
-const INTERVAL_PER_MEGAPIXEL: Duration = Duration::from_millis(40);
 /// An adapter always says when a curve has been shown, unless the desktop has stalled.
 const STALL: Duration = Duration::from_secs(3);
 
@@ -37,9 +35,8 @@ pub struct Panel {
 impl Panel {
     pub fn new(mut host: Host, facts: PanelFacts) -> Result<Self> {
         let transport = AdapterTransport::new(&facts)?;
-        let interval_per_megapixel = if facts.samples_by_grids { Duration::ZERO } else { INTERVAL_PER_MEGAPIXEL };
-        let mut capabilities =
-            Capabilities::client(Capture::Copies { min_interval: MIN_SAMPLE_INTERVAL, interval_per_megapixel });
+        let capture = Capture::Copies { min_interval: MIN_SAMPLE_INTERVAL, interval_per_megapixel: Duration::ZERO };
+        let mut capabilities = Capabilities::client(capture);
         capabilities.changes_rate = false;
         capabilities.desktop_has_keys = true;
         // The backlight moves only with a curve that is known to be on the panel.
@@ -126,9 +123,17 @@ impl Panel {
             Report::Recomposed => {
                 self.drive(|controller, now| controller.handle_table_report(now, TableReport::Recomposed));
             }
-            Report::SetBrightness { share } => {
+            Report::Windows { apps, curve_ends_scan_out } => {
+                self.host.set_apps(&self.facts.name, &apps);
+                let scan_out = if curve_ends_scan_out { ScanOut::EndedByCurve } else { ScanOut::Unaffected };
+                self.drive(|controller, now| controller.set_scan_out(now, scan_out));
+            }
+            Report::AutomaticBrightness => {
+                self.drive(Controller::expect_automatic_brightness);
+            }
+            Report::SetBrightness { share, is_automatic } => {
                 self.asked_step = self.step_for(share);
-                if let Err(error) = self.host.change_brightness(BrightnessChange::To(share), false) {
+                if let Err(error) = self.host.change_brightness(BrightnessChange::To(share), is_automatic) {
                     tracing::debug!("the desktop's brightness was not taken: {error:#}");
                 }
             }
@@ -153,11 +158,11 @@ impl Panel {
             &Report::Used { cpu_us, wakeups } => {
                 return Usage { cpu: Duration::from_micros(cpu_us.into()), pixels: 0, wakeups: wakeups.into() };
             }
-            Report::Patch { rects } | Report::Picture { rects: Some(rects) } => {
+            Report::Sample { .. } if self.facts.samples_by_grids => self.transport.sample_pixels(),
+            // All that has changed was copied first.
+            Report::Sample { damage: rects } | Report::Patch { rects } | Report::Picture { rects } => {
                 rects.iter().map(|rect| rect.area()).fold(0, u64::saturating_add).min(whole)
             }
-            Report::Sample { .. } if self.facts.samples_by_grids => self.transport.sample_pixels(),
-            Report::Sample { .. } | Report::Picture { rects: None } => whole,
             _ => 0,
         };
         // The desktop has been woken for it.

@@ -8,13 +8,7 @@ use halflight_engine::{Glance, GlanceLayout, PixelFormat, Pixels, Rect, Region};
 use halflight_host::{now, shared_memory::SharedMemory};
 
 use super::messages::{Order, PanelFacts};
-use crate::output_loop::{Change, Transport};
-
-/// Damage of up to this share of the screen comes as it is, in place of a sample, since it is to be checked anyway.
-const PATCH_SHARE: u64 = 20;
-/// A desktop may draw again for our own commit. A sample that comes this soon after one, is like
-/// the last, and names no damage, is no change.
-const OWN_REDRAW: Duration = Duration::from_millis(400);
+use crate::output_loop::{Change, PATCH_SHARE, Transport};
 
 #[derive(Clone, Copy)]
 enum Memory {
@@ -95,8 +89,7 @@ impl AdapterTransport {
         layout_for(self.size, self.samples_by_grids)
     }
 
-    /// With no `damage`, the adapter does not know what has changed.
-    pub fn handle_sample(&mut self, damage: Option<Vec<Rect>>) -> Result<()> {
+    pub fn handle_sample(&mut self, damage: Vec<Rect>) -> Result<()> {
         let layout = self.layout();
         let pixels = Pixels::packed(Rect::of_size(layout.size()), self.sample_memory.bytes(), self.format);
         let sample = pixels.and_then(|pixels| match self.samples_by_grids {
@@ -104,12 +97,7 @@ impl AdapterTransport {
             false => Glance::from_samples(layout, pixels.to_picture().pixels().to_vec()),
         });
         let sample = sample.context("the sample does not fit its memory")?;
-        let whole = Region::whole(self.size);
-        let pixels = self.sample.as_ref().map_or(whole.area(), |before| sample.changed_pixels(before));
-        let is_own_redraw = damage.is_none() && pixels == 0 && now() < self.committed_at + OWN_REDRAW;
-        let damage = damage.map_or(whole, Region::from_iter);
-        // Otherwise something was drawn, if only between the samples.
-        self.copy = Some(Ok(if is_own_redraw { Change::default() } else { Change { damage, pixels: pixels.max(1) } }));
+        self.copy = Some(Ok(Change::between(self.sample.as_ref(), &sample, Region::from_iter(damage))));
         self.sample = Some(sample);
         self.held = None;
         Ok(())
@@ -128,9 +116,7 @@ impl AdapterTransport {
         Ok(())
     }
 
-    /// With no `rects`, the adapter has sent all of the screen.
-    pub fn handle_picture(&mut self, rects: Option<Vec<Rect>>) -> Result<()> {
-        let rects = rects.unwrap_or(vec![Rect::of_size(self.size)]);
+    pub fn handle_picture(&mut self, rects: Vec<Rect>) -> Result<()> {
         unpack(&self.picture_memory, &rects, self.size, self.format)?;
         if std::mem::take(&mut self.is_picture_ordered) {
             self.held = Some((Memory::Picture, rects));

@@ -4,10 +4,12 @@ use std::{
     fs::File,
     io,
     os::{fd::AsFd, unix::fs::FileExt},
+    time::Duration,
 };
 
 use halflight_controller::{TableReport, table_entries};
 use halflight_engine::Curve;
+use halflight_host::{now, places::Places};
 use rustix::fs::{MemfdFlags, memfd_create};
 use wayland_client::protocol::wl_output::WlOutput;
 use wayland_protocols_wlr::gamma_control::v1::client::zwlr_gamma_control_v1::{Event, ZwlrGammaControlV1};
@@ -15,6 +17,9 @@ use wayland_protocols_wlr::gamma_control::v1::client::zwlr_gamma_control_v1::{Ev
 use super::wayland::Globals;
 
 const MAX_ENTRIES: u32 = 1 << 20;
+const LOADING_TIME: Duration = Duration::from_millis(500);
+/// Programs that hold the table, by the first 15 letters of their names.
+const NIGHT_LIGHTS: [&str; 5] = ["wlsunset", "gammastep", "redshift", "wl-gammarelay", "wl-gammarelay-r"];
 
 #[derive(Default)]
 pub struct Gamma {
@@ -23,6 +28,10 @@ pub struct Gamma {
     size: Option<usize>,
     /// The entries that are to be sent next.
     prepared: Option<File>,
+    /// When the first table of this claim was sent.
+    first_sent_at: Option<Duration>,
+    /// To ask again after a refusal would do harm.
+    refusal_is_final: bool,
     report: Option<TableReport>,
 }
 
@@ -31,10 +40,17 @@ impl Gamma {
         self.report.take()
     }
 
-    pub(super) fn claim(&mut self, globals: &Globals, output: &WlOutput, id: u32) {
+    /// Gives the answer, where that is known at once.
+    pub(super) fn claim(&mut self, globals: &Globals, output: &WlOutput, id: u32) -> Option<TableReport> {
         self.release();
+        // Hyprland counts a claim that it has refused as a holder of the table, until the user logs out.
+        self.refusal_is_final = globals.compositor.is_hyprland();
+        if self.refusal_is_final && Places::from_environment().has_process(&NIGHT_LIGHTS) {
+            return Some(TableReport::Refused);
+        }
         self.control = Some(globals.gamma.get_gamma_control(output, &globals.queue, id));
         globals.display.sync(&globals.queue, id);
+        None
     }
 
     pub fn release(&mut self) {
@@ -43,6 +59,18 @@ impl Gamma {
         }
         self.size = None;
         self.prepared = None;
+        self.first_sent_at = None;
+    }
+
+    /// Whether the compositor has had time to give a table of ours to the kernel.
+    pub fn should_be_loaded(&self, now: Duration) -> bool {
+        self.first_sent_at.is_some_and(|at| now >= at + LOADING_TIME)
+    }
+
+    /// The kernel has no table, though the compositor has taken ours.
+    pub fn handle_drop(&mut self) {
+        self.release();
+        self.report = Some(TableReport::Lost);
     }
 
     pub fn handle_event(&mut self, control: &ZwlrGammaControlV1, event: &Event) {
@@ -54,7 +82,8 @@ impl Gamma {
             self.report = Some(TableReport::Granted);
             return;
         }
-        self.report = Some(if self.size.is_some() { TableReport::Lost } else { TableReport::Refused });
+        let is_final = self.size.is_some() || self.refusal_is_final;
+        self.report = Some(if is_final { TableReport::Lost } else { TableReport::Refused });
         self.release();
     }
 
@@ -81,6 +110,7 @@ impl Gamma {
     pub fn send(&mut self) {
         if let (Some(control), Some(file)) = (&self.control, self.prepared.take()) {
             control.set_gamma(file.as_fd());
+            self.first_sent_at.get_or_insert_with(now);
         }
     }
 }

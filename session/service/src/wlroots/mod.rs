@@ -1,16 +1,14 @@
 //! Hosts the controller on a compositor of the wlroots family, as one of its clients.
 
-mod copier;
-mod copy_buffer;
-mod denial;
+mod copy;
 mod gamma;
-mod hdr;
 mod idle;
-mod image_copy;
-mod mirror;
+mod kernel_watch;
 mod modes;
 mod output;
-mod screencopy;
+mod quirks;
+mod toplevels;
+mod watcher;
 mod wayland;
 
 use std::{
@@ -33,6 +31,7 @@ use halflight_host::{
     now,
     sources::{Sources, insert},
 };
+use kernel_watch::KernelWatch;
 use rustix::event::{PollFd, PollFlags, poll};
 use wayland_client::{
     Connection, EventQueue,
@@ -57,18 +56,20 @@ pub enum Found {
 /// A compositor that has listed its globals.
 pub struct Greeting {
     pub display: OsString,
+    compositor: quirks::Compositor,
     connection: Connection,
     globals: GlobalList,
     queue: EventQueue<Desktop>,
 }
 
 /// All that Wayland events change.
-struct Desktop {
+pub struct Desktop {
     outputs: Vec<output::Output>,
     /// The names of outputs that have gone, until the host has heard.
     unplugged: Vec<String>,
     modes: modes::Modes,
     idle: idle::Idle,
+    toplevels: Option<toplevels::Toplevels>,
     globals: wayland::Globals,
 }
 
@@ -76,7 +77,7 @@ struct Desktop {
 pub struct WlrootsHost {
     host: Host,
     desktop: Desktop,
-    hdr: hdr::HdrWatch,
+    kernel: KernelWatch,
     queue: EventQueue<Desktop>,
     connection: Connection,
     _sources: Sources,
@@ -117,27 +118,32 @@ pub fn find(sockets: &[PathBuf]) -> Found {
 }
 
 fn greet(path: &Path) -> Option<Greeting> {
-    let connection = Connection::from_socket(UnixStream::connect(path).ok()?).ok()?;
+    let socket = UnixStream::connect(path).ok()?;
+    let connection = Connection::from_socket(socket.try_clone().ok()?).ok()?;
     let (globals, queue) = registry_queue_init(&connection).ok()?;
-    Some(Greeting { display: path.file_name()?.into(), connection, globals, queue })
+    let compositor = quirks::Compositor::identify(&socket, path.parent()?);
+    Some(Greeting { display: path.file_name()?.into(), compositor, connection, globals, queue })
 }
 
 impl WlrootsHost {
     /// The event loop wakes whenever [`Self::catch_up`] has work.
     pub fn start<D: 'static>(greeting: Greeting, event_loop: &LoopHandle<'static, D>, host: Host) -> Result<Self> {
-        let Greeting { display: name, connection, globals: list, queue } = greeting;
-        let globals = wayland::Globals::new(&list, connection.display(), queue.handle())?;
+        let Greeting { display: name, compositor, connection, globals: list, queue } = greeting;
+        let kernel = KernelWatch::new(compositor.is_hyprland());
+        let globals = wayland::Globals::new(compositor, &list, connection.display(), queue.handle())?;
         let modes = modes::Modes::new(&list, &globals);
         let idle = idle::Idle::new(&list, &globals.queue);
-        let mut desktop = Desktop { outputs: Vec::new(), unplugged: Vec::new(), modes, idle, globals };
+        let mut desktop = Desktop { outputs: Vec::new(), unplugged: Vec::new(), modes, idle, toplevels: None, globals };
         for global in list.contents().clone_list() {
             desktop.global_added(list.registry(), global.name, &global.interface);
         }
+        // A window's outputs are named only to a client that has bound them.
+        desktop.toplevels = toplevels::Toplevels::new(&list, &desktop.globals.queue);
         let mut sources = Sources::new(event_loop);
         let readable = Generic::new(connection.as_fd().try_clone_to_owned()?, Interest::READ, Mode::Level);
         sources.keep(insert(event_loop, readable, |_, _, _| Ok(PostAction::Continue))?);
         tracing::info!("{name:?} is another compositor, so the engine runs here");
-        Ok(Self { host, desktop, hdr: hdr::HdrWatch::default(), queue, connection, _sources: sources })
+        Ok(Self { host, desktop, kernel, queue, connection, _sources: sources })
     }
 
     pub fn host(&mut self) -> &mut Host {
@@ -150,18 +156,19 @@ impl WlrootsHost {
             unless_blocked(guard.read().map(drop))?;
         }
         self.queue.dispatch_pending(&mut self.desktop)?;
-        let Desktop { outputs, unplugged, modes, idle, globals } = &mut self.desktop;
+        let Desktop { outputs, unplugged, modes, idle, toplevels, globals } = &mut self.desktop;
         for name in unplugged.drain(..) {
             modes.forget(&name);
             self.host.remove(&name);
         }
         idle.run(&mut self.host, &globals.queue);
-        self.hdr.run(&mut self.host);
-        for output in outputs {
-            output.run(&mut self.host, modes, globals);
+        self.kernel.run(&mut self.host, outputs);
+        for output in &mut *outputs {
+            output.run(&mut self.host, modes, toplevels.as_ref(), globals);
         }
         unless_blocked(self.connection.flush())?;
-        Ok(self.host.catch_up().into_iter().chain(idle.deadline()).chain(self.hdr.deadline()).min())
+        let deadlines = [self.host.catch_up(), idle.deadline(), self.kernel.deadline()];
+        Ok(deadlines.into_iter().chain(outputs.iter().map(output::Output::deadline)).flatten().min())
     }
 
     /// A compositor drops the last requests of a client that has hung up, so this waits for their answers.

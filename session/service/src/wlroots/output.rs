@@ -4,18 +4,29 @@ use std::time::Duration;
 
 use anyhow::Result;
 use halflight_controller::{
-    Capabilities, Capture, CaptureOrder, Commit, CommitOutcome, Controller, Frame, TableOrder, TableReport,
+    Capabilities, Capture, CaptureOrder, Commit, CommitOutcome, Controller, Frame, ScanOut, TableOrder, TableReport,
 };
 use halflight_engine::{Curve, Glance, Pixels, Rect, Usage};
 use halflight_host::hosting::{Host, Monitor};
 use wayland_client::protocol::wl_output::WlOutput;
 
-use super::{copier::Copier, gamma::Gamma, modes::Modes, wayland::Globals};
+use super::{
+    copy::Copier,
+    gamma::Gamma,
+    modes::Modes,
+    quirks::Trigger,
+    toplevels::Toplevels,
+    watcher::{Front, Watcher},
+    wayland::Globals,
+};
 use crate::output_loop::{Change, OutputLoop, Transport};
 
+const MIN_COPY_INTERVAL: Duration = Duration::from_millis(100);
 /// What copies can give without costing the compositor more than dimming saves.
-const CAPTURE: Capture =
-    Capture::Copies { min_interval: Duration::from_millis(100), interval_per_megapixel: Duration::from_millis(80) };
+const THROUGH_MEMORY: Capture =
+    Capture::Copies { min_interval: MIN_COPY_INTERVAL, interval_per_megapixel: Duration::from_millis(80) };
+const THROUGH_GPU: Capture =
+    Capture::Copies { min_interval: MIN_COPY_INTERVAL, interval_per_megapixel: Duration::ZERO };
 
 pub struct Output {
     id: u32,
@@ -23,10 +34,11 @@ pub struct Output {
     pub name: String,
     /// Its size and its rate.
     pub mode: Option<((u32, u32), f32)>,
-    pub picture: Copier,
+    pub watcher: Watcher,
     /// Copies one pixel, which tells when the compositor's next frame goes out.
     pub marker: Copier,
     pub gamma: Gamma,
+    front: Front,
     output_loop: OutputLoop,
 }
 
@@ -35,19 +47,22 @@ struct Connected<'a> {
     output: &'a mut Output,
     modes: &'a mut Modes,
     globals: &'a Globals,
+    /// How many pixels the compositor has copied for us meanwhile.
+    copied_pixels: u64,
 }
 
 impl Output {
     pub fn new(id: u32, object: WlOutput) -> Self {
         Self {
             id,
-            object,
             name: String::new(),
             mode: None,
-            picture: Copier::default(),
-            marker: Copier::default(),
+            watcher: Watcher::new(&object, id),
+            marker: Copier::new(&object, id),
             gamma: Gamma::default(),
+            front: Front::default(),
             output_loop: OutputLoop::default(),
+            object,
         }
     }
 
@@ -56,15 +71,18 @@ impl Output {
         self.id
     }
 
-    pub(super) fn run(&mut self, host: &mut Host, modes: &mut Modes, globals: &Globals) {
+    pub fn deadline(&self) -> Option<Duration> {
+        self.watcher.deadline(&self.front)
+    }
+
+    pub(super) fn run(&mut self, host: &mut Host, modes: &mut Modes, toplevels: Option<&Toplevels>, globals: &Globals) {
         let name = self.name.clone();
         let Some((size, home_hz)) = self.mode else { return };
         if name.is_empty() {
             return;
         }
         if host.output(&name).is_none() {
-            let mut capabilities = Capabilities::client(CAPTURE);
-            capabilities.copies_are_costly = true;
+            let mut capabilities = Capabilities::client(THROUGH_MEMORY);
             capabilities.waits_for_desktop = true;
             if globals.marker.is_none() {
                 // Nothing will say when a frame has gone out.
@@ -73,21 +91,40 @@ impl Output {
             let name = name.clone();
             host.add(Monitor { name, size, home_hz, is_simulated: false, capabilities, driver_property: None });
         }
-        let (width, height) = self.picture.buffer.mirror().map_or(size, |mirror| mirror.shape().size);
+        if let Some(toplevels) = toplevels {
+            self.follow_front(host, toplevels);
+        }
+        let buffer = &self.watcher.picture.buffer;
+        let (width, height) = buffer.size().unwrap_or(size);
+        let is_on_gpu = buffer.is_on_gpu();
         host.drive(&name, |controller, now| {
             controller.set_size(now, width, height);
+            controller.set_capture(if is_on_gpu { THROUGH_GPU } else { THROUGH_MEMORY }, !is_on_gpu);
             self.report(controller, now, modes, home_hz);
         });
-        if self.picture.buffer.has_new_copy() {
-            host.charge(Usage { cpu: Duration::ZERO, pixels: Rect::of_size((width, height)).area(), wakeups: 1 });
-        }
+
         let mut output_loop = std::mem::take(&mut self.output_loop);
-        output_loop.run(host, &name, &mut Connected { output: self, modes, globals });
+        let mut connected = Connected { output: self, modes, globals, copied_pixels: 0 };
+        output_loop.run(host, &name, &mut connected);
+        if connected.copied_pixels > 0 {
+            host.charge(Usage { cpu: Duration::ZERO, pixels: connected.copied_pixels, wakeups: 1 });
+        }
         self.output_loop = output_loop;
+        self.watcher.picture.buffer.drop_parts();
+        self.watcher.run(&self.front, globals);
         // The table goes out together with its marking copy, or each would have a frame drawn for it.
         if !self.marker.awaits_format() {
             self.gamma.send();
         }
+    }
+
+    fn follow_front(&mut self, host: &mut Host, toplevels: &Toplevels) {
+        let front = toplevels.front(&self.object);
+        let front = front.map(|front| Front { app_id: front.app_id.clone(), is_fullscreen: front.is_fullscreen() });
+        host.set_apps(&self.name, front.as_ref().map(|front| front.app_id.clone()).as_slice());
+        self.front = front.unwrap_or_default();
+        let scan_out = if self.front.is_fullscreen { ScanOut::EndedByCopies } else { ScanOut::Unaffected };
+        host.drive(&self.name, |controller, now| controller.set_scan_out(now, scan_out));
     }
 
     /// Passes on what the compositor has said of the table, the rate and its frames.
@@ -101,20 +138,27 @@ impl Output {
         }
     }
 
+    /// A copy that does not wait for damage makes the compositor draw a frame, unless that is niri.
+    fn mark(&mut self, globals: &Globals) {
+        self.marker.mark(globals.marker.as_ref(), globals, false);
+    }
+
     fn send_table(&mut self, curves: &[Curve; 3], globals: &Globals) -> CommitOutcome {
         if let Err(error) = self.gamma.prepare(curves) {
             tracing::warn!("cannot make a gamma table: {error}");
             return CommitOutcome::Failed;
         }
-        self.marker.mark(globals, &self.object, self.id);
+        self.mark(globals);
         CommitOutcome::Queued
     }
 
     fn send_frame(&mut self, frame: &Frame, modes: &mut Modes, globals: &Globals) -> CommitOutcome {
         let outcome = modes.set(&self.name, frame.rate.hz, globals);
         if outcome == CommitOutcome::Unchanged && frame.forced {
-            // A copy that does not wait for damage makes the compositor draw a frame.
-            self.marker.mark(globals, &self.object, self.id);
+            if let Some(probe) = self.watcher.trigger.as_mut().and_then(Trigger::probe) {
+                probe.redraw();
+            }
+            self.mark(globals);
             return CommitOutcome::Queued;
         }
         outcome
@@ -123,36 +167,35 @@ impl Output {
 
 impl Transport for Connected<'_> {
     fn take_copy(&mut self) -> Option<Result<Change>> {
-        self.output.picture.buffer.take_outcome()
+        let Output { watcher, name, front, .. } = self.output;
+        let outcome = watcher.take_copy(name, front, self.globals)?;
+        self.copied_pixels += match &outcome {
+            Ok(change) if watcher.picture.copies_only_damage() => change.damage.area(),
+            _ => watcher.picture.buffer.size().map_or(0, |size| Rect::of_size(size).area()),
+        };
+        Some(outcome)
     }
 
     fn sample(&self) -> Option<Glance> {
-        Some(self.output.picture.buffer.mirror()?.sample().clone())
+        self.output.watcher.picture.buffer.sample().cloned()
     }
 
     fn read(&mut self, rects: &[Rect]) -> Option<Vec<Pixels<'_>>> {
-        let mirror = self.output.picture.buffer.mirror()?;
-        Some(rects.iter().filter_map(|&rect| mirror.part(rect)).collect())
+        self.output.watcher.picture.buffer.parts(rects)
     }
 
     fn order_capture(&mut self, order: CaptureOrder) {
-        let Output { picture, object, id, .. } = self.output;
-        match order {
-            CaptureOrder::Start if picture.buffer.is_denied() => picture.close(),
-            CaptureOrder::Start => picture.watch(self.globals, object, *id),
-            CaptureOrder::Cancel => picture.close(),
-            CaptureOrder::Stop => picture.forget(),
-        }
+        self.output.watcher.obey(order, self.globals);
     }
 
     fn order_table(&mut self, order: TableOrder) -> Option<TableReport> {
-        let Output { gamma, marker, object, id, .. } = self.output;
+        let Output { gamma, object, id, .. } = self.output;
         match order {
-            TableOrder::Claim => gamma.claim(self.globals, object, *id),
+            TableOrder::Claim => return gamma.claim(self.globals, object, *id),
             TableOrder::Release => {
                 gamma.release();
                 // Hyprland keeps the last table until it next draws.
-                marker.mark(self.globals, object, *id);
+                self.output.mark(self.globals);
             }
         }
         None

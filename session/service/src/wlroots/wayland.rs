@@ -36,9 +36,15 @@ use wayland_protocols_wlr::{
     },
 };
 
-use super::{Desktop, output::Output};
+use super::{
+    Desktop,
+    copy::Dmabufs,
+    output::Output,
+    quirks::{Compositor, ProbeGlobals, Trigger},
+};
 
-pub(super) struct Globals {
+pub struct Globals {
+    pub compositor: Compositor,
     pub queue: QueueHandle<Desktop>,
     pub display: WlDisplay,
     pub shm: WlShm,
@@ -47,17 +53,28 @@ pub(super) struct Globals {
     pub screencopy: Option<ZwlrScreencopyManagerV1>,
     /// Damage is counted for each manager, so copies that only mark a frame have their own.
     pub marker: Option<ZwlrScreencopyManagerV1>,
+    pub dmabufs: Option<Dmabufs>,
+    pub probe: Option<ProbeGlobals>,
 }
 
 impl Globals {
-    pub fn new(list: &GlobalList, display: WlDisplay, queue: QueueHandle<Desktop>) -> Result<Self> {
+    pub fn new(
+        compositor: Compositor,
+        list: &GlobalList,
+        display: WlDisplay,
+        queue: QueueHandle<Desktop>,
+    ) -> Result<Self> {
         let image_copy = || Some((list.bind(&queue, 1..=1, ()).ok()?, list.bind(&queue, 1..=1, ()).ok()?));
+        let screencopy = list.bind(&queue, 2..=3, ()).ok();
         Ok(Self {
             shm: list.bind(&queue, 1..=1, ())?,
             gamma: list.bind(&queue, 1..=1, ())?,
-            image_copy: image_copy(),
-            screencopy: list.bind(&queue, 2..=2, ()).ok(),
+            image_copy: if compositor.keeps_damage() || screencopy.is_none() { image_copy() } else { None },
+            screencopy,
             marker: list.bind(&queue, 2..=2, ()).ok(),
+            dmabufs: Dmabufs::new(list, &queue),
+            probe: if matches!(compositor, Compositor::Niri(_)) { ProbeGlobals::bind(list, &queue) } else { None },
+            compositor,
             display,
             queue,
         })
@@ -136,7 +153,10 @@ fn copied(
     event: zwlr_screencopy_frame_v1::Event,
     globals: &Globals,
 ) {
-    output.picture.handle_screencopy(frame, &event, globals);
+    output.watcher.picture.handle_screencopy(frame, &event, globals);
+    if let Some(Trigger::Pixel(copier)) = &mut output.watcher.trigger {
+        copier.handle_screencopy(frame, &event, globals);
+    }
     output.marker.handle_screencopy(frame, &event, globals);
 }
 
@@ -146,7 +166,7 @@ fn session_event(
     event: ext_image_copy_capture_session_v1::Event,
     globals: &Globals,
 ) {
-    output.picture.handle_session(session, &event, globals);
+    output.watcher.picture.handle_session(session, &event, globals);
 }
 
 fn frame_event(
@@ -155,7 +175,7 @@ fn frame_event(
     event: ext_image_copy_capture_frame_v1::Event,
     globals: &Globals,
 ) {
-    output.picture.handle_frame(frame, &event, globals);
+    output.watcher.picture.handle_frame(frame, &event, globals);
 }
 
 fn gamma_event(output: &mut Output, control: &ZwlrGammaControlV1, event: zwlr_gamma_control_v1::Event, _: &Globals) {

@@ -1,6 +1,7 @@
 //! The adapter for an X server. It is a process of its own, since a gamma table outlives its
 //! writer: someone must put it back if the service is killed or hangs.
 
+mod active_window;
 mod gamma;
 mod keeper;
 mod link;
@@ -69,7 +70,7 @@ pub fn run(config: Option<&Path>) -> Result<()> {
     };
     night_light::watch(&server, move || (&teller).write_all(&[GAMMA_WRITTEN]).is_ok());
 
-    let mut panel = Panel::new(&server, Layers::find(config));
+    let mut panel = Panel::new(&server, Layers::find(config))?;
     let served = serve(&server, news, &mut link, &mut panel);
     let released = panel.release();
     link.restore_brightness()?;

@@ -7,6 +7,7 @@ use halflight_host::settings::Layers;
 use x11rb::protocol::Event;
 
 use super::{
+    active_window::ActiveWindow,
     gamma::{Gamma, Table},
     link::Link,
     screen::Screen,
@@ -18,6 +19,7 @@ pub struct Panel<'a> {
     server: &'a Server,
     /// The settings may say which output is the panel.
     layers: Layers,
+    active_window: ActiveWindow<'a>,
     lit: Option<(Place, Gamma<'a>)>,
     is_on: bool,
     /// It is watched from the first sample until the order to stop.
@@ -29,8 +31,18 @@ pub struct Panel<'a> {
 }
 
 impl<'a> Panel<'a> {
-    pub fn new(server: &'a Server, layers: Layers) -> Self {
-        Self { server, layers, lit: None, is_on: true, screen: None, wanted_sample: None, wants_input: false }
+    pub fn new(server: &'a Server, layers: Layers) -> Result<Self> {
+        let active_window = ActiveWindow::watch(server)?;
+        Ok(Self {
+            server,
+            layers,
+            active_window,
+            lit: None,
+            is_on: true,
+            screen: None,
+            wanted_sample: None,
+            wants_input: false,
+        })
     }
 
     /// Finds the panel afresh, and tells the service.
@@ -42,7 +54,16 @@ impl<'a> Panel<'a> {
         self.is_on = self.server.ask_is_on()();
         self.server.watch_input(self.wants_input || !self.is_on)?;
         let Some((place, _)) = &self.lit else { return Ok(()) };
-        link.send(&Report::Panel(place.facts(self.server, self.is_on)))
+        link.send(&Report::Panel(place.facts(self.server, self.is_on)))?;
+        self.report_apps(link)
+    }
+
+    /// While the focus is on another monitor, the app that last had it on the panel still counts.
+    fn report_apps(&self, link: &mut Link) -> Result<()> {
+        match self.lit.as_ref().and_then(|(place, _)| self.active_window.apps_in(place.area)) {
+            Some(apps) => link.send(&Report::Windows { apps, curve_ends_scan_out: false }),
+            None => Ok(()),
+        }
     }
 
     fn find(&mut self) -> Result<()> {
@@ -91,7 +112,7 @@ impl<'a> Panel<'a> {
                 self.screen = None;
             }
             Order::Picture { file, rects } => match self.screen().and_then(|screen| screen.copy(&file, &rects)) {
-                Ok(()) => link.send_with_usage(&Report::Picture { rects: Some(rects) })?,
+                Ok(()) => link.send_with_usage(&Report::Picture { rects })?,
                 Err(error) => link.send(&Report::Failed { cause: format!("{error:#}") })?,
             },
             Order::Curve { serial, channels } => {
@@ -129,6 +150,7 @@ impl<'a> Panel<'a> {
                 }
                 Ok(())
             }
+            Event::PropertyNotify(change) if self.active_window.is_changed_by(change) => self.report_apps(link),
             Event::RandrNotify(_) | Event::RandrScreenChangeNotify(_) => self.describe(link),
             Event::XinputRawMotion(_) | Event::XinputRawKeyPress(_) | Event::XinputRawButtonPress(_) => {
                 if std::mem::take(&mut self.wants_input) {

@@ -74,7 +74,7 @@ impl<'a> Screen<'a> {
         }
         let (pixmap, size) = self.sampler.gather()?;
         self.copy_from(pixmap, (0, 0), file, &[Rect::of_size(size)])?;
-        Ok(Report::Sample { damage: Some(rects) })
+        Ok(Report::Sample { damage: rects })
     }
 
     /// Leaves the pixels of `rects` in `file`, one rectangle after another.

@@ -11,7 +11,9 @@ use x11rb::{
         render::{self, ConnectionExt as _},
         shm::{self, ConnectionExt as _},
         xinput::{self, ConnectionExt as _, XIEventMask},
-        xproto::{AtomEnum, ConnectionExt as _, CreateGCAux, Gcontext, Rectangle, SubwindowMode, Visualid, Window},
+        xproto::{
+            Atom, AtomEnum, ConnectionExt as _, CreateGCAux, Gcontext, Rectangle, SubwindowMode, Visualid, Window,
+        },
     },
     rust_connection::RustConnection,
 };
@@ -114,12 +116,15 @@ impl Server {
         Ok(Self { connection, root, depth, visual, format, context })
     }
 
+    pub fn atom(&self, name: &str) -> Result<Atom> {
+        Ok(self.connection.intern_atom(false, name.as_bytes())?.reply()?.atom)
+    }
+
     /// Whether the output's `ConnectorType` is `Panel`. One driver names a panel as it does any DisplayPort.
     fn has_panel_connector(&self, output: randr::Output) -> Result<bool> {
-        let atom = |name: &str| anyhow::Ok(self.connection.intern_atom(false, name.as_bytes())?.reply()?.atom);
-        let name = atom("ConnectorType")?;
+        let name = self.atom("ConnectorType")?;
         let property = self.connection.randr_get_output_property(output, name, AtomEnum::ATOM, 0, 1, false, false)?;
-        Ok(property.reply()?.data == atom("Panel")?.to_ne_bytes())
+        Ok(property.reply()?.data == self.atom("Panel")?.to_ne_bytes())
     }
 
     /// What tells that the output is the panel, and the name that the service is to know it by.

@@ -15,9 +15,10 @@ use halflight_tests::{
     laptop::{self, is_guest, on_laptop, shell},
     pictures, repository,
 };
-use session::Kind;
+use session::{Kind, Scale};
 
-/// The folder of a Debian system with the desktops and our package in it.
+/// The folder of a Debian system with the desktops and our package in it. `HALFLIGHT_ROOT` may name one that has
+/// another version of a desktop.
 fn root(suite: &'static str) -> String {
     static READY: Mutex<BTreeMap<&str, String>> = Mutex::new(BTreeMap::new());
     let script = |name: &str, argument: &str| {
@@ -28,18 +29,19 @@ fn root(suite: &'static str) -> String {
         String::from_utf8(output.stdout).unwrap().trim().to_owned()
     };
     let make = || {
-        let root = script("make-root", suite);
+        let root = std::env::var("HALFLIGHT_ROOT").unwrap_or_else(|_| script("make-root", suite));
         script("install", &root);
         root
     };
     READY.lock().unwrap().entry(suite).or_insert_with(make).clone()
 }
 
-fn try_desktop(suite: &'static str, kind: Kind) {
-    let chosen = checks::chosen(kind, std::env::var("HALFLIGHT_CHECKS").ok().as_deref()).unwrap();
+fn try_desktop(suite: &'static str, kind: Kind, scale: Scale, machine: &str) {
+    let chosen = checks::chosen(kind, scale, std::env::var("HALFLIGHT_CHECKS").ok().as_deref()).unwrap();
     let root = if is_guest() { String::new() } else { root(suite) };
-    on_laptop(&["--root", &root, "--systemd", "--machine", "intel", "--size", kind.panel_size()], || {
-        let mut trial = Trial::begin(kind);
+    let size = scale.panel_size(kind);
+    on_laptop(&["--root", &root, "--systemd", "--machine", machine, "--size", size, "--set", "port=1"], || {
+        let mut trial = Trial::begin(kind, scale);
         // A boot takes minutes, so one failure must not hide the rest.
         let mut failed = Vec::new();
         for &Check { name, run, .. } in chosen {
@@ -59,9 +61,41 @@ macro_rules! desktops {
         #[test]
         #[ignore = "too slow for CI"]
         fn $name() {
-            try_desktop($suite, Kind::$kind);
+            try_desktop($suite, Kind::$kind, Scale::Small, "intel");
         }
     )+};
+}
+
+macro_rules! real_size {
+    ($($name:ident: $kind:ident in $suite:literal,)+) => {$(
+        mod $name {
+            use super::super::{Kind, Scale, try_desktop};
+
+            #[test]
+            #[ignore = "too slow for CI"]
+            fn on_intel() {
+                try_desktop($suite, Kind::$kind, Scale::Real, "intel");
+            }
+
+            #[test]
+            #[ignore = "too slow for CI"]
+            fn on_amd_new() {
+                try_desktop($suite, Kind::$kind, Scale::Real, "amd-new");
+            }
+        }
+    )+};
+}
+
+mod real_size {
+    real_size! {
+        gnome_48: Gnome in "trixie",
+        gnome_51: Gnome in "sid",
+        plasma_6_3: Plasma in "trixie",
+        plasma_6_7: Plasma in "sid",
+        sway: Sway in "sid",
+        labwc: Labwc in "sid",
+        hyprland: Hyprland in "sid",
+    }
 }
 
 desktops! {

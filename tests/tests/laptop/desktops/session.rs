@@ -29,6 +29,26 @@ pub enum Kind {
     Hyprland,
 }
 
+/// Software GL is too slow for motion at a real size, so that is tried at a small one.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Scale {
+    /// A bare compositor, with only the daemons that the checks need.
+    Small,
+    /// A whole login, at 1920×1200 and a scale of 1.25.
+    Real,
+}
+
+impl Scale {
+    pub fn panel_size(self, kind: Kind) -> &'static str {
+        match (self, kind) {
+            (Self::Real, _) => "1920x1200",
+            // These take too long to draw a frame at the larger size.
+            (Self::Small, Kind::Plasma | Kind::Cinnamon | Kind::Hyprland) => "320x180",
+            (Self::Small, _) => "640x360",
+        }
+    }
+}
+
 impl Kind {
     /// Its name for `test-login`, its name for itself, its display, and its processes.
     fn facts(self) -> (&'static str, &'static str, &'static str, &'static str) {
@@ -43,11 +63,6 @@ impl Kind {
             Self::Labwc => ("labwc", "labwc:wlroots", "WAYLAND_DISPLAY=wayland-0", "labwc"),
             Self::Hyprland => ("hyprland", "Hyprland", "WAYLAND_DISPLAY=wayland-1", "Hyprland"),
         }
-    }
-
-    /// Some take too long to draw a frame in software at the larger size.
-    pub fn panel_size(self) -> &'static str {
-        if matches!(self, Self::Plasma | Self::Cinnamon | Self::Hyprland) { "320x180" } else { "640x360" }
     }
 
     pub fn is_x11(self) -> bool {
@@ -66,7 +81,9 @@ impl Kind {
     fn variables(self) -> Vec<String> {
         let (_, name, display, _) = self.facts();
         let kind = if self.is_x11() { "x11" } else { "wayland" };
-        let graphics = ["LP_PERF=no_rast_linear", "MESA_LOADER_DRIVER_OVERRIDE=kms_swrast", display].map(String::from);
+        let graphics =
+            ["LP_PERF=no_rast_linear", "LP_NUM_THREADS=1", "MESA_LOADER_DRIVER_OVERRIDE=kms_swrast", display]
+                .map(String::from);
         [format!("XDG_CURRENT_DESKTOP={name}"), format!("XDG_SESSION_TYPE={kind}")]
             .into_iter()
             .chain(graphics)
@@ -86,6 +103,12 @@ impl Kind {
     pub fn set_overview(self, is_shown: bool) {
         let overview = "org.gnome.Shell /org/gnome/Shell org.gnome.Shell OverviewActive";
         self.try_run(&format!("busctl --user set-property {overview} b {is_shown}")).unwrap();
+    }
+
+    pub fn open_window(self, app_id: &str) -> Process {
+        let mut client = Process::start(&mut self.command(&format!("exec halflight-test-client {app_id}")));
+        client.expect("configure");
+        client
     }
 
     /// Its output, if it succeeds.
@@ -118,7 +141,15 @@ fn wait_long(what: &str, mut is_ready: impl FnMut() -> bool) {
     panic!("gave up waiting for {what}");
 }
 
-fn save(picture: &Picture) -> String {
+/// Whether the machine has had next to nothing to do for three seconds.
+fn is_idle() -> bool {
+    let idle_seconds = || shell("cut -d' ' -f2 /proc/uptime").trim().parse::<f64>().unwrap();
+    let before = idle_seconds();
+    sleep(3.0);
+    idle_seconds() - before > 2.8
+}
+
+pub fn save(picture: &Picture) -> String {
     let path = format!("/tmp/{}.png", fastrand::u64(..));
     pictures::to_image(picture).save(&path).unwrap();
     path
@@ -126,15 +157,16 @@ fn save(picture: &Picture) -> String {
 
 impl Session {
     /// Returns once a window covers the screen.
-    pub fn log_in(kind: Kind) -> Self {
+    pub fn log_in(kind: Kind, scale: Scale) -> Self {
         let keyboard = Device::keyboard();
         let variables: Vec<_> = kind.variables().iter().map(|variable| format!("-E {variable}")).collect();
         shell(&format!(
             "busybox chvt 2; cp /run/out/halflight-test-client /usr/local/bin
              systemd-run -q -p User=tester -p PAMName=login -p TTYPath=/dev/tty2 -p StandardInput=tty \
-             -p StandardOutput=append:/run/out/desktop.log -E XDG_SEAT=seat0 -E XDG_VTNR=2 {} test-login {}",
+             -p StandardOutput=append:/run/out/desktop.log -E XDG_SEAT=seat0 -E XDG_VTNR=2 {} test-login {} {}",
             variables.join(" "),
-            kind.facts().0
+            kind.facts().0,
+            if scale == Scale::Real { "whole" } else { "bare" }
         ));
         let is_ready = match kind {
             Kind::Gnome => "busctl --user status org.gnome.SettingsDaemon.MediaKeys",
@@ -147,14 +179,17 @@ impl Session {
         };
         wait_long("the desktop", || kind.try_run(is_ready).is_ok());
         sleep(15.0);
+        if scale == Scale::Real {
+            kind.try_run(&format!("test-login {} scale", kind.facts().0)).unwrap();
+            wait_long("the end of the login", is_idle);
+        }
         if kind == Kind::Gnome {
             kind.set_overview(false);
         }
         if kind.is_x11() {
             return Self { kind, keyboard, window: Window::X11(Box::new(Viewer::open(":0").unwrap())) };
         }
-        let mut client = Process::start(&mut kind.command("exec halflight-test-client viewer"));
-        client.expect("configure");
+        let mut client = kind.open_window("viewer");
         client.order("fullscreen");
         Self { kind, keyboard, window: Window::Wayland(client) }
     }
@@ -173,6 +208,19 @@ impl Session {
             Window::Wayland(client) => client.order(&format!("show {}", save(picture))),
             Window::X11(viewer) => viewer.show(picture),
         }
+    }
+
+    /// Gives the test client's window an order.
+    pub fn order(&mut self, order: &str) {
+        let Window::Wayland(client) = &mut self.window else { panic!("X11 has no test client") };
+        client.order(order);
+    }
+
+    /// Presses a key, for which the test client draws a letter on its page.
+    pub fn type_letter(&mut self) {
+        let Window::Wayland(client) = &mut self.window else { panic!("X11 has no test client") };
+        self.keyboard.press(&[KeyCode::KEY_A]);
+        client.say("letter");
     }
 
     /// Plays the frames in a loop, and gives `then` a function that waits while they play.
@@ -235,9 +283,22 @@ fn schedstat(thread: &std::path::Path, column: usize) -> Option<f64> {
 
 const OURS: &str = "halflightd|halflight-x11";
 
-/// That of the desktop, and that of our own processes.
-pub fn cpu_seconds(kind: Kind) -> [f64; 2] {
-    [kind.facts().3, OURS].map(|names| sum_over_threads(names, |thread| schedstat(thread, 0)) / 1e9)
+/// That of the desktop, and that of our own processes: first without the work that a GPU would do, and then that alone.
+/// The guest runs a thousand million instructions in a second.
+pub fn cpu_seconds(kind: Kind) -> [[f64; 2]; 2] {
+    let is_gpu = |thread: &std::path::Path| {
+        fs::read_to_string(thread.join("comm")).is_ok_and(|name| name.starts_with("llvmpipe"))
+    };
+    [false, true].map(|of_gpu| {
+        let time = |thread: &std::path::Path| if is_gpu(thread) == of_gpu { schedstat(thread, 0) } else { None };
+        [kind.facts().3, OURS].map(|names| sum_over_threads(names, time) / 1e9)
+    })
+}
+
+/// Stops the desktop's compositor for this long.
+pub fn stall(kind: Kind, seconds: f64) {
+    let names = kind.facts().3;
+    shell(&format!("pkill -STOP -x '{names}'; sleep {seconds}; pkill -CONT -x '{names}'"));
 }
 
 /// How often any thread of our own processes has run.

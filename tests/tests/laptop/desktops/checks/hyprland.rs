@@ -2,7 +2,11 @@
 
 use std::{io::Read, os::unix::net::UnixStream};
 
-use halflight_tests::{laptop::shell, sleep};
+use halflight_engine::Picture;
+use halflight_tests::{
+    laptop::{shell, size},
+    sleep,
+};
 
 use super::{Trial, beside_grey, still, wait_for_rest};
 
@@ -47,6 +51,24 @@ pub fn nothing_is_dimmed_if_it_denies_the_screen(trial: &mut Trial) {
 
     set_denied(trial, false);
     trial.session.run("halflightctl start");
+    trial.dim(&still());
+    trial.assert_in_budget(&still());
+}
+
+pub fn nothing_is_dimmed_while_a_window_is_hidden_from_copies(trial: &mut Trial) {
+    let hide = |trial: &Trial, is_hidden: bool| {
+        let action = format!(r#"hl.dsp.window.set_prop({{prop = "no_screen_share", value = "{is_hidden}"}})"#);
+        assert_eq!(trial.session.run(&format!("hyprctl -i 0 dispatch '{action}'")), "ok");
+    };
+    // A window that is black in truth is dimmed.
+    trial.dim(&Picture::filled(size().0, size().1, [0; 3]));
+    trial.dim(&still());
+    hide(trial, true);
+    trial.session.show(&still());
+    trial.wait_as_it_was();
+    let status = trial.session.run("halflightctl status");
+    hide(trial, false);
+    assert!(status.contains("no_screen_share"), "{status}");
     trial.dim(&still());
     trial.assert_in_budget(&still());
 }

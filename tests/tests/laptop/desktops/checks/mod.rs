@@ -1,80 +1,102 @@
 //! What must hold on every desktop. Each check finds Halflight on, and leaves it so.
 
+mod cost;
+mod events;
 mod hyprland;
+mod night_light;
 
 use halflight_engine::{Level, Picture, Quality};
 use halflight_tests::{
     devices::{Device, KeyCode},
     laptop::{self, record, settle, shell, size, watch},
-    pictures::{self, difference, photo, photo_pixel},
+    pictures::{self, difference, photo},
     process::{Process, Signal},
     sleep, wait_for,
 };
 
-use super::session::{Kind, Session, cpu_seconds, wakeups};
+use super::session::{Kind, Scale, Session, wakeups};
 
 pub struct Check {
     pub name: &'static str,
+    scales: &'static [Scale],
     applies_to: fn(Kind) -> bool,
     pub run: fn(&mut Trial),
 }
 
-const fn check(name: &'static str, applies_to: fn(Kind) -> bool, run: fn(&mut Trial)) -> Check {
-    Check { name, applies_to, run }
+const fn check(
+    name: &'static str,
+    scales: &'static [Scale],
+    applies_to: fn(Kind) -> bool,
+    run: fn(&mut Trial),
+) -> Check {
+    Check { name, scales, applies_to, run }
 }
 
-const ALL: [Check; 13] = [
-    check("photo", |_| true, a_photo_settles_inside_the_budget_and_then_all_rests),
-    check("screenshot", |_| true, a_screenshot_is_uncompensated_and_nothing_tells_of_sharing),
-    check("sharing", |kind| kind == Kind::Hyprland, hyprland::it_tells_bars_of_sharing_only_while_the_picture_changes),
-    check("denied", |kind| kind == Kind::Hyprland, hyprland::nothing_is_dimmed_if_it_denies_the_screen),
-    check("cut", |_| true, a_cut_is_right_in_time_and_shows_no_flash),
-    check("keys", Kind::has_keys, a_key_moves_the_brightness_by_the_desktops_own_step),
-    check("night-light", |_| true, night_light_keeps_working),
-    check("console", |_| true, another_console_pauses_it),
-    check("film", |_| true, film_costs_little),
-    check("applet", |kind| matches!(kind, Kind::Gnome | Kind::Plasma), the_toggle_or_the_applet_picks_the_level),
-    check("kill", |_| true, a_kill_leaves_all_as_it_was),
-    check("hang", Kind::has_adapter, a_hang_leaves_all_as_it_was_and_the_keys_work),
-    check("disable", |_| true, disable_leaves_all_as_it_was),
+const SMALL: &[Scale] = &[Scale::Small];
+const REAL: &[Scale] = &[Scale::Real];
+const BOTH: &[Scale] = &[Scale::Small, Scale::Real];
+
+fn all(_: Kind) -> bool {
+    true
+}
+
+fn wayland(kind: Kind) -> bool {
+    !kind.is_x11()
+}
+
+fn hyprland(kind: Kind) -> bool {
+    kind == Kind::Hyprland
+}
+
+fn gnome_or_plasma(kind: Kind) -> bool {
+    matches!(kind, Kind::Gnome | Kind::Plasma)
+}
+
+const ALL: &[Check] = &[
+    check("photo", BOTH, all, a_photo_settles_inside_the_budget_and_then_all_rests),
+    check("typing", REAL, all, cost::typing_costs_little),
+    check("screenshot", SMALL, all, a_screenshot_is_uncompensated_and_nothing_tells_of_sharing),
+    check("sharing", SMALL, hyprland, hyprland::it_tells_bars_of_sharing_only_while_the_picture_changes),
+    check("denied", SMALL, hyprland, hyprland::nothing_is_dimmed_if_it_denies_the_screen),
+    check("hidden", SMALL, hyprland, hyprland::nothing_is_dimmed_while_a_window_is_hidden_from_copies),
+    check("cut", SMALL, all, a_cut_is_right_in_time_and_shows_no_flash),
+    check("keys", SMALL, Kind::has_keys, a_key_moves_the_brightness_by_the_desktops_own_step),
+    check("night-light", BOTH, night_light::has_one, night_light::the_picture_keeps_the_night_lights_colour),
+    check("console", SMALL, all, events::another_console_pauses_it),
+    check("suspend", BOTH, all, events::sleep_changes_nothing),
+    check("monitor", BOTH, wayland, events::a_second_monitor_gets_no_curve),
+    check("app", SMALL, wayland, events::a_photo_editor_turns_it_off_while_it_shows),
+    check("slow-frame", SMALL, all, events::a_slow_frame_lowers_the_saving_for_a_few_seconds_only),
+    check("film", SMALL, all, cost::fullscreen_film_costs_little),
+    check("window-film", SMALL, wayland, cost::film_in_a_window_is_dimmed),
+    check("scan-out", SMALL, wayland, cost::film_and_pointer_keep_their_planes),
+    check("applet", SMALL, gnome_or_plasma, the_toggle_or_the_applet_picks_the_level),
+    check("kill", SMALL, all, a_kill_leaves_all_as_it_was),
+    check("hang", SMALL, Kind::has_adapter, a_hang_leaves_all_as_it_was_and_the_keys_work),
+    check("sensor", SMALL, |kind| kind == Kind::Gnome, events::automatic_brightness_stays_as_the_desktop_sets_it),
+    check("disable", BOTH, all, disable_leaves_all_as_it_was),
 ];
 
 /// The checks in `names`, which are parted by commas, or else all that apply to this desktop.
-pub fn chosen(kind: Kind, names: Option<&str>) -> Result<Vec<&'static Check>, String> {
-    let applying = || ALL.iter().filter(|check| (check.applies_to)(kind));
+pub fn chosen(kind: Kind, scale: Scale, names: Option<&str>) -> Result<Vec<&'static Check>, String> {
+    let applying = || ALL.iter().filter(|check| check.scales.contains(&scale) && (check.applies_to)(kind));
     let Some(names) = names else { return Ok(applying().collect()) };
     let names: Vec<_> = names.split(',').collect();
     match names.iter().find(|&&name| applying().all(|check| check.name != name)) {
-        Some(name) => Err(format!("this desktop has no check called {name:?}")),
+        Some(name) => Err(format!("this desktop has no check called {name:?} at this size")),
         None => Ok(applying().filter(|check| names.contains(&check.name)).collect()),
     }
 }
 
 #[test]
 fn a_check_that_is_misspelt_or_does_not_apply_is_refused() {
-    assert_eq!(chosen(Kind::Gnome, Some("cut,keys")).unwrap().len(), 2);
-    assert!(["cut,flim", "", "denied"].iter().all(|names| chosen(Kind::Gnome, Some(names)).is_err()));
+    let chosen = |names| chosen(Kind::Gnome, Scale::Small, Some(names));
+    assert_eq!(chosen("cut,keys").unwrap().len(), 2);
+    assert!(["cut,flim", "", "denied", "typing"].into_iter().all(|names| chosen(names).is_err()));
 }
 
 /// Of a replay's, which saves what our own compositor does.
 const MIN_SHARE_OF_SAVING: f64 = 0.75;
-
-const FILM_SECONDS: f64 = 10.0;
-
-/// What Halflight may add to a desktop's CPU during film. That is a quarter, or else this many seconds a second.
-const MAX_CPU_RATIO: f64 = 1.25;
-const MAX_ADDED_CPU: f64 = 0.015;
-
-fn max_cpu_seconds(kind: Kind, alone: f64) -> f64 {
-    // Its curve needs a pass of its own, so it misses the aim, and is held near its figure.
-    let ratio = if kind == Kind::Plasma { 3.6 } else { MAX_CPU_RATIO };
-    (alone * ratio).max(alone + MAX_ADDED_CPU * FILM_SECONDS)
-}
-
-/// With no adapter, fullscreen film gets only a light that suits any picture.
-fn min_saving_on_film(kind: Kind) -> f64 {
-    if kind.has_adapter() { 0.15 } else { 0.06 }
-}
 
 pub struct Trial {
     session: Session,
@@ -88,15 +110,6 @@ fn still() -> Picture {
     photo(size(), 1)
 }
 
-/// A pan there and back. As in real film no two frames are alike: to see one again would look like a pause.
-fn film() -> Vec<Picture> {
-    const FRAMES: u32 = 37;
-    let (width, height) = size();
-    let scene = Picture::from_fn(width + FRAMES, height, |x, y| photo_pixel(2, 200.0, x, y));
-    let shifts = (0..FRAMES).step_by(2).chain((1..FRAMES).step_by(2).rev());
-    shifts.map(|shift| Picture::from_fn(width, height, |x, y| scene.pixel(x + shift, y))).collect()
-}
-
 /// The left edge is a grey that stays.
 fn beside_grey(code: u8) -> Picture {
     let (width, height) = size();
@@ -105,10 +118,10 @@ fn beside_grey(code: u8) -> Picture {
 
 impl Trial {
     /// Logs in, learns what the desktop does by itself, and turns Halflight on.
-    pub fn begin(kind: Kind) -> Self {
-        let mut trial = Self { session: Session::log_in(kind), user_step: 0, user_light: 0.0, key_step: 0 };
+    pub fn begin(kind: Kind, scale: Scale) -> Self {
+        let mut trial = Self { session: Session::log_in(kind, scale), user_step: 0, user_light: 0.0, key_step: 0 };
         trial.session.show(&still());
-        if kind.has_keys() {
+        if kind.has_keys() && scale == Scale::Small {
             // The first press may only move to the desktop's own grid.
             let before = trial.press(KeyCode::KEY_BRIGHTNESSDOWN);
             trial.key_step = before.abs_diff(trial.press(KeyCode::KEY_BRIGHTNESSUP));
@@ -172,6 +185,16 @@ impl Trial {
     fn wait_as_it_was(&self) {
         self.wait_untouched();
         assert_eq!(settle(), self.user_step);
+    }
+
+    /// Gives what `look` finds at level `off`.
+    fn at_level_off<T>(&mut self, look: impl FnOnce(&mut Self) -> T) -> T {
+        self.session.run("halflightctl level off");
+        wait_for("the user's light", || self.share(), |&share| share > 0.995);
+        settle();
+        let found = look(self);
+        self.session.run("halflightctl level auto");
+        found
     }
 
     fn user_step_by_status(&self) -> u32 {
@@ -259,83 +282,6 @@ fn a_key_moves_the_brightness_by_the_desktops_own_step(trial: &mut Trial) {
     );
     trial.user_step = steps[2];
     trial.dim(&still());
-}
-
-fn night_light_keeps_working(trial: &mut Trial) {
-    let own_night_light = |desktop: &str, by_hand: &str| {
-        let set = format!("gsettings set org.{desktop}.settings-daemon.plugins.color night-light");
-        let all_day = format!("{set}-schedule-{by_hand}; {set}-schedule-from 0; {set}-schedule-to 24");
-        (format!("{all_day}; {set}-enabled true"), format!("{set}-enabled false"))
-    };
-    let (on, off) = match trial.session.kind {
-        Kind::Gnome => own_night_light("gnome", "automatic false"),
-        // Its colour daemon undoes what xrandr sets.
-        Kind::Cinnamon => own_night_light("cinnamon", "mode manual"),
-        kind if kind.is_x11() => {
-            ("xrandr --output eDP-1 --gamma 1:1:0.4".into(), "xrandr --output eDP-1 --gamma 1:1:1".into())
-        }
-        _ => return,
-    };
-    trial.dim(&still());
-    let sums = || {
-        let frame = laptop::frame();
-        [0, 2].map(|channel| frame.pixels().iter().map(|pixel| f64::from(pixel[channel])).sum::<f64>())
-    };
-    let [red, blue] = sums();
-    let mut switch = |line: &str| {
-        trial.session.run(line);
-        sleep(25.0);
-        trial.dim(&still());
-        sums()
-    };
-    let [tinted_red, tinted_blue] = switch(&on);
-    switch(&off);
-    assert!(
-        (tinted_red / red - 1.0).abs() < 0.03 && tinted_blue < 0.85 * blue,
-        "{tinted_red} of {red}, {tinted_blue} of {blue}"
-    );
-    trial.assert_in_budget(&still());
-}
-
-fn another_console_pauses_it(trial: &mut Trial) {
-    trial.dim(&still());
-    shell("busybox chvt 3");
-    // A recent wlroots takes its outputs away meanwhile.
-    wait_for("the pause", || trial.session.outputs(), |outputs| outputs.iter().all(|output| output.paused));
-    shell("busybox chvt 2");
-    wait_for("the return", || trial.session.outputs(), |outputs| outputs.iter().any(|output| !output.paused));
-    sleep(5.0);
-    trial.dim(&still());
-    trial.assert_in_budget(&still());
-    assert_eq!(trial.user_step_by_status(), trial.user_step);
-}
-
-fn film_costs_little(trial: &mut Trial) {
-    // The photo's check comes two seconds after it was last drawn, and is no part of the film's cost.
-    trial.dim(&still());
-    wait_for_rest();
-    let kind = trial.session.kind;
-    let frames = film();
-    let cost = |trial: &mut Trial| {
-        trial.session.play(&frames, |wait| {
-            let before = cpu_seconds(kind);
-            let trace = record("film", || wait(FILM_SECONDS));
-            let after = cpu_seconds(kind);
-            ([0, 1].map(|part| after[part] - before[part]), trace)
-        })
-    };
-    let ([desktop, ours], trace) = cost(trial);
-    trial.session.run("systemctl --user stop halflightd");
-    let ([alone, _], alone_trace) = cost(trial);
-    trial.session.run("halflightctl start");
-    let ratio = (desktop + ours) / alone;
-    let saving = 1.0 - trace.mean(|moment| moment.backlight) / trial.user_light;
-    let frames = [&trace, &alone_trace].map(|trace| trace.count("frame"));
-    println!(
-        "film: {ratio:.2} times the CPU ({desktop:.3} + {ours:.3} s against {alone:.3}), saves {saving:.2}, frames {frames:?}"
-    );
-    assert!(max_cpu_seconds(kind, alone) < FILM_SECONDS, "the desktop is too busy for the ratio to mean anything");
-    assert!(saving > min_saving_on_film(kind) && desktop + ours <= max_cpu_seconds(kind, alone));
 }
 
 /// It leaves a picture of it among the results.

@@ -1,5 +1,8 @@
 //! Our own copy of a screen. A compositor's damage is coarse, so each of its copies is compared with this.
 
+use std::borrow::Cow;
+use std::ops::Range;
+
 use halflight_engine::{Glance, GlanceLayout, PixelFormat, Pixels, Rect, Region};
 
 use crate::output_loop::Change;
@@ -7,11 +10,13 @@ use crate::output_loop::Change;
 /// The changes in so many rows make one rectangle.
 const BAND_ROWS: usize = 16;
 
-/// How pixels of four bytes lie in a compositor's copy.
+/// How pixels lie in a compositor's copy.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Shape {
     pub format: PixelFormat,
     pub size: (u32, u32),
+    /// 3 or 4.
+    pub pixel_bytes: usize,
     pub stride: usize,
     pub is_upside_down: bool,
 }
@@ -21,9 +26,14 @@ impl Shape {
         self.stride * self.size.1 as usize
     }
 
-    fn row<'a>(&self, copy: &'a [u8], y: usize) -> &'a [[u8; 4]] {
+    /// Gives each pixel four bytes.
+    fn row<'a>(&self, copy: &'a [u8], y: usize, columns: Range<usize>) -> Cow<'a, [[u8; 4]]> {
         let row = if self.is_upside_down { self.size.1 as usize - 1 - y } else { y };
-        &copy[row * self.stride..].as_chunks().0[..self.size.0 as usize]
+        let bytes = &copy[row * self.stride..];
+        if self.pixel_bytes == 4 {
+            return Cow::Borrowed(&bytes.as_chunks().0[columns]);
+        }
+        bytes.as_chunks().0[columns].iter().map(|&[first, second, third]| [first, second, third, 0]).collect()
     }
 }
 
@@ -36,9 +46,13 @@ pub struct Mirror {
 
 impl Mirror {
     pub fn of(shape: Shape, copy: &[u8]) -> Self {
-        let rows: Vec<_> = (0..shape.size.1 as usize).map(|y| shape.row(copy, y)).collect();
+        let (width, height) = (shape.size.0 as usize, shape.size.1 as usize);
+        let mut pixels = Vec::with_capacity(width * height);
+        for y in 0..height {
+            pixels.extend_from_slice(&shape.row(copy, y, 0..width));
+        }
         let sample = Glance::black(GlanceLayout::new(shape.size.0, shape.size.1));
-        let mut mirror = Self { shape, pixels: rows.concat(), sample };
+        let mut mirror = Self { shape, pixels, sample };
         mirror.resample(&Region::whole(shape.size));
         mirror
     }
@@ -80,7 +94,7 @@ impl Mirror {
         let mut left = usize::MAX;
         let mut right = 0;
         for y in (band.y as usize..).take(band.height as usize) {
-            let new = &self.shape.row(copy, y)[columns.clone()];
+            let new = &*self.shape.row(copy, y, columns.clone());
             let old = &mut self.pixels[y * width..][columns.clone()];
             if new == old {
                 continue;
@@ -115,7 +129,8 @@ mod tests {
     #[test]
     fn a_caret_and_a_status_line_are_two_small_boxes_whichever_way_up_the_copy_is() {
         for is_upside_down in [false, true] {
-            let shape = Shape { format: PixelFormat::BGRX, size: (300, 200), stride: 1280, is_upside_down };
+            let shape =
+                Shape { format: PixelFormat::BGRX, size: (300, 200), pixel_bytes: 4, stride: 1280, is_upside_down };
             let mut copy = vec![30; shape.length()];
             let mut mirror = Mirror::of(shape, &copy);
             for (x, y) in [(10, 20), (11, 21), (280, 195)] {

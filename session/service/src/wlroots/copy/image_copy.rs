@@ -1,11 +1,8 @@
 //! Copies an output through ext-image-copy-capture.
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use halflight_engine::Rect;
-use wayland_client::{
-    WEnum,
-    protocol::{wl_output::WlOutput, wl_shm::Format},
-};
+use wayland_client::{WEnum, protocol::wl_output::WlOutput};
 use wayland_protocols::ext::image_copy_capture::v1::client::{
     ext_image_copy_capture_frame_v1::{self as frame, ExtImageCopyCaptureFrameV1, FailureReason},
     ext_image_copy_capture_manager_v1::Options,
@@ -13,27 +10,21 @@ use wayland_protocols::ext::image_copy_capture::v1::client::{
 };
 
 use super::{
-    copy_buffer::{CopyBuffer, pixel_format},
-    wayland::Globals,
+    buffer::{CopyBuffer, Offer},
+    gpu,
+    shared::SharedOffer,
 };
-use crate::output_loop::Change;
-
-/// What the compositor asks of a buffer.
-#[derive(Default, Clone, Copy, PartialEq)]
-struct Constraints {
-    size: (u32, u32),
-    format: Option<Format>,
-}
+use crate::{output_loop::Change, wlroots::wayland::Globals};
 
 /// A session: its first copy comes at once, and each later one when the output has changed.
 pub struct ImageCopy {
     /// The number of the output's global.
     id: u32,
     session: ExtImageCopyCaptureSessionV1,
-    pending: Constraints,
-    constraints: Option<Constraints>,
-    /// With the constraints that its buffer was made for.
-    frame: Option<(ExtImageCopyCaptureFrameV1, Constraints)>,
+    pending: Offer,
+    offer: Option<Offer>,
+    /// With the offer that its buffer was made for.
+    frame: Option<(ExtImageCopyCaptureFrameV1, Offer)>,
     wants_copy: bool,
 }
 
@@ -44,21 +35,27 @@ impl ImageCopy {
         let source = sources.create_source(output, &globals.queue, ());
         let session = manager.create_session(&source, Options::empty(), &globals.queue, id);
         source.destroy();
-        Some(Self { id, session, pending: Constraints::default(), constraints: None, frame: None, wants_copy: false })
+        Some(Self { id, session, pending: Offer::default(), offer: None, frame: None, wants_copy: false })
     }
 
     pub(super) fn start(&mut self, target: &mut CopyBuffer, globals: &Globals) -> Result<()> {
         self.cancel();
         self.wants_copy = true;
-        let Some(constraints) = self.constraints else { return Ok(()) };
-        let format = constraints.format.context("it offers its pixels in no format that we read")?;
-        let (width, height) = constraints.size;
-        let buffer = target.buffer(globals, format, constraints.size, width.saturating_mul(4))?;
+        self.go_on(target, globals)
+    }
+
+    /// Asks for the copy, if it has been waiting for an offer or a buffer and has both now.
+    pub(super) fn go_on(&mut self, target: &mut CopyBuffer, globals: &Globals) -> Result<()> {
+        let (true, None, Some(offer)) = (self.wants_copy, &self.frame, self.offer) else { return Ok(()) };
+        let Some(buffer) = target.buffer(globals, offer, self.id)? else { return Ok(()) };
         let frame = self.session.create_frame(&globals.queue, self.id);
         frame.attach_buffer(&buffer);
-        frame.damage_buffer(0, 0, width as i32, height as i32);
+        // A buffer that holds the last copy lacks only what the compositor knows to be damaged.
+        if target.sample().is_none() {
+            frame.damage_buffer(0, 0, offer.size.0 as i32, offer.size.1 as i32);
+        }
         frame.capture();
-        self.frame = Some((frame, constraints));
+        self.frame = Some((frame, offer));
         Ok(())
     }
 
@@ -82,14 +79,15 @@ impl ImageCopy {
         }
         match *event {
             session::Event::BufferSize { width, height } => self.pending.size = (width, height),
-            session::Event::ShmFormat { format: WEnum::Value(format) } if pixel_format(format).is_some() => {
-                self.pending.format.get_or_insert(format);
+            session::Event::ShmFormat { format: WEnum::Value(format) } => {
+                self.pending.shared = self.pending.shared.or(SharedOffer::new(format, None));
+            }
+            session::Event::DmabufFormat { format, .. } if gpu::reads(format) => {
+                self.pending.dmabuf.get_or_insert(format);
             }
             session::Event::Done => {
-                self.constraints = Some(std::mem::take(&mut self.pending));
-                if self.wants_copy && self.frame.is_none() {
-                    self.start(target, globals)?;
-                }
+                self.offer = Some(std::mem::take(&mut self.pending));
+                self.go_on(target, globals)?;
             }
             session::Event::Stopped => return Err(anyhow!("the display may be off")),
             _ => {}
@@ -109,7 +107,7 @@ impl ImageCopy {
         if own != frame {
             return None;
         }
-        let is_outdated = self.constraints != Some(*made_for);
+        let is_outdated = self.offer != Some(*made_for);
         match *event {
             frame::Event::Damage { x, y, width, height } => {
                 target.note_damage(Rect { x, y, width: width.max(0) as u32, height: height.max(0) as u32 });

@@ -1,0 +1,186 @@
+//! What typing and film cost, and save. Each limit is the aim.
+
+use std::{fs, time::Instant};
+
+use halflight_engine::Picture;
+use halflight_tests::{
+    devices::Device,
+    laptop::{record, settle, size},
+    pictures::{photo_pixel, terminal},
+    sleep,
+    trace::Trace,
+    wait_for,
+};
+
+use super::{Trial, still, wait_for_rest};
+use crate::desktops::session::{FILM_FPS, Kind, cpu_seconds, save};
+
+const FILM_SECONDS: f64 = 10.0;
+const KEYS: u32 = 99;
+const TYPING_SECONDS: f64 = 15.0;
+
+/// What Halflight may add to a desktop's CPU during film. That is a quarter, or else this many seconds a second.
+const MAX_CPU_RATIO: f64 = 1.25;
+const MAX_ADDED_CPU: f64 = 0.015;
+
+/// What the panel did during some work, and the seconds of CPU that it took.
+struct Spent {
+    trace: Trace,
+    desktop: f64,
+    ours: f64,
+    /// What a GPU would have done, for both.
+    drawing: f64,
+}
+
+fn spent(kind: Kind, name: &str, work: impl FnOnce()) -> Spent {
+    let before = cpu_seconds(kind);
+    let trace = record(name, work);
+    let after = cpu_seconds(kind);
+    let [[desktop, ours], drawing] = [0, 1].map(|part| [0, 1].map(|who| after[part][who] - before[part][who]));
+    Spent { trace, desktop, ours, drawing: drawing.iter().sum() }
+}
+
+impl Spent {
+    fn saving(&self, trial: &Trial) -> f64 {
+        1.0 - self.trace.mean(|moment| moment.backlight) / trial.user_light
+    }
+
+    fn cpu(&self) -> f64 {
+        self.desktop + self.ours + self.drawing
+    }
+}
+
+/// A pan there and back. As in real film no two frames are alike: to see one again would look like a pause.
+fn film() -> Vec<Picture> {
+    const FRAMES: u32 = 37;
+    let (width, height) = size();
+    let scene = Picture::from_fn(width + FRAMES, height, |x, y| photo_pixel(2, 200.0, x, y));
+    let shifts = (0..FRAMES).step_by(2).chain((1..FRAMES).step_by(2).rev());
+    shifts.map(|shift| Picture::from_fn(width, height, |x, y| scene.pixel(x + shift, y))).collect()
+}
+
+pub fn typing_costs_little(trial: &mut Trial) {
+    let page = save(&terminal(size()));
+    let type_a_line = |trial: &mut Trial| {
+        trial.session.order(&format!("page {page}"));
+        sleep(15.0);
+        settle();
+        spent(trial.session.kind, "typing", || {
+            let start = Instant::now();
+            for key in 1..=KEYS {
+                trial.session.type_letter();
+                sleep((TYPING_SECONDS * f64::from(key) / f64::from(KEYS) - start.elapsed().as_secs_f64()).max(0.0));
+            }
+        })
+    };
+    let off = trial.at_level_off(type_a_line);
+    let on = type_a_line(trial);
+    let saving = on.saving(trial);
+    let ours_a_key = 1e3 * on.ours / f64::from(KEYS);
+    let [frames, frames_off] = [&on, &off].map(|spent| spent.trace.count("frame") as f64);
+    let [rest, rest_off] = [&on, &off].map(|spent| spent.trace.self_refresh());
+    println!(
+        "typing: saves {saving:.2}; millions of instructions: {ours_a_key:.2} a key in the service, {:.0} for {:.0} in the \
+         desktop, {:.0} for {:.0} in software GL; frames {frames} for {frames_off}; self-refresh {rest:.2} for {rest_off:.2}",
+        1e3 * on.desktop,
+        1e3 * off.desktop,
+        1e3 * on.drawing,
+        1e3 * off.drawing,
+    );
+    let aims = [
+        ("the saving", saving >= 0.28),
+        ("the service's CPU", ours_a_key < 3.0),
+        ("the desktop's CPU", on.desktop < 2.0 * off.desktop),
+        ("lost frames", frames >= frames_off.min(KEYS.into())),
+        ("added frames", frames <= 1.2 * frames_off),
+        ("self-refresh", rest >= 0.8 * rest_off),
+    ];
+    let missed: Vec<_> = aims.iter().filter(|(_, is_met)| !is_met).map(|(aim, _)| aim).collect();
+    assert!(missed.is_empty(), "{missed:?}");
+}
+
+/// Gives the saving, and the CPU's seconds with Halflight and without.
+fn play_film(trial: &mut Trial, name: &str) -> (f64, [f64; 2]) {
+    // The photo's check comes two seconds after it was last drawn, and is no part of the film's cost.
+    trial.dim(&still());
+    wait_for_rest();
+    let kind = trial.session.kind;
+    let frames = film();
+    let play = |trial: &mut Trial| trial.session.play(&frames, |wait| spent(kind, "film", || wait(FILM_SECONDS)));
+    let on = play(trial);
+    trial.session.run("systemctl --user stop halflightd");
+    let alone = play(trial);
+    trial.session.run("halflightctl start");
+    let saving = on.saving(trial);
+    println!(
+        "{name}: saves {saving:.2}, at {:.2} times the CPU ({:.3} + {:.3} + {:.3} s against {:.3} + {:.3}), frames {} for {}",
+        on.cpu() / alone.cpu(),
+        on.desktop,
+        on.ours,
+        on.drawing,
+        alone.desktop,
+        alone.drawing,
+        on.trace.count("frame"),
+        alone.trace.count("frame"),
+    );
+    (saving, [on.cpu(), alone.cpu()])
+}
+
+pub fn fullscreen_film_costs_little(trial: &mut Trial) {
+    let (saving, [cpu, alone]) = play_film(trial, "film");
+    let max_cpu = (alone * MAX_CPU_RATIO).max(alone + MAX_ADDED_CPU * FILM_SECONDS);
+    assert!(max_cpu < FILM_SECONDS, "the desktop is too busy for the ratio to mean anything");
+    // With no adapter, fullscreen film gets only a light that suits any picture.
+    let least_saving = if trial.session.kind.has_adapter() { 0.15 } else { 0.06 };
+    assert!(saving > least_saving && cpu <= max_cpu);
+}
+
+pub fn film_in_a_window_is_dimmed(trial: &mut Trial) {
+    trial.session.order("window");
+    let (saving, _) = play_film(trial, "film in a window");
+    trial.session.order("fullscreen");
+    assert!(saving >= 0.18);
+}
+
+/// The share of the time that the pointer's plane is on, and that the primary plane has one of the buffers in `lines`.
+fn plane_shares(lines: &[String]) -> [f64; 2] {
+    const LOOKS: u32 = 400;
+    let mut counts = [0; 2];
+    for _ in 0..LOOKS {
+        let planes = fs::read_to_string("/proc/vpanel/planes").unwrap();
+        let primary = planes.lines().find_map(|line| line.strip_prefix("primary "));
+        counts[0] += u32::from(planes.contains("cursor"));
+        counts[1] += u32::from(primary.is_some_and(|inode| lines.contains(&format!("dmabuf {inode}"))));
+        sleep(FILM_SECONDS / f64::from(LOOKS));
+    }
+    counts.map(|count| f64::from(count) / f64::from(LOOKS))
+}
+
+pub fn film_and_pointer_keep_their_planes(trial: &mut Trial) {
+    let reel: Vec<_> = film().iter().map(save).collect();
+    let mut mouse = Device::mouse();
+    trial.session.order("window");
+    let mut player = trial.session.kind.open_window("player");
+    player.order(&format!("gpu; fullscreen; reel {}; play {FILM_FPS}", reel.join(" ")));
+    mouse.move_by(5, 5);
+    let watch = |_: &mut Trial| {
+        sleep(8.0);
+        let mut shares = [0.0; 2];
+        let trace = record("scan-out", || shares = plane_shares(&player.lines()));
+        (shares, trace)
+    };
+    let (on, trace) = watch(trial);
+    trial.session.run("halflightctl level off");
+    wait_for("the user's light", || trial.share(), |&share| share > 0.995);
+    let (off, _) = watch(trial);
+    trial.session.run("halflightctl level auto");
+    drop((player, mouse));
+    trial.session.order("fullscreen");
+
+    let saving = 1.0 - trace.mean(|moment| moment.backlight) / trial.user_light;
+    println!(
+        "scan-out: saves {saving:.2}; the pointer and the film have their planes for {on:.2?} of the time, at off {off:.2?}"
+    );
+    assert!(off[1] > 0.9, "the desktop does not scan the film out even at level off");
+    assert!(on[0] >= 0.95 * off[0] && on[1] >= 0.95 * off[1] && saving > 0.05);
+}

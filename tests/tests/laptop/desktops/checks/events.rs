@@ -1,0 +1,142 @@
+//! What happens around a desktop. Each must leave the picture inside the budget, and the brightness as the user set it.
+
+use std::fs;
+
+use halflight_engine::Level;
+use halflight_tests::{
+    devices::KeyCode,
+    laptop::{self, record, settle, shell},
+    pictures::difference,
+    sleep, wait_for,
+};
+
+use super::{Kind, Trial, beside_grey, still};
+use crate::desktops::session::{save, stall};
+
+#[track_caller]
+fn assert_as_before(trial: &mut Trial) {
+    trial.dim(&still());
+    trial.assert_in_budget(&still());
+    assert_eq!(trial.user_step_by_status(), trial.user_step);
+}
+
+pub fn another_console_pauses_it(trial: &mut Trial) {
+    trial.dim(&still());
+    shell("busybox chvt 3");
+    // A recent wlroots takes its outputs away meanwhile.
+    wait_for("the pause", || trial.session.outputs(), |outputs| outputs.iter().all(|output| output.paused));
+    shell("busybox chvt 2");
+    wait_for("the return", || trial.session.outputs(), |outputs| outputs.iter().any(|output| !output.paused));
+    sleep(5.0);
+    assert_as_before(trial);
+}
+
+pub fn sleep_changes_nothing(trial: &mut Trial) {
+    trial.dim(&still());
+    // The hook runs once the inhibitors have let go, just before the kernel sleeps.
+    shell(
+        "echo s2idle > /sys/power/mem_sleep; echo freezer > /sys/power/pm_test
+         echo 1 > /sys/module/suspend/parameters/pm_test_delay
+         mkdir -p /lib/systemd/system-sleep; cd /lib/systemd/system-sleep
+         printf '#!/bin/sh\\necho sleep $1 > /proc/vpanel/trace\\ntouch /run/sleep-$1\\n' > mark; chmod +x mark",
+    );
+    let slept = record("suspend", || {
+        shell("systemctl suspend");
+        wait_for("the resume", || fs::exists("/run/sleep-post").unwrap(), |done| *done);
+    });
+    assert_eq!(slept.events("mark").find(|mark| mark.detail == "sleep pre").unwrap().step, trial.user_step);
+    sleep(5.0);
+    trial.session.keyboard.press(&[KeyCode::KEY_LEFTSHIFT]);
+    sleep(5.0);
+    assert_as_before(trial);
+}
+
+/// The command that has the monitor show what the panel does.
+fn mirror_command(kind: Kind) -> Option<&'static str> {
+    match kind {
+        Kind::Plasma => {
+            Some("QT_QPA_PLATFORM=wayland kscreen-doctor output.$MONITOR.position.0,0 output.eDP-1.position.0,0")
+        }
+        Kind::Sway | Kind::Labwc => Some("wlr-randr --output $MONITOR --pos 0,0 --output eDP-1 --pos 0,0"),
+        Kind::Hyprland => Some(r#"hyprctl -i 0 eval "hl.monitor({output = '$MONITOR', mirror = 'eDP-1'})""#),
+        // It mirrors only monitors that have a mode of one size.
+        _ => None,
+    }
+}
+
+pub fn a_second_monitor_gets_no_curve(trial: &mut Trial) {
+    trial.dim(&still());
+    laptop::set("plugged", 1);
+    sleep(15.0);
+    let name = shell("cd /sys/class/drm; ls -d card0-* | grep -v eDP | cut -d- -f2-");
+    let mirror = mirror_command(trial.session.kind).map(|command| format!("MONITOR={}; {command}", name.trim()));
+    for command in [Some("true".to_owned()), mirror].into_iter().flatten() {
+        trial.session.run(&command);
+        sleep(10.0);
+        trial.dim(&still());
+        let dimmed = (laptop::frame(), laptop::monitor_frame(), trial.share());
+        assert_eq!(trial.user_step_by_status(), trial.user_step);
+        let untouched = trial.at_level_off(|_| (laptop::frame(), laptop::monitor_frame()));
+        let quality = halflight_engine::Quality::measure(&untouched.0, &dimmed.0, dimmed.2 as f32, 2.2);
+        assert!(quality.within(&Level::Balanced.budget().unwrap()), "{quality:?} after {command}");
+        assert!(difference(&untouched.1, &dimmed.1) <= 1, "the monitor has a curve after {command}");
+    }
+    laptop::set("plugged", 0);
+    sleep(15.0);
+    assert_as_before(trial);
+}
+
+pub fn a_photo_editor_turns_it_off_while_it_shows(trial: &mut Trial) {
+    trial.dim(&still());
+    let mut editor = trial.session.kind.open_window("org.gimp.GIMP");
+    editor.order(&format!("fullscreen; show {}", save(&still())));
+    // A compositor may keep a new window under one that is fullscreen.
+    trial.session.order("window");
+    wait_for("level off", || trial.session.outputs().remove(0).level, |&level| level == Level::Off);
+    wait_for("the user's light", laptop::step, |&step| step == trial.user_step);
+    assert!(trial.session.run("halflightctl status").contains("org.gimp.GIMP"));
+    drop(editor);
+    trial.session.order("fullscreen");
+    assert_as_before(trial);
+}
+
+pub fn a_slow_frame_lowers_the_saving_for_a_few_seconds_only(trial: &mut Trial) {
+    trial.dim(&beside_grey(20));
+    let usual = 1.0 - trial.share();
+    trial.session.show(&beside_grey(255));
+    // The climb is under way.
+    for _ in 0..2 {
+        stall(trial.session.kind, 0.7);
+    }
+    sleep(2.0);
+    trial.session.show(&beside_grey(20));
+    sleep(12.0);
+    let saving = 1.0 - trial.share();
+    println!("slow frame: saves {saving:.2} after it, and {usual:.2} before");
+    assert!(saving >= 0.8 * usual);
+}
+
+pub fn automatic_brightness_stays_as_the_desktop_sets_it(trial: &mut Trial) {
+    let set = |is_on| format!("gsettings set org.gnome.settings-daemon.plugins.power ambient-enabled {is_on}");
+    laptop::set("lux", 400);
+    trial.session.run(&set(true));
+    sleep(5.0);
+    let mut brightness_at = |lux| {
+        laptop::set("lux", lux);
+        sleep(40.0);
+        trial.dim(&still());
+        f64::from(trial.user_step_by_status())
+    };
+    let steps = [404, 396, 404, 396, 200].map(&mut brightness_at);
+    trial.session.run(&set(false));
+    sleep(5.0);
+    settle();
+    trial.session.run(&format!(
+        "halflightctl brightness {}%",
+        100 * trial.user_step / trial.session.outputs()[0].backlight_steps
+    ));
+    trial.user_step = trial.user_step_by_status();
+    println!("sensor: the brightness goes {steps:?}");
+    assert!(steps[..4].iter().all(|step| (step / steps[0] - 1.0).abs() < 0.05), "it drifts");
+    assert!(steps[4] < 0.9 * steps[0], "the desktop does not follow its sensor");
+}

@@ -1,0 +1,60 @@
+//! The desktop's own night light, with our curve under it.
+
+use halflight_engine::{Level, Picture, Quality};
+use halflight_tests::{
+    laptop::{self, size},
+    sleep,
+};
+
+use super::{Kind, Trial, still};
+
+/// The commands that turn it on and off.
+fn switches(kind: Kind) -> Option<[String; 2]> {
+    let of_daemon = |desktop: &str, by_hand: &str| {
+        let set = format!("gsettings set org.{desktop}.settings-daemon.plugins.color night-light");
+        let all_day = format!("{set}-schedule-{by_hand}; {set}-schedule-from 0; {set}-schedule-to 24");
+        [format!("{all_day}; {set}-enabled true"), format!("{set}-enabled false")]
+    };
+    let set = "kwriteconfig6 --notify --file kwinrc --group NightColor --key";
+    match kind {
+        Kind::Gnome => Some(of_daemon("gnome", "automatic false")),
+        // Its colour daemon undoes what xrandr sets.
+        Kind::Cinnamon => Some(of_daemon("cinnamon", "mode manual")),
+        Kind::Plasma => Some([format!("{set} Mode Constant; {set} Active true"), format!("{set} Active false")]),
+        _ if kind.is_x11() => Some(["0.4", "1"].map(|blue| format!("xrandr --output eDP-1 --gamma 1:1:{blue}"))),
+        _ => None,
+    }
+}
+
+pub fn has_one(kind: Kind) -> bool {
+    switches(kind).is_some()
+}
+
+/// White is where a curve bends most, and so where a wrong order of the two would change the hue.
+fn photo_with_white() -> Picture {
+    let photo = still();
+    let (width, height) = size();
+    let is_white = |x, y| x < width / 16 && y < height / 16;
+    Picture::from_fn(width, height, |x, y| if is_white(x, y) { [255; 3] } else { photo.pixel(x, y) })
+}
+
+pub fn the_picture_keeps_the_night_lights_colour(trial: &mut Trial) {
+    let [on, off] = switches(trial.session.kind).unwrap();
+    let picture = photo_with_white();
+    trial.dim(&picture);
+    trial.session.run(&on);
+    sleep(25.0);
+    trial.dim(&picture);
+    let (dimmed, share) = (laptop::frame(), trial.share());
+    let tinted = trial.at_level_off(|_| laptop::frame());
+    trial.session.run(&off);
+    sleep(25.0);
+
+    let quality = Quality::measure(&tinted, &dimmed, share as f32, 2.2);
+    println!("night light: at {share:.2} of the light, white is {:?} for {:?}", dimmed.pixel(2, 2), tinted.pixel(2, 2));
+    let blue = |picture: &Picture| picture.pixels().iter().map(|pixel| f64::from(pixel[2])).sum::<f64>();
+    assert!(blue(&tinted) < 0.9 * blue(&picture), "the night light did not come on");
+    assert!(quality.within(&Level::Balanced.budget().unwrap()), "{quality:?}");
+    trial.dim(&still());
+    trial.assert_in_budget(&still());
+}
