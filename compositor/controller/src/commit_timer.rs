@@ -19,6 +19,8 @@ const SLOW: Duration = Duration::from_millis(50);
 /// That while doubles each time that the desktop turns out to be slow again, since each try risks a late climb.
 const FIRST_MEMORY: Duration = Duration::from_secs(4);
 const MAX_MEMORY: Duration = Duration::from_secs(600);
+/// Each try lowers the light by a step, so no more are made with no quick commit between them.
+const MAX_TRIES: u32 = 3;
 
 #[derive(Debug, Default)]
 pub(crate) struct CommitTimer {
@@ -38,6 +40,7 @@ struct Slowness {
     /// When the last slow commit is forgotten, or was, and for how long it is remembered.
     latest: Option<(Duration, Duration)>,
     is_remembered: bool,
+    tries: u32,
 }
 
 impl Slowness {
@@ -47,7 +50,8 @@ impl Slowness {
             Some((forgotten_at, memory)) if now < forgotten_at + 4 * memory => (2 * memory).min(MAX_MEMORY),
             _ => FIRST_MEMORY,
         };
-        *self = Self { latest: Some((now + memory, memory)), is_remembered: true };
+        self.latest = Some((now + memory, memory));
+        self.is_remembered = true;
     }
 }
 
@@ -71,6 +75,8 @@ impl CommitTimer {
             }
             if time > SLOW {
                 self.slowness.note(now);
+            } else {
+                self.slowness.tries = 0;
             }
         }
     }
@@ -78,11 +84,13 @@ impl CommitTimer {
     /// When to call [`Self::forget_slow_commits`]. A slow desktop is dimmed little, so it gets no commits that
     /// would show it to be quick again.
     pub fn deadline(&self) -> Option<Duration> {
-        if self.slowness.is_remembered { self.slowness.latest.map(|(until, _)| until) } else { None }
+        let Slowness { latest, is_remembered, tries } = self.slowness;
+        if is_remembered && tries < MAX_TRIES { latest.map(|(until, _)| until) } else { None }
     }
 
     pub fn forget_slow_commits(&mut self) {
         self.slowness.is_remembered = false;
+        self.slowness.tries += 1;
         self.by_table.forget_over(SLOW);
         self.while_busy.forget_over(SLOW);
         self.quickest.take_if(|quickest| *quickest > SLOW);

@@ -36,6 +36,19 @@ export function numbersOf(rects) {
     return rects.flatMap(({x, y, width, height}) => [x, y, width, height]);
 }
 
+/**
+ * The reverse of that.
+ *
+ * @param {number[]} numbers
+ * @returns {Rect[]}
+ */
+export function rectsOf(numbers) {
+    return Array.from({length: numbers.length / 4}, (_, index) => {
+        const [x, y, width, height] = numbers.slice(4 * index, 4 * index + 4);
+        return {x, y, width, height};
+    });
+}
+
 export class Region {
     /** @type {Rect[]} */
     rects = [];

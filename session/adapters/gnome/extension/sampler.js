@@ -3,7 +3,7 @@
 import GLib from 'gi://GLib';
 
 import {FrameCopy} from './frameCopy.js';
-import {Region} from './region.js';
+import {Region, rectsOf} from './region.js';
 
 /** A sample waits this long after a frame for the next one, which it can copy. That covers film. */
 const FRAME_WAIT_MS = 50;
@@ -101,11 +101,9 @@ export class Sampler {
     /** @param {import('gi://Mtk').default.Region | null} clip - in the stage's coordinates */
     #handlePaint(clip) {
         const {whole} = this.#copy;
-        if (!clip)
-            this.#noteDamage(whole);
-        const count = clip?.num_rectangles() ?? 0;
-        for (let index = 0; clip && index < count; index++)
-            this.#noteDamage(this.#inPixels(clip.get_rectangle(index)));
+        const damage = clip ? rectsOf(this.#native.rects_of(clip)).map(rect => this.#inPixels(rect)) : [whole];
+        for (const rect of damage)
+            this.#noteDamage(rect);
         if (this.#wanted || this.#copy.staleArea <= SMALL_SHARE * whole.width * whole.height)
             this.#copy.copyPainted();
         this.#noteFrame();

@@ -22,17 +22,20 @@ typedef gboolean Blit (GObject *from, GObject *to, int from_x, int from_y, int t
 gboolean cogl_framebuffer_read_pixels (GObject *framebuffer, int x, int y, int width, int height, int format, guint8 *pixels);
 Blit cogl_blit_framebuffer WEAK;
 Blit cogl_framebuffer_blit WEAK;
+int mtk_region_num_rectangles (gconstpointer region);
+Rect mtk_region_get_rectangle (gconstpointer region, int index);
 GObject *clutter_stage_view_peek_scanout (GObject *view);
 gboolean cogl_scanout_blit_to_framebuffer (GObject *scanout, GObject *to, int x, int y, GError **error) WEAK;
 gboolean cogl_scanout_copy_to_framebuffer (GObject *scanout, GObject *to, GError **error) WEAK;
 
+Rect *halflight_shell_rects_of (const GValue *value, int *numbers);
 gboolean halflight_shell_copy (GObject *from, GObject *to, const Rect *rects, int numbers);
 gboolean halflight_shell_is_scanned_out (GObject *view);
 gboolean halflight_shell_copy_scanout (GObject *view, GObject *to);
 gboolean halflight_shell_read (GObject *framebuffer, int format, const char *path, const Rect *rects, int numbers);
 guint halflight_shell_connect_presented (GObject *stage, GClosure *callback);
 
-/* JavaScript gives rectangles as one list of their numbers. */
+/* JavaScript gives and takes rectangles as one list of their numbers. */
 static const Rect *
 end_of (const Rect *rects, int numbers)
 {
@@ -43,6 +46,20 @@ static gsize
 bytes_of (const Rect *rect)
 {
   return (gsize) rect->width * rect->height * PIXEL_BYTES;
+}
+
+/* Those of an MtkRegion, whose own method JavaScript cannot call. */
+Rect *
+halflight_shell_rects_of (const GValue *value, int *numbers)
+{
+  gconstpointer region = g_value_get_boxed (value);
+  int count = mtk_region_num_rectangles (region);
+  Rect *rects = g_new (Rect, count);
+
+  for (int index = 0; index < count; index++)
+    rects[index] = mtk_region_get_rectangle (region, index);
+  *numbers = 4 * count;
+  return rects;
 }
 
 /* Copies each rectangle to the same place, on the GPU. */

@@ -26,6 +26,7 @@ using Tones = std::array<cmsToneCurve *, 3>;
 constexpr double GAMMA = 2.2;
 constexpr double WHITE_NITS = 200;
 constexpr double BLACK_NITS = 0.01;
+constexpr auto MHC2_TAG = cmsTagSignature(0x4D484332);
 constexpr int ENTRIES = 1024;
 // A change of Night Light's gains by less than a fifth of a code needs no new profile.
 constexpr float SAME_GAINS = 0.2f / 255;
@@ -109,8 +110,15 @@ static std::shared_ptr<Profile> profileOf(Parts parts, const Profile *users)
     if constexpr (requires { users->mhc2Matrix(); }) {
         matrix = users ? users->mhc2Matrix() : matrix;
     }
+    // KWin asks the file only whether it has Microsoft's tag for calibration, and closes it.
+    const cmsHPROFILE file = cmsCreateProfilePlaceholder(nullptr);
+    if constexpr (requires { users->hasMHC2Tag(); }) {
+        if (users && users->hasMHC2Tag()) {
+            cmsWriteRawTag(file, MHC2_TAG, "", 1);
+        }
+    }
     const auto make = [&](auto... rest) {
-        return std::make_shared<Profile>(nullptr, colorimetry, std::move(perceptual), std::move(colorimetric), encoding, rest...);
+        return std::make_shared<Profile>(file, colorimetry, std::move(perceptual), std::move(colorimetric), encoding, rest...);
     };
     if constexpr (requires { users->maxCLL(); }) {
         return make(matrix, calibration, blackPoint, whiteNits, whiteNits);

@@ -15,12 +15,16 @@ fn switches(kind: Kind) -> Option<[String; 2]> {
         let all_day = format!("{set}-schedule-{by_hand}; {set}-schedule-from 0; {set}-schedule-to 24");
         [format!("{all_day}; {set}-enabled true"), format!("{set}-enabled false")]
     };
-    let set = "kwriteconfig6 --notify --file kwinrc --group NightColor --key";
+    let of_kwin = |is_on| {
+        let set = "kwriteconfig6 --file kwinrc --group NightColor --key";
+        let tell = "gdbus emit --session -o /kwinrc -s org.kde.kconfig.notify.ConfigChanged";
+        format!("{set} Mode Constant; {set} Active {is_on}; {tell} \"{{'NightColor': [b'Active']}}\"")
+    };
     match kind {
         Kind::Gnome => Some(of_daemon("gnome", "automatic false")),
         // Its colour daemon undoes what xrandr sets.
         Kind::Cinnamon => Some(of_daemon("cinnamon", "mode manual")),
-        Kind::Plasma => Some([format!("{set} Mode Constant; {set} Active true"), format!("{set} Active false")]),
+        Kind::Plasma => Some([true, false].map(of_kwin)),
         _ if kind.is_x11() => Some(["0.4", "1"].map(|blue| format!("xrandr --output eDP-1 --gamma 1:1:{blue}"))),
         _ => None,
     }
