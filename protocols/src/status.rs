@@ -14,6 +14,8 @@ use crate::Pin;
 pub struct Status {
     /// What is being saved, in one plain sentence. `halflightctl` and D-Bus give it.
     pub summary: String,
+    /// The minutes that this adds to a full charge, net of Halflight's own cost. They come with `summary`, on battery.
+    pub extra_minutes: Option<f64>,
     /// The level in force on the first output.
     pub level: Level,
     /// Why it is that level, in plain words.
@@ -34,6 +36,8 @@ pub struct Status {
     pub energy_estimate: Option<Energy>,
     /// The session service's total for each day, the latest last.
     pub days: Vec<Day>,
+    /// The ids of the apps that show, and of the last few that have shown. The newest comes first.
+    pub recent_apps: Vec<String>,
     /// The outputs.
     pub outputs: Vec<OutputStatus>,
 }
@@ -91,6 +95,8 @@ pub struct OutputStatus {
     pub paused: bool,
     /// The share of the user's light in use.
     pub backlight: f64,
+    /// While a low brightness is given by the curve: the share of the device's light that it lets through.
+    pub brightness_gain: Option<f64>,
     /// Whether any pixel is being changed.
     pub compensating: bool,
     /// What changes them: `shader` or `gamma-table`.

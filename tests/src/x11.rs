@@ -25,8 +25,19 @@ pub struct Viewer {
     size: (u16, u16),
 }
 
+fn set_class(connection: &RustConnection, window: Window, class: &str) {
+    let names = format!("{}\0{class}\0", class.to_lowercase());
+    connection
+        .change_property8(PropMode::REPLACE, window, AtomEnum::WM_CLASS, AtomEnum::STRING, names.as_bytes())
+        .unwrap();
+}
+
 impl Viewer {
     pub fn open(display: &str) -> Option<Self> {
+        Self::open_as(display, "viewer")
+    }
+
+    pub fn open_as(display: &str, class: &str) -> Option<Self> {
         let (connection, number) = x11rb::connect(Some(display)).ok()?;
         let screen = &connection.setup().roots[number];
         let root = screen.root;
@@ -46,6 +57,7 @@ impl Viewer {
         connection
             .change_property32(PropMode::REPLACE, window, atom("_NET_WM_STATE"), AtomEnum::ATOM, &fullscreen)
             .unwrap();
+        set_class(&connection, window, class);
         connection.map_window(window).unwrap().check().unwrap();
         while !matches!(connection.wait_for_event().unwrap(), Event::Expose(_)) {}
         Some(Self { connection, root, window, context, size: (width, height) })
@@ -54,10 +66,7 @@ impl Viewer {
     /// Does what a window manager would for a window of this class that has the focus.
     pub fn focus_as(&self, class: &str) {
         let connection = &self.connection;
-        let names = format!("{}\0{class}\0", class.to_lowercase());
-        connection
-            .change_property8(PropMode::REPLACE, self.window, AtomEnum::WM_CLASS, AtomEnum::STRING, names.as_bytes())
-            .unwrap();
+        set_class(connection, self.window, class);
         let active = connection.intern_atom(false, b"_NET_ACTIVE_WINDOW").unwrap().reply().unwrap().atom;
         connection
             .change_property32(PropMode::REPLACE, self.root, active, AtomEnum::WINDOW, &[self.window])

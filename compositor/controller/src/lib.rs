@@ -57,6 +57,7 @@ mod presence;
 mod ramps;
 mod rate;
 mod recent;
+mod soft_dimming;
 mod table;
 mod timing;
 mod watching;

@@ -211,12 +211,12 @@ impl OtherWriters {
 
         let meaning = if is_announced {
             Meaning::Absolute
-        } else if let Some(user_step) = self.restored_user_step(held, value, tolerance, is_ordinary) {
-            Meaning::Restore { user_step: user_step.max(value) }
+        } else if let Some(saved) = self.restored_steps(held, value, tolerance, is_ordinary) {
+            Meaning::Restore { user_step: saved.user_step_beside(saved.user_step, value) }
         } else if !is_ordinary || is_absolute || held.step == 0 {
             Meaning::Absolute
         } else {
-            Meaning::Step { user_step: self.stepped_user_step(held, value).min(max_step).max(value) }
+            Meaning::Step { user_step: held.user_step_beside(self.stepped_user_step(held, value).min(max_step), value) }
         };
 
         self.last_step = matches!(meaning, Meaning::Step { .. }).then_some(value);
@@ -231,7 +231,7 @@ impl OtherWriters {
     }
 
     fn stepped_user_step(&self, held: Steps, value: u32) -> u32 {
-        if self.desktop_has_keys {
+        if self.desktop_has_keys || held.is_raised() {
             return held.user_step.saturating_add(value).saturating_sub(held.step);
         }
         let rescaled = u64::from(value) * u64::from(held.user_step) / u64::from(held.step);
@@ -239,16 +239,16 @@ impl OtherWriters {
     }
 
     /// An idle screen may be woken by whatever else is going on, such as the charger's plug.
-    fn restored_user_step(&self, held: Steps, value: u32, tolerance: u32, is_ordinary: bool) -> Option<u32> {
+    fn restored_steps(&self, held: Steps, value: u32, tolerance: u32, is_ordinary: bool) -> Option<Steps> {
         let is_put_back = |saved: &Steps| saved.step.abs_diff(value) <= tolerance;
         if let Some(lowered) = &self.lowered
             && let Some(saved) = lowered.saved.iter().find(|saved| is_put_back(saved) && value > held.step)
         {
-            return Some(saved.user_step);
+            return Some(*saved);
         }
         let from = self.run.as_ref()?.from;
         let goes_the_same_way = from.user_step.cmp(&held.user_step) == value.cmp(&held.step);
-        (is_ordinary && is_put_back(&from) && goes_the_same_way).then_some(from.user_step)
+        (is_ordinary && is_put_back(&from) && goes_the_same_way).then_some(from)
     }
 
     fn follow_run(&mut self, now: Duration, held: Steps, value: u32) {

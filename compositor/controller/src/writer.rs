@@ -62,6 +62,18 @@ pub(crate) struct Steps {
     pub user_step: u32,
 }
 
+impl Steps {
+    /// Whether the device stands above the user's brightness, which the curve then gives.
+    pub fn is_raised(self) -> bool {
+        self.step > self.user_step
+    }
+
+    /// The user's step once another program has written `value`, which it cannot be under unless the device was raised.
+    pub fn user_step_beside(self, user_step: u32, value: u32) -> u32 {
+        if self.is_raised() { user_step.max(1) } else { user_step.max(value) }
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum State {
     Idle,

@@ -85,6 +85,11 @@ pub struct Backlight {
     pub reports_duty: bool,
     /// About how many of the steps differ in light, where that is far fewer than all.
     pub real_steps: Option<u32>,
+    /// The share of the range under which the user wants the device never to go, since it would flicker. The engine
+    /// dims no further than that, and the controller gives any lower brightness by the curve.
+    pub hardware_minimum: f32,
+    /// The controller takes the lowest steps under the device's least light, by the curve.
+    pub extra_dim: bool,
 }
 
 impl Backlight {
@@ -107,6 +112,8 @@ impl Backlight {
             max_offset: 0.0,
             reports_duty: false,
             real_steps: None,
+            hardware_minimum: 0.0,
+            extra_dim: false,
         }
     }
 
@@ -126,7 +133,13 @@ impl Backlight {
 
     /// The lowest step at which the light is steady, or the user's if that is lower.
     pub(crate) fn steady_step(&self) -> u32 {
-        self.max_step.div_ceil(20).max((self.floor * self.max_step as f32).round() as u32).min(self.user_step)
+        let steady = self.max_step.div_ceil(20).max((self.floor * self.max_step as f32).round() as u32);
+        steady.max(self.hardware_minimum_step()).min(self.user_step)
+    }
+
+    /// The step of [`Self::hardware_minimum`].
+    pub fn hardware_minimum_step(&self) -> u32 {
+        ((self.hardware_minimum * self.max_step as f32).round() as u32).min(self.max_step)
     }
 
     /// The plausible model in which the light falls fastest.

@@ -189,6 +189,11 @@ impl Halflight {
         }
     }
 
+    /// The user has picked a mode for an output. On battery that comes before the settings' `battery_rate`.
+    pub fn note_picked_mode(&mut self, output: &Output) {
+        self.host.note_picked_mode(&output.name());
+    }
+
     /// Shows the untouched picture for a moment, so that the user can judge the difference.
     pub fn peek(&mut self) {
         self.host.peek();

@@ -23,6 +23,7 @@ mod progress;
 mod redraw;
 mod replay;
 mod restore;
+mod settings;
 mod snapshot;
 mod statistics;
 mod status;
@@ -36,6 +37,17 @@ use clap::Parser;
 use halflight_engine::{Level, RefreshPolicy};
 use halflight_host::tell;
 use halflight_protocols::{BrightnessChange, Request};
+
+const LEVELS: &str = "\
+A level says how much the picture may change for the saving:
+  off       not at all
+  faithful  too little to see, even in photos; it saves the least
+  balanced  highlights and white text get a little dimmer
+  saver     highlights visibly flatten; it saves the most
+  auto      lifts the pin: off on mains, balanced on battery, and saver when the battery is low
+
+A pin lasts until you lift it, through restarts too. It holds on mains as well, so a pinned level dims there,
+and it comes before the rules for apps.";
 
 /// Controls Halflight, and replays pictures and videos through its engine
 #[derive(Parser)]
@@ -64,6 +76,7 @@ enum Command {
     /// Print a line whenever the status changes
     Watch(status::WatchOptions),
     /// Pin the level, or let it follow the power source again
+    #[command(after_help = LEVELS)]
     Level {
         /// off, faithful, balanced, saver or auto
         #[arg(value_parser = level_or_auto)]
@@ -88,6 +101,13 @@ enum Command {
     },
     /// Put back the brightness, and all else, that a killed Halflight left
     Restore(restore::Options),
+    /// Show the keys that the settings files set
+    Settings {
+        #[arg(long)]
+        json: bool,
+    },
+    /// Change one key of your settings file, and keep your comments
+    Set(settings::SetOptions),
     /// Check a settings file or a profile, or all that would be read
     Check { file: Option<PathBuf> },
     /// Save what is on screen, what is sent to the panel and what the viewer gets
@@ -151,6 +171,8 @@ fn run(command: Command) -> Result<ExitCode> {
         }
         Command::Inhibit { command } => return inhibit::run(&command),
         Command::Restore(options) => restore::run(&options)?,
+        Command::Settings { json } => settings::show(json)?,
+        Command::Set(options) => settings::set(&options)?,
         Command::Check { file } => check::run(file.as_deref())?,
         Command::Snapshot(options) => snapshot::run(&options)?,
         Command::Replay(options) => replay::run(&options)?,

@@ -11,6 +11,7 @@ use halflight_host::{
     desktop::Desktop,
     driver_dimming,
     places::Places,
+    table_note,
 };
 
 use crate::{enable, host, redraw};
@@ -22,18 +23,19 @@ pub struct Options {
     for_seat: bool,
 }
 
-/// Gives what became of each backlight. A curve or the driver's dimming that cannot be put back is no error, since the
+/// Gives what became of each backlight. A curve, a rate or the driver's dimming that cannot be put back is no error, since the
 /// X server or the card may have passed to another login.
 pub fn everything() -> Vec<(String, Result<Recovery>)> {
     let places = Places::from_environment();
     let results = recover_all(&places);
     redraw::on_hyprland();
     driver_dimming::hand_back_what_was_left(&places);
-    if Desktop::from_environment() == Desktop::X11
+    table_note::clear_what_was_left(&places);
+    if matches!(Desktop::from_environment(), Desktop::X11 | Desktop::Wlroots)
         && host::service().is_err()
         && let Ok(folder) = enable::program_folder()
     {
-        let _ = Command::new(folder.join("halflightd")).arg("--x11-restore").output();
+        let _ = Command::new(folder.join("halflightd")).arg("--restore-desktop").output();
     }
     results
 }

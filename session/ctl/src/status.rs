@@ -11,6 +11,8 @@ use crate::{host, text::plain};
 
 /// `status --json` has all of them.
 const DAYS_SHOWN: usize = 7;
+/// Less would be shown as zero.
+const MIN_WATT_HOURS: f64 = 0.005;
 
 #[derive(clap::Args)]
 pub struct WatchOptions {
@@ -30,12 +32,16 @@ fn with_estimate(mut status: Status) -> Status {
         status.energy_estimate = service.energy_estimate;
         status.days = service.days;
     }
-    status.summary = summary::of(&status, Battery::read(&Places::from_environment()));
+    summary::complete(&mut status, Battery::read(&Places::from_environment()));
     status
 }
 
 fn class(class: Option<Class>) -> String {
     class.map_or("unclassified".into(), |class| class.to_string())
+}
+
+fn span(hours: f64) -> String {
+    if hours < 1.5 { summary::minutes(60.0 * hours) } else { format!("{hours:.1} hours") }
 }
 
 fn percent(share: f64) -> f64 {
@@ -56,18 +62,15 @@ pub fn show(json: bool) -> Result<()> {
     }
     let watts: f64 = status.outputs.iter().map(|output| output.saving_watts).sum();
     let cost_watts: f64 = status.outputs.iter().map(|output| output.cost_watts).sum();
-    let in_all = status.energy_estimate.map(|energy| format!("; {:.3} Wh in all", energy.saved_watt_hours));
+    let total = status.energy_estimate.filter(|energy| energy.saved_watt_hours.abs() >= MIN_WATT_HOURS);
+    let in_all = total.map(|energy| format!("; {:.2} Wh in all", energy.saved_watt_hours));
     writeln!(out, "saving   {watts:.2} W now, after its own cost of {cost_watts:.2} W{}", in_all.unwrap_or_default())?;
     writeln!(out, "         (an estimate from a model, not a measurement)")?;
-    for day in status.days.iter().rev().take(DAYS_SHOWN) {
+    for day in status.days.iter().rev().filter(|day| day.saved_watt_hours.abs() >= MIN_WATT_HOURS).take(DAYS_SHOWN) {
         let date = plain(&day.date);
         let minutes = summary::minutes(day.extra_minutes.abs());
         let lost = if day.saved_watt_hours < 0.0 { " lost" } else { "" };
-        writeln!(
-            out,
-            "  {date}  {minutes} of battery{lost}, {:.2} Wh in {:.1} hours",
-            day.saved_watt_hours, day.hours
-        )?;
+        writeln!(out, "  {date}  {minutes} of battery{lost}, {:.2} Wh in {}", day.saved_watt_hours, span(day.hours))?;
     }
     for output in &status.outputs {
         writeln!(out, "\n{}{}", plain(&output.name), if output.simulated { " (a simulated panel)" } else { "" })?;
@@ -75,16 +78,20 @@ pub fn show(json: bool) -> Result<()> {
             writeln!(out, "  brightness  {}%", percent(output.user_brightness))?;
             writeln!(out, "  backlight   {}% of that", percent(output.backlight))?;
         }
+        if let Some(gain) = output.brightness_gain {
+            writeln!(out, "  pixels      let {}% of the light through, to give that brightness", percent(gain))?;
+        }
         if output.refresh_hz > 0.0 {
             writeln!(out, "  refresh     {:.0} Hz", output.refresh_hz)?;
             writeln!(out, "  content     {}, {} changes a second", class(output.class), output.change_rate)?;
         }
         writeln!(out, "  reason      {}", plain(&output.reason))?;
-        for surface in &output.surfaces {
-            let app = plain(&surface.app_id);
+        // Where the desktop names no app, the one nameless window is the whole screen again.
+        for surface in output.surfaces.iter().filter(|surface| !surface.app_id.is_empty() || surface.hint.is_some()) {
+            let app = if surface.app_id.is_empty() { "(no name)".into() } else { plain(&surface.app_id) };
             let rate = surface.change_rate;
             let hint = surface.hint.as_deref().map(|hint| format!(", hinted as {}", plain(hint))).unwrap_or_default();
-            writeln!(out, "  surface     {app}: {}, {rate} changes a second{hint}", class(surface.class))?;
+            writeln!(out, "  app         {app}: {}, {rate} changes a second{hint}", class(surface.class))?;
         }
     }
     Ok(())

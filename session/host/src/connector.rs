@@ -6,7 +6,7 @@ use std::{
     path::Path,
 };
 
-use drm::control::{Device, ResourceHandle, connector, from_u32, property};
+use drm::control::{Device, ResourceHandle, connector, crtc, from_u32, property};
 
 use crate::places::{Places, attribute};
 
@@ -68,9 +68,19 @@ impl Connector {
 
     /// Whether the CRTC that drives it has been given a gamma table. `None` if it is off.
     pub fn has_gamma_table(&self) -> Option<bool> {
+        Some(find(&self.card, self.crtc()?, "GAMMA_LUT")?.1 != 0)
+    }
+
+    /// Returns whether it was cleared, which takes a card with no other master.
+    pub fn clear_gamma_table(&self) -> bool {
+        let Some(crtc) = self.crtc() else { return false };
+        let found = find(&self.card, crtc, "GAMMA_LUT");
+        found.is_some_and(|(property, _)| self.card.set_property(crtc, property.handle(), 0).is_ok())
+    }
+
+    fn crtc(&self) -> Option<crtc::Handle> {
         let encoder = self.card.get_connector(self.handle, false).ok()?.current_encoder()?;
-        let crtc = self.card.get_encoder(encoder).ok()?.crtc()?;
-        Some(find(&self.card, crtc, "GAMMA_LUT")?.1 != 0)
+        self.card.get_encoder(encoder).ok()?.crtc()
     }
 
     /// Whether any compositor has put the panel in HDR. `None` if none can.

@@ -33,6 +33,7 @@ pub mod spreadsheet;
 pub mod state_file;
 pub mod summary;
 pub mod supply;
+pub mod table_note;
 pub mod uevent;
 pub mod usage;
 pub mod wind_down;

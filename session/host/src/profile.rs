@@ -123,3 +123,9 @@ pub fn of_output(places: &Places, settings: &Settings, name: &str, connector: Op
 pub fn of_connector(places: &Places, settings: &Settings, connector: &Path) -> Profile {
     of_output(places, settings, output_name(connector), Some(connector))
 }
+
+/// What each refresh a second takes. Where no setting or profile gives it, it is a round guess, like the engine's own power model.
+pub fn watts_per_hz(settings: &Settings, profile: &Profile) -> f64 {
+    const ASSUMED: f64 = 0.005;
+    settings.energy.watts_per_hz.map(|watts| watts.0).or(profile.values.power.watts_per_hz).unwrap_or(ASSUMED)
+}

@@ -23,10 +23,23 @@ pub fn today() -> String {
     jiff::Zoned::now().date().to_string()
 }
 
-pub fn of(status: &Status, battery: Option<Battery>) -> String {
-    let watts: f64 = status.outputs.iter().filter(|output| !output.simulated).map(|output| output.saving_watts).sum();
+fn real_watts(status: &Status) -> f64 {
+    status.outputs.iter().filter(|output| !output.simulated).map(|output| output.saving_watts).sum()
+}
+
+/// Fills in the summary and its minutes.
+pub fn complete(status: &mut Status, battery: Option<Battery>) {
+    let watts = real_watts(status);
     let charge = battery.and_then(|battery| Some((battery.full_watt_hours?, battery.watts?)));
-    let now = match charge {
+    let gained =
+        charge.filter(|(_, draw)| draw + watts > 0.0).map(|(size, draw)| extra_minutes(size, draw + watts, watts));
+    status.extra_minutes = gained.map(|minutes| (10.0 * minutes).round() / 10.0);
+    status.summary = sentence(status);
+}
+
+fn sentence(status: &Status) -> String {
+    let watts = real_watts(status);
+    let now = match status.extra_minutes {
         _ if !status.outputs.is_empty() && status.outputs.iter().all(|output| output.simulated) => {
             return "This panel is only simulated, so no battery is spared.".into();
         }
@@ -35,10 +48,7 @@ pub fn of(status: &Status, battery: Option<Battery>) -> String {
         }
         _ if watts <= -MIN_WATTS => format!("Halflight now costs about {:.2} W more than it saves", -watts),
         _ if watts < MIN_WATTS => "Halflight is saving nothing now".into(),
-        Some((size, draw)) => format!(
-            "At this rate Halflight adds {} to a full charge",
-            minutes(extra_minutes(size, draw + watts, watts))
-        ),
+        Some(gained) => format!("At this rate Halflight adds {} to a full charge", minutes(gained)),
         None => format!("Halflight is saving about {watts:.2} W"),
     };
     match status.days.last() {

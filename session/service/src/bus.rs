@@ -4,6 +4,7 @@ use std::thread;
 
 use calloop::channel::Sender;
 use futures_lite::{FutureExt, StreamExt};
+use halflight_host::settings::Layers;
 use halflight_protocols::{BUS_NAME, BUS_PATH, BrightnessChange, OutputStatus, Request, Response, Status};
 use zbus::{
     Connection,
@@ -16,6 +17,8 @@ use crate::{
     inhibitors::{BusNews, MAX_INHIBITORS},
     service::{Answer, Event},
 };
+
+const MAX_APP_ID_BYTES: usize = 256;
 
 /// What the properties show.
 #[derive(Default, Clone, PartialEq)]
@@ -33,6 +36,7 @@ struct View {
 struct Session {
     view: View,
     events: Sender<Event>,
+    layers: Layers,
 }
 
 impl Session {
@@ -77,6 +81,15 @@ impl Session {
         let level = (level != "auto").then(|| level.parse()).transpose();
         let level = level.map_err(|error| fdo::Error::InvalidArgs(format!("{error}, auto")))?;
         self.ask(Request::Level { level }).await.map(drop)
+    }
+
+    /// Gives an app the rule `level = "off"` in the user's settings file.
+    fn except_app(&self, app_id: &str) -> fdo::Result<()> {
+        if !(1..=MAX_APP_ID_BYTES).contains(&app_id.len()) {
+            return Err(fdo::Error::InvalidArgs(format!("an app's id has 1 to {MAX_APP_ID_BYTES} bytes")));
+        }
+        let key = ["app", app_id, "level"].map(String::from);
+        self.layers.set(&key, Some("off".into())).map_err(|error| fdo::Error::Failed(format!("{error:#}")))
     }
 
     /// Sets the user's brightness, from 0 to 1.
@@ -163,11 +176,11 @@ pub struct Bus {
 
 impl Bus {
     /// Without a session bus, everything else still works.
-    pub fn start(events: Sender<Event>) -> Self {
+    pub fn start(events: Sender<Event>, layers: Layers) -> Self {
         // Only the latest view matters.
         let (views, inbox) = async_channel::bounded(1);
         thread::spawn(move || {
-            if let Err(error) = zbus::block_on(serve(&events, &inbox)) {
+            if let Err(error) = zbus::block_on(serve(&events, &inbox, layers)) {
                 tracing::warn!("running without the session bus: {error}");
             }
             let _ = events.send(Event::Bus(BusNews::Closed));
@@ -196,14 +209,14 @@ impl Bus {
     }
 }
 
-async fn serve(events: &Sender<Event>, views: &async_channel::Receiver<View>) -> zbus::Result<()> {
+async fn serve(events: &Sender<Event>, views: &async_channel::Receiver<View>, layers: Layers) -> zbus::Result<()> {
     let view = views.recv().await.unwrap_or_default();
     let bus = zbus::connection::Builder::session().build().await?;
     let daemon = DBusProxy::new(&bus).await?;
     let mut departures = daemon.receive_name_owner_changed_with_args(&[(2, "")]).await?;
     let callers: Vec<_> = daemon.list_names().await?.iter().map(ToString::to_string).collect();
     let _ = events.send(Event::Bus(BusNews::Joined { bus: daemon.get_id().await?.to_string(), callers }));
-    let session = Session { view, events: events.clone() };
+    let session = Session { view, events: events.clone(), layers };
     bus.object_server().at(BUS_PATH, session).await?;
     bus.request_name_with_flags(BUS_NAME, fdo::RequestNameFlags::DO_NOT_QUEUE).await?;
     let object = bus.object_server().interface::<_, Session>(BUS_PATH).await?;

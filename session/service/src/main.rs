@@ -9,6 +9,7 @@ mod content_brightness;
 mod dark_theme;
 mod energy;
 mod follow;
+mod home_rate;
 mod inhibitors;
 mod link;
 mod output_loop;
@@ -27,7 +28,7 @@ use anyhow::{Context, Result};
 use calloop::EventLoop;
 use clap::Parser;
 use halflight_engine::Level;
-use halflight_host::{tell, wind_down};
+use halflight_host::{desktop::Desktop, tell, wind_down};
 use sd_notify::NotifyState;
 use service::Service;
 
@@ -45,9 +46,9 @@ struct Options {
     /// The service starts itself again with this, as its adapter to the X server
     #[arg(long = x11::FLAG, hide = true)]
     x11_adapter: bool,
-    /// `halflightctl restore` runs this, to take away a curve that was left on the X server
+    /// `halflightctl restore` runs this, to undo what a killed service has left on X11 or a wlroots desktop
     #[arg(long, hide = true)]
-    x11_restore: bool,
+    restore_desktop: bool,
 }
 
 fn main() -> ExitCode {
@@ -55,7 +56,8 @@ fn main() -> ExitCode {
     halflight_host::logging::start();
     let result = match options {
         Options { x11_adapter: true, .. } => x11::run(options.config.as_deref()),
-        Options { x11_restore: true, .. } => x11::restore(),
+        Options { restore_desktop: true, .. } if Desktop::from_environment() == Desktop::X11 => x11::restore(),
+        Options { restore_desktop: true, .. } => wlroots::restore(),
         _ => run(&options),
     };
     result.map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {

@@ -6,6 +6,7 @@ use halflight_host::{
     backlight::{Recovery, recover_all},
     driver_dimming,
     places::Places,
+    table_note,
 };
 
 const FIRST_WAIT: Duration = Duration::from_millis(25);
@@ -50,6 +51,8 @@ impl Rescue {
                 }
             }
         }
+        // Only now, since the table may be all that keeps a raised backlight from dazzling.
+        table_note::clear_what_was_left(places);
         self.next = again.then(|| (now + wait, (wait * 2).min(MAX_WAIT)));
     }
 }

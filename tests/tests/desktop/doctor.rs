@@ -106,3 +106,26 @@ fn each_obstacle_gives_its_verdict_and_its_cure() {
     halflight_tests::wait_for("weston", || desk.ctl(&["doctor"]), |said| said.contains("lacks"));
     assert_verdict(&desk, "cannot-save", &[("desktop", "sway")]);
 }
+
+#[test]
+fn a_fast_panel_gets_the_advice_of_a_rate_on_battery_with_its_minutes() {
+    let desk = laptop();
+    let edid_with_rate = |hz: u32| {
+        let mut edid = [0u8; 128];
+        edid[..8].copy_from_slice(b"\0\xff\xff\xff\xff\xff\xff\0");
+        edid[18..20].copy_from_slice(&[1, 4]);
+        // 1920 + 80 pixels by 1200 + 50 lines, with a clock in units of 10 kHz.
+        edid[54..56].copy_from_slice(&(250 * hz as u16).to_le_bytes());
+        edid[56..62].copy_from_slice(&[0x80, 80, 0x70, 0xb0, 50, 0x40]);
+        edid[127] = edid.iter().fold(0u8, |sum, byte| sum.wrapping_sub(*byte));
+        desk.write("sys/class/drm/card0-eDP-1/edid", edid);
+    };
+    edid_with_rate(60);
+    assert!(!desk.ctl(&["doctor"]).contains("in place of 60"));
+    edid_with_rate(160);
+    // 100 Hz at 5 mW each, off a draw of 8 W from 50 Wh.
+    let advice = "60 Hz on battery in place of 160 would add up to 25 minutes a charge (0.50 W)";
+    assert!(desk.ctl(&["doctor"]).contains(advice), "{}", desk.ctl(&["doctor"]));
+    desk.ctl(&["set", "output.eDP-1.battery_rate", "60"]);
+    assert!(!desk.ctl(&["doctor"]).contains(advice));
+}

@@ -22,6 +22,7 @@ mod released;
 mod security;
 mod service;
 mod settings;
+mod settings_window;
 mod sharing;
 mod tools;
 mod windows;

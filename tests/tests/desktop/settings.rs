@@ -162,3 +162,30 @@ fn the_night_light_keeps_to_its_hours() {
         wait_for("the tint", || desk.snapshot("sent").pixel(160, 90), |colour| is_warm(colour) == is_on);
     }
 }
+
+#[test]
+fn set_changes_the_file_behind_a_link_and_keeps_the_rest() {
+    let desk = Desk::default();
+    desk.write("dotfiles/halflight.toml", "\u{feff}# mine\r\nlevel = 'saver' # why\r\n");
+    desk.run("mkdir config/halflight; ln -s ../../dotfiles/halflight.toml config/halflight/config.toml");
+    desk.ctl(&["set", "level", "faithful"]);
+    desk.ctl(&["set", "app.\"org.kde.krita\".level", "saver"]);
+    assert!(desk.ctl_error(&["set", "level", "best"]).contains("unknown value"));
+    let text = desk.run("test -L config/halflight/config.toml && cat dotfiles/halflight.toml");
+    assert_eq!(text, "# mine\nlevel = \"faithful\" # why\n\n[app.\"org.kde.krita\"]\nlevel = \"saver\"\n");
+
+    let shown: serde_json::Value = serde_json::from_str(&desk.ctl(&["settings", "--json"])).unwrap();
+    let is_excepted = |app: &str| shown["apps"][app]["is_excepted"].as_bool();
+    assert_eq!(["org.kde.krita", "org.gimp.GIMP", "foot"].map(is_excepted), [Some(false), Some(true), None]);
+}
+
+#[test]
+fn a_desktops_toggle_can_except_an_app() {
+    let desk = Desk::default();
+    let _bus = desk.bus("session");
+    let _service = desk.service(&[]);
+    desk.run("gdbus wait --session org.halflight.Session1");
+    let call = "gdbus call --session -d org.halflight.Session1 -o /org/halflight/Session1 -m org.halflight.Session1";
+    desk.run(&format!("{call}.ExceptApp com.example.Paint"));
+    assert_eq!(desk.ctl(&["settings"]), "[app.\"com.example.Paint\"]\nlevel = \"off\"\n");
+}

@@ -30,13 +30,27 @@ fn status_leads_with_minutes_and_keeps_a_total_for_the_day() {
     let _service = desk.service(&["--level", "off"]);
     let days = desk.service_status().unwrap().days;
     assert!(days[0].saved_watt_hours > 0.0 && days[0].extra_minutes > 0.0 && days[0].white_hours > 0.0, "{days:?}");
-    assert!(
-        first_line().starts_with("Halflight is saving nothing now (pinned")
-            && desk.ctl(&["status"]).contains(&days[0].date)
-    );
+    assert!(first_line().starts_with("Halflight is saving nothing now (pinned"));
+    assert!(!desk.ctl(&["status"]).contains("0.00 Wh"));
     wait_for("the refusal", || desk.ctl_error(&["measure"]), |said| said.contains("at level off"));
     desk.sysfs("class/power_supply/BAT0", "status=Charging");
     assert!(desk.ctl_error(&["measure"]).contains("unplug"));
+}
+
+#[test]
+fn status_lists_the_days_on_which_something_was_saved() {
+    let desk = Desk::laptop_on_battery();
+    let day = |date, saved| {
+        format!("[[days]]\ndate = '{date}'\nsaved_watt_hours = {saved}\nextra_minutes = 3.0\nhours = 0.5\n")
+    };
+    desk.write(
+        "state/halflight/session.toml",
+        format!("version = 1\n{}{}", day("2026-03-01", 0.001), day("2026-03-02", 0.4)),
+    );
+    let _service = desk.service(&[]);
+    let said = desk.ctl(&["status"]);
+    assert!(said.contains("2026-03-02  about 3 minutes of battery, 0.40 Wh in about 30 minutes"), "{said}");
+    assert!(!said.contains("2026-03-01"), "{said}");
 }
 
 #[test]

@@ -14,6 +14,7 @@ mod rate;
 mod recovery;
 mod sway;
 mod systemd;
+mod wishes;
 mod worth;
 
 use halflight_engine::{Level, Picture, Quality};

@@ -144,12 +144,18 @@ impl Controller {
                 self.set_test_pattern(now, None);
             }
             BacklightReport::Refused(_) => {
-                self.engine.handle_write_refused(now, before.step, before.user_step);
-                self.writer.follow_refusal(self.wanted_steps());
+                self.engine.handle_write_refused(now, before.step.min(before.user_step), before.user_step);
+                if !before.is_raised() {
+                    self.writer.follow_refusal(self.wanted_steps());
+                }
                 self.pass_move_limits_on();
             }
             BacklightReport::Unrecorded(cause) => {
                 self.record_failure = Some((cause, now + RECORD_RETRY));
+                if before.is_raised() {
+                    // The device itself has refused nothing, and must come down to the user's brightness.
+                    self.writer.forget_refusal();
+                }
                 self.engine.restore();
                 self.apply_choices(now);
             }
@@ -185,7 +191,10 @@ impl Controller {
         self.owe_flip(now);
         match meaning {
             Meaning::FirmwareReset => self.engine.restore(),
-            Meaning::Absolute => self.adopt(now, Steps { step: value, user_step: value }),
+            Meaning::Absolute => {
+                self.note_absolute_write(now);
+                self.adopt(now, Steps { step: value, user_step: value });
+            }
             Meaning::Restore { user_step } | Meaning::Step { user_step } => {
                 self.adopt(now, Steps { step: value, user_step });
             }
@@ -194,8 +203,10 @@ impl Controller {
     }
 
     fn adopt(&mut self, now: Duration, steps: Steps) {
-        self.engine.adopt_steps(now, steps.step, steps.user_step);
-        self.writer.adopt(self.wanted_steps());
+        // The engine knows nothing of a device that is raised, or that is about to be.
+        let min_step = self.engine.backlight().map_or(0, |backlight| backlight.hardware_minimum_step());
+        self.engine.adopt_steps(now, steps.step.max(min_step).min(steps.user_step), steps.user_step);
+        self.writer.adopt(Steps { step: steps.step, user_step: self.wanted_steps().user_step });
     }
 
     /// Says who has the device while we do not. If another session has had it, that counts.
@@ -213,7 +224,9 @@ impl Controller {
 
     pub(super) fn wanted_steps(&self) -> Steps {
         match (self.plan().backlight_step, self.engine.backlight()) {
-            (Some(step), Some(backlight)) => Steps { step, user_step: backlight.user_step },
+            (Some(step), Some(backlight)) => {
+                Steps { step: step.max(self.wanted_soft_dimming().min_step), user_step: backlight.user_step }
+            }
             _ => Steps::default(),
         }
     }
@@ -238,7 +251,7 @@ impl Controller {
 
     /// Whether the curve must wait for the write's result.
     pub(super) fn writes_first(&self) -> bool {
-        !self.writer.is_quick() || !self.engine.knows_planned_light()
+        self.soft_dimming_writes_first().unwrap_or(!self.writer.is_quick() || !self.engine.knows_planned_light())
     }
 
     fn is_write_due(&self) -> bool {
@@ -251,7 +264,11 @@ impl Controller {
             // Only the record may change.
             return wanted == held && self.presence.seat == Seat::Active;
         }
-        let curve_is_shown = self.shown.backlight_step == Some(wanted.step);
+        let shown_step = self.shown.backlight_step.map(|step| step.max(self.shown_dimming.min_step));
+        let curve_is_shown = shown_step == Some(wanted.step);
+        if self.soft_dimming_writes_first() == Some(false) {
+            return curve_is_shown && self.shown_dimming == self.wanted_soft_dimming();
+        }
         // The keys must work even when nothing can be drawn.
         let user_waits = wanted.user_step != held.user_step && matches!(self.commit, CommitState::Failed { .. });
         wanted.step == held.step || self.writes_first() || curve_is_shown || user_waits

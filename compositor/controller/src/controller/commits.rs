@@ -121,6 +121,7 @@ impl Controller {
                 }
                 self.commit = CommitState::Failed { retry_at: now + RETRY };
                 self.drawn = self.shown.clone();
+                self.drawn_dimming = self.shown_dimming;
                 self.needs_redraw = true;
                 // `status` must answer even when nothing can be drawn.
                 self.sampled = Sampled::No;
@@ -140,6 +141,7 @@ impl Controller {
     /// Ends the waits that have run out. Call it at [`Self::deadline`].
     pub fn handle_timeout(&mut self, now: Duration) {
         self.writer.handle_timeout(now);
+        self.fade_until.take_if(|until| *until <= now);
         let hold_has_ended = self.other_writers.handle_timeout(now);
         let contest_has_ended = self.table.handle_timeout(now);
         let sensor_is_quiet = self.automatic_writes.handle_timeout(now);
@@ -175,6 +177,7 @@ impl Controller {
             self.table.deadline(),
             self.copies.deadline(),
             self.game_until,
+            self.fade_until,
             self.other_writers.deadline(),
             self.automatic_writes.deadline(),
             self.slowness_deadline(),
@@ -196,6 +199,10 @@ impl Controller {
     fn finish_commit(&mut self) {
         self.commit = CommitState::Idle;
         self.shown = self.drawn.clone();
+        // A frame may have gone out before the table that has the dimming.
+        if self.shown_dimming != self.drawn_dimming && self.stale_table().is_none() {
+            self.shown_dimming = self.drawn_dimming;
+        }
         self.rate.handle_shown();
     }
 
@@ -222,6 +229,7 @@ impl Controller {
         let plan = self.plan();
         (self.drawn.backlight_step, self.drawn.backlight) != (plan.backlight_step, plan.backlight)
             || self.drawn.curve != plan.curve
+            || self.drawn_dimming != self.wanted_soft_dimming()
     }
 
     pub(super) fn wanted_rate(&self) -> Rate {

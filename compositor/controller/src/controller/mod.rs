@@ -3,6 +3,7 @@
 mod backlight;
 mod climb;
 mod commits;
+mod low_brightness;
 mod planning;
 mod readings;
 mod samples;
@@ -26,6 +27,7 @@ use crate::{
     other_writers::{Occasion, OtherWriters},
     presence::BacklightDuty,
     rate::{Offer, RateControl},
+    soft_dimming::SoftDimming,
     table::Table,
     writer::{Steps, Writer},
 };
@@ -57,6 +59,9 @@ pub struct Controller {
     drawn: Plan,
     /// The plan of the latest commit that has reached the panel.
     shown: Plan,
+    /// What went with each of those.
+    drawn_dimming: SoftDimming,
+    shown_dimming: SoftDimming,
     path: CompensationPath,
     film: FilmDetector,
     table: Table,
@@ -73,6 +78,8 @@ pub struct Controller {
     writer: Writer,
     other_writers: OtherWriters,
     automatic_writes: AutomaticWrites,
+    /// Until then another program may be in the middle of a fade.
+    fade_until: Option<Duration>,
     /// What a write that is found next has happened during.
     occasion: Occasion,
     /// Why the user's brightness could not be recorded, and when to try again.
@@ -102,6 +109,8 @@ impl Controller {
             needs_redraw: true,
             drawn: engine.plan().clone(),
             shown: engine.plan().clone(),
+            drawn_dimming: SoftDimming::NONE,
+            shown_dimming: SoftDimming::NONE,
             path: if capabilities.shader { CompensationPath::Shader } else { CompensationPath::Table },
             film: FilmDetector::default(),
             table: Table::new(capabilities.gamma_table),
@@ -115,6 +124,7 @@ impl Controller {
             writer: Writer::new(Steps { step: user_step, user_step }, capabilities.write_time),
             other_writers: OtherWriters::new(capabilities.desktop_has_keys),
             automatic_writes: AutomaticWrites::default(),
+            fade_until: None,
             occasion: Occasion::WhileActive,
             record_failure: None,
             engine,
@@ -338,8 +348,9 @@ impl Controller {
     }
 
     fn wants_table(&self) -> bool {
-        let has_a_use = self.would_dim() || self.ramps.is_some() || self.test_pattern.is_some();
-        !self.drawn.is_untouched() || has_a_use && self.presence.seat != Seat::Leaving
+        let has_a_use =
+            self.would_dim() || self.ramps.is_some() || self.test_pattern.is_some() || self.has_soft_dimming();
+        !self.drawn.is_untouched() || self.drawn_dimming.darkens() || has_a_use && self.presence.seat != Seat::Leaving
     }
 
     fn find_host_obstacle(&self) -> Option<String> {

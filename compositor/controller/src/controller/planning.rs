@@ -87,7 +87,7 @@ impl Controller {
         if !self.table.is_ours() {
             return None;
         }
-        let curves = tinted(&self.path.table_part(&self.drawn.curve), self.ramps.as_ref());
+        let curves = self.finished_curves(&self.path.table_part(&self.drawn.curve), self.ramps.as_ref());
         if self.table.holds(&curves) { None } else { Some(curves) }
     }
 
@@ -133,9 +133,13 @@ impl Controller {
             self.owe_flip(now);
         }
 
-        // Ramps go in the table wherever there is one.
-        let shader_ramps = if self.table.is_ours() { None } else { self.ramps.as_ref() };
-        let curves = tinted(&self.path.shader_part(&self.drawn.curve), shader_ramps);
+        // Ramps and soft dimming go in the table wherever there is one.
+        let shader_curve = self.path.shader_part(&self.drawn.curve);
+        let curves = if self.table.is_ours() {
+            tinted(&shader_curve, None)
+        } else {
+            self.finished_curves(&shader_curve, self.ramps.as_ref())
+        };
         Frame {
             curves,
             table: None,
@@ -169,6 +173,7 @@ impl Controller {
     /// Makes the plan's light the one that frames are drawn for.
     pub(super) fn take_plan(&mut self) {
         self.drawn = self.plan().clone();
+        self.drawn_dimming = self.wanted_soft_dimming();
         self.drawn.refresh_hz = self.rate.current().hz;
     }
 }

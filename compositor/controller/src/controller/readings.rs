@@ -38,15 +38,20 @@ impl Controller {
 
     /// Why the output must not be dimmed, if it must not.
     pub fn blocked_by(&self) -> Option<&str> {
-        let backlight = self.engine.backlight();
-        let is_held = self.other_writers.holds_value()
-            && backlight.is_some_and(|backlight| self.writer.held().step == backlight.user_step);
-        let held = is_held.then_some("another program has just lowered the brightness, and may put it back");
+        let held = self
+            .is_held_for_another()
+            .then_some("another program has just lowered the brightness, and may put it back");
         let automatic = self.automatic_writes.holds_backlight().then_some(
             "the desktop keeps writing the backlight for its light sensor; \
              set `automatic = true` under [brightness] in place of its automatic brightness",
         );
         self.choices.blocked_by.as_deref().or(self.host_obstacle.as_deref()).or(held).or(automatic)
+    }
+
+    pub(super) fn is_held_for_another(&self) -> bool {
+        let backlight = self.engine.backlight();
+        self.other_writers.holds_value()
+            && backlight.is_some_and(|backlight| self.writer.held().step == backlight.user_step)
     }
 
     /// Whether another program, such as an idle daemon, may be keeping the screen dim. Automatic

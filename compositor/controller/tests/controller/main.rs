@@ -5,6 +5,7 @@ mod cost;
 mod desktops;
 mod drivers;
 mod faults;
+mod low_brightness;
 mod machine;
 mod motion;
 mod pictures;

@@ -127,8 +127,10 @@ impl State {
     fn try_wishes(&mut self, wishes: &[(String, Wish)]) -> bool {
         let before: Vec<_> = self.heads.iter().map(|head| head.wish).collect();
         for (name, wish) in wishes {
-            if let Some(head) = self.head(name) {
-                head.wish = *wish;
+            let Some(head) = self.head(name) else { continue };
+            let output = head.output.clone();
+            if std::mem::replace(&mut head.wish, *wish).mode != wish.mode {
+                self.halflight.note_picked_mode(&output);
             }
         }
         let Err(error) = self.apply_wishes() else { return true };

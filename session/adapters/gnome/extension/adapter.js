@@ -7,6 +7,7 @@ import {Brightness} from './brightness.js';
 import {findPanel} from './display.js';
 import {sizeOf} from './frameCopy.js';
 import {Gamma} from './gamma.js';
+import {Rate, ratesSettled} from './rate.js';
 import {Sampler} from './sampler.js';
 import {Windows} from './windows.js';
 
@@ -35,6 +36,7 @@ export class Adapter {
     #native;
     #version;
     #brightness;
+    #rate = new Rate();
     /** @type {(() => void)[]} */
     #undo = [];
     #isDestroyed = false;
@@ -81,7 +83,7 @@ export class Adapter {
         this.#describe();
     }
 
-    /** Leaves table, brightness and keys as they are with no extension. */
+    /** Leaves table, brightness, rate and keys as they are with no extension. */
     destroy() {
         this.#isDestroyed = true;
         for (const undo of this.#undo)
@@ -92,6 +94,7 @@ export class Adapter {
             global.backend.get_core_idle_monitor().remove_watch(this.#inputWatch);
         this.#dropPanel();
         this.#brightness.destroy();
+        this.#rate.restore();
     }
 
     /** @param {Order} order */
@@ -110,6 +113,12 @@ export class Adapter {
             break;
         case 'redraw':
             this.#redraw(order.serial);
+            break;
+        case 'rate':
+            this.#setRate(order);
+            break;
+        case 'restore-rate':
+            this.#rate.restore();
             break;
         case 'release':
             this.#panel?.gamma.set(null).catch(logFailure);
@@ -149,6 +158,7 @@ export class Adapter {
             // A change of monitors destroys the view before it is announced.
             this.#putOff ??= this.#sampler?.wanted ? [this.#sampler.wanted] : [];
             this.#stopSampling();
+            await ratesSettled();
             const found = await findPanel();
             if (!this.#isDestroyed)
                 this.#takePanel(found);
@@ -162,7 +172,7 @@ export class Adapter {
         const view = found && findView(found.name);
         if (!found || !view)
             throw new Error('no monitor is on');
-        const {name, crtc, isOn, isHdr, hasTable} = found;
+        const {name, crtc, hz, modes, isOn, isHdr, hasTable} = found;
         if (this.#panel?.name === name && this.#panel.crtc === crtc) {
             this.#panel.view = view;
             this.#panel.gamma.follow(found).catch(logFailure);
@@ -175,7 +185,8 @@ export class Adapter {
             throw new Error('the panel is in HDR');
         if (!hasTable)
             throw new Error('the graphics driver has no gamma table');
-        this.#link.send({type: 'panel', name, ...sizeOf(view), refresh_hz: view.refresh_rate, is_on: isOn});
+        const rates = modes.map(mode => mode.hz);
+        this.#link.send({type: 'panel', name, ...sizeOf(view), refresh_hz: hz, rates, rates_blank: true, is_on: isOn});
         this.#windows?.destroy();
         this.#windows = new Windows(this.#link, view.layout);
         const orders = this.#putOff ?? [];
@@ -231,6 +242,14 @@ export class Adapter {
         this.#commit = {serial, isSent: true};
         const pixel = this.#panel?.view.layout.copy();
         global.stage.queue_redraw_with_clip(pixel ? Object.assign(pixel, {width: 1, height: 1}) : null);
+    }
+
+    /** @param {Order & {type: 'rate'}} order */
+    async #setRate({serial, hz, home_hz: homeHz}) {
+        await this.#rate.set(hz, homeHz);
+        await this.#describe();
+        if (!this.#isDestroyed)
+            this.#link.send({type: 'shown', serial});
     }
 
     #recompose() {

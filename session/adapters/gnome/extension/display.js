@@ -1,4 +1,4 @@
-// Asks Mutter about the panel, and reads and writes its gamma table.
+// Asks Mutter about the panel, changes its mode, and reads and writes its gamma table.
 
 import Gio from 'gi://Gio';
 import GLib from 'gi://GLib';
@@ -9,12 +9,18 @@ const POWER_ON = 0;
 const POWER_UNSUPPORTED = -1;
 /** Mutter's `color-mode` for HDR. */
 const BT2100 = 1;
+/** Mutter's method for a configuration that is not to be saved. */
+const TEMPORARY = 1;
+/** What a monitor's configuration holds besides its mode: its name in the state, its name when applied, and its type. */
+const MONITOR_SETTINGS = [['is-underscanning', 'underscanning', 'b'], ['color-mode', 'color-mode', 'u'], ['rgb-range', 'rgb-range', 'u']];
 
 /**
  * @typedef {object} Panel
  * @property {string} name - its connector's
  * @property {number} serial - that of the configuration
  * @property {number} crtc
+ * @property {number} hz
+ * @property {{id: string, hz: number}[]} modes - those that differ from the present one in their rate alone
  * @property {boolean} isOn
  * @property {boolean} isHdr
  * @property {boolean} hasTable - Mutter takes a gamma table even where the hardware has none
@@ -40,6 +46,24 @@ function call(iface, method, parameters) {
 }
 
 /**
+ * @param {any[]} modes - each has an id, a width, a height, a rate, two fields on scales, and properties
+ * @returns {any}
+ */
+function currentOf(modes) {
+    return modes.find(mode => mode[6]['is-current']);
+}
+
+/**
+ * @param {any[]} modes
+ * @returns {{id: string, hz: number}[]}
+ */
+function modesLikeCurrent(modes) {
+    const kindOf = (/** @type {any} */ mode) => [mode[1], mode[2], mode[6]['refresh-rate-mode'], mode[6]['is-interlaced']].join();
+    const kind = kindOf(currentOf(modes));
+    return modes.filter(mode => kindOf(mode) === kind).map(([id, , , hz]) => ({id, hz}));
+}
+
+/**
  * The built-in panel if it is lit, and otherwise the first monitor that is.
  *
  * @returns {Promise<Panel | null>}
@@ -54,13 +78,38 @@ export async function findPanel() {
     const isOn = config.PowerSaveMode === POWER_ON || config.PowerSaveMode === POWER_UNSUPPORTED;
     const hasTable = config.NightLightSupported;
     const lit = [];
-    for (const [[name], , properties] of monitors) {
+    for (const [[name], modes, properties] of monitors) {
         const [, , crtc] = outputs.find((/** @type {unknown[]} */ output) => output[4] === name) ?? [];
         const isHdr = properties['color-mode'] === BT2100;
-        if (crtc >= 0)
-            lit.push({name, serial, crtc, isOn, isHdr, hasTable, isBuiltIn: properties['is-builtin']});
+        const hz = currentOf(modes)?.[3];
+        if (crtc >= 0 && hz)
+            lit.push({name, serial, crtc, hz, modes: modesLikeCurrent(modes), isOn, isHdr, hasTable, isBuiltIn: properties['is-builtin']});
     }
     return lit.find(monitor => monitor.isBuiltIn) ?? lit[0] ?? null;
+}
+
+/**
+ * Applies the present configuration again, with another mode for one monitor.
+ *
+ * @param {string} connector
+ * @param {string} modeId
+ */
+export async function applyMode(connector, modeId) {
+    const state = await call(NAME, 'GetCurrentState', null);
+    const [serial, monitors, logicalMonitors, properties] = /** @type {any[]} */ (state.recursiveUnpack());
+    const configure = (/** @type {string[]} */ [name]) => {
+        const [, modes, present] = monitors.find((/** @type {any} */ monitor) => monitor[0][0] === name);
+        const kept = MONITOR_SETTINGS.filter(([key]) => key in present)
+            .map(([key, appliedKey, type]) => [appliedKey, new GLib.Variant(/** @type {any} */ (type), present[key])]);
+        return [name, name === connector ? modeId : currentOf(modes)[0], Object.fromEntries(kept)];
+    };
+    const layout = logicalMonitors.map((/** @type {any[]} */ [x, y, scale, transform, isPrimary, shown]) =>
+        [x, y, scale, transform, isPrimary, shown.map(configure)]);
+    /** @type {Record<string, GLib.Variant>} */
+    const options = {};
+    if (properties['supports-changing-layout-mode'])
+        options['layout-mode'] = GLib.Variant.new_uint32(properties['layout-mode']);
+    await call(NAME, 'ApplyMonitorsConfig', new GLib.Variant('(uua(iiduba(ssa{sv}))a{sv})', [serial, TEMPORARY, layout, options]));
 }
 
 /**

@@ -11,11 +11,12 @@ const PATIENCE_MS = 750;
 /**
  * @typedef {{device: string, step: number, max_step: number, is_dimmed: boolean, is_news: boolean}} Backlight
  * @typedef {{width: number, height: number, stride: number, tile_step: number}} Layout
- * @typedef {{type: 'pong' | 'stop' | 'release' | 'watch-input'}
+ * @typedef {{type: 'pong' | 'stop' | 'release' | 'restore-rate' | 'watch-input'}
  *     | {type: 'sample', file: string, max_patch_pixels: number} & Layout
  *     | {type: 'picture', file: string, rects: import('./region.js').Rect[]}
  *     | {type: 'curve', serial: number, channels: number[][]}
  *     | {type: 'redraw', serial: number}
+ *     | {type: 'rate', serial: number, hz: number, home_hz: number}
  *     | {type: 'brightness', backlight: Backlight | null}} Order
  * @typedef {{obey(order: Order): void, destroy(): void}} Session
  */

@@ -139,6 +139,7 @@ void Effect::disengage()
     if (m_curve) {
         m_curve->set(std::nullopt);
     }
+    m_rate.restore();
     m_screen.clear();
 }
 
@@ -204,6 +205,7 @@ void Effect::describe()
         {"width", m_hardware->modeSize().width()},
         {"height", m_hardware->modeSize().height()},
         {"refresh_hz", m_hardware->refreshRate() / 1000.0},
+        {"rates", ratesOf(m_hardware)},
         {"is_on", m_hardware->dpmsMode() == Hardware::DpmsMode::On},
     });
 }
@@ -230,6 +232,7 @@ void Effect::reportWindows()
     const QJsonObject windows{
         {"type", "windows"},
         {"apps", QJsonArray::fromStringList(appsOn(m_screen))},
+        {"content", contentOn(m_screen)},
         {"curve_ends_scan_out", m_curve->endsScanOut() && scanOutCandidate(m_screen)},
     };
     if (windows != std::exchange(m_windows, windows)) {
@@ -278,6 +281,10 @@ void Effect::obey(const QJsonObject &order)
     } else if (type == "redraw" && m_screen) {
         m_commit = Commit{order["serial"].toInteger(), false};
         repaintOnePixel(m_screen);
+    } else if (type == "rate" && m_hardware && m_screen) {
+        setRate(order);
+    } else if (type == "restore-rate") {
+        m_rate.restore();
     } else if (type == "release" && m_curve) {
         m_curve->set(std::nullopt);
     } else if (type == "brightness") {
@@ -295,6 +302,14 @@ void Effect::setCurve(const QJsonObject &order)
         m_commit = Commit{order["serial"].toInteger(), false};
         repaintOnePixel(m_screen);
     }
+}
+
+void Effect::setRate(const QJsonObject &order)
+{
+    m_rate.set(m_hardware, order["hz"].toDouble(), order["home_hz"].toDouble());
+    describe();
+    m_commit = Commit{order["serial"].toInteger(), false};
+    effects->addRepaintFull();
 }
 
 #if KWIN_MINOR >= 7

@@ -3,6 +3,7 @@
 
 #include "link.h"
 #include "profile_curve.h"
+#include "rate.h"
 #include "sampler.h"
 
 #include <effect/effect.h>
@@ -54,7 +55,7 @@ private:
     };
 
     void engage();
-    // Leaves picture and brightness as they are with no effect.
+    // Leaves picture, brightness and rate as they are with no effect.
     void disengage();
     void findPanel();
     void describe();
@@ -65,6 +66,7 @@ private:
     void announceFade();
     void obey(const QJsonObject &order);
     void setCurve(const QJsonObject &order);
+    void setRate(const QJsonObject &order);
     void beginFrame(const KWin::ScreenPrePaintData &data);
     void handlePresented();
 
@@ -83,6 +85,7 @@ private:
     double m_fadingBrightness = 0;
 
     std::unique_ptr<ProfileCurve> m_curve;
+    Rate m_rate;
     std::optional<Commit> m_commit;
     // It lasts from the first order for pixels until the order to stop.
     std::unique_ptr<Sampler> m_sampler;

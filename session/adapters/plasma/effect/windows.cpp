@@ -36,20 +36,47 @@ static QList<EffectWindow *> appWindowsOn(const Screen *screen)
     return windows;
 }
 
-QStringList appsOn(const Screen *screen)
+static QList<EffectWindow *> uncoveredWindowsOn(const Screen *screen)
 {
-    QStringList apps;
+    QList<EffectWindow *> windows;
     QRegion uncovered(QRect(screen->geometry()));
     for (EffectWindow *window : appWindowsOn(screen)) {
         const QRect place = QRectF(window->frameGeometry()).toAlignedRect();
-        const QString id = window->window()->desktopFileName().isEmpty() ? window->window()->resourceClass() : window->window()->desktopFileName();
-        if (uncovered.intersects(place) && apps.size() < MAX_APPS) {
-            apps.append(id.left(MAX_ID_LENGTH));
+        if (uncovered.intersects(place)) {
+            windows.append(window);
         }
         uncovered -= place;
     }
+    return windows;
+}
+
+QStringList appsOn(const Screen *screen)
+{
+    QStringList apps;
+    for (EffectWindow *window : uncoveredWindowsOn(screen)) {
+        const QString id = window->window()->desktopFileName().isEmpty() ? window->window()->resourceClass() : window->window()->desktopFileName();
+        apps.append(id.left(MAX_ID_LENGTH));
+    }
     apps.removeDuplicates();
-    return apps;
+    return apps.mid(0, MAX_APPS);
+}
+
+static bool hasContent(const SurfaceInterface *surface, ContentType type)
+{
+    const auto hasIt = [type](const SubSurfaceInterface *part) { return hasContent(part->surface(), type); };
+    return surface && (surface->contentType() == type || std::ranges::any_of(surface->above(), hasIt) || std::ranges::any_of(surface->below(), hasIt));
+}
+
+QJsonValue contentOn(const Screen *screen)
+{
+    const auto windows = uncoveredWindowsOn(screen);
+    const std::pair<ContentType, const char *> names[] = {{ContentType::Photo, "photo"}, {ContentType::Game, "game"}, {ContentType::Video, "video"}};
+    for (const auto &[type, name] : names) {
+        if (std::ranges::any_of(windows, [type](EffectWindow *window) { return hasContent(window->surface(), type); })) {
+            return name;
+        }
+    }
+    return {};
 }
 
 static bool hasDmabuf(const SurfaceInterface *surface)

@@ -3,6 +3,7 @@
 
 #include "versions.h"
 
+#include <QJsonValue>
 #include <QStringList>
 
 namespace KWin
@@ -16,6 +17,9 @@ namespace Halflight
 
 // The topmost first. A window that another one covers wholly does not show.
 QStringList appsOn(const Screen *screen);
+
+// What those windows say that they show, or null. A photo comes first, since it asks for the best picture.
+QJsonValue contentOn(const Screen *screen);
 
 // The window in front, if it is fullscreen and has a buffer that a plane could show.
 KWin::EffectWindow *scanOutCandidate(const Screen *screen);

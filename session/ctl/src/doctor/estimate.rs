@@ -6,6 +6,7 @@ use halflight_engine::{Level, Panel, Usage};
 use halflight_host::{
     battery::{Battery, extra_minutes},
     measured::Measured,
+    profile,
 };
 
 use super::questions::Answers;
@@ -30,6 +31,7 @@ const GUESS_CAUTION: f64 = 3.0;
 const MIN_COST_HOURS: f64 = 0.25;
 /// What a second of mixed work takes of Halflight, as in docs/performance.md.
 const USUAL_USAGE: Usage = Usage { cpu: Duration::from_millis(8), pixels: 1_000_000, wakeups: 30 };
+const BATTERY_HZ: f64 = 60.0;
 
 pub struct Estimate {
     pub watts: [f64; 2],
@@ -101,6 +103,35 @@ fn cost_watts(machine: &Machine, answers: &Answers) -> (f64, &'static str) {
     match answers.output() {
         Some(output) if output.cost_watts > usual => (output.cost_watts, "as at this moment"),
         _ => (usual, "as is usual while someone works"),
+    }
+}
+
+/// What a lower rate on battery would gain while the picture moves.
+pub struct RateGain {
+    pub from_hz: f64,
+    pub to_hz: f64,
+    pub watts: f64,
+    pub minutes: Option<f64>,
+}
+
+impl RateGain {
+    /// `None` unless there is a battery, and the panel runs at over 60 Hz.
+    pub fn of(machine: &Machine, answers: &Answers) -> Option<Self> {
+        let rates = || machine.profile.machine.edid.rates.value.iter().map(|hz| hz.round());
+        let from_hz = answers.output().map(|output| output.home_refresh_hz.round()).or(rates().reduce(f64::max))?;
+        let usual = rates().filter(|&hz| hz <= BATTERY_HZ).reduce(f64::max);
+        // The kernel may know modes that the EDID does not list.
+        let to_hz = usual.or(rates().filter(|&hz| hz < from_hz).reduce(f64::min)).unwrap_or(BATTERY_HZ);
+        if from_hz <= BATTERY_HZ {
+            return None;
+        }
+        let watts = (from_hz - to_hz) * profile::watts_per_hz(&machine.settings, &machine.profile);
+        let battery = Battery::read(&machine.places)?;
+        let measured = Measured::load(&machine.places, &machine.device_names());
+        let draw = off_watts(&battery, answers, measured.as_ref());
+        let minutes =
+            |(size, (draw, _)): (f64, (f64, String))| extra_minutes(size, draw, watts.min(MAX_SHARE_OF_DRAW * draw));
+        Some(Self { from_hz, to_hz, watts, minutes: battery.full_watt_hours.zip(draw).map(minutes) })
     }
 }
 

@@ -155,7 +155,7 @@ fn of_rate(desktop: Desktop, machine: &Machine, answers: &Answers) -> Outcome {
     let is_unprobed = machine.connector.as_deref().is_some_and(profile::is_unprobed);
     let would_blank = || {
         bad(
-            "the driver would blank the panel to change it",
+            "the panel would blank to change it",
             format!("`battery_rate = 60` {section} accepts one blank when the plug is pulled"),
         )
     };
@@ -166,15 +166,16 @@ fn of_rate(desktop: Desktop, machine: &Machine, answers: &Answers) -> Outcome {
         _ if is_unprobed && facts.driver == "amdgpu" => would_blank(),
         _ if is_unprobed => good("the panel's rates are not known until a desktop has lit it"),
         _ if rates.len() < 2 => bad("the panel lists no second rate", "there is none; the saving comes from the light"),
-        (Desktop::Gnome | Desktop::Plasma | Desktop::X11, _) => bad(
-            "on this desktop Halflight does not change it",
-            format!("choose a lower one of {} in the display settings", listed(rates)),
-        ),
         _ if rule.battery_rate.is_some() => good("the settings fix it on battery"),
-        (Desktop::Wlroots, None) if is_seamless => good(format!("it changes between {}", listed(rates))),
-        (Desktop::Wlroots, _) => bad(
+        (Desktop::Gnome, _) => would_blank(),
+        (Desktop::Plasma | Desktop::X11 | Desktop::Wlroots, None) if is_seamless => {
+            good(format!("it changes between {}", listed(rates)))
+        }
+        (Desktop::Plasma | Desktop::X11 | Desktop::Wlroots, _) => bad(
             "nothing says that it changes here without a blank",
-            format!("switch rates with wlr-randr, and if the panel does not blank, set `seamless = true` {section}"),
+            format!(
+                "switch rates in the display settings, and if the panel does not blank, set `seamless = true` {section}"
+            ),
         ),
         (_, Some(_)) => would_blank(),
         (_, None) if facts.driver == "amdgpu" => would_blank(),

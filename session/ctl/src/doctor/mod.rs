@@ -7,7 +7,7 @@ mod questions;
 use std::io::{self, Write};
 
 use anyhow::Result;
-use estimate::Estimate;
+use estimate::{Estimate, RateGain};
 use findings::Finding;
 use halflight_host::summary::WHITE_LIGHT;
 use questions::Answers;
@@ -59,8 +59,24 @@ fn is_mostly_white(answers: &Answers) -> bool {
     }
 }
 
+fn rate_suggestion(output: &str, gain: &RateGain) -> String {
+    let RateGain { from_hz, to_hz, watts, minutes } = gain;
+    let gained = match minutes {
+        Some(minutes) => format!("add up to {minutes:.0} minutes a charge ({watts:.2} W)"),
+        None => format!("save up to {watts:.2} W"),
+    };
+    format!(
+        "{to_hz} Hz on battery in place of {from_hz} would {gained}, the most while the picture moves. \
+         For that, set `battery_rate = {to_hz}` under [output.{output}]."
+    )
+}
+
 fn suggestions(machine: &Machine, answers: &Answers, verdict: Verdict) -> Vec<String> {
     let mut suggestions = Vec::new();
+    // A lower rate needs no backlight.
+    if answers.desktop_obstacle.is_none() && machine.settings.output(&machine.name).battery_rate.is_none() {
+        suggestions.extend(RateGain::of(machine, answers).map(|gain| rate_suggestion(&machine.name, &gain)));
+    }
     if verdict == Verdict::CannotSave {
         return suggestions;
     }
@@ -136,7 +152,7 @@ pub fn run(json: bool) -> Result<()> {
         }
     }
     for suggestion in &diagnosis.suggestions {
-        write!(out, "\n{suggestion}")?;
+        write!(out, "\n{}", plain(suggestion))?;
     }
     Ok(writeln!(out)?)
 }

@@ -58,8 +58,10 @@ fn systemctl(arguments: &[&str]) -> Result<String> {
 
 /// The unit's file, if it was installed with this program and systemd runs this machine.
 fn unit_file() -> Option<PathBuf> {
-    let path = program_folder().ok()?.with_file_name("lib/systemd/user").join(UNIT);
-    (path.exists() && Path::new("/run/systemd/system").exists()).then_some(path)
+    let programs = program_folder().ok()?;
+    // In a user's home, systemd looks only in the second.
+    let paths = ["lib", "share"].map(|folder| programs.with_file_name(folder).join("systemd/user").join(UNIT));
+    paths.into_iter().find(|path| path.exists() && Path::new("/run/systemd/system").exists())
 }
 
 fn unit_link(target: &str) -> PathBuf {

@@ -6,10 +6,12 @@ mod cost;
 mod hardware;
 mod model;
 mod output;
+mod recent_apps;
 mod remote;
 mod status;
 
 use std::{
+    collections::BTreeSet,
     path::{Path, PathBuf},
     rc::Rc,
     time::Duration,
@@ -20,10 +22,11 @@ use calloop::{LoopHandle, channel::Event, ping::Ping};
 use checker::{Checker, Finished};
 use cost::CostMeter;
 use halflight_controller::{Controller, Ramps, Seat};
-use halflight_engine::{Audit, Level, LightPolicy, RefreshPolicy, Usage};
+use halflight_engine::{Audit, ContentHint, Level, LightPolicy, RefreshPolicy, Usage};
 use halflight_protocols::{BrightnessChange, Pin, SessionState};
 use jiff::Zoned;
 pub use output::{Monitor, Output, Window};
+use recent_apps::RecentApps;
 use remote::Remote;
 
 use crate::{
@@ -73,6 +76,9 @@ pub struct Host {
     seat: Seat,
     sleeping: bool,
     lid_shut: bool,
+    /// The outputs for which the user has picked a mode since the plug was pulled. That comes before `battery_rate`.
+    picked_modes: BTreeSet<String>,
+    recent_apps: RecentApps,
     /// How many chargers were online when they were last read.
     chargers: usize,
     /// How often the user has changed the brightness through us.
@@ -137,6 +143,8 @@ impl Host {
             seat: Seat::Active,
             sleeping: false,
             lid_shut: false,
+            picked_modes: BTreeSet::new(),
+            recent_apps: RecentApps::default(),
             chargers: 0,
             user_corrections: 0,
             cost: CostMeter::new(now()),
@@ -215,6 +223,7 @@ impl Host {
     /// Gives the windows that show on an output, topmost first. Call it before each frame.
     pub fn set_windows(&mut self, name: &str, windows: Vec<Window>) {
         if let Some(index) = self.index_of(name) {
+            self.recent_apps.note(windows.iter().map(|window| &window.app_id));
             self.outputs[index].set_windows(windows);
             self.apply_choices(index);
         }
@@ -226,9 +235,28 @@ impl Host {
             && self.outputs[index].reported_apps() != apps
         {
             tracing::debug!("{name} shows {apps:?}");
+            self.recent_apps.note(apps.iter());
             self.outputs[index].set_reported_apps(apps);
             self.apply_choices(index);
             self.remote.note_change();
+        }
+    }
+
+    /// Gives what those apps say that they show.
+    pub fn set_content(&mut self, name: &str, content: Option<ContentHint>) {
+        if let Some(index) = self.index_of(name)
+            && self.outputs[index].set_reported_content(content)
+        {
+            self.apply_choices(index);
+            self.remote.note_change();
+        }
+    }
+
+    /// The user has picked a mode for an output, which then keeps it until the plug is next pulled.
+    pub fn note_picked_mode(&mut self, name: &str) {
+        if self.levels.session().on_battery && self.picked_modes.insert(name.into()) {
+            tracing::debug!("the user has picked a mode for {name}");
+            self.apply_all_choices();
         }
     }
 
@@ -252,6 +280,9 @@ impl Host {
             let was_known = self.levels.session().level.is_some() && session.level.is_some();
             if was_known && self.levels.session().cause != session.cause {
                 self.drive_all(Controller::handle_power_change);
+            }
+            if !session.on_battery {
+                self.picked_modes.clear();
             }
             self.levels.set_session(session);
             self.apply_all_choices();
@@ -395,7 +426,8 @@ impl Host {
     /// Tells a controller what is visible, and what the user and the rules ask for.
     fn apply_choices(&mut self, index: usize) {
         let output = &self.outputs[index];
-        let mut choices = output.choices(&self.settings, self.chosen_level(output).0, self.levels.session().on_battery);
+        let has_battery_rate = self.levels.session().on_battery && !self.picked_modes.contains(output.name());
+        let mut choices = output.choices(&self.settings, self.chosen_level(output).0, has_battery_rate);
         choices.policy = self.policy();
         choices.refresh_policy = self.refresh_policy();
         choices.ambient_lux = self.levels.session().ambient_lux;

@@ -10,6 +10,10 @@ pub(super) fn panel_model(engine: &Engine, profile: &Profile, settings: &Setting
     let mut bare = Panel::new(width, height, home_hz);
     bare.backlight = engine.backlight().map(|old| Backlight::new(old.max_step, old.user_step, old.scale));
     let mut model = profile.apply(bare);
+    if let Some(backlight) = &mut model.backlight {
+        backlight.hardware_minimum = settings.brightness.hardware_minimum_percent.0 as f32 / 100.0;
+        backlight.extra_dim = settings.brightness.extra_dim;
+    }
     if let Some(path) = &settings.lux_table {
         match lux_table::read(path) {
             Ok(table) => model.lux_table = Some(table),

@@ -3,8 +3,10 @@
 use std::{path::PathBuf, time::Duration};
 
 use calloop::ping::Ping;
-use halflight_controller::{AdaptiveSync, Capabilities, Choices, Controller, PanelPower, Presence, Ramps, Seat};
-use halflight_engine::{Level, Panel, Rect, Surface, SurfaceId};
+use halflight_controller::{
+    AdaptiveSync, Capabilities, Choices, Controller, PanelPower, Presence, Ramps, Seat, TableAccess,
+};
+use halflight_engine::{ContentHint, Level, Panel, Rect, Surface, SurfaceId};
 use halflight_profiles::{Machine, Profile};
 
 use super::model::panel_model;
@@ -16,6 +18,7 @@ use crate::{
     places::Places,
     profile,
     settings::Settings,
+    table_note::TableNote,
 };
 
 /// An output, as a backend found it.
@@ -67,6 +70,7 @@ pub struct Output {
     /// The ids of the apps that show, on a desktop that tells those and nothing else of its windows.
     reported_apps: Vec<String>,
     is_powered: bool,
+    _table_note: Option<TableNote>,
 }
 
 impl Output {
@@ -81,6 +85,8 @@ impl Output {
             (Hardware::Real { connector }, Panel::new(width, height, monitor.home_hz))
         };
         let driver_property = monitor.driver_property.map(|property| Holder::new(places, &monitor.name, property));
+        let table_note =
+            (capabilities.gamma_table == TableAccess::Owned).then(|| TableNote::write(places, &monitor.name));
         let mut output = Self {
             name: monitor.name,
             controller: Controller::new(panel, capabilities),
@@ -97,6 +103,7 @@ impl Output {
             windows: Vec::new(),
             reported_apps: Vec::new(),
             is_powered: true,
+            _table_note: table_note,
         };
         if !capabilities.sees_windows {
             let surface = Surface::new(Controller::WHOLE_OUTPUT, Rect { x: 0, y: 0, width, height });
@@ -179,6 +186,13 @@ impl Output {
 
     pub(super) fn set_reported_apps(&mut self, apps: &[String]) {
         self.reported_apps = apps.to_vec();
+    }
+
+    /// Takes what the windows say that they show, on a desktop that tells only that. Returns whether it is news.
+    pub(super) fn set_reported_content(&mut self, content: Option<ContentHint>) -> bool {
+        self.windows
+            .first_mut()
+            .is_some_and(|whole| std::mem::replace(&mut whole.surface.hints.content, content) != content)
     }
 
     pub(super) fn app_ids(&self) -> Vec<&str> {
@@ -286,7 +300,7 @@ impl Output {
     }
 
     /// What the settings, the profile and the driver ask of this output at `level`.
-    pub(super) fn choices(&self, settings: &Settings, level: Level, on_battery: bool) -> Choices {
+    pub(super) fn choices(&self, settings: &Settings, level: Level, has_battery_rate: bool) -> Choices {
         let rule = settings.output(&self.name);
         let values = &self.profile.values;
         let mut choices = Choices::at_level(level);
@@ -297,7 +311,7 @@ impl Output {
         choices.minimum_hz = settings.minimum_rate(&self.name, &self.app_ids());
         choices.safe_hz = values.refresh.safe_rates.as_ref().map(|all| all.iter().map(|&hz| hz as f32).collect());
         choices.maximum_hz = self.maximum_hz(settings);
-        if on_battery {
+        if has_battery_rate {
             choices.fixed_hz = rule.battery_rate.map(|hz| hz.0 as f32);
         }
         choices.adaptive_sync = match rule.adaptive_sync.or(values.refresh.adaptive_sync) {

@@ -7,10 +7,7 @@ use halflight_engine::{Engine, Level, Limit, Rates, RefreshPolicy};
 use halflight_protocols::{OutputStatus, Status, SurfaceStatus};
 
 use super::{Host, Output, Window, cost::Cost};
-use crate::{now, settings::Settings};
-
-/// Where no profile or setting gives it. It is a round guess, like the engine's own power model.
-const ASSUMED_WATTS_PER_HZ: f64 = 0.005;
+use crate::{now, profile, settings::Settings};
 
 /// The refreshes after a change before self-refresh begins again. It is the least that i915 waits.
 const SCANS_AFTER_A_CHANGE: f32 = 6.0;
@@ -42,6 +39,7 @@ impl Host {
         status.is_own_pin = self.levels.has_own_pin();
         status.inhibited = self.levels.is_inhibited();
         status.ambient_lux = self.levels.session().ambient_lux;
+        status.recent_apps = self.recent_apps.ids().to_vec();
         for output in &self.outputs {
             status.outputs.push(of_output(output, &self.settings, &self.level_reason(output), now()));
         }
@@ -100,6 +98,7 @@ fn of_output(output: &Output, settings: &Settings, level_reason: &str, now: Dura
     status.home_refresh_hz = rounded(home_hz, 2);
     status.change_rate = rounded(engine.change_rate(now), 1);
     status.class = engine.class();
+    status.brightness_gain = Some(rounded(controller.brightness_gain(), 4)).filter(|&gain| gain < 1.0);
     status.reason = reason(output, level_reason);
     if !controller.is_paused() && !controller.shows_test_pattern() {
         let rate_watts = rate_saving_watts(output, settings, now) as f32;
@@ -149,8 +148,7 @@ fn light_saving_watts(output: &Output) -> f32 {
 fn rate_saving_watts(output: &Output, settings: &Settings, now: Duration) -> f64 {
     let engine = output.controller().engine();
     let drawn = output.controller().drawn();
-    let configured = settings.energy.watts_per_hz.map(|watts| watts.0);
-    let watts_per_hz = configured.or(output.profile().values.power.watts_per_hz).unwrap_or(ASSUMED_WATTS_PER_HZ);
+    let watts_per_hz = profile::watts_per_hz(settings, output.profile());
     // A panel that refreshes itself is scanned out only for a few refreshes after each change.
     let mut scanned_hz = SCANS_AFTER_A_CHANGE * engine.change_rate(now);
     if output.profile().values.refresh.self_refresh == Some(false) {
@@ -167,6 +165,9 @@ fn reason(output: &Output, level_reason: &str) -> String {
         PanelPower::Off => "paused: the display is off".into(),
         _ if controller.is_paused() => {
             "paused: another console has the screen, or the machine is going to sleep".into()
+        }
+        _ if controller.engine().level() == Level::Off && controller.drawn().refresh_hz < controller.home_hz() => {
+            format!("nothing is dimmed at level off ({level_reason}); {}", rate_reason(controller))
         }
         _ if controller.engine().level() == Level::Off => format!("nothing is saved at level off ({level_reason})"),
         _ => format!("{}; {}", light_reason(output), rate_reason(controller)),
@@ -187,10 +188,16 @@ fn light_reason(output: &Output) -> String {
     }
     let level = engine.level();
     let is_guessed = !is_oled && engine.backlight().is_some_and(|backlight| backlight.is_guessed());
+    let is_at_hardware_minimum = !is_oled
+        && engine.backlight().is_some_and(|backlight| {
+            controller.drawn().backlight_step.is_some_and(|step| step <= backlight.hardware_minimum_step())
+                && backlight.hardware_minimum > 0.0
+        });
     let cause = match engine.limit() {
         Limit::NoPicture => "no frame has been looked at yet".into(),
         Limit::Coarse => "its steps are large enough to show, so it waits for a change of scene".into(),
         Limit::Falling => "it is falling slowly, so that it does not show".into(),
+        Limit::Floor if is_at_hardware_minimum => "`hardware_minimum_percent` keeps it from going lower".into(),
         Limit::Floor if saved == 0.0 => "the brightness is already near the least that the panel gives".into(),
         Limit::Floor | Limit::Budget if is_guessed => {
             "nothing tells its curve, so it gets no compensation and falls only as far as any curve allows".into()
@@ -218,7 +225,8 @@ fn rate_reason(controller: &Controller) -> String {
         return format!("refresh lowered to about {hz:.0} Hz by adaptive sync");
     }
     if let Some(obstacle) = controller.rate_obstacle() {
-        return format!("refresh left at {hz:.0} Hz: {obstacle}");
+        let state = if hz < controller.home_hz() { "lowered to" } else { "left at" };
+        return format!("refresh {state} {hz:.0} Hz: {obstacle}");
     }
     match controller.engine().refresh_policy() {
         _ if hz < controller.home_hz() => format!("refresh lowered to {hz:.0} Hz"),

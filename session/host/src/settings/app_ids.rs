@@ -15,15 +15,22 @@ fn is_same_app(one: &str, other: &str) -> bool {
     pairs.iter().any(|(name, id)| name.is_some_and(|name| name.eq_ignore_ascii_case(id)))
 }
 
-/// The rule with the app's very id, or else one with another name for it.
-pub(super) fn rule_for<'a, Rule>(rules: &'a BTreeMap<String, Rule>, app: &str) -> Option<&'a Rule> {
-    rules.get(app).or_else(|| rules.iter().find(|(id, _)| is_same_app(id, app)).map(|(_, rule)| rule))
+/// The rule with the app's very id, or else one with another name for it, with the id that it has.
+pub fn named_rule_for<'a, Rule>(rules: &'a BTreeMap<String, Rule>, app: &str) -> Option<(&'a String, &'a Rule)> {
+    rules.get_key_value(app).or_else(|| rules.iter().find(|(id, _)| is_same_app(id, app)))
 }
 
-/// Whether the app gets level `off` unless a rule gives it another.
-pub(super) fn is_colour_critical(app: &str) -> bool {
-    let mut ids = COLOUR_CRITICAL.lines().filter(|line| !line.starts_with('#')).flat_map(str::split_whitespace);
-    ids.any(|id| is_same_app(id, app))
+pub(super) fn rule_for<'a, Rule>(rules: &'a BTreeMap<String, Rule>, app: &str) -> Option<&'a Rule> {
+    named_rule_for(rules, app).map(|(_, rule)| rule)
+}
+
+/// The ids of the apps that get level `off` unless a rule gives them another.
+pub fn colour_critical_apps() -> impl Iterator<Item = &'static str> {
+    COLOUR_CRITICAL.lines().filter(|line| !line.starts_with('#')).flat_map(str::split_whitespace)
+}
+
+pub fn is_colour_critical(app: &str) -> bool {
+    colour_critical_apps().any(|id| is_same_app(id, app))
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 mod actions;
 mod app_ids;
 pub mod desktop;
+pub mod edit;
 pub mod keys;
 mod schema;
 pub mod text;
@@ -13,6 +14,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow};
+pub use app_ids::{colour_critical_apps, is_colour_critical, named_rule_for};
 pub use desktop::{Arrangement, Scale};
 pub use schema::{OutputRule, Settings};
 use serde::de::DeserializeOwned;
@@ -46,7 +48,12 @@ impl Layers {
     }
 
     pub fn load(&self) -> Result<Settings> {
-        merge(self.present().map(|path| read_layer(path)).collect::<Result<_>>()?)
+        Ok(self.load_table()?.try_into()?)
+    }
+
+    /// The keys that any layer sets, with the values that count.
+    pub fn load_table(&self) -> Result<Table> {
+        Ok(merge(self.present().map(|path| read_layer(path)).collect::<Result<_>>()?))
     }
 
     /// As [`Self::load`], but only a file that the user named can fail. A typo must not keep
@@ -59,7 +66,7 @@ impl Layers {
             }
             layer => Some(layer),
         });
-        merge(layers.collect::<Result<_>>()?)
+        Ok(merge(layers.collect::<Result<_>>()?).try_into()?)
     }
 
     /// Replaces `settings`, unless a layer is bad. Returns whether they changed.
@@ -113,7 +120,7 @@ fn suggest(message: &str) -> String {
     nearest.unwrap_or_else(|| message.into())
 }
 
-fn merge(layers: Vec<Table>) -> Result<Settings> {
+fn merge(layers: Vec<Table>) -> Table {
     fn lay(under: &mut Table, over: Table) {
         for (key, value) in over {
             match (under.get_mut(&key), value) {
@@ -126,5 +133,5 @@ fn merge(layers: Vec<Table>) -> Result<Settings> {
     for layer in layers {
         lay(&mut merged, layer);
     }
-    Ok(merged.try_into()?)
+    merged
 }

@@ -101,6 +101,9 @@ pub struct Brightness {
     pub key_step_percent: Option<Within<1, 50>>,
     pub automatic: bool,
     pub follow_content: bool,
+    /// Above 90, a desktop's key could not raise the device, and so would not be noticed.
+    pub hardware_minimum_percent: Within<0, 90>,
+    pub extra_dim: bool,
 }
 
 /// Figures that come before every profile's.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use halflight_controller::table_entries;
-use halflight_engine::{Curve, GlanceLayout, PixelFormat, Rect};
+use halflight_engine::{ContentHint, Curve, GlanceLayout, PixelFormat, Rect};
 use serde::{Deserialize, Serialize};
 
 pub const PROTOCOL: u32 = 3;
@@ -53,6 +53,9 @@ pub enum Report {
         /// One of them would be scanned out directly, but for a curve.
         #[serde(default)]
         curve_ends_scan_out: bool,
+        /// What their windows say that they show, where the desktop tells.
+        #[serde(default)]
+        content: Option<ContentHint>,
     },
     /// The user's brightness is to be this share of the device's range.
     SetBrightness {
@@ -78,6 +81,12 @@ pub struct PanelFacts {
     pub width: u32,
     pub height: u32,
     pub refresh_hz: f32,
+    /// The rates of its modes at this size.
+    #[serde(default)]
+    pub rates: Vec<f32>,
+    /// The desktop blanks the panel for each change of rate, whatever the driver can do.
+    #[serde(default)]
+    pub rates_blank: bool,
     pub is_on: bool,
     #[serde(default)]
     pub format: Format,
@@ -131,6 +140,11 @@ pub enum Order {
     Curve { serial: u32, channels: [Vec<u16>; 3] },
     /// Send a frame to the panel, though nothing has changed.
     Redraw { serial: u32 },
+    /// Give the panel this rate without saving it, describe the panel, and then answer as for a curve. `home_hz` is
+    /// the user's, to be put back if the service is lost while the panel still has `hz`.
+    Rate { serial: u32, hz: f32, home_hz: f32 },
+    /// Put the user's rate back, as if the service were lost.
+    RestoreRate,
     /// Take the curve away.
     Release,
     /// The user's brightness, or `None` where the service cannot set it.
@@ -145,7 +159,7 @@ pub struct Brightness {
     pub device: String,
     pub step: u32,
     pub max_step: u32,
-    /// The device holds less, so the adapter must write `step` if the service is lost.
+    /// The device holds another, so the adapter must write `step` if the service is lost.
     pub is_dimmed: bool,
     /// It was not the adapter that asked for `step`.
     pub is_news: bool,

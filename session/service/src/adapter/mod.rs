@@ -4,6 +4,7 @@
 mod connection;
 pub mod messages;
 mod panel;
+mod rate;
 mod transport;
 
 use std::{
@@ -81,6 +82,8 @@ pub struct AdapterHost {
     state: State,
     /// The adapter's last report of its windows, which holds for a new panel too.
     windows: Option<Report>,
+    /// The adapter has been given a rate that is not the user's.
+    is_rate_lowered: bool,
     connection: Connection,
     _sources: Sources,
 }
@@ -91,7 +94,13 @@ impl AdapterHost {
         let mut sources = Sources::new(event_loop);
         let readable = Generic::new(stream.try_clone()?, Interest::READ, Mode::Level);
         sources.keep(insert(event_loop, readable, |_, _, _| Ok(PostAction::Continue))?);
-        Ok(Self { state: State::Ungreeted, windows: None, connection: Connection::new(stream)?, _sources: sources })
+        Ok(Self {
+            state: State::Ungreeted,
+            windows: None,
+            is_rate_lowered: false,
+            connection: Connection::new(stream)?,
+            _sources: sources,
+        })
     }
 
     pub fn host(&mut self) -> Option<&mut Host> {
@@ -114,27 +123,36 @@ impl AdapterHost {
     }
 
     /// Does what is due, and gives the time of the next call. An error is the adapter's end.
-    pub fn catch_up(&mut self, start_host: impl Fn() -> Result<Host>) -> Result<Option<Duration>> {
-        let result = self.serve(start_host);
+    pub fn catch_up(&mut self, on_battery: bool, start_host: impl Fn() -> Result<Host>) -> Result<Option<Duration>> {
+        let result = self.serve(on_battery, start_host);
         if result.is_err() {
             self.let_go("the adapter has gone".into());
         }
         result
     }
 
-    fn serve(&mut self, start_host: impl Fn() -> Result<Host>) -> Result<Option<Duration>> {
+    fn serve(&mut self, on_battery: bool, start_host: impl Fn() -> Result<Host>) -> Result<Option<Duration>> {
         for report in self.connection.receive()? {
             self.handle(report, &start_host)?;
         }
-        let State::Driving(panel) = &mut self.state else { return Ok(None) };
+        let State::Driving(panel) = &mut self.state else {
+            // No controller is there to bring the user's rate back.
+            if !on_battery && std::mem::take(&mut self.is_rate_lowered) {
+                self.connection.send(&Order::RestoreRate)?;
+            }
+            return Ok(None);
+        };
         if panel.stall_deadline().is_some_and(|deadline| deadline <= now()) {
             let facts = panel.facts().clone();
             return self.stall(facts).map(|()| None);
         }
         for order in panel.run() {
+            if let Order::Rate { hz, home_hz, .. } = order {
+                self.is_rate_lowered = hz != home_hz;
+            }
             self.connection.send(&order)?;
         }
-        Ok(panel.host().catch_up().into_iter().chain(panel.stall_deadline()).min())
+        Ok(panel.host().catch_up().into_iter().chain(panel.deadline()).min())
     }
 
     fn stall(&mut self, facts: PanelFacts) -> Result<()> {
@@ -184,17 +202,24 @@ impl AdapterHost {
             has_sound_sides && Rect::of_size((width, height)).area() <= MAX_PIXELS,
             "no screen is {width}x{height}"
         );
-        ensure!((1.0..=1000.0).contains(&facts.refresh_hz), "no screen has {} Hz", facts.refresh_hz);
+        for hz in [&facts.refresh_hz].into_iter().chain(&facts.rates) {
+            ensure!((1.0..=1000.0).contains(hz), "no screen has {hz} Hz");
+        }
         if let State::Driving(panel) = &mut self.state
             && panel.is_described_by(&facts)
         {
             panel.update(facts);
             return Ok(());
         }
+        let name = facts.name.clone();
+        let has_new_size = matches!(&self.state, State::Driving(panel) if panel.facts().name == name);
         self.let_go("the panel has changed".into());
         self.send_reset()?;
         self.state = match start_host().and_then(|host| Panel::new(host, facts)) {
             Ok(mut panel) => {
+                if has_new_size {
+                    panel.host().note_picked_mode(&name);
+                }
                 self.windows.clone().map_or(Ok(()), |windows| panel.handle(windows))?;
                 State::Driving(Box::new(panel))
             }

@@ -3,9 +3,12 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use halflight_controller::{Capabilities, Capture, Controller, Rate, RateSupport, ScanOut, TableReport};
-use halflight_engine::{Rect, Usage};
-use halflight_host::hosting::{Host, Monitor};
+use halflight_controller::{Capabilities, Capture, Controller, ScanOut, TableReport};
+use halflight_engine::{Level, Rates, Rect, Usage};
+use halflight_host::{
+    hosting::{Host, Monitor},
+    now,
+};
 use halflight_protocols::BrightnessChange;
 
 use super::{
@@ -17,6 +20,16 @@ use crate::output_loop::OutputLoop;
 const MIN_SAMPLE_INTERVAL: Duration = Duration::from_millis(100);
 /// An adapter always says when a curve has been shown, unless the desktop has stalled.
 const STALL: Duration = Duration::from_secs(3);
+/// While the rate follows the content, the user's input is heard of this often.
+const INPUT_INTERVAL: Duration = Duration::from_millis(350);
+
+/// Whether the adapter will report the user's next input.
+#[derive(Clone, Copy, PartialEq)]
+enum InputWatch {
+    Off,
+    On,
+    RestingUntil(Duration),
+}
 
 pub struct Panel {
     host: Host,
@@ -29,15 +42,14 @@ pub struct Panel {
     brightness: Option<Brightness>,
     /// The step that the adapter last asked for.
     asked_step: Option<u32>,
-    is_input_watched: bool,
+    input_watch: InputWatch,
 }
 
 impl Panel {
     pub fn new(mut host: Host, facts: PanelFacts) -> Result<Self> {
-        let transport = AdapterTransport::new(&facts)?;
+        let mut transport = AdapterTransport::new(&facts)?;
         let capture = Capture::Copies { min_interval: MIN_SAMPLE_INTERVAL, interval_per_megapixel: Duration::ZERO };
         let mut capabilities = Capabilities::client(capture);
-        capabilities.changes_rate = false;
         capabilities.desktop_has_keys = true;
         // The backlight moves only with a curve that is known to be on the panel.
         capabilities.commit_timeout = None;
@@ -51,6 +63,7 @@ impl Panel {
             driver_property: None,
         });
         host.set_powered(&facts.name, facts.is_on);
+        transport.rate.report(&facts.name, &mut host);
         let output_loop = OutputLoop::default();
         Ok(Self {
             host,
@@ -60,7 +73,7 @@ impl Panel {
             has_new_pixels: false,
             brightness: None,
             asked_step: None,
-            is_input_watched: false,
+            input_watch: InputWatch::Off,
         })
     }
 
@@ -77,6 +90,12 @@ impl Panel {
         self.transport.waiting_since().map(|since| since + STALL)
     }
 
+    /// When [`Self::run`] next has work of its own.
+    pub fn deadline(&self) -> Option<Duration> {
+        let rest = if let InputWatch::RestingUntil(until) = self.input_watch { Some(until) } else { None };
+        rest.into_iter().chain(self.stall_deadline()).min()
+    }
+
     /// Whether it is the same panel at the same size.
     pub fn is_described_by(&self, facts: &PanelFacts) -> bool {
         self.facts.name == facts.name && (self.facts.width, self.facts.height) == (facts.width, facts.height)
@@ -84,10 +103,8 @@ impl Panel {
 
     pub fn update(&mut self, facts: PanelFacts) {
         self.host.set_powered(&facts.name, facts.is_on);
-        self.drive(|controller, _| {
-            controller.set_rate_support(RateSupport::fixed(facts.refresh_hz));
-            controller.handle_rate_observed(Rate::of_mode(facts.refresh_hz));
-        });
+        self.transport.rate.update(&facts);
+        self.transport.rate.report(&facts.name, &mut self.host);
         self.facts = facts;
     }
 
@@ -118,13 +135,15 @@ impl Panel {
             Report::Failed { cause } => self.transport.handle_failure(cause),
             Report::Shown { serial } if self.transport.is_latest_commit(serial) => {
                 self.transport.handle_shown();
+                self.transport.rate.handle_shown(&self.facts.name, &mut self.host);
                 self.drive(Controller::handle_vblank);
             }
             Report::Recomposed => {
                 self.drive(|controller, now| controller.handle_table_report(now, TableReport::Recomposed));
             }
-            Report::Windows { apps, curve_ends_scan_out } => {
+            Report::Windows { apps, curve_ends_scan_out, content } => {
                 self.host.set_apps(&self.facts.name, &apps);
+                self.host.set_content(&self.facts.name, content);
                 let scan_out = if curve_ends_scan_out { ScanOut::EndedByCurve } else { ScanOut::Unaffected };
                 self.drive(|controller, now| controller.set_scan_out(now, scan_out));
             }
@@ -143,7 +162,7 @@ impl Panel {
                 }
             }
             Report::Input => {
-                self.is_input_watched = false;
+                self.input_watch = InputWatch::RestingUntil(now() + INPUT_INTERVAL);
                 self.drive(Controller::handle_input);
             }
             _ => {}
@@ -194,11 +213,22 @@ impl Panel {
         // It comes first, so that the adapter knows what to put back before it has a curve.
         let mut orders = Vec::from_iter(self.brightness_news());
         orders.extend(self.transport.take_orders());
-        if !self.is_input_watched && self.controller().is_some_and(Controller::awaits_input) {
-            self.is_input_watched = true;
-            orders.push(Order::WatchInput);
-        }
+        orders.extend(self.watch_input());
         orders
+    }
+
+    fn watch_input(&mut self) -> Option<Order> {
+        if matches!(self.input_watch, InputWatch::RestingUntil(until) if until <= now()) {
+            self.input_watch = InputWatch::Off;
+        }
+        let controller = self.controller()?;
+        let engine = controller.engine();
+        let rate_follows_content = engine.level() != Level::Off && engine.panel().rates != Rates::Fixed;
+        if self.input_watch != InputWatch::Off || !(controller.awaits_input() || rate_follows_content) {
+            return None;
+        }
+        self.input_watch = InputWatch::On;
+        Some(Order::WatchInput)
     }
 
     fn present_brightness(&self) -> Option<Brightness> {
@@ -208,11 +238,12 @@ impl Panel {
         if controller.write_refusal().is_some() {
             return None;
         }
+        let is_lowered = controller.engine().plan().backlight < 1.0 || controller.drawn().backlight < 1.0;
         Some(Brightness {
             device: output.backlight_name()?.into(),
             step: backlight.user_step,
             max_step: backlight.max_step,
-            is_dimmed: controller.engine().plan().backlight < 1.0 || controller.drawn().backlight < 1.0,
+            is_dimmed: is_lowered || controller.raises_device(),
             is_news: self.asked_step != Some(backlight.user_step),
         })
     }

@@ -7,7 +7,10 @@ use halflight_controller::{CaptureOrder, Commit, CommitOutcome, TableOrder, Tabl
 use halflight_engine::{Glance, GlanceLayout, PixelFormat, Pixels, Rect, Region};
 use halflight_host::{now, shared_memory::SharedMemory};
 
-use super::messages::{Order, PanelFacts};
+use super::{
+    messages::{Order, PanelFacts},
+    rate::PanelRate,
+};
 use crate::output_loop::{Change, PATCH_SHARE, Transport};
 
 #[derive(Clone, Copy)]
@@ -17,6 +20,7 @@ enum Memory {
 }
 
 pub struct AdapterTransport {
+    pub rate: PanelRate,
     size: (u32, u32),
     format: PixelFormat,
     samples_by_grids: bool,
@@ -46,11 +50,15 @@ impl AdapterTransport {
         let samples = Rect::of_size(layout_for(size, facts.samples_by_grids).size()).area();
         let share =
             |pixels: u64| SharedMemory::new(4 * pixels as usize).context("cannot share memory with the adapter");
+        let rate = PanelRate::new(facts);
+        // No commit has the serial 0.
+        let orders = Vec::from_iter(rate.reminder(0));
         Ok(Self {
+            rate,
             size,
             format: facts.format.into(),
             samples_by_grids: facts.samples_by_grids,
-            orders: Vec::new(),
+            orders,
             sample_memory: share(samples.max(pixels / PATCH_SHARE))?,
             picture_memory: share(pixels)?,
             sample: None,
@@ -217,11 +225,14 @@ impl Transport for AdapterTransport {
 
     fn commit(&mut self, commit: Commit) -> CommitOutcome {
         let serial = self.serial.wrapping_add(1);
-        match commit {
-            Commit::Table(curves) => self.orders.push(Order::curve(serial, &curves)),
-            Commit::Frame(frame) if frame.forced => self.orders.push(Order::Redraw { serial }),
-            Commit::Frame(_) => return CommitOutcome::Unchanged,
-        }
+        let order = match commit {
+            Commit::Table(curves) => Some(Order::curve(serial, &curves)),
+            Commit::Frame(frame) => {
+                self.rate.order(serial, frame.rate.hz).or(frame.forced.then_some(Order::Redraw { serial }))
+            }
+        };
+        let Some(order) = order else { return CommitOutcome::Unchanged };
+        self.orders.push(order);
         self.serial = serial;
         self.committed_at = now();
         self.is_commit_shown = false;

@@ -181,7 +181,7 @@ impl Service {
         let result = match &mut self.desktops.hosting {
             Hosting::Idle => return None,
             Hosting::Wlroots(wlroots) => wlroots.catch_up(),
-            Hosting::Adapter(adapter) => adapter.catch_up(|| {
+            Hosting::Adapter(adapter) => adapter.catch_up(session.on_battery, || {
                 let mut host =
                     self.starter.start(&self.runtime_dir, &variable("WAYLAND_DISPLAY").unwrap_or(NO_DISPLAY.into()))?;
                 host.set_session(session.clone());

@@ -162,7 +162,7 @@ impl Service {
             auto: AutoBrightness::new(stored.corrections.clone()),
             content: ContentBrightness::new(stored.white_factor.unwrap_or(USUAL_WHITE_FACTOR), stored.followed),
             dark_theme: DarkTheme::new(places.state.join("dark-theme.toml")),
-            bus: Bus::start(events.clone()),
+            bus: Bus::start(events.clone(), layers.clone()),
             desktops: Desktops::default(),
             seat: SeatWatch::default(),
             statuses: Statuses::default(),
@@ -265,7 +265,7 @@ impl Service {
         self.advance_meter();
         let mut status = self.status();
         status.days = self.meter.days().to_vec();
-        status.summary = summary::of(&status, Battery::read(&self.places));
+        summary::complete(&mut status, Battery::read(&self.places));
         status
     }
 

@@ -31,6 +31,7 @@ use halflight_host::{
     now,
     sources::{Sources, insert},
 };
+use halflight_protocols::runtime_dir;
 use kernel_watch::KernelWatch;
 use rustix::event::{PollFd, PollFlags, poll};
 use wayland_client::{
@@ -38,6 +39,8 @@ use wayland_client::{
     backend::WaylandError,
     globals::{GlobalList, registry_queue_init},
 };
+
+use crate::home_rate;
 
 /// How compositors begin the names of their sockets.
 const SOCKET_PREFIX: &str = "wayland-";
@@ -125,15 +128,44 @@ fn greet(path: &Path) -> Option<Greeting> {
     Some(Greeting { display: path.file_name()?.into(), compositor, connection, globals, queue })
 }
 
+impl Desktop {
+    fn new(
+        compositor: quirks::Compositor,
+        list: &GlobalList,
+        connection: &Connection,
+        queue: &EventQueue<Self>,
+    ) -> Result<Self> {
+        let globals = wayland::Globals::new(compositor, list, connection.display(), queue.handle())?;
+        let modes = modes::Modes::new(list, &globals);
+        let idle = idle::Idle::new(list, &globals.queue);
+        Ok(Self { outputs: Vec::new(), unplugged: Vec::new(), modes, idle, toplevels: None, globals })
+    }
+}
+
+/// Puts back each rate that a killed service had lowered.
+pub fn restore() -> Result<()> {
+    // A compositor that hangs would hold up the brightness's restorer, so it is asked only if there is cause.
+    if !home_rate::is_any_lowered() {
+        return Ok(());
+    }
+    let Found::Usable(greeting) = find(&sockets(&runtime_dir()?)) else { return Ok(()) };
+    let Greeting { compositor, connection, globals: list, mut queue, .. } = *greeting;
+    let mut desktop = Desktop::new(compositor, &list, &connection, &queue)?;
+    queue.roundtrip(&mut desktop)?;
+    while desktop.modes.restore_next(&desktop.globals) {
+        // The answer comes first, and the outputs' new state after it.
+        queue.roundtrip(&mut desktop)?;
+        queue.roundtrip(&mut desktop)?;
+    }
+    Ok(())
+}
+
 impl WlrootsHost {
     /// The event loop wakes whenever [`Self::catch_up`] has work.
     pub fn start<D: 'static>(greeting: Greeting, event_loop: &LoopHandle<'static, D>, host: Host) -> Result<Self> {
         let Greeting { display: name, compositor, connection, globals: list, queue } = greeting;
         let kernel = KernelWatch::new(compositor.is_hyprland());
-        let globals = wayland::Globals::new(compositor, &list, connection.display(), queue.handle())?;
-        let modes = modes::Modes::new(&list, &globals);
-        let idle = idle::Idle::new(&list, &globals.queue);
-        let mut desktop = Desktop { outputs: Vec::new(), unplugged: Vec::new(), modes, idle, toplevels: None, globals };
+        let mut desktop = Desktop::new(compositor, &list, &connection, &queue)?;
         for global in list.contents().clone_list() {
             desktop.global_added(list.registry(), global.name, &global.interface);
         }

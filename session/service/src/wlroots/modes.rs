@@ -1,9 +1,9 @@
 //! Changes an output's rate through wlr-output-management.
 
-use std::{collections::BTreeMap, fs, path::PathBuf, time::Duration};
+use std::collections::BTreeMap;
 
-use halflight_controller::{CommitOutcome, Controller, Rate, RateSupport, RateSwitch};
-use halflight_protocols::runtime_dir;
+use halflight_controller::{CommitOutcome, Rate, RateSupport, RateSwitch};
+use halflight_host::hosting::Host;
 use wayland_client::{Connection, Dispatch, QueueHandle, delegate_noop, event_created_child, globals::GlobalList};
 use wayland_protocols_wlr::output_management::v1::client::{
     zwlr_output_configuration_head_v1::ZwlrOutputConfigurationHeadV1,
@@ -14,6 +14,7 @@ use wayland_protocols_wlr::output_management::v1::client::{
 };
 
 use super::{Desktop, wayland::Globals};
+use crate::home_rate::{HomeRate, hz, millihertz};
 
 struct Mode {
     object: ZwlrOutputModeV1,
@@ -39,43 +40,6 @@ impl Head {
     }
 }
 
-/// Tells our changes of rate from the user's, in mHz. It is kept in a file, so that after a kill a
-/// lowered rate is not taken for the user's.
-#[derive(Clone, Copy)]
-struct RateRecord {
-    home: i32,
-    leaving: i32,
-    asked: i32,
-}
-
-impl RateRecord {
-    fn path(name: &str) -> Option<PathBuf> {
-        Some(runtime_dir().ok()?.join(format!("halflight.rate-{}", name.replace('/', "-"))))
-    }
-
-    fn load(name: &str) -> Option<Self> {
-        let [home, leaving, asked] = serde_json::from_slice(&fs::read(Self::path(name)?).ok()?).ok()?;
-        Some(Self { home, leaving, asked })
-    }
-
-    fn store(self, name: &str) {
-        if let Some(path) = Self::path(name)
-            && let Err(error) = fs::write(&path, format!("{:?}", [self.home, self.leaving, self.asked]))
-        {
-            tracing::debug!("cannot write {}: {error}", path.display());
-        }
-    }
-
-    /// The record once the output has `current`. A rate that is not ours is the user's new choice.
-    fn updated(known: Option<Self>, current: i32) -> Self {
-        match known {
-            Some(known) if known.asked == current => Self { leaving: current, ..known },
-            Some(known) if known.leaving == current => known,
-            _ => Self { home: current, leaving: current, asked: current },
-        }
-    }
-}
-
 /// A change of one output's rate.
 struct Change {
     name: String,
@@ -98,18 +62,14 @@ pub struct Modes {
     /// `None` while the heads are being described, or a change is under way.
     serial: Option<u32>,
     heads: Vec<Head>,
-    records: BTreeMap<String, RateRecord>,
+    home_rates: BTreeMap<String, HomeRate>,
     change: Option<Change>,
-}
-
-fn hz(millihertz: i32) -> f32 {
-    millihertz as f32 / 1000.0
 }
 
 impl Modes {
     pub(super) fn new(list: &GlobalList, globals: &Globals) -> Self {
         let manager = list.bind(&globals.queue, 1..=1, ()).ok();
-        Self { manager, serial: None, heads: Vec::new(), records: BTreeMap::new(), change: None }
+        Self { manager, serial: None, heads: Vec::new(), home_rates: BTreeMap::new(), change: None }
     }
 
     pub fn is_busy(&self) -> bool {
@@ -124,47 +84,70 @@ impl Modes {
 
     /// Tells an output's controller what rates there are, and what became of a change.
     /// `shown_hz` is the rate that `wl_output` gives.
-    pub fn report(&mut self, name: &str, shown_hz: f32, controller: &mut Controller, now: Duration) {
+    pub fn report(&mut self, name: &str, shown_hz: f32, host: &mut Host) {
         let is_awaited = self.change.as_ref().is_some_and(|change| change.answer == Answer::Awaited);
         if is_awaited || self.manager.is_some() && self.serial.is_none() {
             return;
         }
         let finished = self.change.take_if(|change| change.name == name);
         let Some((head, current)) = self.head(name) else {
-            controller.set_rate_support(RateSupport::fixed(shown_hz));
-            return controller.handle_rate_observed(Rate::of_mode(shown_hz));
+            host.drive(name, |controller, _| {
+                controller.set_rate_support(RateSupport::fixed(shown_hz));
+                controller.handle_rate_observed(Rate::of_mode(shown_hz));
+            });
+            return;
         };
-        let known = self.records.get(name).copied().or_else(|| RateRecord::load(name));
-        let record = RateRecord::updated(known, current);
-        let mut lower: Vec<_> = head.alike().map(|mode| mode.millihertz).filter(|&rate| rate < record.home).collect();
-        lower.sort_unstable();
-        lower.dedup();
-        let mut support = RateSupport::fixed(hz(record.home));
-        support.modes = lower.into_iter().map(|rate| (hz(rate), RateSwitch::Unknown)).collect();
-        self.records.insert(name.into(), record);
+        let rates: Vec<_> = head.alike().map(|mode| mode.millihertz).collect();
+        let home = self.home_rate(name, current);
+        if home.observe(current) {
+            host.note_picked_mode(name);
+        }
+        let support = home.support(rates.into_iter(), RateSwitch::Unknown);
+        host.drive(name, |controller, now| {
+            controller.set_rate_support(support);
+            if finished.as_ref().is_some_and(|change| change.answer == Answer::Refused) {
+                controller.handle_rate_refused(now, Rate::of_mode(hz(current)));
+            }
+            controller.handle_rate_observed(Rate::of_mode(hz(current)));
+            if finished.is_some() {
+                controller.handle_vblank(now);
+            }
+        });
+    }
 
-        controller.set_rate_support(support);
-        if finished.as_ref().is_some_and(|change| change.answer == Answer::Refused) {
-            controller.handle_rate_refused(now, Rate::of_mode(hz(current)));
+    fn home_rate(&mut self, name: &str, current: i32) -> &mut HomeRate {
+        self.home_rates.entry(name.into()).or_insert_with(|| HomeRate::find(name, current))
+    }
+
+    /// Asks for the user's rate on one output that a killed service has left at another. Returns whether there was one.
+    pub(super) fn restore_next(&mut self, globals: &Globals) -> bool {
+        if let Some(Change { name, .. }) = self.change.take()
+            && let Some((_, current)) = self.head(&name)
+        {
+            self.home_rate(&name, current).observe(current);
         }
-        controller.handle_rate_observed(Rate::of_mode(hz(current)));
-        if finished.is_some() {
-            controller.handle_vblank(now);
+        let names: Vec<_> = self.heads.iter().map(|head| head.name.clone()).collect();
+        for name in names {
+            if !self.home_rates.contains_key(&name)
+                && let Some((_, current)) = self.head(&name)
+            {
+                let home = self.home_rate(&name, current).home();
+                if self.set(&name, hz(home), globals) == CommitOutcome::Queued {
+                    return true;
+                }
+            }
         }
+        false
     }
 
     /// Asks for the mode that is nearest to `wanted_hz`.
     pub(super) fn set(&mut self, name: &str, wanted_hz: f32, globals: &Globals) -> CommitOutcome {
         let Some((head, current)) = self.head(name) else { return CommitOutcome::Unchanged };
-        let nearest = head.alike().min_by_key(|mode| mode.millihertz.abs_diff((wanted_hz * 1000.0).round() as i32));
+        let nearest = head.alike().min_by_key(|mode| mode.millihertz.abs_diff(millihertz(wanted_hz)));
         let Some(wanted) = nearest.filter(|mode| mode.millihertz != current) else { return CommitOutcome::Unchanged };
-        let (Some(manager), Some(serial), Some(known), None) =
-            (&self.manager, self.serial, self.records.get(name), &self.change)
-        else {
+        let (Some(manager), Some(serial), None) = (&self.manager, self.serial, &self.change) else {
             return CommitOutcome::Failed;
         };
-        let record = RateRecord { home: known.home, leaving: current, asked: wanted.millihertz };
-        record.store(name);
         let configuration = manager.create_configuration(serial, &globals.queue, ());
         for each in &self.heads {
             if !each.enabled {
@@ -176,8 +159,9 @@ impl Modes {
                 configured.set_mode(&wanted.object);
             }
         }
+        let asked = wanted.millihertz;
+        self.home_rate(name, current).ask(asked);
         configuration.apply();
-        self.records.insert(name.into(), record);
         self.serial = None;
         self.change = Some(Change { name: name.into(), serial, answer: Answer::Awaited });
         CommitOutcome::Queued
@@ -195,6 +179,8 @@ impl Modes {
     /// An output has gone, and so will never hear the answer to its change.
     pub fn forget(&mut self, name: &str) {
         self.change.take_if(|change| change.name == name);
+        // It may come back in its configured mode, which is no choice of the user's.
+        self.home_rates.remove(name);
     }
 }
 

@@ -92,7 +92,7 @@ impl Output {
             host.add(Monitor { name, size, home_hz, is_simulated: false, capabilities, driver_property: None });
         }
         if let Some(toplevels) = toplevels {
-            self.follow_front(host, toplevels);
+            self.follow_front(host, toplevels, globals);
         }
         let buffer = &self.watcher.picture.buffer;
         let (width, height) = buffer.size().unwrap_or(size);
@@ -100,8 +100,9 @@ impl Output {
         host.drive(&name, |controller, now| {
             controller.set_size(now, width, height);
             controller.set_capture(if is_on_gpu { THROUGH_GPU } else { THROUGH_MEMORY }, !is_on_gpu);
-            self.report(controller, now, modes, home_hz);
+            self.report(controller, now);
         });
+        modes.report(&name, home_hz, host);
 
         let mut output_loop = std::mem::take(&mut self.output_loop);
         let mut connected = Connected { output: self, modes, globals, copied_pixels: 0 };
@@ -118,21 +119,24 @@ impl Output {
         }
     }
 
-    fn follow_front(&mut self, host: &mut Host, toplevels: &Toplevels) {
+    fn follow_front(&mut self, host: &mut Host, toplevels: &Toplevels, globals: &Globals) {
         let front = toplevels.front(&self.object);
         let front = front.map(|front| Front { app_id: front.app_id.clone(), is_fullscreen: front.is_fullscreen() });
         host.set_apps(&self.name, front.as_ref().map(|front| front.app_id.clone()).as_slice());
-        self.front = front.unwrap_or_default();
+        let front = front.unwrap_or_default();
+        if front != self.front {
+            host.set_content(&self.name, globals.compositor.content_of(&front.app_id));
+        }
+        self.front = front;
         let scan_out = if self.front.is_fullscreen { ScanOut::EndedByCopies } else { ScanOut::Unaffected };
         host.drive(&self.name, |controller, now| controller.set_scan_out(now, scan_out));
     }
 
-    /// Passes on what the compositor has said of the table, the rate and its frames.
-    fn report(&mut self, controller: &mut Controller, now: Duration, modes: &mut Modes, shown_hz: f32) {
+    /// Passes on what the compositor has said of the table and its frames.
+    fn report(&mut self, controller: &mut Controller, now: Duration) {
         if let Some(report) = self.gamma.take_report() {
             controller.handle_table_report(now, report);
         }
-        modes.report(&self.name, shown_hz, controller, now);
         if self.marker.buffer.take_outcome().is_some() {
             controller.handle_vblank(now);
         }

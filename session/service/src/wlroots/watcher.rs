@@ -16,7 +16,7 @@ use super::{
 use crate::output_loop::Change;
 
 /// What is known of the window in front.
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub struct Front {
     pub app_id: String,
     pub is_fullscreen: bool,

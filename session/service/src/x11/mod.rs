@@ -7,6 +7,7 @@ mod keeper;
 mod link;
 mod night_light;
 mod panel;
+mod rate;
 mod sampler;
 mod screen;
 mod server;
@@ -31,7 +32,10 @@ use server::Server;
 use signal_hook::iterator::Signals;
 use x11rb::{connection::Connection, protocol::randr::ConnectionExt as _};
 
-use crate::adapter::{PATIENCE, messages::Report};
+use crate::{
+    adapter::{PATIENCE, messages::Report},
+    home_rate::{HomeRate, hz, millihertz},
+};
 
 pub const FLAG: &str = "x11-adapter";
 /// Its name among processes. It is not the service's, so that a kill by name leaves it to tidy up.
@@ -42,14 +46,15 @@ const NAME: &str = "halflight-x11";
 const ENDING: u8 = 0;
 const GAMMA_WRITTEN: u8 = 1;
 
-/// Takes away any curve that a killed adapter has left.
+/// Takes away any curve that a killed adapter has left, and puts the user's rate back.
 pub fn restore() -> Result<()> {
     let server = Server::connect()?;
     for crtc in server.connection.randr_get_screen_resources_current(server.root)?.reply()?.crtcs {
         // One that has no table has no curve.
         let _ = Gamma::open(&server, crtc);
     }
-    Ok(())
+    let Some(place) = server.find_panel(&Layers::find(None).load_at_start()?)? else { return Ok(()) };
+    rate::set(&server, &place, hz(HomeRate::find(&place.name, millihertz(place.refresh_hz)).home()))
 }
 
 /// Runs the adapter until the service or the X server goes.
@@ -73,12 +78,12 @@ pub fn run(config: Option<&Path>) -> Result<()> {
     let mut panel = Panel::new(&server, Layers::find(config))?;
     let served = serve(&server, news, &mut link, &mut panel);
     let released = panel.release();
-    link.restore_brightness()?;
-    // With the X server gone, there is no table to put back.
-    if let Err(error) = released {
-        tracing::debug!("the gamma table was not put back: {error:#}");
+    let restored = link.restore_brightness();
+    // With the X server gone, there is nothing to put back.
+    if let Err(error) = released.and(panel.restore_rate()) {
+        tracing::debug!("the gamma table or the rate was not put back: {error:#}");
     }
-    served
+    restored.and(served)
 }
 
 /// One thread waits for the service and the X server alike, so that each event is one wake-up.

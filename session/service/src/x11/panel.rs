@@ -10,10 +10,14 @@ use super::{
     active_window::ActiveWindow,
     gamma::{Gamma, Table},
     link::Link,
+    rate,
     screen::Screen,
     server::{Place, Server},
 };
-use crate::adapter::messages::{Order, Report};
+use crate::{
+    adapter::messages::{Order, Report},
+    home_rate::millihertz,
+};
 
 pub struct Panel<'a> {
     server: &'a Server,
@@ -28,6 +32,8 @@ pub struct Panel<'a> {
     wanted_sample: Option<(PathBuf, u64)>,
     /// The service watches for it. We do too while the panel is off, since input lights it.
     wants_input: bool,
+    /// The rate that the service last asked for, and the user's.
+    ordered_rate: Option<(f32, f32)>,
 }
 
 impl<'a> Panel<'a> {
@@ -42,6 +48,7 @@ impl<'a> Panel<'a> {
             screen: None,
             wanted_sample: None,
             wants_input: false,
+            ordered_rate: None,
         })
     }
 
@@ -61,7 +68,7 @@ impl<'a> Panel<'a> {
     /// While the focus is on another monitor, the app that last had it on the panel still counts.
     fn report_apps(&self, link: &mut Link) -> Result<()> {
         match self.lit.as_ref().and_then(|(place, _)| self.active_window.apps_in(place.area)) {
-            Some(apps) => link.send(&Report::Windows { apps, curve_ends_scan_out: false }),
+            Some(apps) => link.send(&Report::Windows { apps, curve_ends_scan_out: false, content: None }),
             None => Ok(()),
         }
     }
@@ -88,6 +95,15 @@ impl<'a> Panel<'a> {
 
     pub fn release(&mut self) -> Result<()> {
         self.set_curve(None).map(drop)
+    }
+
+    /// Unless the user has picked another since.
+    pub fn restore_rate(&mut self) -> Result<()> {
+        let Some((hz, home_hz)) = self.ordered_rate.take() else { return Ok(()) };
+        match self.server.find_panel(&self.layers.load_at_start().unwrap_or_default())? {
+            Some(place) if millihertz(place.refresh_hz) == millihertz(hz) => rate::set(self.server, &place, home_hz),
+            _ => Ok(()),
+        }
     }
 
     fn set_curve(&mut self, curve: Option<Table>) -> Result<bool> {
@@ -129,6 +145,17 @@ impl<'a> Panel<'a> {
                 }
                 link.send(&Report::Shown { serial })?;
             }
+            Order::Rate { serial, hz, home_hz } => {
+                if let Some((place, _)) = &self.lit {
+                    match rate::set(self.server, place, hz) {
+                        Ok(()) => self.ordered_rate = Some((hz, home_hz)),
+                        Err(error) => tracing::debug!("{error:#}"),
+                    }
+                }
+                self.describe(link)?;
+                link.send(&Report::Shown { serial })?;
+            }
+            Order::RestoreRate => self.restore_rate()?,
             Order::Release => self.release()?,
             Order::Brightness { backlight } => link.brightness = backlight,
             Order::WatchInput => {

@@ -18,6 +18,7 @@ use x11rb::{
     rust_connection::RustConnection,
 };
 
+use super::rate;
 use crate::adapter::messages::{Format, PanelFacts};
 
 /// XInput's name for every master device.
@@ -42,6 +43,8 @@ pub struct Place {
     pub crtc: randr::Crtc,
     pub area: Rectangle,
     pub refresh_hz: f32,
+    /// Its modes of this size, with their rates.
+    pub modes: Vec<(randr::Mode, f32)>,
 }
 
 impl Place {
@@ -57,6 +60,8 @@ impl Place {
             width: width.into(),
             height: height.into(),
             refresh_hz: self.refresh_hz,
+            rates: self.modes.iter().map(|&(_, hz)| hz).collect(),
+            rates_blank: false,
             is_on,
             format: server.format,
             samples_by_grids: true,
@@ -151,13 +156,15 @@ impl Server {
             }
             let crtc = self.connection.randr_get_crtc_info(output.crtc, resources.config_timestamp)?.reply()?;
             let Some(mode) = resources.modes.iter().find(|mode| mode.id == crtc.mode) else { continue };
-            let hz = mode.dot_clock as f32 / (f32::from(mode.htotal) * f32::from(mode.vtotal));
+            let alike =
+                resources.modes.iter().filter(|other| output.modes.contains(&other.id) && rate::is_alike(mode, other));
             let (sign, name) = self.identify(id, String::from_utf8_lossy(&output.name).into(), settings)?;
             let place = Place {
                 name,
                 crtc: output.crtc,
                 area: Rectangle { x: crtc.x, y: crtc.y, width: crtc.width, height: crtc.height },
-                refresh_hz: if (1.0..=1000.0).contains(&hz) { hz } else { 60.0 },
+                refresh_hz: rate::mode_hz(mode).unwrap_or(60.0),
+                modes: alike.filter_map(|other| Some((other.id, rate::mode_hz(other)?))).collect(),
             };
             lit.push((sign, place));
         }

@@ -99,6 +99,12 @@ impl Kind {
         command
     }
 
+    /// As the user would in the display settings.
+    pub fn pick_rate(self, hz: u32) {
+        let (width, height) = laptop::size();
+        self.try_run(&format!("test-login {} mode {width}x{height} {hz}", self.facts().0)).unwrap();
+    }
+
     /// On GNOME.
     pub fn set_overview(self, is_shown: bool) {
         let overview = "org.gnome.Shell /org/gnome/Shell org.gnome.Shell OverviewActive";

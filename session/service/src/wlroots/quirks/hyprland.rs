@@ -10,7 +10,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use halflight_engine::Rect;
+use halflight_engine::{ContentHint, Rect};
 use serde::{Deserialize, de::DeserializeOwned};
 
 use super::hidden::Tiles;
@@ -45,6 +45,13 @@ struct Client {
     size: [f64; 2],
     workspace: Workspace,
     pinned: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct ActiveWindow {
+    class: String,
+    content_type: ContentHint,
 }
 
 #[derive(Deserialize)]
@@ -121,6 +128,12 @@ impl Hyprland {
 
     fn list<T: DeserializeOwned>(&self, what: &str) -> Result<T> {
         Ok(serde_json::from_str(&self.ask(&format!("j/{what}"), PATIENCE)?)?)
+    }
+
+    /// A window that gives no type has `none`, which reads as no answer.
+    pub(super) fn content_of(&self, app_id: &str) -> Option<ContentHint> {
+        let window: ActiveWindow = self.list("activewindow").ok()?;
+        (window.class == app_id).then_some(window.content_type)
     }
 
     /// Whether a window or a layer on the output is all black in `tiles`, and may be so by a rule.

@@ -11,6 +11,7 @@ use std::{fs, os::unix::net::UnixStream, path::Path};
 
 pub use denial::Denial;
 pub use frame_probe::ProbeGlobals;
+use halflight_engine::ContentHint;
 pub use hidden::HiddenWindows;
 use hyprland::Hyprland;
 use niri::Niri;
@@ -38,6 +39,14 @@ impl Compositor {
             Self::Niri(Niri::of_process(pid))
         } else {
             Self::Other
+        }
+    }
+
+    /// What the window of this app says that it shows, while it has the focus. No Wayland protocol tells that.
+    pub fn content_of(&self, app_id: &str) -> Option<ContentHint> {
+        match self {
+            Self::Hyprland(hyprland) => hyprland.content_of(app_id),
+            Self::Niri(_) | Self::Other => None,
         }
     }
 

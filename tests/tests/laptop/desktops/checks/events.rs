@@ -8,6 +8,7 @@ use halflight_tests::{
     laptop::{self, record, settle, shell},
     pictures::difference,
     sleep, wait_for,
+    x11::Viewer,
 };
 
 use super::{Kind, Trial, beside_grey, still};
@@ -87,17 +88,37 @@ pub fn a_second_monitor_gets_no_curve(trial: &mut Trial) {
 }
 
 pub fn a_photo_editor_turns_it_off_while_it_shows(trial: &mut Trial) {
+    let wait_off = |trial: &Trial| {
+        wait_for("level off", || trial.session.outputs().remove(0).level, |&level| level == Level::Off);
+        wait_for("the user's light", laptop::step, |&step| step == trial.user_step);
+        assert!(trial.session.run("halflightctl status").contains("org.gimp.GIMP"));
+    };
     trial.dim(&still());
+    if trial.session.kind.is_x11() {
+        let editor = Viewer::open_as(":0", "org.gimp.GIMP").unwrap();
+        editor.show(&still());
+        wait_off(trial);
+        drop(editor);
+        sleep(3.0);
+        return assert_as_before(trial);
+    }
     let mut editor = trial.session.kind.open_window("org.gimp.GIMP");
     editor.order(&format!("fullscreen; show {}", save(&still())));
     // A compositor may keep a new window under one that is fullscreen.
     trial.session.order("window");
-    wait_for("level off", || trial.session.outputs().remove(0).level, |&level| level == Level::Off);
-    wait_for("the user's light", laptop::step, |&step| step == trial.user_step);
-    assert!(trial.session.run("halflightctl status").contains("org.gimp.GIMP"));
+    wait_off(trial);
     drop(editor);
     trial.session.order("fullscreen");
     assert_as_before(trial);
+}
+
+pub fn a_window_that_calls_itself_a_photo_gets_level_faithful(trial: &mut Trial) {
+    trial.dim(&still());
+    let mut viewer = trial.session.kind.open_window("photos");
+    viewer.order(&format!("content photo; fullscreen; show {}", save(&still())));
+    wait_for("the hint", || trial.session.outputs().remove(0).level, |&level| level == Level::Faithful);
+    drop(viewer);
+    wait_for("its end", || trial.session.outputs().remove(0).level, |&level| level == Level::Balanced);
 }
 
 pub fn a_slow_frame_lowers_the_saving_for_a_few_seconds_only(trial: &mut Trial) {

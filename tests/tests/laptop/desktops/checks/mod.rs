@@ -4,6 +4,7 @@ mod cost;
 mod events;
 mod hyprland;
 mod night_light;
+mod settings;
 
 use halflight_engine::{Level, Picture, Quality};
 use halflight_tests::{
@@ -65,7 +66,10 @@ const ALL: &[Check] = &[
     check("console", SMALL, all, events::another_console_pauses_it),
     check("suspend", BOTH, all, events::sleep_changes_nothing),
     check("monitor", BOTH, wayland, events::a_second_monitor_gets_no_curve),
-    check("app", SMALL, wayland, events::a_photo_editor_turns_it_off_while_it_shows),
+    check("app", SMALL, all, events::a_photo_editor_turns_it_off_while_it_shows),
+    check("hint", SMALL, |kind| kind == Kind::Plasma, events::a_window_that_calls_itself_a_photo_gets_level_faithful),
+    check("battery-rate", SMALL, all, settings::the_rate_on_battery_is_never_taken_for_the_users),
+    check("minimum", SMALL, all, settings::the_device_stays_above_its_minimum),
     check("slow-frame", SMALL, all, events::a_slow_frame_lowers_the_saving_for_a_few_seconds_only),
     check("film", SMALL, all, cost::fullscreen_film_costs_little),
     check("window-film", SMALL, wayland, cost::film_in_a_window_is_dimmed),
@@ -202,13 +206,25 @@ impl Trial {
         (output.user_brightness * f64::from(output.backlight_steps)).round() as u32
     }
 
+    fn start_bare_service(&self) -> Process {
+        // logind takes a brightness only from a process of the user's own.
+        Process::start(&mut self.session.kind.command("exec systemd-run --user --scope halflightd"))
+    }
+
+    fn kill(&self, bare_service: &mut Process) {
+        bare_service.end(Signal::KILL);
+        if !self.session.kind.has_adapter() {
+            // The unit's stop command.
+            self.session.run("systemd-run --user --scope halflightctl restore");
+        }
+    }
+
     /// Has `test` run a service that systemd will neither start again nor tidy up after.
     fn with_bare_service(&mut self, test: impl FnOnce(&mut Self, &mut Process)) {
         self.session.show(&still());
         self.session.run("systemctl --user stop halflightd");
         self.wait_as_it_was();
-        // logind takes a brightness only from a process of the user's own.
-        let mut service = Process::start(&mut self.session.kind.command("exec systemd-run --user --scope halflightd"));
+        let mut service = self.start_bare_service();
         self.dim(&still());
         test(self, &mut service);
         drop(service);
@@ -328,11 +344,7 @@ fn the_toggle_or_the_applet_picks_the_level(trial: &mut Trial) {
 
 fn a_kill_leaves_all_as_it_was(trial: &mut Trial) {
     trial.with_bare_service(|trial, service| {
-        service.end(Signal::KILL);
-        if !trial.session.kind.has_adapter() {
-            // The unit's stop command.
-            trial.session.run("systemd-run --user --scope halflightctl restore");
-        }
+        trial.kill(service);
         trial.wait_as_it_was();
     });
 }

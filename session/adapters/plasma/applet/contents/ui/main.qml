@@ -1,4 +1,4 @@
-// Shows what Halflight saves, and picks its level. It asks only while it is open, so it wakes nothing.
+// Shows what Halflight saves, picks its level and excepts an app. It asks only while it is open, so it wakes nothing.
 pragma ComponentBehavior: Bound
 
 import QtQuick
@@ -12,17 +12,23 @@ PlasmoidItem {
     id: root
 
     readonly property int refreshMs: 2000
+    readonly property string windowName: "org.halflight.Settings"
     property string summary: ""
     property string pinnedLevel: ""
+    property string frontApp: ""
+    property bool hasWindow: false
 
     // `signature` is that of the parameters together. `done` gets the reply.
     function call(member: string, signature: string, parameters: var, done: var) {
         const service = "org.halflight.Session1";
-        const message = {service, path: "/org/halflight/Session1", iface: service, member, signature, arguments: parameters};
+        send({service, path: "/org/halflight/Session1", iface: service, member, signature, arguments: parameters}, done);
+    }
+
+    function send(message: var, done: var) {
         const reply = DBus.SessionBus.asyncCall(message);
         reply.finished.connect(() => {
             if (reply.isError) {
-                summary = "Halflight is not running.";
+                summary = message.member === "GetState" ? "Halflight is not running." : reply.error.message;
             } else {
                 done(reply);
             }
@@ -32,14 +38,25 @@ PlasmoidItem {
 
     function show(json: string) {
         const status = JSON.parse(json);
-        const output = status.outputs[0];
-        const percent = output ? Math.round(100 * (1 - output.backlight)) : 0;
-        summary = percent > 0 ? `${percent}% less backlight` : `Saving nothing: ${output?.reason ?? status.level_reason}`;
+        summary = status.summary;
+        frontApp = status.outputs[0]?.surfaces[0]?.app_id ?? "";
         pinnedLevel = status.pin.level ?? "auto";
     }
 
     function refresh() {
         call("GetState", "", [], reply => show(String(reply.value)));
+    }
+
+    function openWindow() {
+        const path = "/org/halflight/Settings";
+        const iface = "org.freedesktop.Application";
+        send({service: windowName, path, iface, member: "Activate", signature: "(a{sv})", arguments: [{}]}, () => {});
+    }
+
+    Component.onCompleted: {
+        const service = "org.freedesktop.DBus";
+        const question = {service, path: "/org/freedesktop/DBus", iface: service, member: "ListActivatableNames"};
+        send(question, reply => hasWindow = Array.from(reply.value).map(String).includes(windowName));
     }
 
     fullRepresentation: ColumnLayout {
@@ -81,6 +98,23 @@ PlasmoidItem {
                     root.pinnedLevel = modelData.level;
                     root.call("SetLevel", "(s)", [modelData.level], root.refresh);
                 }
+            }
+        }
+
+        RowLayout {
+            Layout.margins: Kirigami.Units.largeSpacing
+
+            Components.Button {
+                visible: root.frontApp !== ""
+                // An id is any text, and a button would read markup and mnemonics in it.
+                text: `Not for ${root.frontApp.split(".").pop().replace(/[<>&]/g, "")}`
+                onClicked: root.call("ExceptApp", "(s)", [root.frontApp], root.refresh)
+            }
+
+            Components.Button {
+                visible: root.hasWindow
+                text: "Settings…"
+                onClicked: root.openWindow()
             }
         }
 

@@ -1,0 +1,99 @@
+//! The settings that work through each desktop's own means: a rate on battery, and a brightness by the curve.
+
+use halflight_tests::{
+    assert_near,
+    devices::KeyCode,
+    laptop::{self, settle, wait_rate, watch},
+    sleep, wait_for,
+};
+
+use super::{Kind, Trial, still};
+
+fn forget_settings(trial: &Trial) {
+    trial.session.run("rm -r .config/halflight");
+}
+
+fn set_mains(is_on: bool) {
+    laptop::set("on_mains", is_on.into());
+}
+
+pub fn the_rate_on_battery_is_never_taken_for_the_users(trial: &mut Trial) {
+    let kind = trial.session.kind;
+    trial.session.run("halflightctl set output.eDP-1.battery_rate 60");
+    wait_rate("on battery", 60.0);
+    trial.dim(&still());
+    trial.assert_in_budget(&still());
+    if kind == Kind::Plasma {
+        // That makes KWin save its outputs.
+        trial.session.run("QT_QPA_PLATFORM=wayland kscreen-doctor output.eDP-1.rgbrange.full");
+        sleep(3.0);
+        let saved = trial.session.run("grep refreshRate .config/kwinoutputconfig.json");
+        assert!(saved.contains("120000") || saved.contains("1199"), "{saved}");
+    }
+    trial.session.run("test ! -e .config/monitors.xml");
+    set_mains(true);
+    wait_rate("on mains", 120.0);
+    trial.wait_as_it_was();
+    set_mains(false);
+    wait_rate("on battery again", 60.0);
+
+    trial.session.run("systemctl --user stop halflightd");
+    wait_rate("at exit", 120.0);
+    trial.with_bare_service(|trial, service| {
+        wait_rate("before the kill", 60.0);
+        trial.kill(service);
+        wait_rate("after the kill", 120.0);
+        trial.wait_as_it_was();
+    });
+
+    wait_rate("after a new start", 60.0);
+    sleep(3.0);
+    kind.pick_rate(120);
+    wait_rate("the user's pick", 120.0);
+    sleep(5.0);
+    assert_near("the rate", watch("their pick", 1.0).refresh_hz(), 120.0, 5.0);
+    forget_settings(trial);
+}
+
+pub fn the_device_stays_above_its_minimum(trial: &mut Trial) {
+    // A desktop's default brightness is under this.
+    const MINIMUM: f64 = 0.9;
+    let light = || watch("light", 0.1).last().light();
+    let min_step = (MINIMUM * f64::from(trial.session.outputs()[0].backlight_steps)).round() as u32;
+    let change = |trial: &mut Trial, key, words: &str| {
+        if trial.session.kind.has_keys() {
+            trial.press(key);
+            trial.press(key);
+        } else {
+            trial.session.run(&format!("halflightctl brightness {words}"));
+        }
+        settle();
+        (trial.user_step_by_status(), light())
+    };
+    let go_down_and_up = |trial: &mut Trial| {
+        [change(trial, KeyCode::KEY_BRIGHTNESSDOWN, "-30%"), change(trial, KeyCode::KEY_BRIGHTNESSUP, "+30%")]
+    };
+
+    trial.session.show(&still());
+    trial.at_level_off(|trial| {
+        let plain = go_down_and_up(trial);
+        trial.session.run("halflightctl set brightness.hardware_minimum_percent 90");
+        wait_for("the minimum", laptop::step, |&step| step == min_step);
+        let held = go_down_and_up(trial);
+        println!("minimum: steps and light {held:?}, and without it {plain:?}");
+        assert!(plain[0].0 < plain[1].0 && plain[1].0 < min_step && settle() == min_step);
+        for ((step, light), (plain_step, plain_light)) in held.into_iter().zip(plain) {
+            assert_near("the user's step", step.into(), plain_step.into(), 0.01 * f64::from(min_step));
+            assert_near("the light", light / plain_light, 1.0, 0.03);
+        }
+        trial.user_step = held[1].0;
+    });
+    trial.session.run("systemctl --user stop halflightd");
+    trial.wait_as_it_was();
+    let mut service = trial.start_bare_service();
+    wait_for("the minimum", laptop::step, |&step| step == min_step);
+    trial.kill(&mut service);
+    trial.wait_as_it_was();
+    forget_settings(trial);
+    trial.session.run("halflightctl start");
+}
