@@ -5,7 +5,7 @@ use serde::{Deserialize, Deserializer, Serialize, de::Error};
 
 use crate::{Kind, Machine};
 
-/// A profile file. Every key but `version` is optional; `docs/panels.md` describes them.
+/// A profile file. Every key but `version` is optional; `docs/owners/panels.md` describes them.
 #[derive(Debug, Default, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]

@@ -1,4 +1,4 @@
-//! Halflight's benchmarks. `./bench` runs them, and `docs/performance.md` gives the method.
+//! Halflight's benchmarks. `./bench` runs them, and `docs/contributors/performance.md` gives the method.
 
 mod engine;
 mod laptop;

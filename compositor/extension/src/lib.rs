@@ -7,7 +7,7 @@
 //! A compositor that has its own settings and IPC, or a thread for each output, takes the parts
 //! instead: a [`controller::Controller`], an [`OutputRenderer`] and a [`SysfsBacklight`].
 //!
-//! `docs/extension.md` is the guide, and `compositor/example` has a compositor of each kind.
+//! `docs/authors/extension.md` is the guide, and `compositor/example` has a compositor of each kind.
 #![warn(missing_docs)]
 
 mod backlight;

@@ -42,7 +42,7 @@ const LEVELS: &str = "\
 A level says how much the picture may change for the saving:
   off       not at all
   faithful  too little to see, even in photos; it saves the least
-  balanced  highlights and white text get a little dimmer
+  balanced  highlights lose a little, and white text on a dark page gets about 30% dimmer
   saver     highlights visibly flatten; it saves the most
   auto      lifts the pin: off on mains, balanced on battery, and saver when the battery is low
 

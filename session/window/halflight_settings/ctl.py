@@ -24,9 +24,9 @@ def run(arguments: list[str], on_output: Callable[[str], object], on_error: Call
     def finish(process: Gio.Subprocess, result: Gio.AsyncResult) -> None:
         _, output, errors = process.communicate_utf8_finish(result)
         if process.get_successful():
-            on_output(output)
+            on_output(output or "")
         else:
-            on_error(complaint(errors))
+            on_error(complaint(errors or ""))
 
     try:
         start(arguments, OUTPUTS).communicate_utf8_async(None, None, finish)

@@ -63,7 +63,7 @@ class MeasureGroup(Adw.PreferencesGroup):
 
     def _show_end(self, has_succeeded: bool, lines: list[str]) -> None:
         if has_succeeded:
-            self._finish(lines[0], " ".join(lines[1:]).replace("`", ""))
+            self._finish(lines[0], " ".join(lines[1:]))
             self._on_result()
         else:
             self._finish("Nothing was measured", rows.sentence(ctl.complaint("\n".join(lines))))

@@ -17,9 +17,9 @@ def row(title: str, subtitle: str = "") -> Adw.ActionRow:
 
 
 def set_text(target: Adw.ActionRow, title: str, subtitle: str = "") -> None:
-    target.set_title(title)
-    target.set_subtitle(subtitle)
-    name(target, title, subtitle)
+    """halflightctl puts backticks around a command, which a window has no use for."""
+    target.set_title(title.replace("`", ""))
+    target.set_subtitle(subtitle.replace("`", ""))
 
 
 def with_control(title: str, subtitle: str, control: Gtk.Widget) -> Adw.ActionRow:
@@ -42,7 +42,6 @@ class SwitchRow:
         self._switch = Gtk.Switch()
         self.row = with_control(title, subtitle, self._switch)
         self.row.set_activatable_widget(self._switch)
-        name(self._switch, title, subtitle)
         self._handler = self._switch.connect("notify::active", lambda *_: on_change(self._switch.get_active()))
 
     def show(self, is_on: bool) -> None:

@@ -11,7 +11,7 @@ from .peek import PeekButton
 LEVELS = {
     "auto": ("Automatic", "Off on mains, Balanced on battery, and Saver when the battery is low"),
     "faithful": ("Faithful", "Changes too little to see, even in photos, and saves the least"),
-    "balanced": ("Balanced", "Highlights and white text get a little dimmer"),
+    "balanced": ("Balanced", "Highlights lose a little, and white text on a dark page gets about 30% dimmer"),
     "saver": ("Saver", "Highlights visibly flatten, and it saves the most"),
     "off": ("Off", "The picture is never touched"),
 }
@@ -60,14 +60,13 @@ class SavingPage(Adw.PreferencesPage):
 
     def _level_row(self, level: str) -> Adw.ActionRow:
         title, meaning = LEVELS[level]
-        radio = Gtk.CheckButton(valign=Gtk.Align.CENTER)
+        radio = Gtk.CheckButton(valign=Gtk.Align.CENTER, can_focus=False)
         if self._radios:
             radio.set_group(self._radios["auto"][0])
         self._radios[level] = (radio, radio.connect("toggled", lambda _: self._pick(radio, level)))
         row = rows.row(title, meaning)
         row.add_prefix(radio)
         row.set_activatable_widget(radio)
-        rows.name(radio, title, meaning)
         return row
 
     def _pick(self, radio: Gtk.CheckButton, level: str) -> None:

@@ -2,7 +2,7 @@
 
 import sys
 
-from gi.repository import Adw, Gio, GLib, Gtk
+from gi.repository import Adw, GLib, Gtk
 
 from . import APP_ID, rows
 from .apps_page import AppsPage
@@ -41,7 +41,7 @@ class Window(Adw.ApplicationWindow):
 
         self._pages.connect("notify::visible-child", lambda *_: self._refresh_page())
         self.connect("notify::is-active", lambda *_: self._handle_focus())
-        self.connect("close-request", lambda _: self._check.measure.stop())
+        self.connect("close-request", lambda _: self._check.measurement.stop())
         GLib.timeout_add_seconds(REFRESH_SECONDS, self._tick)
         self._refresh_page()
 
@@ -62,7 +62,8 @@ class Window(Adw.ApplicationWindow):
 
     def _tick(self) -> bool:
         """Nothing is asked or drawn for a window in the background, or while the battery is being measured."""
-        if self.is_active() and self._pages.get_visible_child() is self._saving and not self._check.measure.is_running():
+        is_seen = self.is_active() and self._pages.get_visible_child() is self._saving
+        if is_seen and not self._check.measurement.is_running():
             self._saving.refresh()
         return GLib.SOURCE_CONTINUE
 
@@ -81,8 +82,5 @@ class Window(Adw.ApplicationWindow):
 def main() -> int:
     application = Adw.Application(application_id=APP_ID)
     application.connect("activate", lambda _: (application.get_active_window() or Window(application)).present())
-    close = Gio.SimpleAction(name="close")
-    close.connect("activate", lambda *_: [window.close() for window in application.get_windows()])
-    application.add_action(close)
-    application.set_accels_for_action("app.close", ["<Control>q", "<Control>w"])
+    application.set_accels_for_action("window.close", ["<Control>q", "<Control>w"])
     return application.run(sys.argv)

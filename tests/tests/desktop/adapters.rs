@@ -16,7 +16,7 @@ use halflight_tests::{
 };
 use serde_json::{Value, json};
 
-/// An adapter for a still photo, as docs/adapters.md describes one.
+/// An adapter for a still photo, as docs/contributors/adapters.md describes one.
 struct Adapter {
     orders: BufReader<UnixStream>,
     has_sampled: bool,

@@ -131,7 +131,7 @@ fn marks_crlf_and_utf16_read_the_same_as_a_clean_file() {
 #[test]
 fn the_manuals_examples_are_valid_and_its_first_shows_the_defaults() {
     let desk = Desk::default();
-    let manual = fs::read_to_string(repository().join("docs/settings.md")).unwrap();
+    let manual = fs::read_to_string(repository().join("docs/owners/settings.md")).unwrap();
     let examples: Vec<_> =
         manual.split("```toml\n").skip(1).map(|rest| load(&desk, rest.split("```").next().unwrap())).collect();
     assert_eq!(examples[0], Settings::default());

@@ -131,9 +131,17 @@ fn each_page_can_be_worked_by_keyboard() {
     laptop.configure(OWN_LINES);
     viewer.show(&photo(SIZE, 1));
     viewer.focus_as("Paint<b>&");
+    let day = |(ago, minutes): (i64, f64)| {
+        let date = jiff::Zoned::now().date() - jiff::Span::new().days(ago);
+        format!("[[days]]\ndate = '{date}'\nextra_minutes = {minutes:.1}\n")
+    };
+    let days = [(6, 21.0), (5, 34.0), (4, 12.0), (2, 41.0), (1, 27.0)].map(day).concat();
+    laptop.write("state/halflight/session.toml", format!("version = 1\n{days}"));
     let _service = laptop.service(&[]);
+    wait_for("dimming", || laptop.backlight_step(), |&step| step < 600);
     let window = Window::open(&laptop, "prefer-light");
     window.wait_text("more minutes a charge");
+    window.wait_text(": 41 minutes");
     assert!(window.look("saving") > 200);
 
     window.tab_to("Hold to Peek");

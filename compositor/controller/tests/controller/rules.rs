@@ -1,4 +1,4 @@
-//! The rules of `docs/architecture.md`, under seeded random events on any machine.
+//! The rules of `docs/contributors/architecture.md`, under seeded random events on any machine.
 
 use halflight_controller::{
     Compensation, PanelPower, RateSwitch, Seat,

@@ -1,7 +1,7 @@
 // Which pixels of a frame make a sample, as a part of a shader.
 
 /**
- * Moves each of the sample's pixels to its place in the frame; docs/adapters.md has the rule.
+ * Moves each of the sample's pixels to its place in the frame; docs/contributors/adapters.md has the rule.
  *
  * @param {import('./link.js').Layout} layout
  * @param {{width: number, height: number}} frame

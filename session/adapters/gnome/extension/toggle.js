@@ -122,7 +122,8 @@ export class Indicator {
             this.#frontApp = status.outputs[0]?.surfaces[0]?.app_id ?? '';
             const app = apps.lookup_app(`${this.#frontApp}.desktop`) ?? apps.lookup_desktop_wmclass(this.#frontApp);
             this.#exceptItem.label.text = `Not for ${app?.get_name() ?? this.#frontApp}`;
-            this.#exceptItem.visible = this.#frontApp !== '';
+            // A pinned level comes before the rules for apps.
+            this.#exceptItem.visible = this.#frontApp !== '' && !status.pin.level;
         });
     }
 

@@ -17,7 +17,7 @@ class EffectWindow;
 namespace Halflight
 {
 
-// Which pixels of a frame make a sample; docs/adapters.md has the rule.
+// Which pixels of a frame make a sample; docs/contributors/adapters.md has the rule.
 struct Layout
 {
     QSize size;

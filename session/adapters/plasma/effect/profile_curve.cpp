@@ -122,6 +122,7 @@ static std::shared_ptr<Profile> profileOf(Parts parts, const Profile *users)
     };
     if constexpr (requires { users->maxCLL(); }) {
         return make(matrix, calibration, blackPoint, whiteNits, whiteNits);
+        // cppcheck-suppress identicalConditionAfterEarlyExit ; it takes `requires` for a name
     } else if constexpr (requires { users->mhc2Matrix(); }) {
         return make(matrix, calibration, blackPoint, whiteNits);
     } else {

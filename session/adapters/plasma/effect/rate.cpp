@@ -8,7 +8,7 @@ namespace Halflight
 static auto modesOfPresentSize(const Hardware *hardware)
 {
     auto modes = hardware->modes();
-    modes.removeIf([hardware](const auto &mode) { return mode->size() != hardware->modeSize() || mode->isRemoved(); });
+    modes.removeIf([hardware](const auto &mode) { return mode->size() != hardware->modeSize(); });
     return modes;
 }
 

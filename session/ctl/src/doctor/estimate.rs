@@ -29,7 +29,7 @@ const LOW_LIGHT: f64 = 0.5;
 const GUESS_CAUTION: f64 = 3.0;
 /// The days on record tell Halflight's own cost once they cover this long.
 const MIN_COST_HOURS: f64 = 0.25;
-/// What a second of mixed work takes of Halflight, as in docs/performance.md.
+/// What a second of mixed work takes of Halflight, as in docs/contributors/performance.md.
 const USUAL_USAGE: Usage = Usage { cpu: Duration::from_millis(8), pixels: 1_000_000, wakeups: 30 };
 const BATTERY_HZ: f64 = 60.0;
 
@@ -40,7 +40,7 @@ pub struct Estimate {
     pub little_because: Option<&'static str>,
 }
 
-/// The share of the light that is saved on light screens and on dark ones, as in docs/quality.md.
+/// The share of the light that is saved on light screens and on dark ones, as in docs/owners/quality.md.
 fn shares_at(level: Level) -> [f64; 2] {
     match level {
         Level::Faithful => [0.03, 0.16],

@@ -1,4 +1,4 @@
-//! The plan file: one line of JSON, which `docs/plans.md` describes.
+//! The plan file: one line of JSON, which `docs/authors/plans.md` describes.
 
 use std::{
     fs::File,

@@ -1,4 +1,4 @@
-//! What the service and an adapter say to each other. `docs/adapters.md` describes it.
+//! What the service and an adapter say to each other. `docs/contributors/adapters.md` describes it.
 
 use std::path::PathBuf;
 

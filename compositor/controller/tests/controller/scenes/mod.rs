@@ -14,7 +14,7 @@ use judge::{MAX_MISS, Score};
 
 use crate::{machine::Machine, ms, sim::Sim};
 
-/// On the seeds from 5 to 9, a few runs in a hundred break the bound; `docs/quality.md` says how.
+/// On the seeds from 5 to 9, a few runs in a hundred break the bound; `docs/contributors/measurements.md` says how.
 const SEEDS: [u64; 5] = [1, 2, 3, 4, 10];
 const SMALL: u32 = 1;
 const FULL_HD: u32 = 4;

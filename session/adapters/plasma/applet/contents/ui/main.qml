@@ -105,7 +105,8 @@ PlasmoidItem {
             Layout.margins: Kirigami.Units.largeSpacing
 
             Components.Button {
-                visible: root.frontApp !== ""
+                // A pinned level comes before the rules for apps.
+                visible: root.frontApp !== "" && root.pinnedLevel === "auto"
                 // An id is any text, and a button would read markup and mnemonics in it.
                 text: `Not for ${root.frontApp.split(".").pop().replace(/[<>&]/g, "")}`
                 onClicked: root.call("ExceptApp", "(s)", [root.frontApp], root.refresh)

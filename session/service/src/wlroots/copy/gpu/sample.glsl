@@ -1,5 +1,5 @@
 #version 300 es
-// Picks a sample's pixels from the frame; docs/adapters.md has the rule.
+// Picks a sample's pixels from the frame; docs/contributors/adapters.md has the rule.
 precision highp float;
 precision highp int;
 uniform highp sampler2D frame;
