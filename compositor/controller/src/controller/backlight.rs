@@ -189,12 +189,10 @@ impl Controller {
         let meaning = self.other_writers.interpret(now, occasion, before, value, max_step);
         tracing::debug!("another program wrote {value} over {before:?}, which is taken for {meaning:?}");
         self.owe_flip(now);
+        self.note_other_write(now);
         match meaning {
             Meaning::FirmwareReset => self.engine.restore(),
-            Meaning::Absolute => {
-                self.note_absolute_write(now);
-                self.adopt(now, Steps { step: value, user_step: value });
-            }
+            Meaning::Absolute => self.adopt(now, Steps { step: value, user_step: value }),
             Meaning::Restore { user_step } | Meaning::Step { user_step } => {
                 self.adopt(now, Steps { step: value, user_step });
             }

@@ -7,7 +7,8 @@ use halflight_engine::Curve;
 use super::{Controller, Custody};
 use crate::{Ramps, ramps::tinted, soft_dimming::SoftDimming};
 
-/// Another program's fade has ended once it has not written for this long.
+/// Another program's fade has ended once it has not written for this long. GNOME's daemon also misses a write that
+/// comes sooner after its own, and would make its next step from the wrong value.
 const FADE_GAP: Duration = Duration::from_millis(300);
 
 impl Controller {
@@ -23,8 +24,7 @@ impl Controller {
 
     /// To raise the device while another program is setting it would make it flicker.
     fn may_raise_device(&self) -> bool {
-        let is_others =
-            self.fade_until.is_some() || self.automatic_writes.holds_backlight() || self.is_held_for_another();
+        let is_others = self.automatic_writes.holds_backlight() || self.is_held_for_another();
         !is_others && self.record_failure.is_none() && self.writer.refusal().is_none()
     }
 
@@ -41,11 +41,16 @@ impl Controller {
         if !SoftDimming::is_configured(&backlight) || !self.can_rely_on_curve() {
             return SoftDimming::NONE;
         }
-        SoftDimming::new(&backlight, if self.may_raise_device() { backlight.hardware_minimum_step() } else { 0 })
+        let min_step = match (self.may_raise_device(), self.fade_until) {
+            (true, None) => backlight.hardware_minimum_step(),
+            (true, Some(_)) if held.is_raised() => held.step,
+            _ => 0,
+        };
+        SoftDimming::new(&backlight, min_step)
     }
 
-    /// Another program has set the device to a brightness of its choosing, and more writes may follow.
-    pub(super) fn note_absolute_write(&mut self, now: Duration) {
+    /// Another program has written the device, which stays as it is for a moment, since more writes may follow.
+    pub(super) fn note_other_write(&mut self, now: Duration) {
         if self.has_soft_dimming() {
             self.fade_until = Some(now + FADE_GAP);
         }

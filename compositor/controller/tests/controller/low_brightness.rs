@@ -83,7 +83,10 @@ fn another_programs_keys_move_the_brightness_by_their_own_step() {
     for machine in hosts() {
         let mut sim = with_minimum(machine, 420);
         for (change, user_step) in [(-50, 370), (-50, 320), (50, 370), (50, 420), (50, 470), (50, 520), (-50, 470)] {
-            sim.write_by_another(sim.panel().step.saturating_add_signed(change));
+            let written = sim.panel().step.saturating_add_signed(change);
+            sim.write_by_another(written);
+            sim.pass(ms(250));
+            assert_light(&sim, f64::from(user_step) / 1000.0, written);
             sim.settle();
             assert_eq!(sim.user_step(), user_step);
             assert_light(&sim, f64::from(user_step) / 1000.0, user_step.max(MIN_STEP));
