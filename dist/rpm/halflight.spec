@@ -7,6 +7,8 @@
 %global __provides_exclude_from ^/usr/share/.*$
 %global _build_id_links none
 %global debug_package %{nil}
+# The programs come stripped, and Debian's scripts for this step do not run under its own shell.
+%global __os_install_post %{nil}
 
 %if %{with compositor}
 Name: halflight
@@ -34,6 +36,7 @@ on picture quality.
 cp -a '%{tree}/.' '%{buildroot}'
 cd '%{buildroot}/usr/share'
 mv zsh/vendor-completions zsh/site-functions
+gzip -9n man/man?/*
 mkdir -p licenses/%{name}
 mv doc/halflight/LICENSE licenses/%{name}
 

@@ -154,7 +154,8 @@ pub fn analyse(gauge: Gauge, readings: &[Reading], spans: &[Span]) -> Option<Sav
         steps.iter().map(|(exposure, change)| (change + watts * exposure).powi(2)).sum::<f64>() / freedom as f64;
     let error = (student_t(freedom) * (variance / spread).sqrt()).max(MIN_ERROR_WATTS);
     let share_hidden_by_lag = 1.0 - (spread / steps.len() as f64).sqrt();
-    let error = error.hypot(LAG_DOUBT * share_hidden_by_lag * watts);
+    // `hypot` would need a newer glibc than the release archive does.
+    let error = (error.powi(2) + (LAG_DOUBT * share_hidden_by_lag * watts).powi(2)).sqrt();
     let off_watts = mean(pairs.iter().flatten().map(|(exposure, drawn)| drawn + watts * exposure))?;
     Some(Saving { off_watts, watts, error, pairs: pairs.len() })
 }

@@ -2,23 +2,72 @@
 
 use std::fs;
 
-use halflight_engine::Level;
+use halflight_engine::{Level, Quality};
 use halflight_tests::{
     devices::KeyCode,
     laptop::{self, record, settle, shell},
-    pictures::difference,
+    pictures::{self, difference},
     sleep, wait_for,
     x11::Viewer,
 };
 
 use super::{Kind, Trial, beside_grey, still};
-use crate::desktops::session::{save, stall};
+use crate::desktops::session::{Scale, Session, save, stall};
 
 #[track_caller]
 fn assert_as_before(trial: &mut Trial) {
     trial.dim(&still());
     trial.assert_in_budget(&still());
     assert_eq!(trial.user_step_by_status(), trial.user_step);
+}
+
+/// For a screen that the desktop draws. Gives what `look` finds at level `off`.
+#[track_caller]
+fn assert_screen_in_budget<T>(trial: &mut Trial, look: impl FnOnce() -> T) -> T {
+    let (dimmed, share) = (laptop::frame(), trial.share());
+    assert_eq!(trial.user_step_by_status(), trial.user_step);
+    let (untouched, found) = trial.at_level_off(|_| (laptop::frame(), look()));
+    let quality = Quality::measure(&untouched, &dimmed, share as f32, 2.2);
+    assert!(quality.within(&Level::Balanced.budget().unwrap()), "{quality:?}");
+    found
+}
+
+pub fn the_lock_screen_is_inside_the_budget(trial: &mut Trial) {
+    let kind = trial.session.kind;
+    let (lock, unlock) = match kind {
+        Kind::Gnome | Kind::Plasma => ("loginctl lock-sessions", "loginctl unlock-sessions"),
+        _ => ("", "pkill -USR1 -x swaylock"),
+    };
+    trial.dim(&still());
+    // It shows a clock, which must not tick between the two looks.
+    shell("date -s \"$(date +%H:%M):00\"");
+    if lock.is_empty() {
+        trial.session.run("swaylock -f -c 707080 > /dev/null 2>&1");
+    } else {
+        shell(lock);
+    }
+    let covered = || {
+        sleep(1.0);
+        difference(&laptop::frame(), &still())
+    };
+    wait_for("the lock screen", covered, |&codes| codes > 150);
+    sleep(15.0);
+    settle();
+    pictures::to_image(&laptop::frame()).save("/run/out/locked.png").unwrap();
+    assert_screen_in_budget(trial, || ());
+    shell(unlock);
+    sleep(10.0);
+    trial.session.keyboard.press(&[KeyCode::KEY_LEFTSHIFT]);
+    sleep(5.0);
+    assert_as_before(trial);
+}
+
+pub fn a_second_login_is_dimmed_from_the_same_brightness(trial: &mut Trial) {
+    trial.dim(&still());
+    shell("loginctl terminate-user tester");
+    wait_for("the logout", || fs::exists("/run/user/4242").unwrap(), |is_there| !is_there);
+    trial.session = Session::log_in(trial.session.kind, Scale::Real);
+    assert_as_before(trial);
 }
 
 pub fn another_console_pauses_it(trial: &mut Trial) {
@@ -75,12 +124,9 @@ pub fn a_second_monitor_gets_no_curve(trial: &mut Trial) {
         trial.session.run(&command);
         sleep(10.0);
         trial.dim(&still());
-        let dimmed = (laptop::frame(), laptop::monitor_frame(), trial.share());
-        assert_eq!(trial.user_step_by_status(), trial.user_step);
-        let untouched = trial.at_level_off(|_| (laptop::frame(), laptop::monitor_frame()));
-        let quality = halflight_engine::Quality::measure(&untouched.0, &dimmed.0, dimmed.2 as f32, 2.2);
-        assert!(quality.within(&Level::Balanced.budget().unwrap()), "{quality:?} after {command}");
-        assert!(difference(&untouched.1, &dimmed.1) <= 1, "the monitor has a curve after {command}");
+        let monitor = laptop::monitor_frame();
+        let untouched_monitor = assert_screen_in_budget(trial, laptop::monitor_frame);
+        assert!(difference(&untouched_monitor, &monitor) <= 1, "the monitor has a curve after {command}");
     }
     laptop::set("plugged", 0);
     sleep(15.0);

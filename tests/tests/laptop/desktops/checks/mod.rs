@@ -1,5 +1,6 @@
 //! What must hold on every desktop. Each check finds Halflight on, and leaves it so.
 
+mod applet;
 mod cost;
 mod events;
 mod hyprland;
@@ -8,7 +9,7 @@ mod settings;
 
 use halflight_engine::{Level, Picture, Quality};
 use halflight_tests::{
-    devices::{Device, KeyCode},
+    devices::KeyCode,
     laptop::{self, record, settle, shell, size, watch},
     pictures::{self, difference, photo},
     process::{Process, Signal},
@@ -49,10 +50,6 @@ fn hyprland(kind: Kind) -> bool {
     kind == Kind::Hyprland
 }
 
-fn gnome_or_plasma(kind: Kind) -> bool {
-    matches!(kind, Kind::Gnome | Kind::Plasma)
-}
-
 const ALL: &[Check] = &[
     check("photo", BOTH, all, a_photo_settles_inside_the_budget_and_then_all_rests),
     check("typing", REAL, all, cost::typing_costs_little),
@@ -74,10 +71,23 @@ const ALL: &[Check] = &[
     check("film", SMALL, all, cost::fullscreen_film_costs_little),
     check("window-film", SMALL, wayland, cost::film_in_a_window_is_dimmed),
     check("scan-out", SMALL, wayland, cost::film_and_pointer_keep_their_planes),
-    check("applet", SMALL, gnome_or_plasma, the_toggle_or_the_applet_picks_the_level),
+    check(
+        "applet",
+        SMALL,
+        |kind| kind == Kind::Gnome,
+        applet::the_toggle_picks_the_level_excepts_an_app_and_opens_the_window,
+    ),
+    check(
+        "applet",
+        SMALL,
+        |kind| kind == Kind::Plasma,
+        applet::the_applet_picks_the_level_excepts_an_app_and_opens_the_window,
+    ),
     check("kill", SMALL, all, a_kill_leaves_all_as_it_was),
     check("hang", SMALL, Kind::has_adapter, a_hang_leaves_all_as_it_was_and_the_keys_work),
     check("sensor", SMALL, |kind| kind == Kind::Gnome, events::automatic_brightness_stays_as_the_desktop_sets_it),
+    check("lock", REAL, all, events::the_lock_screen_is_inside_the_budget),
+    check("second-login", REAL, all, events::a_second_login_is_dimmed_from_the_same_brightness),
     check("disable", BOTH, all, disable_leaves_all_as_it_was),
 ];
 
@@ -144,20 +154,6 @@ impl Trial {
         self.session.keyboard.press(&[key]);
         sleep(6.0);
         settle()
-    }
-
-    fn press_slowly(&mut self, chords: &[&[KeyCode]]) {
-        for chord in chords {
-            self.session.keyboard.press(chord);
-            sleep(2.0);
-        }
-    }
-
-    #[track_caller]
-    fn wait_pinned(&self, levels: &[&str]) {
-        let service = "org.halflight.Session1 /org/halflight/Session1 org.halflight.Session1";
-        let read = || self.session.run(&format!("busctl --user get-property {service} PinnedLevel"));
-        wait_for(&format!("one of {levels:?}"), read, |pinned| levels.iter().any(|level| pinned.contains(level)));
     }
 
     fn share(&self) -> f64 {
@@ -298,48 +294,6 @@ fn a_key_moves_the_brightness_by_the_desktops_own_step(trial: &mut Trial) {
     );
     trial.user_step = steps[2];
     trial.dim(&still());
-}
-
-/// It leaves a picture of it among the results.
-fn the_toggle_or_the_applet_picks_the_level(trial: &mut Trial) {
-    let look = || {
-        wait_for("the applet", || difference(&laptop::frame(), &still()), |&codes| codes > 100);
-        sleep(8.0);
-        pictures::to_image(&laptop::frame()).save("/run/out/opened.png").unwrap();
-    };
-    match trial.session.kind {
-        Kind::Gnome => {
-            trial.dim(&still());
-            // The top bar is hidden by a fullscreen window.
-            trial.session.kind.set_overview(true);
-            sleep(5.0);
-            trial.session.keyboard.press(&[KeyCode::KEY_LEFTMETA, KeyCode::KEY_S]);
-            look();
-            // The toggle comes last, before only the arrow of its menu.
-            let back = [KeyCode::KEY_LEFTSHIFT, KeyCode::KEY_TAB];
-            trial.press_slowly(&[&back, &back, &[KeyCode::KEY_SPACE]]);
-            trial.wait_pinned(&["off"]);
-            trial.press_slowly(&[&[KeyCode::KEY_SPACE]]);
-            trial.wait_pinned(&["auto"]);
-            trial.session.keyboard.press(&[KeyCode::KEY_ESC]);
-            trial.session.kind.set_overview(false);
-            assert_eq!(shell("grep -a -A3 'JS ERROR' /run/out/desktop.log | grep -i halflight || true"), "");
-        }
-        Kind::Plasma => {
-            trial.dim(&still());
-            let line = "QT_QPA_PLATFORM=wayland QT_QUICK_BACKEND=software exec plasmawindowed org.halflight.applet 2> applet.log";
-            let _applet = Process::start(&mut trial.session.kind.command(line));
-            let mut touchscreen = Device::touchscreen();
-            sleep(15.0);
-            look();
-            // The window fills the panel. This is its second choice or its third, by the height of its title bar.
-            touchscreen.tap(160, 700);
-            trial.wait_pinned(&["faithful", "balanced"]);
-            trial.session.run("halflightctl level auto");
-            assert_eq!(trial.session.run("grep main.qml applet.log || true"), "");
-        }
-        _ => unreachable!("this desktop has neither"),
-    }
 }
 
 fn a_kill_leaves_all_as_it_was(trial: &mut Trial) {

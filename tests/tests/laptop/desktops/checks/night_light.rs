@@ -56,6 +56,15 @@ pub fn the_picture_keeps_the_night_lights_colour(trial: &mut Trial) {
 
     let quality = Quality::measure(&tinted, &dimmed, share as f32, 2.2);
     println!("night light: at {share:.2} of the light, white is {:?} for {:?}", dimmed.pixel(2, 2), tinted.pixel(2, 2));
+    let white = tinted.pixel(2, 2).map(f32::from);
+    let adapted = |picture: &Picture| {
+        let untinted = |pixel: [u8; 3]| [0, 1, 2].map(|at| (f32::from(pixel[at]) * 255.0 / white[at]).round() as u8);
+        Picture::from_fn(size().0, size().1, |x, y| untinted(picture.pixel(x, y)))
+    };
+    println!(
+        "to an eye that takes that for white: {:?}",
+        Quality::measure(&adapted(&tinted), &adapted(&dimmed), share as f32, 2.2)
+    );
     let blue = |picture: &Picture| picture.pixels().iter().map(|pixel| f64::from(pixel[2])).sum::<f64>();
     assert!(blue(&tinted) < 0.9 * blue(&picture), "the night light did not come on");
     assert!(quality.within(&Level::Balanced.budget().unwrap()), "{quality:?}");

@@ -62,8 +62,13 @@ pub fn the_device_stays_above_its_minimum(trial: &mut Trial) {
     let min_step = (MINIMUM * f64::from(trial.session.outputs()[0].backlight_steps)).round() as u32;
     let change = |trial: &mut Trial, key, words: &str| {
         if trial.session.kind.has_keys() {
-            trial.press(key);
-            trial.press(key);
+            for _ in 0..2 {
+                let before = trial.user_step_by_status();
+                trial.press(key);
+                // Xfce's power manager may be waiting for a notification daemon.
+                wait_for("the key", || trial.user_step_by_status(), |&step| step != before);
+                settle();
+            }
         } else {
             trial.session.run(&format!("halflightctl brightness {words}"));
         }
