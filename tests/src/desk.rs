@@ -5,6 +5,7 @@ use std::{
     fs,
     path::{Path, PathBuf},
     process::{Command, Output},
+    sync::atomic::{AtomicU32, Ordering},
 };
 
 use halflight_engine::{Picture, Rgb};
@@ -14,6 +15,12 @@ use tempfile::TempDir;
 use crate::{laptop::is_guest, pictures, process::Process, program, wait_for};
 
 pub const DISPLAY: &str = "wayland-test";
+
+/// A name for an X server of the tests. One that picks its own takes no lock, and may share a low number with an Xwayland.
+pub fn spare_display() -> String {
+    static SERVERS: AtomicU32 = AtomicU32::new(0);
+    format!(":{}", 100 * (1 + std::process::id() % 500) + SERVERS.fetch_add(1, Ordering::Relaxed))
+}
 
 pub struct Desk {
     root: TempDir,
@@ -70,7 +77,10 @@ impl Desk {
     /// An X server, and its name.
     pub fn x_server(&self, (width, height): (u32, u32)) -> (Process, String) {
         let screen = format!("{width}x{height}x24");
-        let server = self.start("Xvfb", &["-displayfd", "1", "-screen", "0", &screen, "-nolisten", "tcp", "-noreset"]);
+        let server = self.start(
+            "Xvfb",
+            &[&spare_display(), "-displayfd", "1", "-screen", "0", &screen, "-nolisten", "tcp", "-noreset"],
+        );
         let number =
             wait_for("Xvfb", || server.lines().into_iter().find(|line| line.parse::<u32>().is_ok()), Option::is_some);
         (server, format!(":{}", number.unwrap()))

@@ -41,9 +41,9 @@ use halflight_protocols::{BrightnessChange, Request};
 const LEVELS: &str = "\
 A level says how much the picture may change for the saving:
   off       not at all
-  faithful  too little to see, even in photos; it saves the least
+  faithful  very little; it saves the least
   balanced  highlights lose a little, and white text on a dark page gets about 30% dimmer
-  saver     highlights visibly flatten; it saves the most
+  saver     highlights flatten; it saves the most
   auto      lifts the pin: off on mains, balanced on battery, and saver when the battery is low
 
 A pin lasts until you lift it, through restarts too. It holds on mains as well, so a pinned level dims there,

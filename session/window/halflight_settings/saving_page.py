@@ -10,9 +10,9 @@ from .peek import PeekButton
 
 LEVELS = {
     "auto": ("Automatic", "Off on mains, Balanced on battery, and Saver when the battery is low"),
-    "faithful": ("Faithful", "Changes too little to see, even in photos, and saves the least"),
-    "balanced": ("Balanced", "Highlights lose a little, and white text on a dark page gets about 30% dimmer"),
-    "saver": ("Saver", "Highlights visibly flatten, and it saves the most"),
+    "faithful": ("Faithful", "The least change, and the least saving"),
+    "balanced": ("Balanced", "Highlights lose a little; white text on dark gets about 30% dimmer"),
+    "saver": ("Saver", "Highlights flatten, and it saves the most"),
     "off": ("Off", "The picture is never touched"),
 }
 

@@ -48,10 +48,9 @@ impl<'a> Window<'a> {
         let variables = laptop.environment.iter().map(|(name, value)| format!("{name}='{}'", value.display()));
         let variables = variables.collect::<Vec<_>>().join(" ");
         let ctl = program("halflightctl");
-        screen.write(
-            "bin/halflightctl",
-            format!("#!/bin/sh\nexec env -u WAYLAND_DISPLAY {variables} '{}' \"$@\"", ctl.display()),
-        );
+        let shorten = r#"[ "$1" != measure ] || set -- measure --seconds 10"#;
+        let run = format!("exec env -u WAYLAND_DISPLAY {variables} '{}' \"$@\"", ctl.display());
+        screen.write("bin/halflightctl", format!("#!/bin/sh\n{shorten}\n{run}"));
         screen.run("chmod +x bin/halflightctl");
         let window = screen.launch(&format!(
             "env PATH=\"$PWD/bin:$PATH\" GSK_RENDERER=cairo ADW_DISABLE_PORTAL=1 ADW_DEBUG_COLOR_SCHEME={scheme} '{}'",
@@ -199,4 +198,24 @@ fn it_says_so_when_halflight_is_off_or_the_file_cannot_be_changed() {
     window.work("Extra Dim");
     window.wait_text("it is read-only");
     window.wait_settings(|text| text == OWN_LINES);
+}
+
+#[test]
+fn a_measurement_shows_its_progress_and_its_result() {
+    let (laptop, _server, _viewer) = x11_session();
+    let battery = laptop.sysfs("class/power_supply/BAT0", "energy_full=50000000 power_now=8000000");
+    let _service = laptop.service(&[]);
+    wait_for("dimming", || laptop.backlight_step(), |&step| step < 600);
+    // A gauge that changes often gets short spans.
+    let _gauge = laptop.launch(&format!(
+        "sh -c 'cd {}; while sleep 0.2; do shuf -i 7990000-8010000 -n 1 > next; mv next power_now; done'",
+        battery.display()
+    ));
+    let window = Window::open(&laptop, "prefer-light");
+    window.wait_text("Battery Gained");
+    window.go_to_page('c');
+    window.work("Measure");
+    let has_advanced = |widget: &Widget| widget.role == "progress bar" && widget.states.contains("advanced");
+    wait_for("progress", || window.widgets(), |widgets| widgets.iter().any(has_advanced));
+    window.wait_text("(95% interval)");
 }

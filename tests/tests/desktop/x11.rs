@@ -2,7 +2,7 @@
 
 use halflight_engine::{GlanceLayout, Level, Picture, Quality, Rect};
 use halflight_tests::{
-    desk::Desk,
+    desk::{Desk, spare_display},
     pictures::{SIZE, difference, photo, terminal, white_page},
     process::{Process, Signal},
     sleep, wait_for,
@@ -262,7 +262,7 @@ fn a_panel_whose_backlight_the_settings_name_is_found_behind_a_monitor() {
     desk.write("x.conf", config);
     let options =
         "-config x.conf -configdir none -logfile x.log -displayfd 1 -noreset -nolisten tcp -novtswitch -sharevts";
-    let server = desk.start("/usr/lib/xorg/Xorg", &options.split(' ').collect::<Vec<_>>());
+    let server = desk.launch(&format!("/usr/lib/xorg/Xorg {} {options}", spare_display()));
     let number = || server.lines().into_iter().find(|line| line.parse::<u32>().is_ok());
     let display = format!(":{}", wait_for("Xorg", number, Option::is_some).unwrap());
     desk.environment.retain(|(name, _)| *name != "WAYLAND_DISPLAY");

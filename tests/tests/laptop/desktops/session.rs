@@ -144,6 +144,7 @@ fn wait_long(what: &str, mut is_ready: impl FnMut() -> bool) {
         }
         sleep(2.0);
     }
+    shell("journalctl > /run/out/journal");
     panic!("gave up waiting for {what}");
 }
 
