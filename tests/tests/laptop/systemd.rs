@@ -18,7 +18,7 @@ fn install() {
     let install = repository().join("scripts/install");
     let built = program("halflight").with_file_name("");
     // The GNOME extension would take the compiler, which is slow here.
-    shell(&format!("rm -f /usr/bin/g-ir-compiler; BUILT='{}' '{}'", built.display(), install.display()));
+    shell(&format!("WITHOUT_GNOME=1 BUILT='{}' '{}'", built.display(), install.display()));
     // Debian starts these with every graphical session, and the tests want an empty desktop.
     shell("systemctl --global mask waybar mako");
     shell(

@@ -169,6 +169,7 @@ impl Session {
         let variables: Vec<_> = kind.variables().iter().map(|variable| format!("-E {variable}")).collect();
         shell(&format!(
             "busybox chvt 2; cp /run/out/halflight-test-client /usr/local/bin
+             install -d -m 1777 /tmp/.X11-unix /tmp/.ICE-unix
              systemd-run -q -p User=tester -p PAMName=login -p TTYPath=/dev/tty2 -p StandardInput=tty \
              -p StandardOutput=append:/run/out/desktop.log -E XDG_SEAT=seat0 -E XDG_VTNR=2 {} test-login {} {}",
             variables.join(" "),
