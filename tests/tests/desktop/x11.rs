@@ -277,3 +277,12 @@ fn a_panel_whose_backlight_the_settings_name_is_found_behind_a_monitor() {
     wait_for("dimming", || desk.backlight_step(), |&step| step < 760);
     assert_eq!(desk.service_status().unwrap().outputs[0].name, "DUMMY1");
 }
+
+#[test]
+fn status_says_why_a_coarse_backlight_waits() {
+    let (desk, _server, _viewer) = session_showing(&terminal(SIZE));
+    desk.sysfs("class/backlight/panel", "max_brightness=15 brightness=12");
+    let _service = desk.service(&[]);
+    wait_for("the reason", || desk.ctl(&["status"]), |said| said.contains("waits for a change of scene"));
+    assert_eq!(desk.backlight_step(), 12);
+}

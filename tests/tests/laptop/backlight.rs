@@ -1,11 +1,11 @@
-//! Backlights that are shared, slow, coarse, refusing, or not ours.
+//! Backlights that are shared, slow, refusing, or not ours.
 
 use halflight_engine::Level;
 use halflight_tests::{
     assert_near,
     desk::Desk,
     laptop::{self, USER_STEP, on_laptop, record, settle, watch},
-    pictures::{SIZE, difference, photo, terminal, white_page},
+    pictures::{SIZE, difference, photo, terminal},
     process::Signal,
     sleep, wait_for,
 };
@@ -112,31 +112,6 @@ fn a_slow_or_refusing_backlight_delays_no_frame_and_the_curve_follows_it() {
         assert_eq!((refused.largest_step(), difference(&laptop::frame(), &picture)), (0.0, 0));
         assert_eq!((laptop::shown_step(), user_step(&desk)), (USER_STEP, USER_STEP));
         assert!(compositor.end(Signal::TERM).success());
-    });
-}
-
-#[test]
-fn a_coarse_backlight_moves_only_at_cuts() {
-    on_laptop(&["--set", "max_brightness=15", "--set", "brightness=12"], || {
-        let desk = Desk::default();
-        let mut compositor = desk.compositor(&["--level", "off"]);
-        let mut window = desk.window("terminal", &terminal(SIZE));
-        desk.ctl(&["level", "balanced"]);
-        assert_eq!(watch("no cut", 3.0).count("backlight"), 0);
-        assert!(desk.output().reason.contains("waits for a change of scene"));
-
-        desk.show(&mut window, &white_page(SIZE));
-        assert_eq!(settle(), 12);
-        let cut = record("cut", || {
-            desk.show(&mut window, &terminal(SIZE));
-            settle();
-        });
-        let shown = cut.events("frame").next().unwrap().seconds;
-        // Compiling the shader holds the first compensated frame back.
-        assert!(cut.events("backlight").all(|write| write.seconds <= shown + 0.6) && cut.step() <= 8);
-        assert_in_budget(&terminal(SIZE), Level::Balanced, 12);
-        compositor.end(Signal::TERM);
-        assert_eq!(laptop::step(), 12);
     });
 }
 

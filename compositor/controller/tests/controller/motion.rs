@@ -219,6 +219,25 @@ fn text_keeps_its_light_as_its_page_scrolls_and_rests() {
 }
 
 #[test]
+fn a_coarse_backlight_moves_only_at_cuts() {
+    let mut machine = Machine::default();
+    machine.backlight.max_step = 15;
+    machine.backlight.user_step = 12;
+    let mut sim = Sim::dimmed(machine, dark());
+    assert_eq!(sim.count(Event::Write), 0);
+    sim.show(grey(255));
+    sim.settle();
+    assert_eq!(sim.panel().step, 12);
+    sim.mark();
+    sim.show(dark());
+    sim.settle();
+    assert!(sim.writes().iter().all(|(time, ..)| *time <= sim.trace[1].time + ms(150)), "{:?}", sim.writes());
+    assert!(sim.panel().step <= 8 && sim.is_within_budget());
+    sim.change_presence(|presence| presence.seat = Seat::Leaving);
+    assert_eq!(sim.panel().step, 12);
+}
+
+#[test]
 fn a_coarse_backlight_falls_at_a_cut_and_climbs_in_time_without_one() {
     for (user_step, write_ms) in [(6, 0), (8, 0), (12, 0), (8, 5), (12, 5), (15, 5)] {
         let mut machine = Machine { write_time: ms(write_ms), ..Machine::default() };
