@@ -5,7 +5,7 @@ import GIRepository from 'gi://GIRepository';
 /**
  * @typedef {import('gi://GObject').default.Object} GObject
  * @typedef {object} Native
- * @property {(region: import('gi://Mtk').default.Region) => number[]} rects_of
+ * @property {(view: GObject) => number[]} damage_of
  * @property {(from: GObject, to: GObject, rects: number[]) => boolean} copy
  * @property {(view: GObject) => boolean} is_scanned_out
  * @property {(view: GObject, to: GObject) => boolean} copy_scanout

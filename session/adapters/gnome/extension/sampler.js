@@ -49,8 +49,8 @@ export class Sampler {
         this.#unreported.add(this.#copy.whole);
         const {stage} = global;
         this.#handlers = [
-            stage.connect_after('before-paint', (_stage, painted) => painted === view && this.#handleScanout()),
-            stage.connect_after('paint-view', (_stage, painted, clip) => painted === view && this.#handlePaint(clip)),
+            stage.connect_after('before-paint', (_stage, painted) => painted === view && this.#beginFrame()),
+            stage.connect_after('paint-view', (_stage, painted) => painted === view && this.#handlePaint()),
         ];
     }
 
@@ -89,21 +89,25 @@ export class Sampler {
             this.#sampleIfDue();
     }
 
-    #handleScanout() {
-        if (!this.#native.is_scanned_out(this.#view))
+    #beginFrame() {
+        if (this.#native.is_scanned_out(this.#view)) {
+            this.#handleScanout();
             return;
+        }
+        const damage = rectsOf(this.#native.damage_of(this.#view)).map(rect => this.#inPixels(rect));
+        for (const rect of damage.length > 0 ? damage : [this.#copy.whole])
+            this.#noteDamage(rect);
+    }
+
+    #handleScanout() {
         this.#noteDamage(this.#copy.whole);
         if (this.#wanted)
             this.#copy.copyScanout();
         this.#noteFrame();
     }
 
-    /** @param {import('gi://Mtk').default.Region | null} clip - in the stage's coordinates */
-    #handlePaint(clip) {
+    #handlePaint() {
         const {whole} = this.#copy;
-        const damage = clip ? rectsOf(this.#native.rects_of(clip)).map(rect => this.#inPixels(rect)) : [whole];
-        for (const rect of damage)
-            this.#noteDamage(rect);
         if (this.#wanted || this.#copy.staleArea <= SMALL_SHARE * whole.width * whole.height)
             this.#copy.copyPainted();
         this.#noteFrame();

@@ -24,11 +24,14 @@ Blit cogl_blit_framebuffer WEAK;
 Blit cogl_framebuffer_blit WEAK;
 int mtk_region_num_rectangles (gconstpointer region);
 Rect mtk_region_get_rectangle (gconstpointer region, int index);
+void mtk_region_unref (gpointer region);
+gpointer clutter_stage_view_take_accumulated_redraw_clip (GObject *view);
+void clutter_stage_view_add_redraw_clip (GObject *view, const Rect *clip);
 GObject *clutter_stage_view_peek_scanout (GObject *view);
 gboolean cogl_scanout_blit_to_framebuffer (GObject *scanout, GObject *to, int x, int y, GError **error) WEAK;
 gboolean cogl_scanout_copy_to_framebuffer (GObject *scanout, GObject *to, GError **error) WEAK;
 
-Rect *halflight_shell_rects_of (const GValue *value, int *numbers);
+Rect *halflight_shell_damage_of (GObject *view, int *numbers);
 gboolean halflight_shell_copy (GObject *from, GObject *to, const Rect *rects, int numbers);
 gboolean halflight_shell_is_scanned_out (GObject *view);
 gboolean halflight_shell_copy_scanout (GObject *view, GObject *to);
@@ -48,16 +51,26 @@ bytes_of (const Rect *rect)
   return (gsize) rect->width * rect->height * PIXEL_BYTES;
 }
 
-/* Those of an MtkRegion, whose own method JavaScript cannot call. */
+/* What the view's next frame changes, where none stands for all of it. Call it from `before-paint`.
+ *
+ * The region that `paint-view` gives will not do, since it also has what is repainted only because the buffer is old.
+ * Mutter has no way to look at this one, so it is taken and put back. */
 Rect *
-halflight_shell_rects_of (const GValue *value, int *numbers)
+halflight_shell_damage_of (GObject *view, int *numbers)
 {
-  gconstpointer region = g_value_get_boxed (value);
-  int count = mtk_region_num_rectangles (region);
+  gpointer region = clutter_stage_view_take_accumulated_redraw_clip (view);
+  int count = region ? mtk_region_num_rectangles (region) : 0;
   Rect *rects = g_new (Rect, count);
 
   for (int index = 0; index < count; index++)
-    rects[index] = mtk_region_get_rectangle (region, index);
+    {
+      rects[index] = mtk_region_get_rectangle (region, index);
+      clutter_stage_view_add_redraw_clip (view, &rects[index]);
+    }
+  if (count == 0)
+    clutter_stage_view_add_redraw_clip (view, NULL);
+  if (region)
+    mtk_region_unref (region);
   *numbers = 4 * count;
   return rects;
 }
