@@ -12,10 +12,10 @@ use std::{
 
 use checks::{Check, Trial};
 use halflight_tests::{
-    laptop::{self, is_guest, on_laptop, shell},
+    laptop::{self, is_guest, on_laptop},
     pictures, repository,
 };
-use session::{Kind, Scale};
+use session::{Kind, Scale, note_progress};
 
 /// The folder of a Debian system with the desktops and our package in it. `HALFLIGHT_ROOT` may name one that has
 /// another version of a desktop.
@@ -45,13 +45,14 @@ fn try_desktop(suite: &'static str, kind: Kind, scale: Scale, machine: &str) {
         // A boot takes minutes, so one failure must not hide the rest.
         let mut failed = Vec::new();
         for &Check { name, run, .. } in chosen {
+            note_progress(name);
             if catch_unwind(AssertUnwindSafe(|| run(&mut trial))).is_err() {
                 pictures::to_image(&laptop::frame()).save(format!("/run/out/{name}.png")).unwrap();
                 println!("{name} FAILED: {:?}", kind.try_run("halflightctl status"));
                 failed.push(name);
             }
         }
-        shell("journalctl > /run/out/journal");
+        note_progress("the end");
         assert!(failed.is_empty(), "{failed:?}");
     });
 }

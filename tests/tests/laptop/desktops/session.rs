@@ -136,15 +136,22 @@ pub struct Session {
     window: Window,
 }
 
+/// A run prints nothing until its end, so this leaves word of it among the results.
+pub fn note_progress(what: &str) {
+    shell(&format!("cd /run/out; echo \"$(cut -d' ' -f1 /proc/uptime) {what}\" >> progress; journalctl > journal"));
+}
+
 /// A desktop takes minutes of the guest's time to start.
 fn wait_long(what: &str, mut is_ready: impl FnMut() -> bool) {
-    for _ in 0..150 {
+    for round in 0..60 {
         if is_ready() {
             return;
         }
+        if round % 10 == 9 {
+            note_progress(&format!("waiting for {what}"));
+        }
         sleep(2.0);
     }
-    shell("journalctl > /run/out/journal");
     panic!("gave up waiting for {what}");
 }
 
