@@ -79,8 +79,11 @@ impl App {
         match command {
             "gpu" => {
                 let card = File::options().read(true).write(true).open("/dev/dri/card0").unwrap();
-                let manager: ZwpLinuxDmabufV1 = self.globals.bind(&self.queue, 4..=4, ()).unwrap();
-                manager.get_surface_feedback(&self.surface, &self.queue, ());
+                let manager: ZwpLinuxDmabufV1 = self.globals.bind(&self.queue, 3..=4, ()).unwrap();
+                // With no render node, GNOME offers no feedback.
+                if wayland_client::Proxy::version(&manager) >= 4 {
+                    manager.get_surface_feedback(&self.surface, &self.queue, ());
+                }
                 self.gpu = Some(Gpu { card, manager, timeline: None });
             }
             "fenced" => self.commit_fenced(&image::open(rest).unwrap().into_rgb8()),

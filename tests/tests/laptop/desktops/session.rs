@@ -1,6 +1,6 @@
 //! A user's login on one real desktop, worked from outside as that user would.
 
-use std::{fs, process::Command};
+use std::{collections::BTreeMap, fs, path::PathBuf, process::Command};
 
 use halflight_engine::Picture;
 use halflight_protocols::{OutputStatus, Status};
@@ -138,7 +138,10 @@ pub struct Session {
 
 /// A run prints nothing until its end, so this leaves word of it among the results.
 pub fn note_progress(what: &str) {
-    shell(&format!("cd /run/out; echo \"$(cut -d' ' -f1 /proc/uptime) {what}\" >> progress; journalctl > journal"));
+    shell(&format!(
+        "cd /run/out; echo \"$(cut -d' ' -f1 /proc/uptime) {what}\" >> progress; journalctl > journal
+         ps -eo time,comm --sort=-time > processes"
+    ));
 }
 
 /// A desktop takes minutes of the guest's time to start.
@@ -196,7 +199,9 @@ impl Session {
         sleep(15.0);
         if scale == Scale::Real {
             kind.try_run(&format!("test-login {} scale", kind.facts().0)).unwrap();
-            wait_long("the end of the login", is_idle);
+            // Plasma's daemons never rest for that long.
+            let has_rested = (0..10).any(|_| is_idle());
+            note_progress(if has_rested { "the login has ended" } else { "the login goes on" });
         }
         if kind == Kind::Gnome {
             kind.set_overview(false);
@@ -285,11 +290,11 @@ impl Session {
     }
 }
 
-/// The sum of a figure over every thread of the processes whose names match.
-fn sum_over_threads(names: &str, figure: impl Fn(&std::path::Path) -> Option<f64>) -> f64 {
+/// The folders in /proc of every thread of the processes whose names match.
+fn threads(names: &str) -> Vec<PathBuf> {
     let ids = shell(&format!("pgrep -x '{names}' || true"));
-    let threads = ids.lines().flat_map(|id| fs::read_dir(format!("/proc/{id}/task")).into_iter().flatten().flatten());
-    threads.filter_map(|thread| figure(&thread.path())).sum()
+    let folders = ids.lines().flat_map(|id| fs::read_dir(format!("/proc/{id}/task")).into_iter().flatten().flatten());
+    folders.map(|thread| thread.path()).collect()
 }
 
 fn schedstat(thread: &std::path::Path, column: usize) -> Option<f64> {
@@ -298,16 +303,34 @@ fn schedstat(thread: &std::path::Path, column: usize) -> Option<f64> {
 
 const OURS: &str = "halflightd|halflight-x11";
 
-/// That of the desktop, and that of our own processes: first without the work that a GPU would do, and then that alone.
-/// The guest runs a thousand million instructions in a second.
-pub fn cpu_seconds(kind: Kind) -> [[f64; 2]; 2] {
-    let is_gpu = |thread: &std::path::Path| {
-        fs::read_to_string(thread.join("comm")).is_ok_and(|name| name.starts_with("llvmpipe"))
-    };
-    [false, true].map(|of_gpu| {
-        let time = |thread: &std::path::Path| if is_gpu(thread) == of_gpu { schedstat(thread, 0) } else { None };
-        [kind.facts().3, OURS].map(|names| sum_over_threads(names, time) / 1e9)
-    })
+/// The CPU time of each thread of the desktop and of our own processes. The guest runs a thousand million instructions in a second.
+pub struct CpuTimes(BTreeMap<PathBuf, ThreadTime>);
+
+pub struct ThreadTime {
+    pub name: String,
+    pub is_ours: bool,
+    pub seconds: f64,
+}
+
+impl CpuTimes {
+    pub fn read(kind: Kind) -> Self {
+        let read = |folder: PathBuf, is_ours| {
+            let name = fs::read_to_string(folder.join("comm")).ok()?.trim().to_owned();
+            let seconds = schedstat(&folder, 0)? / 1e9;
+            Some((folder, ThreadTime { name, is_ours, seconds }))
+        };
+        let desktop = threads(kind.facts().3).into_iter().filter_map(|folder| read(folder, false));
+        Self(desktop.chain(threads(OURS).into_iter().filter_map(|folder| read(folder, true))).collect())
+    }
+
+    /// What each thread that still runs has used since `earlier`.
+    pub fn since(self, earlier: &Self) -> Vec<ThreadTime> {
+        let before = |folder| earlier.0.get(&folder).map_or(0.0, |thread| thread.seconds);
+        self.0
+            .into_iter()
+            .map(|(folder, thread)| ThreadTime { seconds: thread.seconds - before(folder), ..thread })
+            .collect()
+    }
 }
 
 /// Stops the desktop's compositor for this long.
@@ -318,5 +341,5 @@ pub fn stall(kind: Kind, seconds: f64) {
 
 /// How often any thread of our own processes has run.
 pub fn wakeups() -> f64 {
-    sum_over_threads(OURS, |thread| schedstat(thread, 2))
+    threads(OURS).iter().filter_map(|thread| schedstat(thread, 2)).sum()
 }

@@ -13,6 +13,7 @@ use super::{Trial, still};
 const BACK: &[KeyCode] = &[KeyCode::KEY_LEFTSHIFT, KeyCode::KEY_TAB];
 const TAB: &[KeyCode] = &[KeyCode::KEY_TAB];
 const UP: &[KeyCode] = &[KeyCode::KEY_UP];
+const TO_LAST_ITEM: [&[KeyCode]; 7] = [&[KeyCode::KEY_DOWN]; 7];
 const SPACE: &[KeyCode] = &[KeyCode::KEY_SPACE];
 
 fn press_slowly(trial: &mut Trial, chords: &[&[KeyCode]]) {
@@ -67,11 +68,14 @@ pub fn the_toggle_picks_the_level_excepts_an_app_and_opens_the_window(trial: &mu
     wait_pinned(trial, "auto");
     press_slowly(trial, &[TAB, SPACE]);
     look("menu");
-    press_slowly(trial, &[UP, UP, SPACE]);
+    press_slowly(trial, &TO_LAST_ITEM);
+    press_slowly(trial, &[UP, SPACE]);
     wait_excepted(trial);
     press_slowly(trial, &[&[KeyCode::KEY_ESC], &[KeyCode::KEY_ESC]]);
     open(trial);
-    press_slowly(trial, &[BACK, SPACE, UP, SPACE]);
+    press_slowly(trial, &[BACK, SPACE]);
+    press_slowly(trial, &TO_LAST_ITEM);
+    press_slowly(trial, &[SPACE]);
     wait_window(trial);
     assert_eq!(shell("grep -a -A3 'JS ERROR' /run/out/desktop.log | grep -i halflight || true"), "");
 }

@@ -13,7 +13,7 @@ use halflight_tests::{
 };
 
 use super::{Trial, still, wait_for_rest};
-use crate::desktops::session::{FILM_FPS, Kind, cpu_seconds, save};
+use crate::desktops::session::{CpuTimes, FILM_FPS, Kind, save};
 
 const FILM_SECONDS: f64 = 10.0;
 const KEYS: u32 = 99;
@@ -33,11 +33,21 @@ struct Spent {
 }
 
 fn spent(kind: Kind, name: &str, work: impl FnOnce()) -> Spent {
-    let before = cpu_seconds(kind);
-    let trace = record(name, work);
-    let after = cpu_seconds(kind);
-    let [[desktop, ours], drawing] = [0, 1].map(|part| [0, 1].map(|who| after[part][who] - before[part][who]));
-    Spent { trace, desktop, ours, drawing: drawing.iter().sum() }
+    let before = CpuTimes::read(kind);
+    let mut spent = Spent { trace: record(name, work), desktop: 0.0, ours: 0.0, drawing: 0.0 };
+    for thread in CpuTimes::read(kind).since(&before) {
+        if thread.seconds > 0.005 {
+            println!("  {}: {:.0} million instructions", thread.name, 1e3 * thread.seconds);
+        }
+        if thread.name.starts_with("llvmpipe") {
+            spent.drawing += thread.seconds;
+        } else if thread.is_ours {
+            spent.ours += thread.seconds;
+        } else {
+            spent.desktop += thread.seconds;
+        }
+    }
+    spent
 }
 
 impl Spent {
