@@ -16,6 +16,7 @@ use std::{
     io::ErrorKind,
     os::{fd::AsFd, unix::net::UnixStream},
     path::{Path, PathBuf},
+    thread,
     time::Duration,
 };
 
@@ -46,6 +47,7 @@ use crate::home_rate;
 const SOCKET_PREFIX: &str = "wayland-";
 /// The longest wait, at exit, for the user's refresh rate to be back.
 const EXIT_PATIENCE: Duration = Duration::from_secs(1);
+const RESTORE_WAIT: Duration = Duration::from_millis(20);
 
 /// What was found at a Wayland socket.
 pub enum Found {
@@ -151,11 +153,15 @@ pub fn restore() -> Result<()> {
     let Found::Usable(greeting) = find(&sockets(&runtime_dir()?)) else { return Ok(()) };
     let Greeting { compositor, connection, globals: list, mut queue, .. } = *greeting;
     let mut desktop = Desktop::new(compositor, &list, &connection, &queue)?;
-    queue.roundtrip(&mut desktop)?;
-    while desktop.modes.restore_next(&desktop.globals) {
-        // The answer comes first, and the outputs' new state after it.
+    // Hyprland applies a mode a little after it has said yes, and not at all if the client has gone by then.
+    let until = now() + EXIT_PATIENCE;
+    while now() < until {
         queue.roundtrip(&mut desktop)?;
-        queue.roundtrip(&mut desktop)?;
+        if desktop.modes.restore(&desktop.globals) {
+            break;
+        }
+        connection.flush()?;
+        thread::sleep(RESTORE_WAIT);
     }
     Ok(())
 }

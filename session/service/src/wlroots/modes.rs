@@ -119,25 +119,23 @@ impl Modes {
         self.home_rates.entry(name.into()).or_insert_with(|| HomeRate::find(name, current))
     }
 
-    /// Asks for the user's rate on one output that a killed service has left at another. Returns whether there was one.
-    pub(super) fn restore_next(&mut self, globals: &Globals) -> bool {
-        if let Some(Change { name, .. }) = self.change.take()
-            && let Some((_, current)) = self.head(&name)
-        {
-            self.home_rate(&name, current).observe(current);
-        }
+    /// Takes one step toward the user's rate on each output that a killed service has left at another. Returns whether all have it.
+    pub(super) fn restore(&mut self, globals: &Globals) -> bool {
+        self.change.take_if(|change| change.answer != Answer::Awaited);
         let names: Vec<_> = self.heads.iter().map(|head| head.name.clone()).collect();
         for name in names {
-            if !self.home_rates.contains_key(&name)
-                && let Some((_, current)) = self.head(&name)
-            {
-                let home = self.home_rate(&name, current).home();
-                if self.set(&name, hz(home), globals) == CommitOutcome::Queued {
-                    return true;
+            let Some((_, current)) = self.head(&name) else { continue };
+            let rate = self.home_rate(&name, current);
+            rate.observe(current);
+            let (home, is_asked) = (rate.home(), rate.is_returning());
+            if current != home {
+                if !is_asked {
+                    self.set(&name, hz(home), globals);
                 }
+                return false;
             }
         }
-        false
+        true
     }
 
     /// Asks for the mode that is nearest to `wanted_hz`.

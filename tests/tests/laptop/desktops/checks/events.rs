@@ -42,7 +42,7 @@ pub fn the_lock_screen_is_inside_the_budget(trial: &mut Trial) {
     // It shows a clock, which must not tick between the two looks.
     shell("date -s \"$(date +%H:%M):00\"");
     if lock.is_empty() {
-        trial.session.run("swaylock -f -c 707080 > /dev/null 2>&1");
+        trial.session.run("swaylock -f -c 202030 > /dev/null 2>&1");
     } else {
         shell(lock);
     }
