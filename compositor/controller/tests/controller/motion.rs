@@ -220,19 +220,19 @@ fn text_keeps_its_light_as_its_page_scrolls_and_rests() {
 
 #[test]
 fn a_coarse_backlight_moves_only_at_cuts() {
-    let mut machine = Machine::default();
+    let mut machine = Machine::joint();
     machine.backlight.max_step = 15;
     machine.backlight.user_step = 12;
     let mut sim = Sim::dimmed(machine, dark());
     assert_eq!(sim.count(Event::Write), 0);
     sim.show(grey(255));
-    sim.settle();
+    sim.pass(ms(1200));
     assert_eq!(sim.panel().step, 12);
     sim.mark();
     sim.show(dark());
     sim.settle();
     assert!(sim.writes().iter().all(|(time, ..)| *time <= sim.trace[1].time + ms(150)), "{:?}", sim.writes());
-    assert!(sim.panel().step <= 8 && sim.is_within_budget());
+    assert!(sim.panel().step <= 8 && sim.is_within_budget(), "{:?}", sim.writes());
     sim.change_presence(|presence| presence.seat = Seat::Leaving);
     assert_eq!(sim.panel().step, 12);
 }
