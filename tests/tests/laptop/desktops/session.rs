@@ -100,9 +100,9 @@ impl Kind {
     }
 
     /// As the user would in the display settings.
-    pub fn pick_rate(self, hz: u32) {
+    pub fn pick_rate(self, hz: u32) -> Process {
         let (width, height) = laptop::size();
-        self.try_run(&format!("test-login {} mode {width}x{height} {hz}", self.facts().0)).unwrap();
+        Process::start(&mut self.command(&format!("exec test-login {} mode {width}x{height} {hz}", self.facts().0)))
     }
 
     /// On GNOME.

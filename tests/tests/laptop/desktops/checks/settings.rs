@@ -48,7 +48,10 @@ pub fn the_rate_on_battery_is_never_taken_for_the_users(trial: &mut Trial) {
 
     wait_rate("after a new start", 60.0);
     sleep(3.0);
-    kind.pick_rate(120);
+    let _settings = kind.pick_rate(120);
+    // Hyprland takes a mode only when it next draws.
+    sleep(3.0);
+    trial.session.show(&still());
     wait_rate("the user's pick", 120.0);
     sleep(5.0);
     assert_near("the rate", watch("their pick", 1.0).refresh_hz(), 120.0, 5.0);
