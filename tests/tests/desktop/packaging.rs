@@ -70,3 +70,15 @@ fn the_library_crates_can_be_packaged() {
         assert!(listed.contains(file), "{file}");
     }
 }
+
+#[test]
+fn the_installer_stages_nothing_unless_it_can_stage_all() {
+    let desk = Desk::default();
+    let built = program("halflight").with_file_name("");
+    let script = repository().join("scripts/install");
+    // No headers of GLib's are found then.
+    let install =
+        format!("PKG_CONFIG_LIBDIR=/none DESTDIR=$PWD/root BUILT='{}' '{}'", built.display(), script.display());
+    assert!(desk.run(&format!("! {install} 2>&1 && test ! -e root")).contains("WITHOUT_GNOME"));
+    desk.run(&format!("WITHOUT_GNOME=1 {install}; test -x root/usr/local/bin/halflight-settings"));
+}
