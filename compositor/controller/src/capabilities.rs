@@ -15,8 +15,6 @@ pub struct Capabilities {
     pub sees_windows: bool,
     /// It hears of the pointer and of touch.
     pub sees_input: bool,
-    /// It can change the output's rate, where the hardware allows that.
-    pub changes_rate: bool,
     /// The desktop has brightness keys of its own, which add a fixed step to the value that they find.
     pub desktop_has_keys: bool,
     /// How it reads the picture.
@@ -67,7 +65,6 @@ impl Capabilities {
             gamma_table: TableAccess::Absent,
             sees_windows: true,
             sees_input: true,
-            changes_rate: true,
             desktop_has_keys: false,
             capture: Capture::WithFrame,
             copies_are_costly: false,
@@ -84,7 +81,6 @@ impl Capabilities {
             gamma_table: TableAccess::Shared,
             sees_windows: false,
             sees_input: false,
-            changes_rate: true,
             desktop_has_keys: false,
             capture,
             copies_are_costly: false,

@@ -62,8 +62,7 @@ impl Connector {
 
     /// Returns whether it was set, which takes a card with no other master.
     pub fn set_property(&self, name: &str, value: u64) -> bool {
-        let found = find(&self.card, self.handle, name);
-        found.is_some_and(|(property, _)| self.card.set_property(self.handle, property.handle(), value).is_ok())
+        self.set(self.handle, name, value)
     }
 
     /// Whether the CRTC that drives it has been given a gamma table. `None` if it is off.
@@ -73,9 +72,12 @@ impl Connector {
 
     /// Returns whether it was cleared, which takes a card with no other master.
     pub fn clear_gamma_table(&self) -> bool {
-        let Some(crtc) = self.crtc() else { return false };
-        let found = find(&self.card, crtc, "GAMMA_LUT");
-        found.is_some_and(|(property, _)| self.card.set_property(crtc, property.handle(), 0).is_ok())
+        self.crtc().is_some_and(|crtc| self.set(crtc, "GAMMA_LUT", 0))
+    }
+
+    fn set(&self, object: impl ResourceHandle, name: &str, value: u64) -> bool {
+        let found = find(&self.card, object, name);
+        found.is_some_and(|(property, _)| self.card.set_property(object, property.handle(), value).is_ok())
     }
 
     fn crtc(&self) -> Option<crtc::Handle> {

@@ -36,6 +36,7 @@ pub mod supply;
 pub mod table_note;
 pub mod uevent;
 pub mod usage;
+pub mod users_file;
 pub mod wind_down;
 
 use std::time::Duration;

@@ -9,7 +9,7 @@ use crate::{Ramps, ramps::tinted, soft_dimming::SoftDimming};
 
 /// Another program's fade has ended once it has not written for this long. GNOME's daemon also misses a write that
 /// comes sooner after its own, and would make its next step from the wrong value.
-const FADE_GAP: Duration = Duration::from_millis(300);
+const WAIT_AFTER_OTHER_WRITE: Duration = Duration::from_millis(300);
 
 impl Controller {
     pub(super) fn has_soft_dimming(&self) -> bool {
@@ -52,7 +52,7 @@ impl Controller {
     /// Another program has written the device, which stays as it is for a moment, since more writes may follow.
     pub(super) fn note_other_write(&mut self, now: Duration) {
         if self.has_soft_dimming() {
-            self.fade_until = Some(now + FADE_GAP);
+            self.fade_until = Some(now + WAIT_AFTER_OTHER_WRITE);
         }
     }
 

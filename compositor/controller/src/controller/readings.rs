@@ -72,9 +72,6 @@ impl Controller {
 
     /// Why the rate cannot change, if it cannot.
     pub fn rate_obstacle(&self) -> Option<&'static str> {
-        if !self.capabilities.changes_rate {
-            return Some("on this desktop Halflight does not change it");
-        }
         self.rate_offer().obstacle
     }
 

@@ -92,7 +92,7 @@ export class Link {
 
     /** Something has happened that a live service would answer. */
     expectAnswer() {
-        if (this.#watchdog || !this.#connection)
+        if (this.#watchdog || !this.#isGreeted)
             return;
         let hasAsked = false;
         // Its priority is under the socket's, so an answer that has come is read first.

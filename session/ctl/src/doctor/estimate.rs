@@ -3,11 +3,7 @@
 use std::time::Duration;
 
 use halflight_engine::{Level, Panel, Usage};
-use halflight_host::{
-    battery::{Battery, extra_minutes},
-    measured::Measured,
-    profile,
-};
+use halflight_host::{battery::extra_minutes, measured::Measured, profile};
 
 use super::questions::Answers;
 use crate::machine::Machine;
@@ -78,11 +74,12 @@ fn full_watts(machine: &Machine, measured: Option<&Measured>) -> ([f64; 2], Stri
 }
 
 /// The machine's draw with no saving, and where that came from.
-fn off_watts(battery: &Battery, answers: &Answers, measured: Option<&Measured>) -> Option<(f64, String)> {
+fn off_watts(answers: &Answers) -> Option<(f64, String)> {
+    let battery = answers.battery?;
     if let Some(watts) = battery.watts {
         return Some((watts + answers.output().map_or(0.0, |output| output.saving_watts), "as at this moment".into()));
     }
-    if let Some(measured) = measured.filter(|measured| measured.off_watts > 0.0) {
+    if let Some(measured) = answers.measured.as_ref().filter(|measured| measured.off_watts > 0.0) {
         return Some((measured.off_watts, "as it was measured here".into()));
     }
     let cause = if battery.is_discharging { "the gauge does not give it" } else { "it cannot be read on mains" };
@@ -119,19 +116,17 @@ impl RateGain {
     pub fn of(machine: &Machine, answers: &Answers) -> Option<Self> {
         let rates = || machine.profile.machine.edid.rates.value.iter().map(|hz| hz.round());
         let from_hz = answers.output().map(|output| output.home_refresh_hz.round()).or(rates().reduce(f64::max))?;
-        let usual = rates().filter(|&hz| hz <= BATTERY_HZ).reduce(f64::max);
-        // The kernel may know modes that the EDID does not list.
-        let to_hz = usual.or(rates().filter(|&hz| hz < from_hz).reduce(f64::min)).unwrap_or(BATTERY_HZ);
         if from_hz <= BATTERY_HZ {
             return None;
         }
+        let usual = rates().filter(|&hz| hz <= BATTERY_HZ).reduce(f64::max);
+        // The kernel may know modes that the EDID does not list.
+        let to_hz = usual.or(rates().filter(|&hz| hz < from_hz).reduce(f64::min)).unwrap_or(BATTERY_HZ);
         let watts = (from_hz - to_hz) * profile::watts_per_hz(&machine.settings, &machine.profile);
-        let battery = Battery::read(&machine.places)?;
-        let measured = Measured::load(&machine.places, &machine.device_names());
-        let draw = off_watts(&battery, answers, measured.as_ref());
+        let battery = answers.battery?;
         let minutes =
             |(size, (draw, _)): (f64, (f64, String))| extra_minutes(size, draw, watts.min(MAX_SHARE_OF_DRAW * draw));
-        Some(Self { from_hz, to_hz, watts, minutes: battery.full_watt_hours.zip(draw).map(minutes) })
+        Some(Self { from_hz, to_hz, watts, minutes: battery.full_watt_hours.zip(off_watts(answers)).map(minutes) })
     }
 }
 
@@ -146,10 +141,8 @@ impl Estimate {
         let room = dimmed.map_or(1.0, |backlight| 1.0 - backlight.light_at(backlight.floor_step()) / user_light);
         let shares = shares_at(level).map(|share| room.min(if is_guessed { share / GUESS_CAUTION } else { share }));
 
-        let measured = Measured::load(&machine.places, &machine.device_names());
-        let (full, source) = full_watts(machine, measured.as_ref());
-        let battery = Battery::read(&machine.places);
-        let draw = battery.and_then(|battery| off_watts(&battery, answers, measured.as_ref()));
+        let (full, source) = full_watts(machine, answers.measured.as_ref());
+        let draw = off_watts(answers);
         let max_light_watts = draw.as_ref().map_or(f64::INFINITY, |(watts, _)| MAX_SHARE_OF_DRAW * watts);
         let (cost_watts, cost_source) = cost_watts(machine, answers);
         let net = |end: usize| (full[end] * user_light).min(max_light_watts) * shares[end] - cost_watts;
@@ -165,13 +158,13 @@ impl Estimate {
             ),
             format!("Halflight's own work takes {cost_watts:.2} W of that, {cost_source}"),
         ];
-        let size = battery.and_then(|battery| battery.full_watt_hours);
+        let size = answers.battery.and_then(|battery| battery.full_watt_hours);
         let mut minutes = None;
         if let (Some(size), Some((off_watts, source))) = (size, &draw) {
             assumptions
                 .push(format!("the battery holds {size:.0} Wh, and the machine draws {off_watts:.1} W, {source}"));
             minutes = Some(watts.map(|saved| extra_minutes(size, *off_watts, saved).round()));
-        } else if battery.is_none() {
+        } else if answers.battery.is_none() {
             assumptions.push(format!("there is no battery, so you set `mains = \"{level}\"` under [power]"));
         }
 

@@ -5,7 +5,6 @@ use std::fs;
 use halflight_host::{
     desktop::Desktop,
     driver_dimming::{self, PROPERTY, Switch},
-    measured::Measured,
     profile,
 };
 use serde::Serialize;
@@ -45,7 +44,7 @@ pub fn all(desktop: Desktop, machine: &Machine, answers: &Answers) -> Vec<Findin
         |what, stops_all, (detail, cure): Outcome| Finding { what, works: cure.is_none(), detail, cure, stops_all };
     vec![
         finding("desktop", true, of_desktop(desktop, answers)),
-        finding("backlight", true, of_backlight(machine)),
+        finding("backlight", true, of_backlight(machine, answers)),
         finding("curve", false, of_curve(machine)),
         finding("permission", true, of_permission(machine, answers)),
         finding("driver's dimming", true, of_driver_dimming(desktop, machine)),
@@ -71,7 +70,7 @@ fn of_desktop(desktop: Desktop, answers: &Answers) -> Outcome {
     })
 }
 
-fn of_backlight(machine: &Machine) -> Outcome {
+fn of_backlight(machine: &Machine, answers: &Answers) -> Outcome {
     if machine.profile.is_oled() {
         return good("none is needed: this is an OLED panel, whose pixels are dimmed");
     }
@@ -85,7 +84,7 @@ fn of_backlight(machine: &Machine) -> Outcome {
             );
         }
     };
-    let measured = Measured::load(&machine.places, &machine.device_names());
+    let measured = answers.measured.as_ref();
     if measured.is_some_and(|measured| measured.backlight_watts + measured.backlight_watts_error < MIN_BACKLIGHT_WATTS)
     {
         return bad(

@@ -1,4 +1,4 @@
-//! Asks other programs, all at once, and waits only so long for any of them.
+//! Gathers what `doctor` needs to know. Other programs are asked all at once, and get only so long to answer.
 
 use std::{
     sync::mpsc,
@@ -7,8 +7,10 @@ use std::{
 };
 
 use halflight_host::{
+    battery::Battery,
     desktop::{Desktop, colour_scheme::ColourScheme, gnome, plasma},
     logind,
+    measured::Measured,
 };
 use halflight_protocols::{OutputStatus, Status};
 
@@ -24,6 +26,8 @@ pub struct Answers {
     pub has_light_theme: bool,
     pub host: Option<Status>,
     pub service: Option<Status>,
+    pub battery: Option<Battery>,
+    pub measured: Option<Measured>,
 }
 
 /// Starts a question, and gives the function that waits for its answer.
@@ -72,6 +76,8 @@ impl Answers {
             has_light_theme: has_light_theme().unwrap_or(false),
             host: host(),
             service: service(),
+            battery: Battery::read(&machine.places),
+            measured: Measured::load(&machine.places, &machine.device_names()),
         }
     }
 

@@ -9,10 +9,11 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use halflight_host::{
     desktop::{self, Desktop, variable},
     places::config_home,
+    users_file,
 };
 use halflight_protocols::{runtime_dir, service_socket};
 use rustix::{
@@ -148,14 +149,8 @@ fn without_our_lines(config: &str) -> String {
     }
 }
 
-/// The user's own file is replaced whole or not at all.
 fn replace_file(path: &Path, text: &str) -> Result<()> {
-    let permissions = path.metadata()?.permissions();
-    ensure!(!permissions.readonly(), "{} is read-only", shown(path));
-    let mut file = crate::output_file::OutputFile::create(path)?;
-    file.write(text.as_bytes())?;
-    file.finish()?;
-    Ok(fs::set_permissions(path, permissions)?)
+    users_file::replace(path, text).with_context(|| format!("cannot write {}", shown(path)))
 }
 
 pub fn disable() -> Result<()> {

@@ -1,15 +1,10 @@
 //! Changes one key of the user's settings file, and leaves the rest as it was written.
 
-use std::{
-    fs,
-    io::Write,
-    path::{Path, PathBuf},
-};
-
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use toml_edit::{DocumentMut, Item, Key, Table, TableLike, Value};
 
 use super::{Layers, Settings, parse, text};
+use crate::users_file;
 
 /// The parts of a key as TOML writes it, such as `app."org.gimp.GIMP".level`.
 pub fn parse_key(key: &str) -> Result<Vec<String>> {
@@ -82,22 +77,6 @@ fn edited(old: &str, key: &[String], value: Option<Value>) -> Result<String> {
     Ok(new)
 }
 
-/// A link stays a link, and a crash leaves either the old file or the new.
-fn replace(path: &Path, text: &str) -> Result<()> {
-    let target: PathBuf = if path.is_symlink() { path.canonicalize()? } else { path.into() };
-    let folder = target.parent().context("it has no folder")?;
-    fs::create_dir_all(folder)?;
-    let mut draft = tempfile::NamedTempFile::new_in(folder)?;
-    if let Ok(metadata) = target.metadata() {
-        ensure!(!metadata.permissions().readonly(), "it is read-only");
-        draft.as_file().set_permissions(metadata.permissions())?;
-    }
-    draft.write_all(text.as_bytes())?;
-    draft.as_file().sync_all()?;
-    draft.persist(target)?;
-    Ok(())
-}
-
 impl Layers {
     /// Gives a key in the user's file this value or, with none, removes it.
     pub fn set(&self, key: &[String], value: Option<Value>) -> Result<()> {
@@ -105,7 +84,7 @@ impl Layers {
         let change = || {
             let old = if path.exists() { text::read(path)? } else { String::new() };
             let new = edited(&old, key, value)?;
-            if new == old { Ok(()) } else { replace(path, &new) }
+            if new == old { Ok(()) } else { users_file::replace(path, &new) }
         };
         change().with_context(|| path.to_string_lossy().escape_debug().to_string())
     }
