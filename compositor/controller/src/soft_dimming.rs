@@ -29,10 +29,8 @@ impl SoftDimming {
     /// What gives the user's brightness with the device at `min_step` or above.
     pub fn new(backlight: &Backlight, min_step: u32) -> Self {
         let user_step = backlight.user_step;
-        // At step 0 another program has turned the light off.
-        if user_step == 0 {
-            return Self::NONE;
-        }
+        // Step 0 turns some panels' light off, which another program may have meant. So the device is not raised from there.
+        let min_step = if user_step == 0 { 0 } else { min_step };
         let mut gain = 1.0;
         if user_step < min_step {
             gain = backlight.light_at(user_step) / backlight.light_at(min_step);

@@ -173,3 +173,16 @@ fn extra_dimming_goes_under_the_least_light_and_leaves_the_rest_alone() {
     sim.settle();
     assert_light(&sim, least_light / 10.0, 1);
 }
+
+#[test]
+fn a_key_that_goes_straight_to_step_0_gets_extra_dimming_and_no_minimum() {
+    let mut machine = Machine { host: Machine::client().host, desktop_has_keys: true, ..Machine::intel() };
+    machine.backlight.extra_dim = true;
+    machine.backlight.hardware_minimum = 0.5;
+    let least_light = machine.light_at(0);
+    let mut sim = Sim::new(machine);
+    sim.settle();
+    sim.write_by_another(0);
+    sim.settle();
+    assert_light(&sim, least_light / 10.0, 0);
+}

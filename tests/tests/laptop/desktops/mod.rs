@@ -1,6 +1,7 @@
 //! Halflight on the desktops that people have, installed from its package. `tests/desktops/run` runs these.
 
 mod checks;
+mod display_manager;
 mod session;
 
 use std::{
@@ -38,9 +39,13 @@ fn root(suite: &'static str) -> String {
 
 fn try_desktop(suite: &'static str, kind: Kind, scale: Scale, machine: &str) {
     let chosen = checks::chosen(kind, scale, std::env::var("HALFLIGHT_CHECKS").ok().as_deref()).unwrap();
+    if kind == Kind::Niri && !is_guest() && std::env::var_os("HALFLIGHT_ROOT").is_none() {
+        return println!("SKIPPED: Debian has no niri, so HALFLIGHT_ROOT must name a system that has");
+    }
     let root = if is_guest() { String::new() } else { root(suite) };
     let size = scale.panel_size(kind);
     on_laptop(&["--root", &root, "--systemd", "--machine", machine, "--size", size, "--set", "port=1"], || {
+        let _display_manager = (kind == Kind::Gnome && scale == Scale::Real).then(display_manager::serve);
         let mut trial = Trial::begin(kind, scale);
         // A boot takes minutes, so one failure must not hide the rest.
         let mut failed = Vec::new();
@@ -50,6 +55,8 @@ fn try_desktop(suite: &'static str, kind: Kind, scale: Scale, machine: &str) {
                 pictures::to_image(&laptop::frame()).save(format!("/run/out/{name}.png")).unwrap();
                 println!("{name} FAILED: {:?}", kind.try_run("halflightctl status"));
                 failed.push(name);
+                // What it has left set would fail the next too.
+                let _ = kind.try_run("rm -rf .config/halflight; halflightctl start; halflightctl level auto");
             }
         }
         note_progress("the end");
@@ -96,6 +103,7 @@ mod real_size {
         sway: Sway in "sid",
         labwc: Labwc in "sid",
         hyprland: Hyprland in "sid",
+        niri: Niri in "sid",
     }
 }
 
@@ -111,4 +119,5 @@ desktops! {
     sway_of_sid: Sway in "sid",
     labwc_of_sid: Labwc in "sid",
     hyprland_of_sid: Hyprland in "sid",
+    niri: Niri in "sid",
 }

@@ -27,6 +27,7 @@ pub enum Kind {
     Sway,
     Labwc,
     Hyprland,
+    Niri,
 }
 
 /// Software GL is too slow for motion at a real size, so that is tried at a small one.
@@ -62,6 +63,7 @@ impl Kind {
             Self::Sway => ("sway", "sway", "WAYLAND_DISPLAY=wayland-1", "sway"),
             Self::Labwc => ("labwc", "labwc:wlroots", "WAYLAND_DISPLAY=wayland-0", "labwc"),
             Self::Hyprland => ("hyprland", "Hyprland", "WAYLAND_DISPLAY=wayland-1", "Hyprland"),
+            Self::Niri => ("niri", "niri", "WAYLAND_DISPLAY=wayland-1", "niri"),
         }
     }
 
@@ -103,6 +105,12 @@ impl Kind {
     pub fn pick_rate(self, hz: u32) -> Process {
         let (width, height) = laptop::size();
         Process::start(&mut self.command(&format!("exec test-login {} mode {width}x{height} {hz}", self.facts().0)))
+    }
+
+    /// Has the second monitor show what the panel does.
+    pub fn mirror(self) {
+        let (width, height) = laptop::size();
+        self.try_run(&format!("test-login {} mirror {width}x{height}", self.facts().0)).unwrap();
     }
 
     /// On GNOME.

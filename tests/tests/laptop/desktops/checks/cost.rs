@@ -61,7 +61,7 @@ impl Spent {
 }
 
 /// A pan there and back. As in real film no two frames are alike: to see one again would look like a pause.
-fn film() -> Vec<Picture> {
+pub fn film() -> Vec<Picture> {
     const FRAMES: u32 = 37;
     let (width, height) = size();
     let scene = Picture::from_fn(width + FRAMES, height, |x, y| photo_pixel(2, 200.0, x, y));

@@ -1,10 +1,15 @@
 //! What happens around a desktop. Each must leave the picture inside the budget, and the brightness as the user set it.
 
-use std::fs;
+use std::{
+    fs,
+    sync::mpsc::{self, RecvTimeoutError},
+    thread,
+    time::Duration,
+};
 
 use halflight_engine::{Level, Quality};
 use halflight_tests::{
-    devices::KeyCode,
+    devices::{Device, KeyCode},
     laptop::{self, record, settle, shell},
     pictures::{self, difference},
     sleep, wait_for,
@@ -32,6 +37,18 @@ fn assert_screen_in_budget<T>(trial: &mut Trial, look: impl FnOnce() -> T) -> T 
     found
 }
 
+/// Presses a key now and then, until the result is dropped.
+fn keep_awake() -> mpsc::Sender<()> {
+    let (alive, ended) = mpsc::channel();
+    thread::spawn(move || {
+        let mut keyboard = Device::keyboard();
+        while ended.recv_timeout(Duration::from_secs(5)) == Err(RecvTimeoutError::Timeout) {
+            keyboard.press(&[KeyCode::KEY_LEFTSHIFT]);
+        }
+    });
+    alive
+}
+
 pub fn the_lock_screen_is_inside_the_budget(trial: &mut Trial) {
     let kind = trial.session.kind;
     let (lock, unlock) = match kind {
@@ -46,6 +63,8 @@ pub fn the_lock_screen_is_inside_the_budget(trial: &mut Trial) {
     } else {
         shell(lock);
     }
+    // GNOME turns a locked screen off when it has had no input for 15 s.
+    let _awake = (kind == Kind::Gnome).then(keep_awake);
     let covered = || {
         sleep(1.0);
         difference(&laptop::frame(), &still())
@@ -101,32 +120,24 @@ pub fn sleep_changes_nothing(trial: &mut Trial) {
     assert_as_before(trial);
 }
 
-/// The command that has the monitor show what the panel does.
-fn mirror_command(kind: Kind) -> Option<&'static str> {
-    match kind {
-        Kind::Plasma => {
-            Some("QT_QPA_PLATFORM=wayland kscreen-doctor output.$MONITOR.position.0,0 output.eDP-1.position.0,0")
-        }
-        Kind::Sway | Kind::Labwc => Some("wlr-randr --output $MONITOR --pos 0,0 --output eDP-1 --pos 0,0"),
-        Kind::Hyprland => Some(r#"hyprctl -i 0 eval "hl.monitor({output = '$MONITOR', mirror = 'eDP-1'})""#),
-        // It mirrors only monitors that have a mode of one size.
-        _ => None,
-    }
+#[track_caller]
+fn assert_monitor_has_no_curve(trial: &mut Trial) {
+    sleep(10.0);
+    trial.dim(&still());
+    let monitor = laptop::monitor_frame();
+    let untouched_monitor = assert_screen_in_budget(trial, laptop::monitor_frame);
+    assert!(difference(&untouched_monitor, &monitor) <= 1, "the monitor has a curve");
 }
 
 pub fn a_second_monitor_gets_no_curve(trial: &mut Trial) {
     trial.dim(&still());
     laptop::set("plugged", 1);
-    sleep(15.0);
-    let name = shell("cd /sys/class/drm; ls -d card0-* | grep -v eDP | cut -d- -f2-");
-    let mirror = mirror_command(trial.session.kind).map(|command| format!("MONITOR={}; {command}", name.trim()));
-    for command in [Some("true".to_owned()), mirror].into_iter().flatten() {
-        trial.session.run(&command);
-        sleep(10.0);
-        trial.dim(&still());
-        let monitor = laptop::monitor_frame();
-        let untouched_monitor = assert_screen_in_budget(trial, laptop::monitor_frame);
-        assert!(difference(&untouched_monitor, &monitor) <= 1, "the monitor has a curve after {command}");
+    sleep(5.0);
+    assert_monitor_has_no_curve(trial);
+    // niri has no mirror.
+    if trial.session.kind != Kind::Niri {
+        trial.session.kind.mirror();
+        assert_monitor_has_no_curve(trial);
     }
     laptop::set("plugged", 0);
     sleep(15.0);
@@ -164,6 +175,9 @@ pub fn a_window_that_calls_itself_a_photo_gets_level_faithful(trial: &mut Trial)
     viewer.order(&format!("content photo; fullscreen; show {}", save(&still())));
     wait_for("the hint", || trial.session.outputs().remove(0).level, |&level| level == Level::Faithful);
     drop(viewer);
+    // Hyprland has taken the other window out of fullscreen.
+    trial.session.order("window");
+    trial.session.order("fullscreen");
     wait_for("its end", || trial.session.outputs().remove(0).level, |&level| level == Level::Balanced);
 }
 

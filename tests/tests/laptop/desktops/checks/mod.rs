@@ -52,7 +52,7 @@ fn hyprland(kind: Kind) -> bool {
 
 const ALL: &[Check] = &[
     check("photo", BOTH, all, a_photo_settles_inside_the_budget_and_then_all_rests),
-    check("typing", REAL, all, cost::typing_costs_little),
+    check("typing", BOTH, wayland, cost::typing_costs_little),
     check("screenshot", SMALL, all, a_screenshot_is_uncompensated_and_nothing_tells_of_sharing),
     check("sharing", SMALL, hyprland, hyprland::it_tells_bars_of_sharing_only_while_the_picture_changes),
     check("denied", SMALL, hyprland, hyprland::nothing_is_dimmed_if_it_denies_the_screen),
@@ -64,9 +64,16 @@ const ALL: &[Check] = &[
     check("suspend", BOTH, all, events::sleep_changes_nothing),
     check("monitor", BOTH, wayland, events::a_second_monitor_gets_no_curve),
     check("app", SMALL, all, events::a_photo_editor_turns_it_off_while_it_shows),
-    check("hint", SMALL, |kind| kind == Kind::Plasma, events::a_window_that_calls_itself_a_photo_gets_level_faithful),
+    check(
+        "hint",
+        SMALL,
+        |kind| matches!(kind, Kind::Plasma | Kind::Hyprland),
+        events::a_window_that_calls_itself_a_photo_gets_level_faithful,
+    ),
     check("battery-rate", SMALL, all, settings::the_rate_on_battery_is_never_taken_for_the_users),
+    check("seamless", SMALL, |kind| kind != Kind::Gnome, settings::the_rate_follows_the_content_with_no_blank),
     check("minimum", SMALL, all, settings::the_device_stays_above_its_minimum),
+    check("extra-dim", SMALL, all, settings::the_lowest_brightness_goes_under_the_panels_least),
     check("slow-frame", SMALL, all, events::a_slow_frame_lowers_the_saving_for_a_few_seconds_only),
     check("film", SMALL, all, cost::fullscreen_film_costs_little),
     check("window-film", SMALL, wayland, cost::film_in_a_window_is_dimmed),
@@ -85,7 +92,7 @@ const ALL: &[Check] = &[
     ),
     check("kill", SMALL, all, a_kill_leaves_all_as_it_was),
     check("hang", SMALL, Kind::has_adapter, a_hang_leaves_all_as_it_was_and_the_keys_work),
-    check("sensor", SMALL, |kind| kind == Kind::Gnome, events::automatic_brightness_stays_as_the_desktop_sets_it),
+    check("sensor", REAL, |kind| kind == Kind::Gnome, events::automatic_brightness_stays_as_the_desktop_sets_it),
     check("lock", REAL, all, events::the_lock_screen_is_inside_the_budget),
     check("second-login", REAL, all, events::a_second_login_is_dimmed_from_the_same_brightness),
     check("disable", BOTH, all, disable_leaves_all_as_it_was),
@@ -106,7 +113,7 @@ pub fn chosen(kind: Kind, scale: Scale, names: Option<&str>) -> Result<Vec<&'sta
 fn a_check_that_is_misspelt_or_does_not_apply_is_refused() {
     let chosen = |names| chosen(Kind::Gnome, Scale::Small, Some(names));
     assert_eq!(chosen("cut,keys").unwrap().len(), 2);
-    assert!(["cut,flim", "", "denied", "typing"].into_iter().all(|names| chosen(names).is_err()));
+    assert!(["cut,flim", "", "denied", "lock"].into_iter().all(|names| chosen(names).is_err()));
 }
 
 /// Of a replay's, which saves what our own compositor does.

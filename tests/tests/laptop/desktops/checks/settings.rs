@@ -1,13 +1,13 @@
-//! The settings that work through each desktop's own means: a rate on battery, and a brightness by the curve.
+//! The settings that work through each desktop's own means: the rate, and a brightness by the curve.
 
 use halflight_tests::{
     assert_near,
-    devices::KeyCode,
-    laptop::{self, settle, wait_rate, watch},
+    devices::{Device, KeyCode},
+    laptop::{self, record, settle, wait_rate, watch},
     sleep, wait_for,
 };
 
-use super::{Kind, Trial, still};
+use super::{Kind, Trial, cost::film, still};
 
 fn forget_settings(trial: &Trial) {
     trial.session.run("rm -r .config/halflight");
@@ -58,10 +58,43 @@ pub fn the_rate_on_battery_is_never_taken_for_the_users(trial: &mut Trial) {
     forget_settings(trial);
 }
 
+pub fn the_rate_follows_the_content_with_no_blank(trial: &mut Trial) {
+    trial.dim(&still());
+    let followed = record("following", || {
+        trial.session.run("halflightctl set output.eDP-1.seamless true");
+        wait_rate("still", 48.0);
+        trial.dim(&still());
+        trial.assert_in_budget(&still());
+
+        let moving = trial.session.play(&film(), |wait| {
+            wait(3.0);
+            record("moving", || wait(2.0))
+        });
+        assert_near("the rate in motion", moving.refresh_hz(), 120.0, 5.0);
+        trial.session.show(&still());
+        wait_rate("still again", 48.0);
+
+        let mut mouse = Device::mouse();
+        sleep(3.0);
+        mouse.wiggle(0.5);
+        assert_near("the pointer's rate", record("pointing", || mouse.wiggle(1.0)).refresh_hz(), 120.0, 5.0);
+        drop(mouse);
+        wait_rate("at rest", 48.0);
+
+        forget_settings(trial);
+        wait_rate("the user's rate", 120.0);
+    });
+    assert_eq!(followed.count("off"), 0, "the panel has blanked");
+}
+
+fn light() -> f64 {
+    watch("light", 0.1).last().light()
+}
+
 pub fn the_device_stays_above_its_minimum(trial: &mut Trial) {
     // A desktop's default brightness is under this.
     const MINIMUM: f64 = 0.9;
-    let light = || watch("light", 0.1).last().light();
+    trial.dim(&still());
     let min_step = (MINIMUM * f64::from(trial.session.outputs()[0].backlight_steps)).round() as u32;
     let change = |trial: &mut Trial, key, words: &str| {
         if trial.session.kind.has_keys() {
@@ -82,7 +115,6 @@ pub fn the_device_stays_above_its_minimum(trial: &mut Trial) {
         [change(trial, KeyCode::KEY_BRIGHTNESSDOWN, "-30%"), change(trial, KeyCode::KEY_BRIGHTNESSUP, "+30%")]
     };
 
-    trial.session.show(&still());
     trial.at_level_off(|trial| {
         let plain = go_down_and_up(trial);
         trial.session.run("halflightctl set brightness.hardware_minimum_percent 90");
@@ -104,4 +136,58 @@ pub fn the_device_stays_above_its_minimum(trial: &mut Trial) {
     trial.wait_as_it_was();
     forget_settings(trial);
     trial.session.run("halflightctl start");
+}
+
+/// Presses a brightness key until the user's step is as wanted.
+fn press_until(trial: &mut Trial, key: KeyCode, is_there: impl Fn(u32) -> bool) {
+    while !is_there(trial.user_step_by_status()) {
+        let before = trial.user_step_by_status();
+        trial.session.keyboard.press(&[key]);
+        wait_for("the key", || trial.user_step_by_status(), |&step| step != before);
+        sleep(1.0);
+    }
+    // The OSD goes.
+    sleep(6.0);
+    settle();
+}
+
+pub fn the_lowest_brightness_goes_under_the_panels_least(trial: &mut Trial) {
+    trial.dim(&still());
+    let max_step = trial.session.outputs()[0].backlight_steps;
+    let usual_step = trial.user_step;
+    trial.at_level_off(|trial| {
+        trial.session.run("halflightctl brightness 0%");
+        settle();
+        let least = light();
+        trial.session.run(&format!("halflightctl brightness {}%", 100 * usual_step / max_step));
+        trial.session.run("halflightctl set brightness.extra_dim true");
+        settle();
+
+        if trial.session.kind.has_keys() {
+            press_until(trial, KeyCode::KEY_BRIGHTNESSDOWN, |step| step < max_step / 30);
+        } else {
+            trial.session.run("halflightctl brightness 1%");
+        }
+        trial.user_step = settle();
+        let dimmest = light();
+        println!("extra dim: step {} gives {:.2} of the panel's least light", trial.user_step, dimmest / least);
+        assert!((0.05 * least..0.5 * least).contains(&dimmest));
+    });
+
+    let dimmest = light();
+    trial.session.run("systemctl --user stop halflightd");
+    trial.wait_as_it_was();
+    let mut service = trial.start_bare_service();
+    wait_for("extra dimming", light, |&light| light < 1.1 * dimmest);
+    trial.kill(&mut service);
+    trial.wait_as_it_was();
+
+    forget_settings(trial);
+    trial.session.run("halflightctl start");
+    if trial.session.kind.has_keys() {
+        press_until(trial, KeyCode::KEY_BRIGHTNESSUP, |step| step > usual_step - max_step / 30);
+    } else {
+        trial.session.run(&format!("halflightctl brightness {}%", 100 * usual_step / max_step));
+    }
+    trial.user_step = trial.user_step_by_status();
 }
