@@ -68,12 +68,23 @@ impl Picture {
 
     /// The part of the picture in `rect`. What lies outside repeats the edge.
     pub fn crop(&self, rect: crate::Rect) -> Self {
-        let along = |start: i32, offset: u32, side: usize| {
-            (i64::from(start) + i64::from(offset)).clamp(0, side as i64 - 1) as u32
+        let along = |start: i32, offset: usize, side: usize| {
+            (i64::from(start) + offset as i64).clamp(0, side as i64 - 1) as usize
         };
-        Self::from_fn(rect.width, rect.height, |x, y| {
-            self.pixel(along(rect.x, x, self.width), along(rect.y, y, self.height))
-        })
+        let mut part = Self::filled(rect.width, rect.height, [0; 3]);
+        let left = along(rect.x, 0, self.width);
+        let is_inside = left as i64 == i64::from(rect.x) && left + part.width <= self.width;
+        for (y, pixels) in part.pixels.chunks_exact_mut(part.width).enumerate() {
+            let row = &self.pixels[along(rect.y, y, self.height) * self.width..][..self.width];
+            if is_inside {
+                pixels.copy_from_slice(&row[left..][..pixels.len()]);
+            } else {
+                for (x, pixel) in pixels.iter_mut().enumerate() {
+                    *pixel = row[along(rect.x, x, self.width)];
+                }
+            }
+        }
+        part
     }
 
     /// All pixels.

@@ -96,20 +96,53 @@ impl GlanceLayout {
 
     /// Where in the frame the sample's pixel at `column` and `row` comes from.
     pub fn source(&self, column: u32, row: u32) -> (u32, u32) {
-        let group = self.group();
-        let step = self.tile_step;
-        let along = |own: u32, other: u32| {
-            let tile = own / group * step + other % step;
-            tile * TILE as u32 + own % group * self.stride + other / step % self.stride
-        };
-        let in_grid =
-            |own: u32| own / group * self.span() + own % group * self.stride + self.grid_offset(column / group);
-        let (x, y) = if self.has_grids {
-            (in_grid(column), in_grid(row))
+        self.joined(self.offset_of_column(column), self.offset_of_row(row))
+    }
+
+    /// Calls `visit` with the index and the [`Self::source`] of each of the sample's pixels in these columns and rows.
+    pub(super) fn for_each_source(
+        &self,
+        (columns, rows): (Range<u32>, Range<u32>),
+        mut visit: impl FnMut(usize, (u32, u32)),
+    ) {
+        let width = self.size().0;
+        let column_offsets: Vec<_> = columns.clone().map(|column| self.offset_of_column(column)).collect();
+        for row in rows {
+            let row_offset = self.offset_of_row(row);
+            let first = (row * width + columns.start) as usize;
+            for (index, &column_offset) in (first..).zip(&column_offsets) {
+                visit(index, self.joined(column_offset, row_offset));
+            }
+        }
+    }
+
+    /// A pixel's source is the sum of one offset for its column and one for its row, kept inside the frame.
+    fn joined(&self, one: (u32, u32), other: (u32, u32)) -> (u32, u32) {
+        ((one.0 + other.0).min(self.frame.0 - 1), (one.1 + other.1).min(self.frame.1 - 1))
+    }
+
+    fn offset_of_column(&self, column: u32) -> (u32, u32) {
+        if self.has_grids {
+            let offset = self.grid_offset(column / self.group());
+            (self.unshifted(column) + offset, offset)
         } else {
-            (along(column, row / group), along(row, column / group))
-        };
-        (x.min(self.frame.0 - 1), y.min(self.frame.1 - 1))
+            (self.unshifted(column), self.shift(column))
+        }
+    }
+
+    fn offset_of_row(&self, row: u32) -> (u32, u32) {
+        (if self.has_grids { 0 } else { self.shift(row) }, self.unshifted(row))
+    }
+
+    /// Where a column or a row of the sample would lie in the frame, were no tile staggered or shifted.
+    fn unshifted(&self, line: u32) -> u32 {
+        line / self.group() * self.span() + line % self.group() * self.stride
+    }
+
+    /// How far the samples of a column are moved down, or those of a row across.
+    fn shift(&self, line: u32) -> u32 {
+        let tile = line / self.group();
+        tile % self.tile_step * TILE as u32 + tile / self.tile_step % self.stride
     }
 
     /// The copies that gather a sample with [`Self::of_grids`], for [`crate::Glance::from_grids`].

@@ -39,11 +39,10 @@ impl Glance {
     pub fn of(picture: &Picture) -> Self {
         let layout = GlanceLayout::new(picture.size().0, picture.size().1);
         let (width, height) = layout.size();
-        let samples = Picture::from_fn(width, height, |column, row| {
-            let (x, y) = layout.source(column, row);
-            picture.pixel(x, y)
-        });
-        Self { layout, picture: samples }
+        let mut sample = Self::black(layout);
+        let samples = sample.picture.pixels_mut();
+        layout.for_each_source((0..width, 0..height), |index, (x, y)| samples[index] = picture.pixel(x, y));
+        sample
     }
 
     /// Takes pixels that were sampled elsewhere, as on a GPU. `None` if their number is wrong.
@@ -87,16 +86,12 @@ impl Glance {
 
     /// Takes afresh the samples that lie in `pixels`.
     pub fn update(&mut self, pixels: &Pixels) {
-        let (columns, rows) = self.layout.cells_over(pixels.rect());
-        let width = self.picture.size().0 as usize;
-        for row in rows {
-            for column in columns.clone() {
-                let (x, y) = self.layout.source(column, row);
-                if pixels.rect().contains((x, y)) {
-                    self.picture.pixels_mut()[row as usize * width + column as usize] = pixels.pixel(x, y);
-                }
+        let samples = self.picture.pixels_mut();
+        self.layout.for_each_source(self.layout.cells_over(pixels.rect()), |index, (x, y)| {
+            if pixels.rect().contains((x, y)) {
+                samples[index] = pixels.pixel(x, y);
             }
-        }
+        });
     }
 
     /// About how many of the frame's pixels differ from those of `other`.
