@@ -69,7 +69,11 @@ on!(wl_keyboard::WlKeyboard, (), |_, _, ()|
     wl_keyboard::Event::Key { key, state: WEnum::Value(wl_keyboard::KeyState::Pressed), .. } => println!("key {key}"),
     wl_keyboard::Event::Enter { .. } => println!("focus")
 );
-on!(wl_pointer::WlPointer, (), |app, _, ()|
+on!(wl_pointer::WlPointer, (), |app, pointer, ()|
+    wl_pointer::Event::Enter { serial, .. } => if let Some(cursor) = &app.cursor {
+        pointer.set_cursor(serial, Some(cursor), 0, 0);
+        cursor.commit();
+    },
     wl_pointer::Event::Button { button, serial, state: WEnum::Value(wl_pointer::ButtonState::Pressed), .. } => {
         app.serial = serial;
         println!("button {button}");

@@ -5,6 +5,7 @@
 //! | `content photo`, `video` or `game` | sets the content type |
 //! | `hint CONTENT FPS` | sets Halflight's hints, as raw numbers |
 //! | `dialog` | opens a blue dialog of 60×40 |
+//! | `cursor` | gives the pointer a white cursor whenever it enters |
 //! | `globals` | prints the globals on one line |
 //! | `sandbox PATH` | has the compositor listen there for sandboxed clients |
 //! | `activate` | asks for a token, and prints it |
@@ -87,6 +88,12 @@ impl App {
                 .open_window(&self.shm_buffer(&image::RgbImage::from_pixel(60, 40, image::Rgb([0, 0, 255]))))
                 .2
                 .set_parent(Some(&self.toplevel)),
+            "cursor" => {
+                let cursor = self.compositor.create_surface(queue, ());
+                cursor.attach(Some(&self.shm_buffer(&image::RgbImage::from_pixel(16, 16, image::Rgb([255; 3])))), 0, 0);
+                cursor.commit();
+                self.cursor = Some(cursor);
+            }
             "globals" => println!(
                 "globals {}",
                 self.globals

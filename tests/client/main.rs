@@ -88,6 +88,8 @@ struct App {
     hints: Option<HalflightHintsV1>,
     /// Of the last button.
     serial: u32,
+    /// What the pointer is to show over the window.
+    cursor: Option<WlSurface>,
     others: Vec<hostile::Extra>,
     bar: workspaces::Bar,
     gpu: Option<gpu::Gpu>,
@@ -292,6 +294,7 @@ fn main() {
         offer: None,
         hints: None,
         serial: 0,
+        cursor: None,
         others: Vec::new(),
         bar: workspaces::Bar::default(),
         gpu: None,

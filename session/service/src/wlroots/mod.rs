@@ -140,7 +140,13 @@ impl Desktop {
         let globals = wayland::Globals::new(compositor, list, connection.display(), queue.handle())?;
         let modes = modes::Modes::new(list, &globals);
         let idle = idle::Idle::new(list, &globals.queue);
-        Ok(Self { outputs: Vec::new(), unplugged: Vec::new(), modes, idle, toplevels: None, globals })
+        let mut desktop = Self { outputs: Vec::new(), unplugged: Vec::new(), modes, idle, toplevels: None, globals };
+        for global in list.contents().clone_list() {
+            desktop.global_added(list.registry(), global.name, &global.interface);
+        }
+        // A window's outputs are named only to a client that has bound them.
+        desktop.toplevels = toplevels::Toplevels::new(list, &desktop.globals.queue);
+        Ok(desktop)
     }
 }
 
@@ -153,12 +159,15 @@ pub fn restore() -> Result<()> {
     let Found::Usable(greeting) = find(&sockets(&runtime_dir()?)) else { return Ok(()) };
     let Greeting { compositor, connection, globals: list, mut queue, .. } = *greeting;
     let mut desktop = Desktop::new(compositor, &list, &connection, &queue)?;
-    // Hyprland applies a mode a little after it has said yes, and not at all if the client has gone by then.
+    // Hyprland applies a mode some time after it has said yes, and not at all if the client has gone by then.
     let until = now() + EXIT_PATIENCE;
     while now() < until {
         queue.roundtrip(&mut desktop)?;
         if desktop.modes.restore(&desktop.globals) {
             break;
+        }
+        for output in desktop.outputs.iter_mut().filter(|output| output.marker.is_idle()) {
+            output.bring_on_new_mode(&desktop.globals);
         }
         connection.flush()?;
         thread::sleep(RESTORE_WAIT);
@@ -171,12 +180,7 @@ impl WlrootsHost {
     pub fn start<D: 'static>(greeting: Greeting, event_loop: &LoopHandle<'static, D>, host: Host) -> Result<Self> {
         let Greeting { display: name, compositor, connection, globals: list, queue } = greeting;
         let kernel = KernelWatch::new(compositor.is_hyprland());
-        let mut desktop = Desktop::new(compositor, &list, &connection, &queue)?;
-        for global in list.contents().clone_list() {
-            desktop.global_added(list.registry(), global.name, &global.interface);
-        }
-        // A window's outputs are named only to a client that has bound them.
-        desktop.toplevels = toplevels::Toplevels::new(&list, &desktop.globals.queue);
+        let desktop = Desktop::new(compositor, &list, &connection, &queue)?;
         let mut sources = Sources::new(event_loop);
         let readable = Generic::new(connection.as_fd().try_clone_to_owned()?, Interest::READ, Mode::Level);
         sources.keep(insert(event_loop, readable, |_, _, _| Ok(PostAction::Continue))?);

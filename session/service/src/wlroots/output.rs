@@ -147,6 +147,13 @@ impl Output {
         self.marker.mark(globals.marker.as_ref(), globals, false);
     }
 
+    /// Hyprland takes a mode only when it next draws, which on a still screen may be never.
+    pub(super) fn bring_on_new_mode(&mut self, globals: &Globals) {
+        if globals.compositor.is_hyprland() {
+            self.mark(globals);
+        }
+    }
+
     fn send_table(&mut self, curves: &[Curve; 3], globals: &Globals) -> CommitOutcome {
         if let Err(error) = self.gamma.prepare(curves) {
             tracing::warn!("cannot make a gamma table: {error}");
@@ -158,6 +165,9 @@ impl Output {
 
     fn send_frame(&mut self, frame: &Frame, modes: &mut Modes, globals: &Globals) -> CommitOutcome {
         let outcome = modes.set(&self.name, frame.rate.hz, globals);
+        if outcome == CommitOutcome::Queued {
+            self.bring_on_new_mode(globals);
+        }
         if outcome == CommitOutcome::Unchanged && frame.forced {
             if let Some(probe) = self.watcher.trigger.as_mut().and_then(Trigger::probe) {
                 probe.redraw();
@@ -185,7 +195,7 @@ impl Transport for Connected<'_> {
     }
 
     fn read(&mut self, rects: &[Rect]) -> Option<Vec<Pixels<'_>>> {
-        self.output.watcher.picture.buffer.parts(rects)
+        self.output.watcher.parts(rects)
     }
 
     fn order_capture(&mut self, order: CaptureOrder) {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use halflight_controller::CaptureOrder;
-use halflight_engine::{Rect, Region};
+use halflight_engine::{Pixels, Rect, Region};
 use halflight_host::now;
 use wayland_client::protocol::wl_output::WlOutput;
 
@@ -95,6 +95,15 @@ impl Watcher {
             trigger.before_copy(globals);
             self.picture.copy_now(globals);
         }
+    }
+
+    /// The pixels of the last copy. A copy that was asked for at once is being made in the same buffer, and niri draws
+    /// it from the background up, so there are none meanwhile.
+    pub fn parts(&mut self, rects: &[Rect]) -> Option<Vec<Pixels<'_>>> {
+        if self.trigger.is_some() && !self.picture.is_idle() {
+            return None;
+        }
+        self.picture.buffer.parts(rects)
     }
 
     /// How the last copy of the output called `name` has ended, once.

@@ -56,6 +56,7 @@ fn try_desktop(suite: &'static str, kind: Kind, scale: Scale, machine: &str) {
                 println!("{name} FAILED: {:?}", kind.try_run("halflightctl status"));
                 failed.push(name);
                 // What it has left set would fail the next too.
+                laptop::set("plugged", 0);
                 let _ = kind.try_run("rm -rf .config/halflight; halflightctl start; halflightctl level auto");
             }
         }

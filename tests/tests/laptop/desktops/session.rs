@@ -107,6 +107,15 @@ impl Kind {
         Process::start(&mut self.command(&format!("exec test-login {} mode {width}x{height} {hz}", self.facts().0)))
     }
 
+    /// GNOME offers no small mode but a monitor's preferred one.
+    pub fn can_mirror(self) -> bool {
+        match self {
+            Self::Gnome => laptop::size().0 >= 800,
+            Self::Niri => false,
+            _ => true,
+        }
+    }
+
     /// Has the second monitor show what the panel does.
     pub fn mirror(self) {
         let (width, height) = laptop::size();

@@ -12,7 +12,7 @@ use halflight_tests::{
     wait_for,
 };
 
-use super::{Trial, still, wait_for_rest};
+use super::{Trial, still};
 use crate::desktops::session::{CpuTimes, FILM_FPS, Kind, save};
 
 const FILM_SECONDS: f64 = 10.0;
@@ -113,7 +113,7 @@ pub fn typing_costs_little(trial: &mut Trial) {
 fn play_film(trial: &mut Trial, name: &str) -> (f64, [f64; 2]) {
     // The photo's check comes two seconds after it was last drawn, and is no part of the film's cost.
     trial.dim(&still());
-    wait_for_rest();
+    sleep(5.0);
     let kind = trial.session.kind;
     let frames = film();
     let play = |trial: &mut Trial| trial.session.play(&frames, |wait| spent(kind, "film", || wait(FILM_SECONDS)));
@@ -168,11 +168,11 @@ fn plane_shares(lines: &[String]) -> [f64; 2] {
 
 pub fn film_and_pointer_keep_their_planes(trial: &mut Trial) {
     let reel: Vec<_> = film().iter().map(save).collect();
-    let mut mouse = Device::mouse();
     trial.session.order("window");
     let mut player = trial.session.kind.open_window("player");
-    player.order(&format!("gpu; fullscreen; reel {}; play {FILM_FPS}", reel.join(" ")));
-    mouse.move_by(5, 5);
+    player.order(&format!("cursor; gpu; fullscreen; reel {}; play {FILM_FPS}", reel.join(" ")));
+    let mut mouse = Device::mouse();
+    mouse.wiggle(2.0);
     let watch = |_: &mut Trial| {
         sleep(8.0);
         let mut shares = [0.0; 2];
@@ -192,5 +192,6 @@ pub fn film_and_pointer_keep_their_planes(trial: &mut Trial) {
         "scan-out: saves {saving:.2}; the pointer and the film have their planes for {on:.2?} of the time, at off {off:.2?}"
     );
     assert!(off[1] > 0.9, "the desktop does not scan the film out even at level off");
+    assert!(off[0] > 0.9, "the desktop does not give the pointer its plane even at level off");
     assert!(on[0] >= 0.95 * off[0] && on[1] >= 0.95 * off[1] && saving > 0.05);
 }

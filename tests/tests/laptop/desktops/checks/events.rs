@@ -134,8 +134,7 @@ pub fn a_second_monitor_gets_no_curve(trial: &mut Trial) {
     laptop::set("plugged", 1);
     sleep(5.0);
     assert_monitor_has_no_curve(trial);
-    // niri has no mirror.
-    if trial.session.kind != Kind::Niri {
+    if trial.session.kind.can_mirror() {
         trial.session.kind.mirror();
         assert_monitor_has_no_curve(trial);
     }
@@ -159,10 +158,10 @@ pub fn a_photo_editor_turns_it_off_while_it_shows(trial: &mut Trial) {
         sleep(3.0);
         return assert_as_before(trial);
     }
-    let mut editor = trial.session.kind.open_window("org.gimp.GIMP");
-    editor.order(&format!("fullscreen; show {}", save(&still())));
     // A compositor may keep a new window under one that is fullscreen.
     trial.session.order("window");
+    let mut editor = trial.session.kind.open_window("org.gimp.GIMP");
+    editor.order(&format!("fullscreen; show {}", save(&still())));
     wait_off(trial);
     drop(editor);
     trial.session.order("fullscreen");

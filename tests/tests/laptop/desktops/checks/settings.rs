@@ -36,6 +36,13 @@ pub fn the_rate_on_battery_is_never_taken_for_the_users(trial: &mut Trial) {
     trial.wait_as_it_was();
     set_mains(false);
     wait_rate("on battery again", 60.0);
+    // No curve moves at this level, so nothing else makes the desktop draw.
+    trial.at_level_off(|_| {
+        set_mains(true);
+        wait_rate("on mains, at level off", 120.0);
+        set_mains(false);
+        wait_rate("on battery, at level off", 60.0);
+    });
 
     trial.session.run("systemctl --user stop halflightd");
     wait_rate("at exit", 120.0);
