@@ -20,6 +20,8 @@ const OWN_LINES: &str = "# My panel.\n[output.screen]\nbacklight = \"panel\" # b
 struct Window<'a> {
     laptop: &'a Desk,
     screen: Desk,
+    /// Tells of each widget that gets the focus.
+    focus: Process,
     _processes: Vec<Process>,
 }
 
@@ -31,6 +33,17 @@ struct Widget {
     states: String,
 }
 
+impl Widget {
+    fn parse(line: &str) -> Option<Self> {
+        let [role, name, states] = line.split('\t').map(String::from).collect::<Vec<_>>().try_into().ok()?;
+        Some(Self { role, name, states })
+    }
+}
+
+fn screen_reader() -> String {
+    format!("'{}'", repository().join("tests/screen-reader").display())
+}
+
 impl<'a> Window<'a> {
     fn open(laptop: &'a Desk, scheme: &str) -> Self {
         let mut screen = Desk::default();
@@ -40,6 +53,8 @@ impl<'a> Window<'a> {
             .push(("AT_SPI_BUS_ADDRESS", format!("unix:path={}", screen.path("session-bus").display()).into()));
         let registry = screen.launch("/usr/libexec/at-spi2-registryd");
         screen.run("gdbus wait --session org.a11y.atspi.Registry");
+        let mut focus = screen.launch(&format!("{} --focus", screen_reader()));
+        focus.expect("listening");
         let compositor = screen.compositor(&["--size", "640x720", "--level", "off"]);
         // One keyboard stays, or the seat would lose the focus between keys.
         let keyboard = screen.launch("wtype -s 600000");
@@ -56,17 +71,17 @@ impl<'a> Window<'a> {
             "env PATH=\"$PWD/bin:$PATH\" GSK_RENDERER=cairo ADW_DISABLE_PORTAL=1 ADW_DEBUG_COLOR_SCHEME={scheme} '{}'",
             repository().join("session/window/halflight-settings").display()
         ));
-        Self { laptop, screen, _processes: vec![window, keyboard, compositor, registry, bus] }
+        Self { laptop, screen, focus, _processes: vec![window, keyboard, compositor, registry, bus] }
     }
 
     fn widgets(&self) -> Vec<Widget> {
-        let read = |line: &str| {
-            let [role, name, states] = line.split('\t').map(String::from).collect::<Vec<_>>().try_into().ok()?;
-            Some(Widget { role, name, states })
-        };
         // A widget may go while it is being read.
-        let text = self.screen.run(&format!("'{}' || true", repository().join("tests/screen-reader").display()));
-        text.lines().filter_map(read).collect()
+        self.screen.run(&format!("{} || true", screen_reader())).lines().filter_map(Widget::parse).collect()
+    }
+
+    /// Those that have had the focus, in turn.
+    fn focused(&self) -> Vec<Widget> {
+        self.focus.lines().iter().filter_map(|line| Widget::parse(line)).collect()
     }
 
     #[track_caller]
@@ -81,15 +96,15 @@ impl<'a> Window<'a> {
     #[track_caller]
     fn tab_to(&self, name: &str) {
         self.wait_text(name);
-        let mut passed = Vec::new();
+        let mut passed = self.focused();
         for _ in 0..40 {
-            passed.extend(self.widgets().into_iter().filter(|widget| widget.states.contains("focused")));
             if passed.last().is_some_and(|widget| widget.name == name) {
                 return assert!(passed.iter().all(|widget| !widget.name.is_empty()), "one has no name: {passed:#?}");
             }
             self.press("-k Tab");
+            passed = wait_for("the focus to move", || self.focused(), |focused| focused.len() > passed.len());
         }
-        panic!("Tab does not reach {name:?}, but only {:#?}", passed.iter().map(|widget| (&widget.role, &widget.name)));
+        panic!("Tab does not reach {name:?}, but only {passed:#?}");
     }
 
     #[track_caller]
