@@ -65,11 +65,6 @@ impl HomeRate {
         self.record.home
     }
 
-    /// Whether the user's rate is the one that was last asked for.
-    pub fn is_returning(&self) -> bool {
-        self.record.asked == self.record.home
-    }
-
     /// The output has this rate, with no change of ours under way. Returns whether the user has picked it.
     pub fn observe(&mut self, current: i32) -> bool {
         let ours = self.record.updated(current);

@@ -187,6 +187,7 @@ export class Adapter {
             throw new Error('the graphics driver has no gamma table');
         const rates = modes.map(mode => mode.hz);
         this.#link.send({type: 'panel', name, ...sizeOf(view), refresh_hz: hz, rates, rates_blank: true, is_on: isOn});
+        this.#brightness.setPanelOn(isOn);
         this.#windows?.destroy();
         this.#windows = new Windows(this.#link, view.layout);
         const orders = this.#putOff ?? [];

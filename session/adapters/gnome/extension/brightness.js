@@ -20,7 +20,7 @@ const shell = /** @type {any} */ (Main);
 /**
  * @typedef {import('./link.js').Backlight} Backlight
  * @typedef {{backlight: Backlight, connector: string, link: import('./link.js').Link, ask(value: number, isAutomatic: boolean): void}} State
- * @typedef {{show(): void, destroy(): void}} Patch
+ * @typedef {{show(isPanelOn: boolean): void, destroy(): void}} Patch
  */
 
 /**
@@ -171,7 +171,8 @@ function patchSlider(state) {
     });
 
     return {
-        show() {
+        show(isPanelOn) {
+            sensor.setPanelOn(isPanelOn);
             item._sync();
             if (osd && GLib.get_monotonic_time() < osd.until)
                 osd.showAgain();
@@ -198,6 +199,7 @@ export class Brightness {
     #engaged = null;
     /** A step has been asked for, and the service has not spoken of it yet. */
     #isAhead = false;
+    #isPanelOn = true;
     /** The handler that waits for Quick Settings to get its slider. */
     #sliderWatch = 0;
 
@@ -221,6 +223,12 @@ export class Brightness {
         this.#show();
     }
 
+    /** @param {boolean} isOn */
+    setPanelOn(isOn) {
+        this.#isPanelOn = isOn;
+        this.#show();
+    }
+
     #show() {
         if (!this.#engaged)
             return;
@@ -235,7 +243,7 @@ export class Brightness {
             // At login, Quick Settings is filled some time after extensions have started.
             this.#sliderWatch ||= quickSettings._indicators.connect('child-added', () => this.#show());
         }
-        this.#engaged.patch?.show();
+        this.#engaged.patch?.show(this.#isPanelOn);
     }
 
     /** The service may have been killed, or hang, with the device dimmed. */

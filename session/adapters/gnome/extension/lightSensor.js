@@ -1,4 +1,7 @@
 // Up to GNOME 48, the power daemon writes the backlight at each reading of a light sensor. This tells when.
+//
+// The sensor's service tells its readings only to programs that have claimed it. So this claims it whenever the daemon
+// acts on it. The daemon also writes once its claim is answered, as after a blank screen, which is when ours is too.
 
 import Gio from 'gi://Gio';
 
@@ -14,15 +17,22 @@ export class LightSensor {
         g_flags: Gio.DBusProxyFlags.DO_NOT_AUTO_START,
     });
 
-    #handler;
+    #onReading;
+    #sensorHandler;
+    #settingsHandler;
+    #isPanelOn = false;
+    #isClaimed = false;
 
     /** @param {() => void} onReading - called for each reading that the daemon acts on */
     constructor(onReading) {
-        this.#handler = this.#sensor.connect('g-properties-changed', (_sensor, changed) => {
-            if (this.isInUse && changed.lookup_value('LightLevel', null))
+        this.#onReading = onReading;
+        this.#sensorHandler = this.#sensor.connect('g-properties-changed', (_sensor, changed) => {
+            if (this.#isClaimed && changed.lookup_value('LightLevel', null))
                 onReading();
+            this.#updateClaim();
         });
-        this.#sensor.init_async(0, null, null);
+        this.#settingsHandler = this.#settings.connect('changed::ambient-enabled', () => this.#updateClaim());
+        this.#sensor.init_async(0, null, () => this.#updateClaim());
     }
 
     get isInUse() {
@@ -30,7 +40,26 @@ export class LightSensor {
         return isThere && this.#settings.get_boolean('ambient-enabled');
     }
 
+    /** @param {boolean} isOn */
+    setPanelOn(isOn) {
+        this.#isPanelOn = isOn;
+        this.#updateClaim();
+    }
+
     destroy() {
-        this.#sensor.disconnect(this.#handler);
+        this.#sensor.disconnect(this.#sensorHandler);
+        this.#settings.disconnect(this.#settingsHandler);
+        this.setPanelOn(false);
+    }
+
+    #updateClaim() {
+        const isWanted = this.#isPanelOn && this.isInUse;
+        if (isWanted === this.#isClaimed)
+            return;
+        this.#isClaimed = isWanted;
+        this.#sensor.call(isWanted ? 'ClaimLight' : 'ReleaseLight', null, Gio.DBusCallFlags.NONE, -1, null, () => {
+            if (isWanted && this.#isClaimed)
+                this.#onReading();
+        });
     }
 }

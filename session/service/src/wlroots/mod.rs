@@ -8,6 +8,7 @@ mod modes;
 mod output;
 mod quirks;
 mod toplevels;
+mod visit;
 mod watcher;
 mod wayland;
 
@@ -16,7 +17,6 @@ use std::{
     io::ErrorKind,
     os::{fd::AsFd, unix::net::UnixStream},
     path::{Path, PathBuf},
-    thread,
     time::Duration,
 };
 
@@ -32,22 +32,19 @@ use halflight_host::{
     now,
     sources::{Sources, insert},
 };
-use halflight_protocols::runtime_dir;
 use kernel_watch::KernelWatch;
 use rustix::event::{PollFd, PollFlags, poll};
+pub use visit::restore;
 use wayland_client::{
     Connection, EventQueue,
     backend::WaylandError,
     globals::{GlobalList, registry_queue_init},
 };
 
-use crate::home_rate;
-
 /// How compositors begin the names of their sockets.
 const SOCKET_PREFIX: &str = "wayland-";
 /// The longest wait, at exit, for the user's refresh rate to be back.
 const EXIT_PATIENCE: Duration = Duration::from_secs(1);
-const RESTORE_WAIT: Duration = Duration::from_millis(20);
 
 /// What was found at a Wayland socket.
 pub enum Found {
@@ -61,6 +58,7 @@ pub enum Found {
 /// A compositor that has listed its globals.
 pub struct Greeting {
     pub display: OsString,
+    socket: PathBuf,
     compositor: quirks::Compositor,
     connection: Connection,
     globals: GlobalList,
@@ -127,60 +125,31 @@ fn greet(path: &Path) -> Option<Greeting> {
     let connection = Connection::from_socket(socket.try_clone().ok()?).ok()?;
     let (globals, queue) = registry_queue_init(&connection).ok()?;
     let compositor = quirks::Compositor::identify(&socket, path.parent()?);
-    Some(Greeting { display: path.file_name()?.into(), compositor, connection, globals, queue })
+    Some(Greeting { display: path.file_name()?.into(), socket: path.into(), compositor, connection, globals, queue })
 }
 
 impl Desktop {
-    fn new(
-        compositor: quirks::Compositor,
-        list: &GlobalList,
-        connection: &Connection,
-        queue: &EventQueue<Self>,
-    ) -> Result<Self> {
-        let globals = wayland::Globals::new(compositor, list, connection.display(), queue.handle())?;
-        let modes = modes::Modes::new(list, &globals);
-        let idle = idle::Idle::new(list, &globals.queue);
+    fn new(greeting: Greeting) -> Result<(Self, Connection, EventQueue<Self>)> {
+        let Greeting { socket, compositor, connection, globals: list, queue, .. } = greeting;
+        let globals = wayland::Globals::new(compositor, &list, connection.display(), queue.handle())?;
+        let modes = modes::Modes::new(socket, &list, &globals);
+        let idle = idle::Idle::new(&list, &globals.queue);
         let mut desktop = Self { outputs: Vec::new(), unplugged: Vec::new(), modes, idle, toplevels: None, globals };
         for global in list.contents().clone_list() {
             desktop.global_added(list.registry(), global.name, &global.interface);
         }
         // A window's outputs are named only to a client that has bound them.
-        desktop.toplevels = toplevels::Toplevels::new(list, &desktop.globals.queue);
-        Ok(desktop)
+        desktop.toplevels = toplevels::Toplevels::new(&list, &desktop.globals.queue);
+        Ok((desktop, connection, queue))
     }
-}
-
-/// Puts back each rate that a killed service had lowered.
-pub fn restore() -> Result<()> {
-    // A compositor that hangs would hold up the brightness's restorer, so it is asked only if there is cause.
-    if !home_rate::is_any_lowered() {
-        return Ok(());
-    }
-    let Found::Usable(greeting) = find(&sockets(&runtime_dir()?)) else { return Ok(()) };
-    let Greeting { compositor, connection, globals: list, mut queue, .. } = *greeting;
-    let mut desktop = Desktop::new(compositor, &list, &connection, &queue)?;
-    // Hyprland applies a mode some time after it has said yes, and not at all if the client has gone by then.
-    let until = now() + EXIT_PATIENCE;
-    while now() < until {
-        queue.roundtrip(&mut desktop)?;
-        if desktop.modes.restore(&desktop.globals) {
-            break;
-        }
-        for output in desktop.outputs.iter_mut().filter(|output| output.marker.is_idle()) {
-            output.bring_on_new_mode(&desktop.globals);
-        }
-        connection.flush()?;
-        thread::sleep(RESTORE_WAIT);
-    }
-    Ok(())
 }
 
 impl WlrootsHost {
     /// The event loop wakes whenever [`Self::catch_up`] has work.
     pub fn start<D: 'static>(greeting: Greeting, event_loop: &LoopHandle<'static, D>, host: Host) -> Result<Self> {
-        let Greeting { display: name, compositor, connection, globals: list, queue } = greeting;
-        let kernel = KernelWatch::new(compositor.is_hyprland());
-        let desktop = Desktop::new(compositor, &list, &connection, &queue)?;
+        let name = greeting.display.clone();
+        let kernel = KernelWatch::new(greeting.compositor.is_hyprland());
+        let (desktop, connection, queue) = Desktop::new(greeting)?;
         let mut sources = Sources::new(event_loop);
         let readable = Generic::new(connection.as_fd().try_clone_to_owned()?, Interest::READ, Mode::Level);
         sources.keep(insert(event_loop, readable, |_, _, _| Ok(PostAction::Continue))?);

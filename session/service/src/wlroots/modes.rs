@@ -1,6 +1,6 @@
 //! Changes an output's rate through wlr-output-management.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, path::PathBuf};
 
 use halflight_controller::{CommitOutcome, Rate, RateSupport, RateSwitch};
 use halflight_host::hosting::Host;
@@ -13,7 +13,7 @@ use wayland_protocols_wlr::output_management::v1::client::{
     zwlr_output_mode_v1::{self as mode, ZwlrOutputModeV1},
 };
 
-use super::{Desktop, wayland::Globals};
+use super::{Desktop, visit, wayland::Globals};
 use crate::home_rate::{HomeRate, hz, millihertz};
 
 struct Mode {
@@ -58,6 +58,8 @@ enum Answer {
 }
 
 pub struct Modes {
+    /// The compositor's.
+    socket: PathBuf,
     manager: Option<ZwlrOutputManagerV1>,
     /// `None` while the heads are being described, or a change is under way.
     serial: Option<u32>,
@@ -67,9 +69,9 @@ pub struct Modes {
 }
 
 impl Modes {
-    pub(super) fn new(list: &GlobalList, globals: &Globals) -> Self {
+    pub(super) fn new(socket: PathBuf, list: &GlobalList, globals: &Globals) -> Self {
         let manager = list.bind(&globals.queue, 1..=1, ()).ok();
-        Self { manager, serial: None, heads: Vec::new(), home_rates: BTreeMap::new(), change: None }
+        Self { socket, manager, serial: None, heads: Vec::new(), home_rates: BTreeMap::new(), change: None }
     }
 
     pub fn is_busy(&self) -> bool {
@@ -121,31 +123,64 @@ impl Modes {
 
     /// Takes one step toward the user's rate on each output that a killed service has left at another. Returns whether all have it.
     pub(super) fn restore(&mut self, globals: &Globals) -> bool {
-        self.change.take_if(|change| change.answer != Answer::Awaited);
         let names: Vec<_> = self.heads.iter().map(|head| head.name.clone()).collect();
         for name in names {
             let Some((_, current)) = self.head(&name) else { continue };
             let rate = self.home_rate(&name, current);
             rate.observe(current);
-            let (home, is_asked) = (rate.home(), rate.is_returning());
-            if current != home {
-                if !is_asked {
-                    self.set(&name, hz(home), globals);
-                }
+            let home = rate.home();
+            rate.ask(home);
+            if !self.approach(&name, home, globals) {
                 return false;
             }
         }
         true
     }
 
+    /// Asks for this rate in mHz, unless that has been done. Returns whether the output has it.
+    pub(super) fn approach(&mut self, name: &str, wanted: i32, globals: &Globals) -> bool {
+        if self.head(name).is_some_and(|(_, current)| current == wanted) {
+            self.change.take_if(|change| change.name == name);
+            return true;
+        }
+        self.change.take_if(|change| change.answer == Answer::Outdated);
+        if self.change.is_none() {
+            self.configure(name, wanted, globals);
+        }
+        false
+    }
+
     /// Asks for the mode that is nearest to `wanted_hz`.
     pub(super) fn set(&mut self, name: &str, wanted_hz: f32, globals: &Globals) -> CommitOutcome {
         let Some((head, current)) = self.head(name) else { return CommitOutcome::Unchanged };
-        let nearest = head.alike().min_by_key(|mode| mode.millihertz.abs_diff(millihertz(wanted_hz)));
-        let Some(wanted) = nearest.filter(|mode| mode.millihertz != current) else { return CommitOutcome::Unchanged };
-        let (Some(manager), Some(serial), None) = (&self.manager, self.serial, &self.change) else {
+        let nearest = head.alike().map(|mode| mode.millihertz).min_by_key(|rate| rate.abs_diff(millihertz(wanted_hz)));
+        let Some(wanted) = nearest.filter(|&rate| rate != current) else { return CommitOutcome::Unchanged };
+        let (Some(_), Some(serial), None) = (&self.manager, self.serial, &self.change) else {
             return CommitOutcome::Failed;
         };
+        self.home_rate(name, current).ask(wanted);
+        if !globals.compositor.is_hyprland() {
+            self.configure(name, wanted, globals);
+            return CommitOutcome::Queued;
+        }
+        // Hyprland keeps a client's mode for as long as that is connected, over any that the user picks.
+        let answer = match visit::set_rate(&self.socket, name, wanted) {
+            Ok(()) => Answer::Applied,
+            Err(error) => {
+                tracing::debug!("{name} keeps its rate: {error:#}");
+                Answer::Refused
+            }
+        };
+        self.change = Some(Change { name: name.into(), serial, answer });
+        CommitOutcome::Queued
+    }
+
+    /// Sends the configuration in which one output has this rate, in mHz.
+    fn configure(&mut self, name: &str, wanted: i32, globals: &Globals) {
+        let (Some(manager), Some(serial), Some((head, _))) = (&self.manager, self.serial, self.head(name)) else {
+            return;
+        };
+        let Some(mode) = head.alike().find(|mode| mode.millihertz == wanted) else { return };
         let configuration = manager.create_configuration(serial, &globals.queue, ());
         for each in &self.heads {
             if !each.enabled {
@@ -154,15 +189,12 @@ impl Modes {
             }
             let configured = configuration.enable_head(&each.object, &globals.queue, ());
             if each.name == name {
-                configured.set_mode(&wanted.object);
+                configured.set_mode(&mode.object);
             }
         }
-        let asked = wanted.millihertz;
-        self.home_rate(name, current).ask(asked);
         configuration.apply();
         self.serial = None;
         self.change = Some(Change { name: name.into(), serial, answer: Answer::Awaited });
-        CommitOutcome::Queued
     }
 
     fn handle_answer(&mut self, answer: Answer) {

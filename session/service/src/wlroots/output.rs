@@ -143,15 +143,8 @@ impl Output {
     }
 
     /// A copy that does not wait for damage makes the compositor draw a frame, unless that is niri.
-    fn mark(&mut self, globals: &Globals) {
+    pub(super) fn mark(&mut self, globals: &Globals) {
         self.marker.mark(globals.marker.as_ref(), globals, false);
-    }
-
-    /// Hyprland takes a mode only when it next draws, which on a still screen may be never.
-    pub(super) fn bring_on_new_mode(&mut self, globals: &Globals) {
-        if globals.compositor.is_hyprland() {
-            self.mark(globals);
-        }
     }
 
     fn send_table(&mut self, curves: &[Curve; 3], globals: &Globals) -> CommitOutcome {
@@ -165,9 +158,6 @@ impl Output {
 
     fn send_frame(&mut self, frame: &Frame, modes: &mut Modes, globals: &Globals) -> CommitOutcome {
         let outcome = modes.set(&self.name, frame.rate.hz, globals);
-        if outcome == CommitOutcome::Queued {
-            self.bring_on_new_mode(globals);
-        }
         if outcome == CommitOutcome::Unchanged && frame.forced {
             if let Some(probe) = self.watcher.trigger.as_mut().and_then(Trigger::probe) {
                 probe.redraw();

@@ -195,28 +195,3 @@ pub fn a_slow_frame_lowers_the_saving_for_a_few_seconds_only(trial: &mut Trial) 
     println!("slow frame: saves {saving:.2} after it, and {usual:.2} before");
     assert!(saving >= 0.8 * usual);
 }
-
-pub fn automatic_brightness_stays_as_the_desktop_sets_it(trial: &mut Trial) {
-    let set = |is_on| format!("gsettings set org.gnome.settings-daemon.plugins.power ambient-enabled {is_on}");
-    laptop::set("lux", 400);
-    trial.session.run(&set(true));
-    sleep(5.0);
-    let mut brightness_at = |lux| {
-        laptop::set("lux", lux);
-        sleep(40.0);
-        trial.dim(&still());
-        f64::from(trial.user_step_by_status())
-    };
-    let steps = [404, 396, 404, 396, 200].map(&mut brightness_at);
-    trial.session.run(&set(false));
-    sleep(5.0);
-    settle();
-    trial.session.run(&format!(
-        "halflightctl brightness {}%",
-        100 * trial.user_step / trial.session.outputs()[0].backlight_steps
-    ));
-    trial.user_step = trial.user_step_by_status();
-    println!("sensor: the brightness goes {steps:?}");
-    assert!(steps[..4].iter().all(|step| (step / steps[0] - 1.0).abs() < 0.05), "it drifts");
-    assert!(steps[4] < 0.9 * steps[0], "the desktop does not follow its sensor");
-}

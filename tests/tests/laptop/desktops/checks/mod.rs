@@ -5,6 +5,7 @@ mod cost;
 mod events;
 mod hyprland;
 mod night_light;
+mod sensor;
 mod settings;
 
 use halflight_engine::{Level, Picture, Quality};
@@ -92,7 +93,7 @@ const ALL: &[Check] = &[
     ),
     check("kill", SMALL, all, a_kill_leaves_all_as_it_was),
     check("hang", SMALL, Kind::has_adapter, a_hang_leaves_all_as_it_was_and_the_keys_work),
-    check("sensor", REAL, |kind| kind == Kind::Gnome, events::automatic_brightness_stays_as_the_desktop_sets_it),
+    check("sensor", REAL, |kind| kind == Kind::Gnome, sensor::automatic_brightness_stays_as_the_desktop_sets_it),
     check("lock", REAL, all, events::the_lock_screen_is_inside_the_budget),
     check("second-login", REAL, all, events::a_second_login_is_dimmed_from_the_same_brightness),
     check("disable", BOTH, all, disable_leaves_all_as_it_was),

@@ -1,0 +1,74 @@
+//! GNOME's automatic brightness, which follows the light sensor.
+
+use halflight_tests::{
+    assert_near,
+    devices::KeyCode,
+    laptop::{self, settle},
+    sleep, wait_for,
+};
+
+use super::{Trial, still};
+
+const USUAL_LUX: u32 = 400;
+
+fn set_automatic(trial: &Trial, is_on: bool) {
+    trial.session.run(&format!("gsettings set org.gnome.settings-daemon.plugins.power ambient-enabled {is_on}"));
+    sleep(5.0);
+}
+
+/// GNOME comes a part of the way at each reading.
+fn bring_light_to(lux: u32) {
+    for reading in [lux + 2, lux + 1, lux] {
+        laptop::set("lux", reading);
+        sleep(8.0);
+    }
+}
+
+/// Gives the user's step, once the picture is dimmed again.
+fn step_when_dimmed(trial: &mut Trial) -> f64 {
+    trial.session.show(&still());
+    sleep(25.0);
+    wait_for("dimming", || trial.session.outputs().remove(0).backlight, |&share| share < 0.8);
+    settle();
+    trial.user_step_by_status().into()
+}
+
+/// GNOME claims the sensor anew when the screen comes back, and writes the backlight.
+fn blank_and_wake(trial: &mut Trial) {
+    let saver = "busctl --user call org.gnome.ScreenSaver /org/gnome/ScreenSaver org.gnome.ScreenSaver SetActive b";
+    trial.session.run(&format!("{saver} true"));
+    sleep(25.0);
+    trial.session.keyboard.press(&[KeyCode::KEY_LEFTSHIFT]);
+    sleep(5.0);
+    trial.session.run(&format!("{saver} false"));
+}
+
+pub fn automatic_brightness_stays_as_the_desktop_sets_it(trial: &mut Trial) {
+    trial.session.run("systemctl --user stop halflightd");
+    laptop::set("lux", USUAL_LUX);
+    set_automatic(trial, true);
+    bring_light_to(USUAL_LUX);
+    let alone = f64::from(settle());
+    set_automatic(trial, false);
+    trial.session.run("halflightctl start");
+    trial.dim(&still());
+
+    set_automatic(trial, true);
+    bring_light_to(USUAL_LUX);
+    let after_readings = step_when_dimmed(trial);
+    blank_and_wake(trial);
+    let after_a_blank = step_when_dimmed(trial);
+    bring_light_to(USUAL_LUX / 2);
+    let in_the_dusk = step_when_dimmed(trial);
+
+    set_automatic(trial, false);
+    let percent = 100 * trial.user_step / trial.session.outputs()[0].backlight_steps;
+    trial.session.run(&format!("halflightctl brightness {percent}%"));
+    trial.user_step = trial.user_step_by_status();
+    println!(
+        "sensor: {alone} alone, {after_readings} after readings, {after_a_blank} after a blank, {in_the_dusk} in half the light"
+    );
+    assert_near("the brightness after readings", after_readings / alone, 1.0, 0.03);
+    assert_near("the brightness after a blank", after_a_blank / alone, 1.0, 0.03);
+    assert!(in_the_dusk < 0.9 * alone, "the desktop does not follow its sensor");
+}
