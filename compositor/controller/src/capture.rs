@@ -15,6 +15,8 @@ const MAX_WAIT_WHEN_STILL: Duration = Duration::from_millis(400);
 const MOTION_COPIES: u32 = 3;
 const MOTION_SHARE: f64 = 0.05;
 const MOTION_GAP: Duration = Duration::from_millis(600);
+/// A smaller change is a letter, a caret, or the same picture drawn again, and needs no high rate however often it comes.
+const MIN_ANIMATED_SHARE: f64 = 0.0005;
 /// A fullscreen film changes this share of the output's width or of its height, whatever its black bars.
 const SPANNING_SHARE: f64 = 0.95;
 /// While the light suits any picture, a copy serves only to tell when motion has ended. This is no
@@ -130,7 +132,7 @@ impl CopyTimer {
         self.state = State::Resting { until };
         self.copied_at = Some(now);
         self.failure = None;
-        if !changed {
+        if share < MIN_ANIMATED_SHARE {
             return false;
         }
         self.changed_at.replace(now).is_some_and(|at| now < at + 2 * interval)

@@ -2,7 +2,7 @@
 
 use halflight_controller::{
     ScanOut, Seat, TableReport,
-    engine::{Backlight, BacklightScale, Level},
+    engine::{Backlight, BacklightScale, Level, Picture},
 };
 
 use crate::{machine::Machine, ms, pictures::grey, sim::Sim};
@@ -153,4 +153,18 @@ fn where_a_curve_would_end_scan_out_the_backlight_is_dimmed_with_none() {
     sim.controller.set_scan_out(sim.now, ScanOut::Unaffected);
     sim.settle();
     assert!(sim.panel().step < 600);
+}
+
+#[test]
+fn tiny_changes_leave_the_rate_low_however_often_they_come_and_a_small_video_raises_it() {
+    let mut sim = Sim::dimmed(Machine::client(), grey(100));
+    let mut rate_under_changes_of = |side: u32| {
+        for code in 0..60 {
+            let (width, height) = sim.machine.size;
+            sim.show(Picture::from_fn(width, height, |x, y| [if x < side && y < side { code } else { 100 }; 3]));
+            sim.pass(ms(40));
+        }
+        sim.panel().rate.hz
+    };
+    assert_eq!([1, 20].map(&mut rate_under_changes_of), [48.0, 120.0]);
 }

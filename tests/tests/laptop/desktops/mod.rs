@@ -52,7 +52,8 @@ fn try_desktop(suite: &'static str, kind: Kind, scale: Scale, machine: &str) {
         for &Check { name, run, .. } in chosen {
             note_progress(name);
             if catch_unwind(AssertUnwindSafe(|| run(&mut trial))).is_err() {
-                pictures::to_image(&laptop::frame()).save(format!("/run/out/{name}.png")).unwrap();
+                // A panel that is off has no picture.
+                let _ = catch_unwind(|| pictures::to_image(&laptop::frame()).save(format!("/run/out/{name}.png")));
                 println!("{name} FAILED: {:?}", kind.try_run("halflightctl status"));
                 failed.push(name);
                 // What it has left set would fail the next too.

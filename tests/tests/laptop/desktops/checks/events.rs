@@ -65,12 +65,13 @@ pub fn the_lock_screen_is_inside_the_budget(trial: &mut Trial) {
     }
     // GNOME turns a locked screen off when it has had no input for 15 s.
     let _awake = (kind == Kind::Gnome).then(keep_awake);
+    sleep(10.0);
     let covered = || {
         sleep(1.0);
         difference(&laptop::frame(), &still())
     };
     wait_for("the lock screen", covered, |&codes| codes > 150);
-    sleep(15.0);
+    sleep(10.0);
     settle();
     pictures::to_image(&laptop::frame()).save("/run/out/locked.png").unwrap();
     assert_screen_in_budget(trial, || ());
