@@ -22,9 +22,10 @@ const FIRST_THAT_DENIES_WITH_ALPHA: [u32; 3] = [0, 54, 0];
 /// The level of the wallpaper among layers.
 const BACKGROUND: &str = "0";
 
-#[derive(Deserialize)]
+/// From 0.57, not every one has an id.
+#[derive(Deserialize, PartialEq)]
 struct Workspace {
-    id: i64,
+    name: String,
 }
 
 #[derive(Deserialize)]
@@ -79,7 +80,7 @@ impl Monitor {
     }
 
     fn shows(&self, client: &Client) -> bool {
-        client.pinned || [self.active_workspace.id, self.special_workspace.id].contains(&client.workspace.id)
+        client.pinned || [&self.active_workspace, &self.special_workspace].contains(&&client.workspace)
     }
 }
 

@@ -79,7 +79,9 @@ pub fn the_lock_screen_is_inside_the_budget(trial: &mut Trial) {
     sleep(10.0);
     trial.session.keyboard.press(&[KeyCode::KEY_LEFTSHIFT]);
     sleep(5.0);
-    assert_as_before(trial);
+    trial.dim(&still());
+    // GNOME now shows its pointer.
+    assert_screen_in_budget(trial, || ());
 }
 
 pub fn a_second_login_is_dimmed_from_the_same_brightness(trial: &mut Trial) {

@@ -59,7 +59,7 @@ pub fn automatic_brightness_stays_as_the_desktop_sets_it(trial: &mut Trial) {
     blank_and_wake(trial);
     let after_a_blank = step_when_dimmed(trial);
     bring_light_to(USUAL_LUX / 2);
-    let in_the_dusk = step_when_dimmed(trial);
+    let in_the_dusk = f64::from(trial.user_step_by_status());
 
     set_automatic(trial, false);
     let percent = 100 * trial.user_step / trial.session.outputs()[0].backlight_steps;
