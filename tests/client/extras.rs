@@ -6,6 +6,7 @@
 //! | `hint CONTENT FPS` | sets Halflight's hints, as raw numbers |
 //! | `dialog` | opens a blue dialog of 60×40 |
 //! | `cursor` | gives the pointer a white cursor whenever it enters |
+//! | `no-cursor` | hides the pointer whenever it enters |
 //! | `globals` | prints the globals on one line |
 //! | `sandbox PATH` | has the compositor listen there for sandboxed clients |
 //! | `activate` | asks for a token, and prints it |
@@ -94,6 +95,7 @@ impl App {
                 cursor.commit();
                 self.cursor = Some(cursor);
             }
+            "no-cursor" => self.cursor = Some(self.compositor.create_surface(queue, ())),
             "globals" => println!(
                 "globals {}",
                 self.globals

@@ -50,7 +50,7 @@ impl Tiles {
 
 #[derive(Default)]
 pub struct HiddenWindows {
-    /// How many tiles were black, and which app was in front, when no window was last found to be hidden.
+    /// How many tiles were black, and which app was in front, when no window was found to be hidden. It lasts while both do.
     cleared: Option<(usize, String)>,
 }
 
@@ -69,10 +69,13 @@ impl HiddenWindows {
         let tiles = Tiles::of(sample);
         let count = tiles.black_count();
         let is_as_before = |(before, app): &(usize, String)| before.abs_diff(count) < LEAST_TILES && app == front_app;
-        if count < LEAST_TILES || self.cleared.as_ref().is_some_and(is_as_before) {
+        if self.cleared.as_ref().is_some_and(is_as_before) {
             return Ok(());
         }
         self.cleared = None;
+        if count < LEAST_TILES {
+            return Ok(());
+        }
         match compositor {
             Compositor::Hyprland(hyprland) => {
                 ensure!(
@@ -99,7 +102,7 @@ impl HiddenWindows {
 mod tests {
     use halflight_engine::Picture;
 
-    use super::*;
+    use super::{super::Niri, *};
 
     const WINDOW: Rect = Rect { x: 1500, y: 40, width: 400, height: 120 };
 
@@ -116,6 +119,20 @@ mod tests {
         let with_text = tiles(|x, y| if (90..110).contains(&y) && x % 7 < 2 { [255; 3] } else { [0; 3] });
         assert!(!with_text.are_black_in(WINDOW));
         assert_eq!(tiles(|x, y| if x % 7 < 2 && y % 20 < 12 { [0; 3] } else { [255; 3] }).black_count(), 0);
+    }
+
+    #[test]
+    fn a_black_area_that_has_gone_and_come_back_is_looked_into_again() {
+        let config = tempfile::NamedTempFile::new().unwrap();
+        let niri = Compositor::Niri(Niri { config: config.path().into() });
+        let mut hidden = HiddenWindows::default();
+        let mut passes = |code: u8| {
+            let sample = Glance::of(&Picture::filled(320, 180, [code; 3]));
+            hidden.check(&niri, ("eDP-1", 180), &sample, "viewer").is_ok()
+        };
+        assert!(passes(0) && passes(100));
+        std::fs::write(&config, "window-rule { block-out-from \"screen-capture\"; }").unwrap();
+        assert!(passes(100) && !passes(0));
     }
 
     #[test]

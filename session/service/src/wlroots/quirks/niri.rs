@@ -14,7 +14,7 @@ use kdl::{KdlDocument, KdlNode};
 const MAX_DEPTH: u32 = 10;
 
 pub struct Niri {
-    config: PathBuf,
+    pub(super) config: PathBuf,
 }
 
 fn first_argument(node: &KdlNode) -> Option<&str> {

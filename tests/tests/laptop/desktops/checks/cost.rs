@@ -184,8 +184,11 @@ pub fn film_and_pointer_keep_their_planes(trial: &mut Trial) {
     wait_for("the user's light", || trial.share(), |&share| share > 0.995);
     let (off, _) = watch(trial);
     trial.session.run("halflightctl level auto");
-    drop((player, mouse));
-    trial.session.order("fullscreen");
+    drop(player);
+    // GNOME goes on showing the pointer when the mouse has gone, which would spoil later checks' pictures.
+    trial.session.order("no-cursor; fullscreen");
+    mouse.wiggle(2.0);
+    drop(mouse);
 
     let saving = 1.0 - trace.mean(|moment| moment.backlight) / trial.user_light;
     println!(
