@@ -162,8 +162,8 @@ impl Controller {
             self.offer_rates();
         }
         if self.commit_timeout().is_some_and(|timeout| timeout <= now) {
-            tracing::debug!("no vblank came, so the commit counts as shown");
-            self.finish_commit();
+            tracing::debug!("no vblank came, so the commit counts as shown, and as having taken this long");
+            self.handle_vblank(now);
         }
     }
 

@@ -179,9 +179,12 @@ fn a_slow_spell_of_the_desktops_lowers_the_saving_for_a_few_seconds_only() {
 
 #[test]
 fn a_desktop_that_stays_slow_is_not_dimmed_ever_deeper() {
-    let mut sim = Sim::new(Machine { render_time: ms(150), ..costly(Machine::default()) });
-    sim.choose(|choices| choices.level = Level::Balanced);
-    sim.show(grey(40));
-    sim.pass(ms(3_600_000));
-    assert!(sim.panel().step > 680, "{:?}", sim.writes());
+    // The second is longer than the controller waits for a commit.
+    for render_time in [ms(150), ms(2000)] {
+        let mut sim = Sim::new(Machine { render_time, ..costly(Machine::default()) });
+        sim.choose(|choices| choices.level = Level::Balanced);
+        sim.show(grey(40));
+        sim.pass(ms(3_600_000));
+        assert!(sim.panel().step > 680, "{render_time:?}: {:?}", sim.writes());
+    }
 }

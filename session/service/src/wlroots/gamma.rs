@@ -9,7 +9,7 @@ use std::{
 
 use halflight_controller::{TableReport, table_entries};
 use halflight_engine::Curve;
-use halflight_host::{now, places::Places};
+use halflight_host::places::Places;
 use rustix::fs::{MemfdFlags, memfd_create};
 use wayland_client::protocol::wl_output::WlOutput;
 use wayland_protocols_wlr::gamma_control::v1::client::zwlr_gamma_control_v1::{Event, ZwlrGammaControlV1};
@@ -21,6 +21,16 @@ const LOADING_TIME: Duration = Duration::from_millis(500);
 /// Programs that hold the table, by the first 15 letters of their names.
 const NIGHT_LIGHTS: [&str; 5] = ["wlsunset", "gammastep", "redshift", "wl-gammarelay", "wl-gammarelay-r"];
 
+/// How far the first table of a claim has got.
+#[derive(Default, Clone, Copy, PartialEq)]
+enum FirstTable {
+    #[default]
+    Unsent,
+    Sent,
+    /// The compositor drew a frame after it, at this time.
+    Drawn(Duration),
+}
+
 #[derive(Default)]
 pub struct Gamma {
     control: Option<ZwlrGammaControlV1>,
@@ -28,8 +38,7 @@ pub struct Gamma {
     size: Option<usize>,
     /// The entries that are to be sent next.
     prepared: Option<File>,
-    /// When the first table of this claim was sent.
-    first_sent_at: Option<Duration>,
+    first_table: FirstTable,
     /// To ask again after a refusal would do harm.
     refusal_is_final: bool,
     report: Option<TableReport>,
@@ -59,12 +68,19 @@ impl Gamma {
         }
         self.size = None;
         self.prepared = None;
-        self.first_sent_at = None;
+        self.first_table = FirstTable::Unsent;
     }
 
-    /// Whether the compositor has had time to give a table of ours to the kernel.
+    /// The compositor has drawn a frame.
+    pub fn handle_frame(&mut self, now: Duration) {
+        if self.first_table == FirstTable::Sent {
+            self.first_table = FirstTable::Drawn(now);
+        }
+    }
+
+    /// Whether the compositor has had time to give a table of ours to the kernel. It does that with a frame, however late.
     pub fn should_be_loaded(&self, now: Duration) -> bool {
-        self.first_sent_at.is_some_and(|at| now >= at + LOADING_TIME)
+        matches!(self.first_table, FirstTable::Drawn(at) if now >= at + LOADING_TIME)
     }
 
     /// The kernel has no table, though the compositor has taken ours.
@@ -110,7 +126,9 @@ impl Gamma {
     pub fn send(&mut self) {
         if let (Some(control), Some(file)) = (&self.control, self.prepared.take()) {
             control.set_gamma(file.as_fd());
-            self.first_sent_at.get_or_insert_with(now);
+            if self.first_table == FirstTable::Unsent {
+                self.first_table = FirstTable::Sent;
+            }
         }
     }
 }

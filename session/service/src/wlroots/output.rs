@@ -138,6 +138,7 @@ impl Output {
             controller.handle_table_report(now, report);
         }
         if self.marker.buffer.take_outcome().is_some() {
+            self.gamma.handle_frame(now);
             controller.handle_vblank(now);
         }
     }
