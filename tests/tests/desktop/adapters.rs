@@ -12,7 +12,7 @@ use halflight_tests::{
     desk::Desk,
     pictures::{SIZE, photo},
     process::Signal,
-    repository, wait_for,
+    repository, sleep, wait_for,
 };
 use serde_json::{Value, json};
 
@@ -33,7 +33,11 @@ impl Adapter {
     }
 
     fn describe(&mut self) {
-        self.send(json!({"type": "panel", "name": "eDP-1", "width": SIZE.0, "height": SIZE.1, "refresh_hz": 60, "is_on": true}));
+        self.set_powered(true);
+    }
+
+    fn set_powered(&mut self, is_on: bool) {
+        self.send(json!({"type": "panel", "name": "eDP-1", "width": SIZE.0, "height": SIZE.1, "refresh_hz": 60, "is_on": is_on}));
     }
 
     fn send(&mut self, report: Value) {
@@ -47,13 +51,17 @@ impl Adapter {
         self.send(json!({"type": order["type"], "damage": whole, "rects": whole}));
     }
 
+    fn next_order(&mut self) -> Value {
+        let mut line = String::new();
+        self.orders.read_line(&mut line).unwrap();
+        serde_json::from_str(&line).unwrap()
+    }
+
     /// Carries orders out until one of this kind is as wanted.
     fn serve_until(&mut self, kind: &str, is_wanted: impl Fn(&Value) -> bool) {
         let screen = photo(SIZE, 1);
         loop {
-            let mut line = String::new();
-            self.orders.read_line(&mut line).unwrap();
-            let order: Value = serde_json::from_str(&line).unwrap();
+            let order = self.next_order();
             match order["type"].as_str().unwrap() {
                 "sample" if !std::mem::replace(&mut self.has_sampled, true) => {
                     let layout = GlanceLayout::new(SIZE.0, SIZE.1);
@@ -154,6 +162,24 @@ fn a_desktop_that_shows_no_curve_has_its_light_back_until_it_does() {
     adapter.serve_until("release", |_| true);
     adapter.serve_until_dimmed();
     wait_for("dimming", || desk.backlight_step(), |&step| step < 780);
+}
+
+#[test]
+fn a_panel_that_goes_off_before_it_shows_a_curve_has_not_stalled() {
+    let desk = Desk::laptop_on_battery();
+    let _service = desk.service(&[]);
+    let mut adapter = Adapter::connect(&desk);
+    adapter.describe();
+    adapter.serve_until_dimmed();
+    // So GNOME ends its automatic brightness as it blanks the screen.
+    adapter.send(json!({"type": "set-brightness", "share": 0.5, "is_automatic": true}));
+    while adapter.next_order()["type"] != "curve" {}
+    adapter.set_powered(false);
+    sleep(4.0);
+    let output = desk.service_status().unwrap().outputs.remove(0);
+    assert!(output.paused && output.user_brightness == 0.5, "{output:?}");
+    adapter.set_powered(true);
+    adapter.serve_until_dimmed();
 }
 
 #[test]

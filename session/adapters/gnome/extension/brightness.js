@@ -109,6 +109,11 @@ function patchManager(state) {
         },
         destroy() {
             injections.clear();
+            // The Shell would move its slider to a restored value that it has not written itself. Under automatic
+            // brightness that raises the bias. The quarter step keeps its conversion from falling one short.
+            const value = valueOf({...state.backlight, step: state.backlight.step + 0.25});
+            for (const scale of manager.scales.filter(isOurs))
+                scale.setBacklight(Math.min(value, 1));
         },
     };
 }

@@ -102,6 +102,10 @@ impl Panel {
     }
 
     pub fn update(&mut self, facts: PanelFacts) {
+        if !facts.is_on {
+            // A panel that is off shows no commit, and that is no stall.
+            self.transport.handle_shown();
+        }
         self.host.set_powered(&facts.name, facts.is_on);
         self.transport.rate.update(&facts);
         self.transport.rate.report(&facts.name, &mut self.host);

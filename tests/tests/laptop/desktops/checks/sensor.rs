@@ -58,6 +58,11 @@ pub fn automatic_brightness_stays_as_the_desktop_sets_it(trial: &mut Trial) {
     let after_readings = step_when_dimmed(trial);
     blank_and_wake(trial);
     let after_a_blank = step_when_dimmed(trial);
+    trial.session.run("systemctl --user stop halflightd");
+    bring_light_to(USUAL_LUX);
+    let after_exit = f64::from(settle());
+    trial.session.run("halflightctl start");
+    trial.dim(&still());
     bring_light_to(USUAL_LUX / 2);
     let in_the_dusk = f64::from(trial.user_step_by_status());
 
@@ -66,9 +71,11 @@ pub fn automatic_brightness_stays_as_the_desktop_sets_it(trial: &mut Trial) {
     trial.session.run(&format!("halflightctl brightness {percent}%"));
     trial.user_step = trial.user_step_by_status();
     println!(
-        "sensor: {alone} alone, {after_readings} after readings, {after_a_blank} after a blank, {in_the_dusk} in half the light"
+        "sensor: {alone} alone, {after_readings} after readings, {after_a_blank} after a blank, {after_exit} after exit, \
+         {in_the_dusk} in half the light"
     );
     assert_near("the brightness after readings", after_readings / alone, 1.0, 0.03);
     assert_near("the brightness after a blank", after_a_blank / alone, 1.0, 0.03);
+    assert_near("the brightness after exit", after_exit / alone, 1.0, 0.03);
     assert!(in_the_dusk < 0.9 * alone, "the desktop does not follow its sensor");
 }
