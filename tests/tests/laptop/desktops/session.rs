@@ -157,7 +157,7 @@ pub struct Session {
 pub fn note_progress(what: &str) {
     shell(&format!(
         "cd /run/out; echo \"$(cut -d' ' -f1 /proc/uptime) {what}\" >> progress; journalctl > journal
-         ps -eo time,comm --sort=-time > processes; cp /run/user/4242/hypr/*/hyprland.log . 2> /dev/null || true"
+         ps -eo time,comm --sort=-time > processes"
     ));
 }
 

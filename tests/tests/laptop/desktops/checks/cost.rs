@@ -185,10 +185,10 @@ pub fn film_and_pointer_keep_their_planes(trial: &mut Trial) {
     let (off, _) = watch(trial);
     trial.session.run("halflightctl level auto");
     drop(player);
-    // GNOME goes on showing the pointer when the mouse has gone, which would spoil later checks' pictures.
     trial.session.order("no-cursor; fullscreen");
     mouse.wiggle(2.0);
-    drop(mouse);
+    // Once the mouse has gone GNOME shows a pointer that no window can hide, which would spoil later checks' pictures.
+    std::mem::forget(mouse);
 
     let saving = 1.0 - trace.mean(|moment| moment.backlight) / trial.user_light;
     println!(

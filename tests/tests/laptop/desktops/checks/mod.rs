@@ -63,7 +63,8 @@ const ALL: &[Check] = &[
     check("night-light", BOTH, night_light::has_one, night_light::the_picture_keeps_the_night_lights_colour),
     check("console", SMALL, all, events::another_console_pauses_it),
     check("suspend", BOTH, all, events::sleep_changes_nothing),
-    check("monitor", BOTH, wayland, events::a_second_monitor_gets_no_curve),
+    // With no GPU, Hyprland lights no monitor that is plugged in later.
+    check("monitor", BOTH, |kind| wayland(kind) && !hyprland(kind), events::a_second_monitor_gets_no_curve),
     check("app", SMALL, all, events::a_photo_editor_turns_it_off_while_it_shows),
     check(
         "hint",
