@@ -62,7 +62,7 @@ pub fn automatic_brightness_stays_as_the_desktop_sets_it(trial: &mut Trial) {
     bring_light_to(USUAL_LUX);
     let after_exit = f64::from(settle());
     trial.session.run("halflightctl start");
-    trial.dim(&still());
+    step_when_dimmed(trial);
     bring_light_to(USUAL_LUX / 2);
     let in_the_dusk = f64::from(trial.user_step_by_status());
 
