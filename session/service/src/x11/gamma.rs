@@ -56,10 +56,21 @@ fn value_at(entries: &[u16], place: f32) -> f32 {
     f32::from(entries[below]) + (index - below as f32) * (f32::from(entries[below + 1]) - f32::from(entries[below]))
 }
 
-/// `curve` and then `base`, at the size of `base`.
+/// Each entry of `base`, times the gain that `curve` gives its code. To put `base` after the curve would bend that
+/// gain, and so tint the picture, wherever `base` is not straight, as from `xrandr --gamma`.
 fn composed_channel(curve: &[u16], base: &[u16]) -> Vec<u16> {
-    let entry = |index: usize| value_at(base, value_at(curve, index as f32 / (base.len() - 1) as f32) / 65535.0);
-    (0..base.len()).map(|index| entry(index).round() as u16).collect()
+    let top = base.iter().copied().max().unwrap_or(0);
+    let entry = |(index, &value): (usize, &u16)| {
+        let place = index as f32 / (base.len() - 1) as f32;
+        let gain = if index == 0 { 1.0 } else { value_at(curve, place) / 65535.0 / place };
+        ((f32::from(value) * gain).round() as u16).min(top)
+    };
+    let mut entries: Vec<_> = base.iter().enumerate().map(entry).collect();
+    // Where the curve is flat, rounding could make a table fall that should rise.
+    for index in (1..base.len()).filter(|&index| base[index] >= base[index - 1]) {
+        entries[index] = entries[index].max(entries[index - 1]);
+    }
+    entries
 }
 
 /// With no night light the channels are alike, and are worked out once.
@@ -194,6 +205,30 @@ impl<'a> Gamma<'a> {
                 self.base = base;
             }
             None => self.base = found.clone(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn table(size: u16, shape: impl Fn(f32) -> f32) -> Vec<u16> {
+        (0..size).map(|index| (65535.0 * shape(f32::from(index) / f32::from(size - 1))).round() as u16).collect()
+    }
+
+    #[test]
+    fn the_curve_gives_the_same_gain_under_a_table_of_any_shape() {
+        let curve = table(256, |code| (1.2 * code).min(1.0));
+        for (white, exponent) in [(1.0, 1.0), (0.6, 1.0), (1.0, 2.5), (0.8, 0.7)] {
+            let base = table(1024, |code| white * code.powf(exponent));
+            let composed = composed_channel(&curve, &base);
+            for index in [200, 400, 700] {
+                let gain = f32::from(composed[index]) / f32::from(base[index]);
+                assert!((gain - 1.2).abs() < 0.002, "{gain} at {index}, with {white} and {exponent}");
+            }
+            assert!(composed.is_sorted() && composed[1023] == base[1023]);
+            assert_eq!(composed_channel(&table(256, |code| code), &base), base);
         }
     }
 }

@@ -105,6 +105,10 @@ pub fn another_console_pauses_it(trial: &mut Trial) {
 
 pub fn sleep_changes_nothing(trial: &mut Trial) {
     trial.dim(&still());
+    if trial.session.kind.is_x11() {
+        // The virtual panel, unlike a real driver, switches console for sleep. That waits for the X server, which must not be frozen.
+        shell("systemctl set-environment SYSTEMD_SLEEP_FREEZE_USER_SESSIONS=false");
+    }
     // The hook runs once the inhibitors have let go, just before the kernel sleeps.
     shell(
         "echo s2idle > /sys/power/mem_sleep; echo freezer > /sys/power/pm_test
