@@ -160,19 +160,20 @@ pub fn size() -> (u32, u32) {
 
 /// The picture on the panel.
 pub fn frame() -> Picture {
-    read_ppm("/proc/vpanel/frame")
+    read_ppm("/proc/vpanel/frame").unwrap()
 }
 
-/// The picture on the second monitor.
+/// The picture on the second monitor, once that has a mode.
 pub fn monitor_frame() -> Picture {
-    read_ppm("/proc/vpanel/monitor")
+    crate::wait_for("the monitor's mode", || read_ppm("/proc/vpanel/monitor"), Option::is_some).unwrap()
 }
 
-fn read_ppm(path: &str) -> Picture {
+/// `None` if it has no pixels.
+fn read_ppm(path: &str) -> Option<Picture> {
     let ppm = fs::read(path).unwrap();
     let parts: Vec<_> = ppm.splitn(4, |&byte| byte == b'\n').collect();
     let (width, height) = str::from_utf8(parts[1]).unwrap().split_once(' ').unwrap();
-    Picture::new(width.parse().unwrap(), height.parse().unwrap(), parts[3].as_chunks().0.to_vec()).unwrap()
+    Picture::new(width.parse().unwrap(), height.parse().unwrap(), parts[3].as_chunks().0.to_vec())
 }
 
 /// Runs a shell command, which must succeed, and gives its output.

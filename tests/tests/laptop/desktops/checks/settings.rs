@@ -94,8 +94,12 @@ pub fn the_rate_follows_the_content_with_no_blank(trial: &mut Trial) {
     assert_eq!(followed.count("off"), 0, "the panel has blanked");
 }
 
+/// The panel's mean light. The trace would miss what an X server draws with no new frame, such as the end of an OSD.
 fn light() -> f64 {
-    watch("light", 0.1).last().light()
+    let frame = laptop::frame();
+    let codes = frame.pixels().as_flattened();
+    let passed: f64 = codes.iter().map(|&code| (f64::from(code) / 255.0).powf(2.2)).sum();
+    laptop::light() * passed / codes.len() as f64
 }
 
 pub fn the_device_stays_above_its_minimum(trial: &mut Trial) {
