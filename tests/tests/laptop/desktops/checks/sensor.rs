@@ -1,4 +1,4 @@
-//! GNOME's automatic brightness, which follows the light sensor.
+//! A desktop's own automatic brightness, which follows the light sensor.
 
 use halflight_tests::{
     assert_near,
@@ -43,7 +43,7 @@ fn blank_and_wake(trial: &mut Trial) {
     trial.session.run(&format!("{saver} false"));
 }
 
-pub fn automatic_brightness_stays_as_the_desktop_sets_it(trial: &mut Trial) {
+pub fn automatic_brightness_stays_as_gnome_sets_it(trial: &mut Trial) {
     trial.session.run("systemctl --user stop halflightd");
     laptop::set("lux", USUAL_LUX);
     set_automatic(trial, true);
@@ -78,4 +78,43 @@ pub fn automatic_brightness_stays_as_the_desktop_sets_it(trial: &mut Trial) {
     assert_near("the brightness after a blank", after_a_blank / alone, 1.0, 0.03);
     assert_near("the brightness after exit", after_exit / alone, 1.0, 0.03);
     assert!(in_the_dusk < 0.9 * alone, "the desktop does not follow its sensor");
+}
+
+pub fn automatic_brightness_stays_as_plasma_sets_it(trial: &mut Trial) {
+    const DUSK_LUX: u32 = 50;
+    let configure = |trial: &Trial, setting: &str| {
+        trial.session.run(&format!("QT_QPA_PLATFORM=wayland kscreen-doctor output.eDP-1.{setting}"));
+        sleep(3.0);
+    };
+    // KWin waits, and then fades for seconds.
+    let light_room = |lux: u32| {
+        laptop::set("lux", lux);
+        sleep(15.0);
+        settle()
+    };
+    if trial.session.run("kwin_wayland --version").contains(" 6.3.") {
+        return println!("SKIPPED: this Plasma has no automatic brightness");
+    }
+    trial.session.run("systemctl --user stop halflightd");
+    configure(trial, "autoBrightness.enable");
+    // It learns from the user.
+    for (lux, percent) in [(DUSK_LUX, 50), (USUAL_LUX, 80)] {
+        light_room(lux);
+        configure(trial, &format!("brightness.{percent}"));
+    }
+    let alone = [DUSK_LUX, USUAL_LUX].map(light_room);
+    trial.session.run("halflightctl start");
+    step_when_dimmed(trial);
+    let dimmed = [DUSK_LUX, USUAL_LUX].map(|lux| {
+        light_room(lux);
+        step_when_dimmed(trial)
+    });
+
+    configure(trial, "autoBrightness.disable");
+    trial.user_step = trial.user_step_by_status();
+    println!("sensor: {dimmed:?} in the dusk and by day, and {alone:?} alone");
+    assert!(alone[0] < alone[1] * 9 / 10, "the desktop does not follow its sensor");
+    for (step, alone) in dimmed.into_iter().zip(alone) {
+        assert_near("the brightness", step / f64::from(alone), 1.0, 0.03);
+    }
 }
