@@ -10,6 +10,7 @@
 //! | puts back a value that the device had before the last writes | a restore | what it was then |
 //! | comes with a change of power source | a power tool's absolute value | the value |
 //! | is one that the desktop has announced | an absolute value | the value |
+//! | repeats the last that the desktop made for its light sensor | an absolute value | the value |
 //! | is large, and lands on a round share of the range | an absolute value | the value |
 //! | is anything else | a step | rescaled by the same factor |
 //!
@@ -94,6 +95,8 @@ pub(crate) struct OtherWriters {
     announced: Option<u32>,
     /// The desktop has said that it will write by this time, and not what.
     announced_until: Option<Duration>,
+    /// The latest write, if it was announced so. GNOME repeats it unannounced when the screen is unlocked.
+    sensor_step: Option<u32>,
     /// Steps that we have left lately, and when.
     left: VecDeque<(Duration, Steps)>,
     run: Option<Run>,
@@ -119,12 +122,20 @@ impl OtherWriters {
 
     /// The desktop is about to write a value that it has not named. If it has done so already, and that was taken
     /// for a step, returns the value.
-    pub fn note_unnamed_announcement(&mut self, now: Duration) -> Option<u32> {
+    /// While the panel is dark, the write is the one that will come as it is lit.
+    pub fn note_unnamed_announcement(&mut self, now: Duration, is_lit: bool) -> Option<u32> {
         let written = self.take_back_step(now);
-        if written.is_none() {
-            self.announced_until = Some(now + ANNOUNCEMENT_GAP);
+        if written.is_some() {
+            self.sensor_step = written;
+        } else {
+            self.announced_until = Some(if is_lit { now + ANNOUNCEMENT_GAP } else { Duration::MAX });
         }
         written
+    }
+
+    /// The panel has been lit.
+    pub fn note_lit(&mut self, now: Duration) {
+        self.announced_until = self.announced_until.map(|until| until.min(now + ANNOUNCEMENT_GAP));
     }
 
     /// We have moved the device away from `steps`.
@@ -202,12 +213,16 @@ impl OtherWriters {
         }
         let with_power = self.power_changed_at.is_some_and(|at| now < at + POWER_WINDOW);
         let is_named = self.announced.take_if(|step| step.abs_diff(value) <= 1).is_some();
-        let is_announced = self.announced_until.take().is_some_and(|until| now < until) || is_named;
+        let tolerance = if self.desktop_has_keys { (DESKTOP_PRECISION * f64::from(max_step)) as u32 } else { 0 };
+        let is_repeat = self.sensor_step.is_some_and(|step| step.abs_diff(value) <= tolerance);
+        let is_for_sensor = self.announced_until.take().is_some_and(|until| now < until);
+        // Only one repeat counts, since a key's step from the dimmed value may land there too.
+        self.sensor_step = is_for_sensor.then_some(value);
+        let is_announced = is_for_sensor || is_repeat || is_named;
         let is_ordinary = occasion == Occasion::WhileActive && !with_power && !is_announced;
         let is_large = f64::from(value.abs_diff(held.step)) > (MAX_KEY_STEP * f64::from(max_step)).max(1.0);
         let is_idle_dimming = self.desktop_has_keys && value < held.step;
         let is_absolute = is_large && (is_round(value, max_step) || is_idle_dimming);
-        let tolerance = if self.desktop_has_keys { (DESKTOP_PRECISION * f64::from(max_step)) as u32 } else { 0 };
 
         let meaning = if is_announced {
             Meaning::Absolute

@@ -82,10 +82,11 @@ impl Controller {
     }
 
     /// The desktop's light sensor has a new reading, which the desktop answers with a brightness of its own choosing.
-    /// That write is taken as it is. While they keep coming, nothing is dimmed.
+    /// That write is taken as it is. While they keep coming, nothing is dimmed. While the panel is dark, this
+    /// announces the write that comes as it is lit.
     pub fn expect_automatic_brightness(&mut self, now: Duration) {
         self.automatic_writes.note(now);
-        if let Some(value) = self.other_writers.note_unnamed_announcement(now) {
+        if let Some(value) = self.other_writers.note_unnamed_announcement(now, self.presence.is_lit()) {
             tracing::debug!("the write of {value} turns out to be for the desktop's light sensor");
             self.adopt(now, Steps { step: value, user_step: value });
         }

@@ -209,6 +209,9 @@ impl Controller {
             self.abandon_commit();
             self.rate.forget_refusals();
         }
+        if presence.is_lit() {
+            self.other_writers.note_lit(now);
+        }
         if presence.seat != Seat::Active && self.capabilities.gamma_table == TableAccess::Owned {
             // The host clears the table for whoever comes next.
             self.path = CompensationPath::Shader;

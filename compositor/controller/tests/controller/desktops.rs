@@ -1,7 +1,7 @@
 //! What other desktops do by themselves to the backlight, the gamma table and the copies.
 
 use halflight_controller::{
-    ScanOut, Seat, TableReport,
+    PanelPower, ScanOut, Seat, TableReport,
     engine::{Backlight, BacklightScale, Level, Picture},
 };
 
@@ -127,6 +127,31 @@ fn a_light_sensors_writes_are_taken_as_they_are_in_either_order_and_a_key_is_sti
         sim.write_by_another(sim.panel().step + 50);
         sim.settle();
         assert_eq!(sim.user_step(), 830);
+    }
+}
+
+#[test]
+fn a_light_sensors_write_after_a_blank_is_taken_as_it_is_and_so_is_its_repeat() {
+    for writes_on_waking in [true, false] {
+        let mut sim = on_a_desktop();
+        sim.change_presence(|presence| presence.panel = PanelPower::Off);
+        sim.controller.expect_automatic_brightness(sim.now);
+        sim.pass(ms(100_000));
+        if writes_on_waking {
+            sim.write_by_another(733);
+            sim.pass(ms(200));
+        }
+        sim.change_presence(|presence| presence.panel = PanelPower::On);
+        sim.settle();
+        if writes_on_waking {
+            sim.write_by_another(733);
+            sim.settle();
+        }
+        let user_step = if writes_on_waking { 733 } else { 800 };
+        assert_eq!(sim.user_step(), user_step);
+        sim.write_by_another(sim.panel().step + 50);
+        sim.settle();
+        assert_eq!(sim.user_step(), user_step + 50);
     }
 }
 

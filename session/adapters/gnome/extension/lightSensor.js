@@ -1,7 +1,8 @@
 // Up to GNOME 48, the power daemon writes the backlight at each reading of a light sensor. This tells when.
 //
 // The sensor's service tells its readings only to programs that have claimed it. So this claims it whenever the daemon
-// acts on it. The daemon also writes once its claim is answered, as after a blank screen, which is when ours is too.
+// acts on it. The daemon also writes once its claim is answered. After a blank screen that is before ours is, so that
+// write is announced as the screen goes blank.
 
 import Gio from 'gi://Gio';
 
@@ -42,6 +43,8 @@ export class LightSensor {
 
     /** @param {boolean} isOn */
     setPanelOn(isOn) {
+        if (!isOn && this.#isClaimed)
+            this.#onReading();
         this.#isPanelOn = isOn;
         this.#updateClaim();
     }
@@ -49,7 +52,8 @@ export class LightSensor {
     destroy() {
         this.#sensor.disconnect(this.#sensorHandler);
         this.#settings.disconnect(this.#settingsHandler);
-        this.setPanelOn(false);
+        this.#isPanelOn = false;
+        this.#updateClaim();
     }
 
     #updateClaim() {
