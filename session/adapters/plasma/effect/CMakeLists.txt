@@ -13,7 +13,7 @@ find_package(KWin REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(LCMS2 REQUIRED IMPORTED_TARGET lcms2)
 
-add_library(halflight MODULE effect.cpp frame_copy.cpp link.cpp profile_curve.cpp rate.cpp sampler.cpp windows.cpp)
+add_library(halflight MODULE effect.cpp frame_copy.cpp link.cpp profile_curve.cpp rate.cpp repaint_guard.cpp sampler.cpp windows.cpp)
 set_target_properties(halflight PROPERTIES PREFIX "" UNITY_BUILD ON)
 target_compile_definitions(halflight PRIVATE KWIN_MINOR=${KWin_VERSION_MINOR})
 target_compile_options(halflight PRIVATE -Wall)

@@ -1,5 +1,7 @@
 #include "profile_curve.h"
 
+#include "repaint_guard.h"
+
 #include <core/colorpipeline.h>
 #include <core/colorpipelinestage.h>
 #include <core/colortransformation.h>
@@ -182,7 +184,9 @@ bool ProfileCurve::apply(const Choice &choice)
     const auto change = configuration.changeSet(m_hardware);
     change->colorProfileSource = choice.source;
     change->iccProfile = choice.profile;
-    const bool isTaken = succeeded(kwinApp()->outputBackend()->applyOutputChanges(configuration));
+    const bool isTaken = withNoNeedlessRepaint(m_hardware, [&] {
+        return succeeded(kwinApp()->outputBackend()->applyOutputChanges(configuration));
+    });
     m_hardware->renderLoop()->scheduleRepaint();
     return isTaken;
 }
