@@ -17,6 +17,7 @@ const MAX_FORESEEN_MOVE: Duration = Duration::from_millis(33);
 /// A commit that takes longer may have met a passing load, so it is forgotten once none has been so slow for a while.
 const SLOW: Duration = Duration::from_millis(50);
 /// That while doubles each time that the desktop turns out to be slow again, since each try risks a late climb.
+/// It starts afresh once the desktop has been quick while busy.
 const FIRST_MEMORY: Duration = Duration::from_secs(4);
 const MAX_MEMORY: Duration = Duration::from_secs(600);
 /// Each try lowers the light by a step, so no more are made with no quick commit between them.
@@ -53,6 +54,13 @@ impl Slowness {
         self.latest = Some((now + memory, memory));
         self.is_remembered = true;
     }
+
+    fn note_quick(&mut self, has_passed: bool) {
+        self.tries = 0;
+        if has_passed {
+            *self = Self::default();
+        }
+    }
 }
 
 impl CommitTimer {
@@ -73,12 +81,21 @@ impl CommitTimer {
             if is_busy {
                 self.while_busy.note(time);
             }
-            if time > SLOW {
+            if time <= SLOW {
+                self.slowness.note_quick(self.has_been_quick_while_busy());
+            } else if self.counts_as_slow() {
                 self.slowness.note(now);
-            } else {
-                self.slowness.tries = 0;
             }
         }
+    }
+
+    /// One slow commit among quick ones changes nothing.
+    fn counts_as_slow(&self) -> bool {
+        self.while_busy.second_longest().unwrap_or_default().max(self.commit_time()) > SLOW
+    }
+
+    fn has_been_quick_while_busy(&self) -> bool {
+        self.while_busy.is_full() && self.while_busy.longest() <= Some(SLOW)
     }
 
     /// When to call [`Self::forget_slow_commits`]. A slow desktop is dimmed little, so it gets no commits that

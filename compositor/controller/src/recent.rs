@@ -19,6 +19,14 @@ impl<const COUNT: usize> Recent<COUNT> {
         self.0.iter().copied().min()
     }
 
+    pub fn longest(&self) -> Option<Duration> {
+        self.0.iter().copied().max()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.0.len() == COUNT
+    }
+
     pub fn median(&self) -> Option<Duration> {
         self.sorted().get(self.0.len() / 2).copied()
     }

@@ -162,17 +162,20 @@ fn a_host_that_knows_of_fullscreen_windows_spares_those_and_watches_other_motion
 }
 
 #[test]
-fn a_slow_spell_of_the_desktops_lowers_the_saving_for_a_few_seconds_only() {
+fn each_slow_spell_of_the_desktops_lowers_the_saving_for_a_few_seconds_only() {
     let mut sim = Sim::dimmed(costly(Machine::default()), grey(40));
     let usual_step = sim.panel().step;
-    let usual_time = std::mem::replace(&mut sim.machine.render_time, ms(150));
-    sim.show(grey(255));
-    sim.pass(ms(1500));
-    sim.machine.render_time = usual_time;
-    sim.pass(ms(500));
-    sim.show(grey(40));
-    sim.pass(ms(7000));
-    assert!(sim.panel().step < 680, "{:?}", sim.writes());
+    for spell in 1..=6 {
+        let usual_time = std::mem::replace(&mut sim.machine.render_time, ms(150));
+        sim.show(grey(255));
+        sim.pass(ms(1500));
+        sim.machine.render_time = usual_time;
+        sim.pass(ms(500));
+        sim.show(grey(40));
+        sim.pass(ms(7000));
+        assert!(sim.panel().step < 680, "after spell {spell}: {:?}", sim.writes());
+        sim.pass(ms(5000));
+    }
     sim.settle();
     assert!(sim.panel().step <= usual_step + usual_step / 20, "{} after {usual_step}", sim.panel().step);
 }
