@@ -72,7 +72,7 @@ impl Output {
     }
 
     pub fn deadline(&self) -> Option<Duration> {
-        self.watcher.deadline(&self.front)
+        self.watcher.deadline()
     }
 
     pub(super) fn run(&mut self, host: &mut Host, modes: &mut Modes, toplevels: Option<&Toplevels>, globals: &Globals) {
@@ -112,7 +112,7 @@ impl Output {
         }
         self.output_loop = output_loop;
         self.watcher.picture.buffer.drop_parts();
-        self.watcher.run(&self.front, globals);
+        self.watcher.run(globals);
         // The table goes out together with its marking copy, or each would have a frame drawn for it.
         if !self.marker.awaits_format() {
             self.gamma.send();

@@ -27,7 +27,7 @@ pub struct Watcher {
     /// The number of the output's global.
     id: u32,
     pub picture: Copier,
-    /// It lasts from the first copy until the order to stop.
+    /// It lasts from the first copy until the order to stop, and a probe only until copies are cancelled.
     pub trigger: Option<Trigger>,
     /// Since when a copy has been waiting for the trigger.
     waiting_since: Option<Duration>,
@@ -59,7 +59,11 @@ impl Watcher {
         match order {
             CaptureOrder::Start if self.denial.is_lasting() => self.picture.close(),
             CaptureOrder::Start => self.start(globals),
-            CaptureOrder::Cancel => self.picture.close(),
+            CaptureOrder::Cancel => {
+                self.picture.close();
+                // A film that is not watched gets its plane back, and keeps it through a lone copy.
+                self.trigger.take_if(|trigger| matches!(trigger, Trigger::Probe(_)));
+            }
             CaptureOrder::Stop => {
                 self.picture.forget();
                 self.trigger = None;
@@ -69,8 +73,9 @@ impl Watcher {
     }
 
     fn start(&mut self, globals: &Globals) {
-        if self.trigger.is_none() {
-            self.trigger = Trigger::new(globals, &self.output, self.id);
+        match &mut self.trigger {
+            Some(trigger) => trigger.prepare(globals, &self.output, self.id),
+            None => self.trigger = Trigger::new(globals, &self.output, self.id),
         }
         if self.trigger.is_some() {
             self.waiting_since = Some(now());
@@ -80,13 +85,13 @@ impl Watcher {
     }
 
     /// When a copy that waits for the trigger is made without it.
-    pub fn deadline(&self, front: &Front) -> Option<Duration> {
-        Some(self.waiting_since? + self.trigger.as_ref()?.max_wait(front.is_fullscreen)?)
+    pub fn deadline(&self) -> Option<Duration> {
+        Some(self.waiting_since? + self.trigger.as_ref()?.max_wait()?)
     }
 
     /// Makes the copy that has been waiting for the trigger, if it is due.
-    pub fn run(&mut self, front: &Front, globals: &Globals) {
-        let is_overdue = self.deadline(front).is_some_and(|deadline| deadline <= now());
+    pub fn run(&mut self, globals: &Globals) {
+        let is_overdue = self.deadline().is_some_and(|deadline| deadline <= now());
         let (Some(_), Some(trigger)) = (self.waiting_since, &mut self.trigger) else { return };
         let has_cause = trigger.has_fired() || self.picture.buffer.sample().is_none();
         if has_cause || is_overdue {

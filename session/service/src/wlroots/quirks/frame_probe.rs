@@ -1,7 +1,7 @@
 //! Hears of an output's frames with no copy, through a layer of one transparent pixel.
 //!
 //! A commit that damages nothing causes no frame, and niri gives its presentation feedback with the next one that
-//! it draws for another reason. The layer lies under fullscreen windows, so that those are still scanned out directly.
+//! it draws for another reason. The layer lies over fullscreen windows, which are not scanned out directly meanwhile.
 
 use std::os::fd::AsFd;
 
@@ -65,7 +65,7 @@ impl FrameProbe {
         let nowhere = compositor.create_region(queue, ());
         surface.set_input_region(Some(&nowhere));
         nowhere.destroy();
-        let layer = layer_shell.get_layer_surface(&surface, Some(output), Layer::Top, "halflight".into(), queue, id);
+        let layer = layer_shell.get_layer_surface(&surface, Some(output), Layer::Overlay, "halflight".into(), queue, id);
         // A bar could cover a corner or an edge, so it lies in the middle.
         layer.set_anchor(Anchor::empty());
         layer.set_size(1, 1);

@@ -16,7 +16,7 @@ const MAX_WAIT_FOR_PROBE: Duration = Duration::from_secs(2);
 pub enum Trigger {
     /// A copy of one pixel, which waits for damage.
     Pixel(Box<Copier>),
-    /// `None` where the compositor lacks what a probe needs.
+    /// With `None`, each copy is made at once.
     Probe(Option<Box<FrameProbe>>),
 }
 
@@ -25,8 +25,15 @@ impl Trigger {
     pub fn new(globals: &Globals, output: &WlOutput, id: u32) -> Option<Self> {
         match &globals.compositor {
             compositor if compositor.keeps_damage() || globals.screencopy.is_none() => None,
-            Compositor::Niri(_) => Some(Self::Probe(FrameProbe::new(globals, output, id).map(Box::new))),
+            Compositor::Niri(_) => Some(Self::Probe(None)),
             _ => Some(Self::Pixel(Box::new(Copier::new(output, id)))),
+        }
+    }
+
+    /// One copy follows another, so a probe will spare some.
+    pub fn prepare(&mut self, globals: &Globals, output: &WlOutput, id: u32) {
+        if let Self::Probe(probe @ None) = self {
+            *probe = FrameProbe::new(globals, output, id).map(Box::new);
         }
     }
 
@@ -43,10 +50,9 @@ impl Trigger {
     }
 
     /// How long a copy may wait for it to fire.
-    pub fn max_wait(&self, is_under_fullscreen: bool) -> Option<Duration> {
+    pub fn max_wait(&self) -> Option<Duration> {
         match self {
             Self::Pixel(_) => None,
-            Self::Probe(_) if is_under_fullscreen => Some(Duration::ZERO),
             Self::Probe(_) => Some(MAX_WAIT_FOR_PROBE),
         }
     }
