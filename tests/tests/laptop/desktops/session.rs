@@ -261,11 +261,10 @@ impl Session {
     }
 
     /// Plays the frames in a loop, and gives `then` a function that waits while they play.
-    pub fn play<T>(&mut self, frames: &[Picture], then: impl FnOnce(&dyn Fn(f64)) -> T) -> T {
+    pub fn play<T>(&mut self, frames: &[Picture], fps: f64, then: impl FnOnce(&dyn Fn(f64)) -> T) -> T {
         match &mut self.window {
             Window::Wayland(client) => {
-                client
-                    .order(&format!("reel {}; play {FILM_FPS}", frames.iter().map(save).collect::<Vec<_>>().join(" ")));
+                client.order(&format!("reel {}; play {fps}", frames.iter().map(save).collect::<Vec<_>>().join(" ")));
                 let result = then(&sleep);
                 client.order("still");
                 result
@@ -274,8 +273,8 @@ impl Session {
                 let pixmaps: Vec<_> = frames.iter().map(|frame| viewer.load(frame)).collect();
                 then(&|seconds| {
                     let start = std::time::Instant::now();
-                    for (index, &pixmap) in pixmaps.iter().cycle().take((seconds * FILM_FPS) as usize).enumerate() {
-                        sleep((index as f64 / FILM_FPS - start.elapsed().as_secs_f64()).max(0.0));
+                    for (index, &pixmap) in pixmaps.iter().cycle().take((seconds * fps) as usize).enumerate() {
+                        sleep((index as f64 / fps - start.elapsed().as_secs_f64()).max(0.0));
                         viewer.draw(pixmap);
                     }
                 })

@@ -24,7 +24,7 @@ fn press_slowly(trial: &mut Trial, chords: &[&[KeyCode]]) {
 }
 
 fn look(name: &str) {
-    wait_for(name, || difference(&laptop::frame(), &still()), |&codes| codes > 100);
+    wait_for(name, || difference(&laptop::frame(), still()), |&codes| codes > 100);
     sleep(8.0);
     pictures::to_image(&laptop::frame()).save(format!("/run/out/{name}.png")).unwrap();
 }
@@ -59,7 +59,7 @@ pub fn the_toggle_picks_the_level_excepts_an_app_and_opens_the_window(trial: &mu
         trial.session.keyboard.press(&[KeyCode::KEY_LEFTMETA, KeyCode::KEY_S]);
         look("opened");
     };
-    trial.dim(&still());
+    trial.dim(still());
     open(trial);
     // The toggle comes last, before only the arrow of its menu.
     press_slowly(trial, &[BACK, BACK, SPACE]);
@@ -81,7 +81,7 @@ pub fn the_toggle_picks_the_level_excepts_an_app_and_opens_the_window(trial: &mu
 }
 
 pub fn the_applet_picks_the_level_excepts_an_app_and_opens_the_window(trial: &mut Trial) {
-    trial.dim(&still());
+    trial.dim(still());
     // At its usual size it would not fit the panel.
     let variables = "QT_QPA_PLATFORM=wayland QT_QUICK_BACKEND=software QT_FONT_DPI=48";
     let line = format!("{variables} exec plasmawindowed org.halflight.applet 2> applet.log");

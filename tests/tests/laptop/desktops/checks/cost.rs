@@ -1,6 +1,6 @@
 //! What typing and film cost, and save. Each limit is the aim.
 
-use std::{fs, time::Instant};
+use std::{fs, sync::LazyLock, time::Instant};
 
 use halflight_engine::Picture;
 use halflight_tests::{
@@ -13,7 +13,7 @@ use halflight_tests::{
 };
 
 use super::{Trial, still};
-use crate::desktops::session::{CpuTimes, FILM_FPS, Kind, save};
+use crate::desktops::session::{CpuTimes, FILM_FPS, Kind, Scale, save};
 
 const FILM_SECONDS: f64 = 10.0;
 const KEYS: u32 = 99;
@@ -61,11 +61,17 @@ impl Spent {
 }
 
 /// A pan there and back. As in real film no two frames are alike: to see one again would look like a pause.
-pub fn film() -> Vec<Picture> {
-    const FRAMES: u32 = 37;
+pub fn film() -> &'static [Picture] {
+    static FILM: LazyLock<Vec<Picture>> = LazyLock::new(make_film);
+    &FILM
+}
+
+fn make_film() -> Vec<Picture> {
     let (width, height) = size();
-    let scene = Picture::from_fn(width + FRAMES, height, |x, y| photo_pixel(2, 200.0, x, y));
-    let shifts = (0..FRAMES).step_by(2).chain((1..FRAMES).step_by(2).rev());
+    // Large frames take the guest long to make.
+    let frames = if width > 640 { 17 } else { 37 };
+    let scene = Picture::from_fn(width + frames, height, |x, y| photo_pixel(2, 200.0, x, y));
+    let shifts = (0..frames).step_by(2).chain((1..frames).step_by(2).rev());
     shifts.map(|shift| Picture::from_fn(width, height, |x, y| scene.pixel(x + shift, y))).collect()
 }
 
@@ -112,11 +118,12 @@ pub fn typing_costs_little(trial: &mut Trial) {
 /// Gives the saving, and the CPU's seconds with Halflight and without.
 fn play_film(trial: &mut Trial, name: &str) -> (f64, [f64; 2]) {
     // The photo's check comes two seconds after it was last drawn, and is no part of the film's cost.
-    trial.dim(&still());
+    trial.dim(still());
     sleep(5.0);
     let kind = trial.session.kind;
     let frames = film();
-    let play = |trial: &mut Trial| trial.session.play(&frames, |wait| spent(kind, "film", || wait(FILM_SECONDS)));
+    let play =
+        |trial: &mut Trial| trial.session.play(&frames, FILM_FPS, |wait| spent(kind, "film", || wait(FILM_SECONDS)));
     let on = play(trial);
     trial.session.run("systemctl --user stop halflightd");
     let alone = play(trial);
@@ -152,18 +159,57 @@ pub fn film_in_a_window_is_dimmed(trial: &mut Trial) {
     assert!(saving >= 0.18);
 }
 
-/// The share of the time that the pointer's plane is on, and that the primary plane has one of the buffers in `lines`.
-fn plane_shares(lines: &[String]) -> [f64; 2] {
+/// Software GL is too slow for film at a real size. So this film is slow enough that each frame is drawn, and looked at.
+/// A pass is what the desktop alone draws for one frame.
+pub fn a_look_at_film_takes_one_pass_at_most(trial: &mut Trial) {
+    const FRAME_SECONDS: f64 = 1.5;
+    const FRAMES: f64 = 4.0;
+    let kind = trial.session.kind;
+    let frames = &film()[..FRAMES as usize];
+    let play = |trial: &mut Trial| {
+        trial.session.play(frames, FRAME_SECONDS.recip(), |wait| {
+            // The light settles meanwhile.
+            wait(FRAMES * FRAME_SECONDS);
+            spent(kind, "passes", || wait(FRAMES * FRAME_SECONDS))
+        })
+    };
+    trial.session.order("window");
+    let on = play(trial);
+    trial.session.run("systemctl --user stop halflightd");
+    let alone = play(trial);
+    trial.session.run("halflightctl start");
+    trial.session.order("fullscreen");
+
+    let passes = on.drawing / alone.drawing - 1.0;
+    let (width, height) = size();
+    println!(
+        "passes: saves {:.2}; a look takes {passes:.2} passes or {:.2} megapixels",
+        on.saving(trial),
+        passes * f64::from(width * height) / 1e6,
+    );
+    // A quarter of a film's frames are looked at, and a quarter may be added to its cost.
+    assert!(passes <= 1.0);
+}
+
+/// The share of the time that the pointer has its plane, and the film its own. The film's buffers are named in `lines`.
+///
+/// Software GL takes many of the film's frames to draw one at a real size. So there the film's share is that of its
+/// shown frames which the desktop has not drawn.
+fn plane_shares(lines: &[String], scale: Scale) -> [f64; 2] {
     const LOOKS: u32 = 400;
-    let mut counts = [0; 2];
+    let mut pointer_looks = 0;
+    let mut primaries = Vec::new();
     for _ in 0..LOOKS {
         let planes = fs::read_to_string("/proc/vpanel/planes").unwrap();
-        let primary = planes.lines().find_map(|line| line.strip_prefix("primary "));
-        counts[0] += u32::from(planes.contains("cursor"));
-        counts[1] += u32::from(primary.is_some_and(|inode| lines.contains(&format!("dmabuf {inode}"))));
+        pointer_looks += u32::from(planes.contains("cursor"));
+        primaries.push(planes.lines().find_map(|line| line.strip_prefix("primary ")).unwrap_or("").to_owned());
         sleep(FILM_SECONDS / f64::from(LOOKS));
     }
-    counts.map(|count| f64::from(count) / f64::from(LOOKS))
+    if scale == Scale::Real {
+        primaries.dedup();
+    }
+    let drawn = primaries.iter().filter(|inode| !lines.contains(&format!("dmabuf {inode}"))).count();
+    [f64::from(pointer_looks) / f64::from(LOOKS), 1.0 - drawn as f64 / primaries.len() as f64]
 }
 
 pub fn film_and_pointer_keep_their_planes(trial: &mut Trial) {
@@ -173,10 +219,11 @@ pub fn film_and_pointer_keep_their_planes(trial: &mut Trial) {
     player.order(&format!("cursor; gpu; fullscreen; reel {}; play {FILM_FPS}", reel.join(" ")));
     let mut mouse = Device::mouse();
     mouse.wiggle(2.0);
-    let watch = |_: &mut Trial| {
-        sleep(8.0);
+    let watch = |trial: &mut Trial| {
+        // Each step of the light waits for a frame.
+        sleep(if trial.scale == Scale::Real { 16.0 } else { 8.0 });
         let mut shares = [0.0; 2];
-        let trace = record("scan-out", || shares = plane_shares(&player.lines()));
+        let trace = record("scan-out", || shares = plane_shares(&player.lines(), trial.scale));
         (shares, trace)
     };
     let (on, trace) = watch(trial);

@@ -21,8 +21,8 @@ use crate::desktops::session::{Scale, Session, save, stall};
 
 #[track_caller]
 fn assert_as_before(trial: &mut Trial) {
-    trial.dim(&still());
-    trial.assert_in_budget(&still());
+    trial.dim(still());
+    trial.assert_in_budget(still());
     assert_eq!(trial.user_step_by_status(), trial.user_step);
 }
 
@@ -55,7 +55,7 @@ pub fn the_lock_screen_is_inside_the_budget(trial: &mut Trial) {
         Kind::Gnome | Kind::Plasma => ("loginctl lock-sessions", "loginctl unlock-sessions"),
         _ => ("", "pkill -USR1 -x swaylock"),
     };
-    trial.dim(&still());
+    trial.dim(still());
     // It shows a clock, which must not tick between the two looks.
     shell("date -s \"$(date +%H:%M):00\"");
     if lock.is_empty() {
@@ -68,7 +68,7 @@ pub fn the_lock_screen_is_inside_the_budget(trial: &mut Trial) {
     sleep(10.0);
     let covered = || {
         sleep(1.0);
-        difference(&laptop::frame(), &still())
+        difference(&laptop::frame(), still())
     };
     wait_for("the lock screen", covered, |&codes| codes > 150);
     sleep(10.0);
@@ -79,13 +79,13 @@ pub fn the_lock_screen_is_inside_the_budget(trial: &mut Trial) {
     sleep(10.0);
     trial.session.keyboard.press(&[KeyCode::KEY_LEFTSHIFT]);
     sleep(5.0);
-    trial.dim(&still());
+    trial.dim(still());
     // GNOME now shows its pointer.
     assert_screen_in_budget(trial, || ());
 }
 
 pub fn a_second_login_is_dimmed_from_the_same_brightness(trial: &mut Trial) {
-    trial.dim(&still());
+    trial.dim(still());
     shell("loginctl terminate-user tester");
     wait_for("the logout", || fs::exists("/run/user/4242").unwrap(), |is_there| !is_there);
     trial.session = Session::log_in(trial.session.kind, Scale::Real);
@@ -93,7 +93,7 @@ pub fn a_second_login_is_dimmed_from_the_same_brightness(trial: &mut Trial) {
 }
 
 pub fn another_console_pauses_it(trial: &mut Trial) {
-    trial.dim(&still());
+    trial.dim(still());
     shell("busybox chvt 3");
     // A recent wlroots takes its outputs away meanwhile.
     wait_for("the pause", || trial.session.outputs(), |outputs| outputs.iter().all(|output| output.paused));
@@ -104,7 +104,7 @@ pub fn another_console_pauses_it(trial: &mut Trial) {
 }
 
 pub fn sleep_changes_nothing(trial: &mut Trial) {
-    trial.dim(&still());
+    trial.dim(still());
     if trial.session.kind.is_x11() {
         // The virtual panel, unlike a real driver, switches console for sleep. That waits for the X server, which must not be frozen.
         shell("systemctl set-environment SYSTEMD_SLEEP_FREEZE_USER_SESSIONS=false");
@@ -130,14 +130,14 @@ pub fn sleep_changes_nothing(trial: &mut Trial) {
 #[track_caller]
 fn assert_monitor_has_no_curve(trial: &mut Trial) {
     sleep(10.0);
-    trial.dim(&still());
+    trial.dim(still());
     let monitor = laptop::monitor_frame();
     let untouched_monitor = assert_screen_in_budget(trial, laptop::monitor_frame);
     assert!(difference(&untouched_monitor, &monitor) <= 1, "the monitor has a curve");
 }
 
 pub fn a_second_monitor_gets_no_curve(trial: &mut Trial) {
-    trial.dim(&still());
+    trial.dim(still());
     laptop::set("plugged", 1);
     sleep(5.0);
     assert_monitor_has_no_curve(trial);
@@ -156,10 +156,10 @@ pub fn a_photo_editor_turns_it_off_while_it_shows(trial: &mut Trial) {
         wait_for("the user's light", laptop::step, |&step| step == trial.user_step);
         assert!(trial.session.run("halflightctl status").contains("org.gimp.GIMP"));
     };
-    trial.dim(&still());
+    trial.dim(still());
     if trial.session.kind.is_x11() {
         let editor = Viewer::open_as(":0", "org.gimp.GIMP").unwrap();
-        editor.show(&still());
+        editor.show(still());
         wait_off(trial);
         drop(editor);
         sleep(3.0);
@@ -168,7 +168,7 @@ pub fn a_photo_editor_turns_it_off_while_it_shows(trial: &mut Trial) {
     // A compositor may keep a new window under one that is fullscreen.
     trial.session.order("window");
     let mut editor = trial.session.kind.open_window("org.gimp.GIMP");
-    editor.order(&format!("fullscreen; show {}", save(&still())));
+    editor.order(&format!("fullscreen; show {}", save(still())));
     wait_off(trial);
     drop(editor);
     trial.session.order("fullscreen");
@@ -176,9 +176,9 @@ pub fn a_photo_editor_turns_it_off_while_it_shows(trial: &mut Trial) {
 }
 
 pub fn a_window_that_calls_itself_a_photo_gets_level_faithful(trial: &mut Trial) {
-    trial.dim(&still());
+    trial.dim(still());
     let mut viewer = trial.session.kind.open_window("photos");
-    viewer.order(&format!("content photo; fullscreen; show {}", save(&still())));
+    viewer.order(&format!("content photo; fullscreen; show {}", save(still())));
     wait_for("the hint", || trial.session.outputs().remove(0).level, |&level| level == Level::Faithful);
     drop(viewer);
     // Hyprland has taken the other window out of fullscreen.

@@ -24,7 +24,7 @@ pub fn it_tells_bars_of_sharing_only_while_the_picture_changes(trial: &mut Trial
     wait_for_rest();
     let mut socket = UnixStream::connect(shell("ls /run/user/4242/hypr/*/.socket2.sock").trim()).unwrap();
     socket.set_nonblocking(true).unwrap();
-    trial.dim(&still());
+    trial.dim(still());
     wait_for_rest();
     let events = sharing_events(&mut socket);
     println!("sharing: Hyprland announces {events:?} for one new picture");
@@ -38,21 +38,21 @@ pub fn nothing_is_dimmed_if_it_denies_the_screen(trial: &mut Trial) {
         let setting = format!("hl.config({{ecosystem = {{enforce_permissions = {is_denied}}}}})");
         assert_eq!(trial.session.run(&format!("hyprctl -i 0 eval '{setting}'")), "ok");
     };
-    trial.dim(&still());
+    trial.dim(still());
     set_denied(trial, true);
     trial.session.show(&beside_grey(255));
     sleep(15.0);
     let share_for_white = trial.share();
     assert!(share_for_white > 0.99, "{share_for_white}");
-    trial.session.show(&still());
+    trial.session.show(still());
     trial.wait_as_it_was();
     assert!(trial.session.run("halflightctl status").contains("permission"));
     wait_for_rest();
 
     set_denied(trial, false);
     trial.session.run("halflightctl start");
-    trial.dim(&still());
-    trial.assert_in_budget(&still());
+    trial.dim(still());
+    trial.assert_in_budget(still());
 }
 
 pub fn nothing_is_dimmed_while_a_window_is_hidden_from_copies(trial: &mut Trial) {
@@ -62,13 +62,13 @@ pub fn nothing_is_dimmed_while_a_window_is_hidden_from_copies(trial: &mut Trial)
     };
     // A window that is black in truth is dimmed.
     trial.dim(&Picture::filled(size().0, size().1, [0; 3]));
-    trial.dim(&still());
+    trial.dim(still());
     hide(trial, true);
-    trial.session.show(&still());
+    trial.session.show(still());
     trial.wait_as_it_was();
     let status = trial.session.run("halflightctl status");
     hide(trial, false);
     assert!(status.contains("no_screen_share"), "{status}");
-    trial.dim(&still());
-    trial.assert_in_budget(&still());
+    trial.dim(still());
+    trial.assert_in_budget(still());
 }

@@ -8,6 +8,8 @@ mod night_light;
 mod sensor;
 mod settings;
 
+use std::sync::LazyLock;
+
 use halflight_engine::{Level, Picture, Quality};
 use halflight_tests::{
     devices::KeyCode,
@@ -76,7 +78,7 @@ const ALL: &[Check] = &[
     check("seamless", SMALL, |kind| kind != Kind::Gnome, settings::the_rate_follows_the_content_with_no_blank),
     check("minimum", SMALL, all, settings::the_device_stays_above_its_minimum),
     check("extra-dim", SMALL, all, settings::the_lowest_brightness_goes_under_the_panels_least),
-    check("slow-frame", SMALL, all, events::a_slow_frame_lowers_the_saving_for_a_few_seconds_only),
+    check("slow-frame", BOTH, all, events::a_slow_frame_lowers_the_saving_for_a_few_seconds_only),
     check("film", SMALL, all, cost::fullscreen_film_costs_little),
     check("window-film", SMALL, wayland, cost::film_in_a_window_is_dimmed),
     check("scan-out", SMALL, wayland, cost::film_and_pointer_keep_their_planes),
@@ -95,9 +97,12 @@ const ALL: &[Check] = &[
     check("kill", SMALL, all, a_kill_leaves_all_as_it_was),
     check("hang", SMALL, Kind::has_adapter, a_hang_leaves_all_as_it_was_and_the_keys_work),
     check("sensor", REAL, |kind| kind == Kind::Gnome, sensor::automatic_brightness_stays_as_gnome_sets_it),
-    check("sensor", SMALL, |kind| kind == Kind::Plasma, sensor::automatic_brightness_stays_as_plasma_sets_it),
+    check("sensor", BOTH, |kind| kind == Kind::Plasma, sensor::automatic_brightness_stays_as_plasma_sets_it),
     check("lock", REAL, all, events::the_lock_screen_is_inside_the_budget),
     check("second-login", REAL, all, events::a_second_login_is_dimmed_from_the_same_brightness),
+    check("passes", REAL, wayland, cost::a_look_at_film_takes_one_pass_at_most),
+    // Its mouse stays, so it comes after the checks in which a pointer could show.
+    check("scan-out", REAL, wayland, cost::film_and_pointer_keep_their_planes),
     check("disable", BOTH, all, disable_leaves_all_as_it_was),
 ];
 
@@ -124,14 +129,17 @@ const MIN_SHARE_OF_SAVING: f64 = 0.75;
 
 pub struct Trial {
     session: Session,
+    scale: Scale,
     user_step: u32,
     user_light: f64,
     /// How far the desktop's key moves the device with no Halflight.
     key_step: u32,
 }
 
-fn still() -> Picture {
-    photo(size(), 1)
+/// It is made once, which at a real size takes the guest a second.
+fn still() -> &'static Picture {
+    static STILL: LazyLock<Picture> = LazyLock::new(|| photo(size(), 1));
+    &STILL
 }
 
 /// The left edge is a grey that stays.
@@ -143,8 +151,9 @@ fn beside_grey(code: u8) -> Picture {
 impl Trial {
     /// Logs in, learns what the desktop does by itself, and turns Halflight on.
     pub fn begin(kind: Kind, scale: Scale) -> Self {
-        let mut trial = Self { session: Session::log_in(kind, scale), user_step: 0, user_light: 0.0, key_step: 0 };
-        trial.session.show(&still());
+        let mut trial =
+            Self { session: Session::log_in(kind, scale), scale, user_step: 0, user_light: 0.0, key_step: 0 };
+        trial.session.show(still());
         if kind.has_keys() && scale == Scale::Small {
             // The first press may only move to the desktop's own grid.
             let before = trial.press(KeyCode::KEY_BRIGHTNESSDOWN);
@@ -186,7 +195,7 @@ impl Trial {
     fn wait_untouched(&self) {
         let read = || {
             sleep(1.0);
-            difference(&laptop::frame(), &still())
+            difference(&laptop::frame(), still())
         };
         wait_for("the untouched photo", read, |&codes| codes <= 1);
     }
@@ -227,11 +236,11 @@ impl Trial {
 
     /// Has `test` run a service that systemd will neither start again nor tidy up after.
     fn with_bare_service(&mut self, test: impl FnOnce(&mut Self, &mut Process)) {
-        self.session.show(&still());
+        self.session.show(still());
         self.session.run("systemctl --user stop halflightd");
         self.wait_as_it_was();
         let mut service = self.start_bare_service();
-        self.dim(&still());
+        self.dim(still());
         test(self, &mut service);
         drop(service);
         self.session.run("halflightctl start");
@@ -239,9 +248,9 @@ impl Trial {
 }
 
 fn a_photo_settles_inside_the_budget_and_then_all_rests(trial: &mut Trial) {
-    trial.dim(&still());
-    trial.assert_in_budget(&still());
-    pictures::to_image(&still()).save("/tmp/photo.png").unwrap();
+    trial.dim(still());
+    trial.assert_in_budget(still());
+    pictures::to_image(still()).save("/tmp/photo.png").unwrap();
     shell("halflightctl replay /tmp/photo.png --log /tmp/photo.csv");
     let replayed = 1.0 - halflight_tests::desk::column("/tmp/photo.csv".as_ref(), "backlight")[0];
     let saving = 1.0 - trial.share();
@@ -261,10 +270,10 @@ fn wait_for_rest() {
 }
 
 fn a_screenshot_is_uncompensated_and_nothing_tells_of_sharing(trial: &mut Trial) {
-    trial.dim(&still());
-    assert!(difference(&laptop::frame(), &still()) > 10);
+    trial.dim(still());
+    assert!(difference(&laptop::frame(), still()) > 10);
     // A prompt would lie over the photo.
-    assert!(difference(&trial.session.screenshot(), &still()) <= 1);
+    assert!(difference(&trial.session.screenshot(), still()) <= 1);
     if trial.session.kind == Kind::Gnome {
         // The indicator in the top bar shows for as long as there is a session.
         let objects = trial.session.run("busctl --user tree --list org.gnome.Mutter.ScreenCast");
@@ -292,7 +301,7 @@ fn a_cut_is_right_in_time_and_shows_no_flash(trial: &mut Trial) {
 }
 
 fn a_key_moves_the_brightness_by_the_desktops_own_step(trial: &mut Trial) {
-    trial.dim(&still());
+    trial.dim(still());
     let mut steps = vec![trial.user_step];
     for key in [KeyCode::KEY_BRIGHTNESSDOWN, KeyCode::KEY_BRIGHTNESSUP] {
         trial.press(key);
@@ -303,7 +312,7 @@ fn a_key_moves_the_brightness_by_the_desktops_own_step(trial: &mut Trial) {
         trial.key_step > 0 && steps[0].abs_diff(steps[1] + trial.key_step) <= 2 && steps[2].abs_diff(steps[0]) <= 2
     );
     trial.user_step = steps[2];
-    trial.dim(&still());
+    trial.dim(still());
 }
 
 fn a_kill_leaves_all_as_it_was(trial: &mut Trial) {
@@ -318,11 +327,11 @@ fn a_hang_leaves_all_as_it_was_and_the_keys_work(trial: &mut Trial) {
         service.signal(Signal::STOP);
         trial.session.show(&beside_grey(255));
         sleep(0.5);
-        trial.session.show(&still());
+        trial.session.show(still());
         trial.wait_as_it_was();
         if !trial.session.kind.has_keys() {
             service.signal(Signal::CONT);
-            return trial.dim(&still());
+            return trial.dim(still());
         }
         let lowered = trial.press(KeyCode::KEY_BRIGHTNESSDOWN);
         service.signal(Signal::CONT);
@@ -337,7 +346,7 @@ fn a_hang_leaves_all_as_it_was_and_the_keys_work(trial: &mut Trial) {
 }
 
 fn disable_leaves_all_as_it_was(trial: &mut Trial) {
-    trial.dim(&still());
+    trial.dim(still());
     trial.session.run("systemd-run --user --scope halflightctl disable");
     trial.wait_as_it_was();
     assert_eq!(

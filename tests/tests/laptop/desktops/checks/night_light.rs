@@ -68,6 +68,6 @@ pub fn the_picture_keeps_the_night_lights_colour(trial: &mut Trial) {
     let blue = |picture: &Picture| picture.pixels().iter().map(|pixel| f64::from(pixel[2])).sum::<f64>();
     assert!(blue(&tinted) < 0.9 * blue(&picture), "the night light did not come on");
     assert!(quality.within(&Level::Balanced.budget().unwrap()), "{quality:?}");
-    trial.dim(&still());
-    trial.assert_in_budget(&still());
+    trial.dim(still());
+    trial.assert_in_budget(still());
 }

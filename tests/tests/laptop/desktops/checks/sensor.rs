@@ -26,7 +26,7 @@ fn bring_light_to(lux: u32) {
 
 /// Gives the user's step, once the picture is dimmed again.
 fn step_when_dimmed(trial: &mut Trial) -> f64 {
-    trial.session.show(&still());
+    trial.session.show(still());
     sleep(25.0);
     wait_for("dimming", || trial.session.outputs().remove(0).backlight, |&share| share < 0.8);
     settle();
@@ -51,7 +51,7 @@ pub fn automatic_brightness_stays_as_gnome_sets_it(trial: &mut Trial) {
     let alone = f64::from(settle());
     set_automatic(trial, false);
     trial.session.run("halflightctl start");
-    trial.dim(&still());
+    trial.dim(still());
 
     set_automatic(trial, true);
     bring_light_to(USUAL_LUX);

@@ -8,6 +8,7 @@ use halflight_tests::{
 };
 
 use super::{Kind, Trial, cost::film, still};
+use crate::desktops::session::FILM_FPS;
 
 fn forget_settings(trial: &Trial) {
     trial.session.run("rm -r .config/halflight");
@@ -21,8 +22,8 @@ pub fn the_rate_on_battery_is_never_taken_for_the_users(trial: &mut Trial) {
     let kind = trial.session.kind;
     trial.session.run("halflightctl set output.eDP-1.battery_rate 60");
     wait_rate("on battery", 60.0);
-    trial.dim(&still());
-    trial.assert_in_budget(&still());
+    trial.dim(still());
+    trial.assert_in_budget(still());
     if kind == Kind::Plasma {
         // That makes KWin save its outputs.
         trial.session.run("QT_QPA_PLATFORM=wayland kscreen-doctor output.eDP-1.rgbrange.full");
@@ -58,7 +59,7 @@ pub fn the_rate_on_battery_is_never_taken_for_the_users(trial: &mut Trial) {
     let _settings = kind.pick_rate(120);
     // Hyprland takes a mode only when it next draws.
     sleep(3.0);
-    trial.session.show(&still());
+    trial.session.show(still());
     wait_rate("the user's pick", 120.0);
     sleep(5.0);
     assert_near("the rate", watch("their pick", 1.0).refresh_hz(), 120.0, 5.0);
@@ -66,19 +67,19 @@ pub fn the_rate_on_battery_is_never_taken_for_the_users(trial: &mut Trial) {
 }
 
 pub fn the_rate_follows_the_content_with_no_blank(trial: &mut Trial) {
-    trial.dim(&still());
+    trial.dim(still());
     let followed = record("following", || {
         trial.session.run("halflightctl set output.eDP-1.seamless true");
         wait_rate("still", 48.0);
-        trial.dim(&still());
-        trial.assert_in_budget(&still());
+        trial.dim(still());
+        trial.assert_in_budget(still());
 
-        let moving = trial.session.play(&film(), |wait| {
+        let moving = trial.session.play(film(), FILM_FPS, |wait| {
             wait(3.0);
             record("moving", || wait(2.0))
         });
         assert_near("the rate in motion", moving.refresh_hz(), 120.0, 5.0);
-        trial.session.show(&still());
+        trial.session.show(still());
         wait_rate("still again", 48.0);
 
         let mut mouse = Device::mouse();
@@ -105,7 +106,7 @@ fn light() -> f64 {
 pub fn the_device_stays_above_its_minimum(trial: &mut Trial) {
     // A desktop's default brightness is under this.
     const MINIMUM: f64 = 0.9;
-    trial.dim(&still());
+    trial.dim(still());
     let min_step = (MINIMUM * f64::from(trial.session.outputs()[0].backlight_steps)).round() as u32;
     let change = |trial: &mut Trial, key, words: &str| {
         if trial.session.kind.has_keys() {
@@ -163,7 +164,7 @@ fn press_until(trial: &mut Trial, key: KeyCode, is_there: impl Fn(u32) -> bool) 
 }
 
 pub fn the_lowest_brightness_goes_under_the_panels_least(trial: &mut Trial) {
-    trial.dim(&still());
+    trial.dim(still());
     let max_step = trial.session.outputs()[0].backlight_steps;
     let usual_step = trial.user_step;
     trial.at_level_off(|trial| {
