@@ -23,6 +23,15 @@ fn black_body(kelvin: f64) -> [f64; 3] {
 }
 
 impl Ramps {
+    /// The ramps that go straight from each of these values to the next, which are for evenly spaced codes from 0 to
+    /// 255. `None` if a channel has fewer than two.
+    pub fn through_points(channels: &[Vec<u16>; 3]) -> Option<Self> {
+        let ramp = |points: &Vec<u16>| {
+            std::array::from_fn(|code| between(points, (code * (points.len() - 1)) as f32 / 255.0).round() as u16)
+        };
+        channels.iter().all(|points| points.len() >= 2).then(|| Self(channels.each_ref().map(ramp)))
+    }
+
     /// The ramps that give white a colour temperature.
     pub fn of_temperature(kelvin: f64, gamma: f32) -> Self {
         let tinted = black_body(kelvin);
@@ -35,16 +44,27 @@ impl Ramps {
 }
 
 /// The value at `place`, which may lie between two entries.
-pub(crate) fn between(entries: &[u16; 256], place: f32) -> f32 {
-    let below = (place as usize).min(254);
+pub(crate) fn between(entries: &[u16], place: f32) -> f32 {
+    let below = (place as usize).min(entries.len() - 2);
     f32::from(entries[below]) + (place - below as f32) * (f32::from(entries[below + 1]) - f32::from(entries[below]))
+}
+
+fn through(curve: &Curve, ramp: &[u16; 256]) -> Curve {
+    curve.map(|code| between(ramp, code) / 257.0)
+}
+
+/// What each channel's codes become under all of these ramps.
+pub(crate) fn in_turn<'a>(all: impl Iterator<Item = &'a Ramps>) -> [Curve; 3] {
+    all.fold(tinted(&Curve::identity(), None), |curves, Ramps(channels)| {
+        std::array::from_fn(|channel| through(&curves[channel], &channels[channel]))
+    })
 }
 
 /// `curve` and then `ramps`, for each channel. Ramps come last, so that a night light scales the
 /// loss that was measured along with the picture.
 pub(crate) fn tinted(curve: &Curve, ramps: Option<&Ramps>) -> [Curve; 3] {
     match ramps {
-        Some(Ramps(channels)) => channels.each_ref().map(|ramp| curve.map(|code| between(ramp, code) / 257.0)),
+        Some(Ramps(channels)) => channels.each_ref().map(|ramp| through(curve, ramp)),
         None => [curve.clone(), curve.clone(), curve.clone()],
     }
 }

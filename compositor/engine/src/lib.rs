@@ -34,6 +34,7 @@ mod hints;
 mod level;
 mod light;
 mod move_limits;
+mod night_light;
 mod panel;
 mod picture;
 mod pixels;

@@ -26,6 +26,7 @@ use crate::{
     flip::PlainFlip,
     other_writers::{Occasion, OtherWriters},
     presence::BacklightDuty,
+    ramps::in_turn,
     rate::{Offer, RateControl},
     soft_dimming::SoftDimming,
     table::Table,
@@ -50,6 +51,8 @@ pub struct Controller {
     /// What a calibration has asked for, in place of the engine's plan.
     test_pattern: Option<Plan>,
     ramps: Option<Ramps>,
+    /// Those that the desktop puts after all of ours.
+    desktop_ramps: Option<Ramps>,
 
     commit: CommitState,
     commit_timer: CommitTimer,
@@ -103,6 +106,7 @@ impl Controller {
             is_winding_down: false,
             test_pattern: None,
             ramps: None,
+            desktop_ramps: None,
             commit: CommitState::Idle,
             commit_timer: CommitTimer::default(),
             turn: Turn::Frame,
@@ -175,7 +179,18 @@ impl Controller {
         if self.ramps != ramps {
             self.ramps = ramps;
             self.needs_redraw = true;
+            self.pass_night_light_on();
         }
+    }
+
+    /// Says how the desktop tints the output by itself, so that the picture keeps its colours under that too.
+    pub fn set_desktop_ramps(&mut self, ramps: Option<Ramps>) {
+        self.desktop_ramps = ramps;
+        self.pass_night_light_on();
+    }
+
+    fn pass_night_light_on(&mut self) {
+        self.engine.set_night_light(in_turn([&self.ramps, &self.desktop_ramps].into_iter().flatten()));
     }
 
     /// Gives the visible windows, topmost first. From a host that sees none, only hints count.

@@ -8,6 +8,7 @@ mod faults;
 mod low_brightness;
 mod machine;
 mod motion;
+mod night_light;
 mod pictures;
 mod rules;
 mod scenes;

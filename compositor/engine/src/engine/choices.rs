@@ -3,7 +3,10 @@
 use std::{sync::Arc, time::Duration};
 
 use super::Engine;
-use crate::{Backlight, ContentHint, Glance, Level, LightPolicy, Panel, Rates, RefreshPolicy, refresh::Cadence};
+use crate::{
+    Backlight, ContentHint, Curve, Glance, Level, LightPolicy, Panel, Rates, RefreshPolicy, night_light::NightLight,
+    refresh::Cadence,
+};
 
 impl Engine {
     /// Changes the level. Backlight and curve ramp to it.
@@ -64,6 +67,16 @@ impl Engine {
     /// a still picture then settles on whole codes.
     pub fn set_dither(&mut self, dithers: bool) {
         self.dithers = dithers;
+    }
+
+    /// Says what becomes of each code of red, green and blue after the curve, as under a night light. The picture
+    /// then keeps its budget for colour both with that tint and without it.
+    pub fn set_night_light(&mut self, ramps: [Curve; 3]) {
+        let night_light = NightLight::of(ramps);
+        if self.night_light != night_light {
+            self.night_light = night_light;
+            self.watcher.note_new_terms(self.now);
+        }
     }
 
     /// Changes how the rate is chosen.

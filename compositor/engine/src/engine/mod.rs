@@ -14,6 +14,7 @@ use crate::{
     RefreshPolicy, Region, Surface, SurfaceId, Verdict, Work,
     classify::Tracker,
     light::{Content, Context, Light, Readings},
+    night_light::NightLight,
     published::image_area::{Monitor, rate_for},
     refresh::Cadence,
     watcher::Watcher,
@@ -71,6 +72,7 @@ pub struct Engine {
     /// That of the checks whose results have come.
     check_work: Work,
     classes: Tracker,
+    night_light: Option<NightLight>,
     ambient_lux: Option<f32>,
 }
 
@@ -102,6 +104,7 @@ impl Engine {
             watcher: Watcher::new(panel.size),
             check_work: Work::default(),
             classes: Tracker::default(),
+            night_light: None,
             ambient_lux: None,
             policy: LightPolicy::default(),
             clip_percent: None,
@@ -306,6 +309,7 @@ impl Engine {
             policy: self.policy,
             level: self.light_level(),
             panel: self.panel.clone(),
+            night_light: self.night_light.clone(),
             ambient_lux: self.ambient_lux,
             clip_percent: self.clip_percent,
             content: Content {

@@ -3,7 +3,8 @@
 use std::{sync::Arc, time::Duration};
 
 use crate::{
-    Backlight, Level, LightPolicy, MoveLimits, Panel, published::Scene, summary::Allowance, watcher::Activity,
+    Backlight, Level, LightPolicy, MoveLimits, Panel, night_light::NightLight, published::Scene, summary::Allowance,
+    watcher::Activity,
 };
 
 /// The share of the user's light that a white screen needs, which is the most that any picture does.
@@ -34,6 +35,7 @@ pub(crate) struct Context {
     pub level: Level,
     pub policy: LightPolicy,
     pub panel: Arc<Panel>,
+    pub night_light: Option<NightLight>,
     pub ambient_lux: Option<f32>,
     pub clip_percent: Option<f32>,
     pub content: Content,
@@ -66,6 +68,7 @@ impl Context {
             level: Level::Balanced,
             policy: LightPolicy::Adaptive,
             panel: Arc::new(Panel::simulated(64, 64)),
+            night_light: None,
             ambient_lux: None,
             clip_percent: None,
             content: Content::default(),

@@ -136,13 +136,13 @@ impl Needs {
         if at.compensates(&position.device.backlight) { self.colours.hold(at.now, &position.shown.seen) } else { None }
     }
 
-    fn summarise(&mut self, now: Duration, watcher: &mut Watcher) -> Likeness {
-        let likeness = watcher.summarise(now);
+    fn summarise(&mut self, at: &Context, watcher: &mut Watcher) -> Likeness {
+        let likeness = watcher.summarise(at.now, at.night_light.as_ref());
         if likeness == Likeness::OtherWindow {
             self.colours.forget();
         }
         if let Some(summary) = watcher.summary() {
-            self.colours.observe(now, summary, watcher.was_last_change_small());
+            self.colours.observe(at.now, summary, watcher.was_last_change_small());
         }
         likeness
     }
@@ -172,7 +172,7 @@ impl Needs {
             return None;
         }
 
-        let likeness = self.summarise(at.now, watcher);
+        let likeness = self.summarise(at, watcher);
         let present = Estimator::new(at, watcher.summary(), position.device, &self.solution)?;
         let coming = self.demands.follow_fade(at.now, &change.sample, present.summary()).map(Arc::new);
         let is_predicted = coming.is_some();
@@ -300,7 +300,7 @@ impl Needs {
         }
         // The check must not hold the colours of a picture that has gone.
         if has_rested && self.checks.needs_search(at) && watcher.is_summary_old() {
-            self.summarise(at.now, watcher);
+            self.summarise(at, watcher);
         }
         let lasting = self.lasting_hold(at, position);
         let is_light_kept = self.demands.find(at.now, Reason::Recurring).is_some();

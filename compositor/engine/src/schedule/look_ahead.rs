@@ -77,8 +77,11 @@ impl LookAhead {
     fn estimate(&mut self, frame: &Picture) {
         let sample = Glance::of(frame);
         let cut = self.last_sample.as_ref().is_none_or(|before| sample.cut_from(before).is_some());
-        let summary = &Summary::new(&sample.picture, sample.layout.group() as usize, false)
-            .with_patches(&sample, self.last_sample.as_ref());
+        let summary = &Summary::new(&sample.picture, sample.layout.group() as usize, false).with_patches(
+            &sample,
+            self.last_sample.as_ref(),
+            None,
+        );
         let least_scale = backlight().share_at(FLOOR).powf(self.gamma.recip());
         let allowance = Allowance::new(&self.budget, self.gamma);
         let no_holds = Holds::NONE;
@@ -152,6 +155,7 @@ impl LookAhead {
                 shares: [*share; 2],
                 gamma: self.gamma,
                 budget: self.budget,
+                night_light: None,
             };
             cue.backlight == FULL && curve.is_identity()
                 || screen.measure(trial, &survey).is_some_and(|(_, spent)| spent.fits())

@@ -8,6 +8,7 @@ use super::tile::{
 use crate::{
     Curve, Quality,
     colour::{PALEST, PATCH_LIT, colour_lost, is_lit},
+    night_light::{NightLight, with_gains},
     picture::TILE,
     quality::{HIGHLIGHT_SHARE, LIT, WORST_SHARE},
 };
@@ -45,6 +46,19 @@ pub(crate) struct Trial {
     pub shares: [f32; 2],
     pub gamma: f32,
     pub budget: Quality,
+    /// Colour must be kept both with it and without.
+    pub night_light: Option<NightLight>,
+}
+
+impl Trial {
+    /// The share of its colour that a patch loses, from its mean codes before the curve and after it.
+    fn colour_lost(&self, old: [f32; 3], new: [f32; 3]) -> f32 {
+        let by_day = colour_lost(old, new);
+        let Some(night_light) = &self.night_light else { return by_day };
+        let gains = night_light.gains(old);
+        let [old, new] = [old, new].map(|codes| with_gains(codes, gains));
+        if is_lit(old) { by_day.max(NightLight::CAUTION * colour_lost(old, new)) } else { by_day }
+    }
 }
 
 /// What is known of the whole picture, whatever the curve.
@@ -281,7 +295,7 @@ impl Loss {
             if !is_judged || !is_lit(old) || keeps_ratio(0, 1) && keeps_ratio(1, 2) && keeps_ratio(2, 0) {
                 continue;
             }
-            let tenths = ((10.0 * colour_lost(old, new) / allowed) as usize).min(10);
+            let tenths = ((10.0 * self.trial.colour_lost(old, new) / allowed) as usize).min(10);
             if let Some(index) = tenths.checked_sub(LEAST_TENTHS) {
                 sums.paled[index] += 1;
             }

@@ -24,7 +24,7 @@ fn any_trial(random: &mut fastrand::Rng) -> Trial {
     let curve = Curve::identity().map(|code| (code * gain).min(knee + (255.0 - knee) * code / 255.0).max(code));
     let curve = if random.bool() { curve.rounded() } else { curve };
     let budget = Level::ALL[random.usize(1..4)].budget().unwrap();
-    Trial { curve, looks_like: None, shares: [share; 2], gamma: 2.2, budget }
+    Trial { curve, looks_like: None, shares: [share; 2], gamma: 2.2, budget, night_light: None }
 }
 
 #[test]

@@ -16,6 +16,7 @@ use tiles::Tiles;
 use crate::{
     Glance, Panel, Rect,
     curve::Table,
+    night_light::NightLight,
     picture::{LUMA, Picture, Rgb, TILE},
     quality::HIGHLIGHT_SHARE,
     screen::{Screen, Survey},
@@ -88,11 +89,11 @@ fn histograms(pixels: &[Rgb], lumas: &[u8]) -> [[u32; 256]; 4] {
 
 impl Summary {
     /// Of every tile. A large screen is thinned, but for its highlights, which are too few for that.
-    pub fn of_screen(screen: &Screen, survey: &Survey) -> Self {
+    pub fn of_screen(screen: &Screen, survey: &Survey, night_light: Option<&NightLight>) -> Self {
         let pixels = Rect::of_size(screen.size()).area();
         let is_few = |stride: &usize| pixels / (stride * stride) as u64 <= MAX_SCREEN_PIXELS;
         let stride = [1, 2].into_iter().find(is_few).unwrap_or(MAX_STRIDE);
-        let mut patches = Patches::default();
+        let mut patches = Patches::under(night_light);
         screen.for_patches(survey, |mean, pixels| patches.offer(mean, pixels));
         Self { highlights: survey.highlights, patches, ..Self::new(&screen.thinned(stride), TILE / stride, false) }
     }
@@ -103,10 +104,10 @@ impl Summary {
     }
 
     /// Judges the colour of a sample's patches too: of all, or of those that are as in an `earlier` one.
-    pub fn with_patches(mut self, sample: &Glance, earlier: Option<&Glance>) -> Self {
+    pub fn with_patches(mut self, sample: &Glance, earlier: Option<&Glance>, night_light: Option<&NightLight>) -> Self {
         let earlier = earlier.filter(|earlier| earlier.layout == sample.layout);
         let earlier = earlier.map(|earlier| &earlier.picture);
-        self.patches = sampled_patches::still_patches(sample, earlier);
+        self.patches = sampled_patches::still_patches(sample, earlier, night_light);
         let least_mark_code = self.top_code(MARK_SHARE) + MARK_CODES;
         if let Some(earlier) = earlier
             && sample.layout.tile_step() > 1

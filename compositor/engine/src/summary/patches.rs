@@ -7,6 +7,7 @@ use crate::{
     Rgb,
     colour::{GAMMA, PRIMARIES, chromaticity, depth, is_lit, tristimulus},
     curve::Table,
+    night_light::{NightLight, with_gains},
 };
 
 /// Patches whose mean codes agree in their top bits count as one.
@@ -35,6 +36,8 @@ pub(super) struct Patches {
     count: usize,
     /// A bit for each kind of patch that is among them.
     kinds: Vec<u64>,
+    /// Each patch is judged with it too.
+    night_light: Option<NightLight>,
 }
 
 impl Batch {
@@ -48,7 +51,7 @@ impl Batch {
         blue_slopes: [[0.0; LANES]; 2],
     };
 
-    fn set(&mut self, lane: usize, mean: [f32; 3], pixels: &[Rgb]) {
+    fn set_codes(&mut self, lane: usize, mean: [f32; 3], pixels: &[Rgb]) {
         for (channel, mean) in mean.into_iter().enumerate() {
             let above = pixels.iter().map(|pixel| f32::from(pixel[channel])).filter(|&code| code > mean);
             let (count, sum) = above.fold((0.0, 0.0), |(count, sum), code| (count + 1.0, sum + code));
@@ -62,9 +65,13 @@ impl Batch {
             self.low_weights[channel][lane] = (1.0 - high_share) / rounded_mean;
             self.high_weights[channel][lane] = high_share / rounded_mean;
         }
-        let light = mean.map(|code| LIGHT[(code + 0.5) as usize]);
+    }
+
+    /// The patch has the mean codes `shown` with no curve, and its loss counts `weight` times.
+    fn set_slopes(&mut self, lane: usize, shown: [f32; 3], weight: f32) {
+        let light = shown.map(|code| LIGHT[((code + 0.5) as usize).min(255)]);
         let colour = chromaticity(light);
-        let scale = GAMMA / tristimulus(light)[2] / depth(colour);
+        let scale = weight * GAMMA / tristimulus(light)[2] / depth(colour);
         for (slopes, channel) in [(&mut self.red_slopes, 0), (&mut self.blue_slopes, 2)] {
             let primary = PRIMARIES[channel];
             for axis in 0..2 {
@@ -93,6 +100,10 @@ impl Batch {
 }
 
 impl Patches {
+    pub fn under(night_light: Option<&NightLight>) -> Self {
+        Self { night_light: night_light.cloned(), ..Self::default() }
+    }
+
     /// Takes a patch with these mean codes, unless it does not count or its like is here. Only then are its pixels asked for.
     #[inline(always)]
     pub fn offer(&mut self, mean: [f32; 3], pixels: impl FnOnce() -> Vec<Rgb>) {
@@ -107,11 +118,18 @@ impl Patches {
             return;
         }
         *word |= bit;
-        if self.count.is_multiple_of(LANES) {
-            self.batches.push(Batch::UNUSED);
+        let pixels = pixels();
+        let by_night = self.night_light.as_ref().map(|night_light| with_gains(mean, night_light.gains(mean)));
+        let by_night = by_night.filter(|&shown| is_lit(shown)).map(|shown| (shown, NightLight::CAUTION));
+        for (shown, weight) in [(mean, 1.0)].into_iter().chain(by_night) {
+            if self.count.is_multiple_of(LANES) {
+                self.batches.push(Batch::UNUSED);
+            }
+            let batch = &mut self.batches[self.count / LANES];
+            batch.set_codes(self.count % LANES, mean, &pixels);
+            batch.set_slopes(self.count % LANES, shown, weight);
+            self.count += 1;
         }
-        self.batches[self.count / LANES].set(self.count % LANES, mean, &pixels());
-        self.count += 1;
     }
 
     /// About the largest share of its colour that a patch loses under the viewer's curve `seen`. Stops once past `enough`.

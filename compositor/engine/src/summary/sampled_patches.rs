@@ -4,6 +4,7 @@ use super::patches::Patches;
 use crate::{
     Glance, Picture, Rgb,
     colour::{PATCH, PATCH_LIT, STILL_CODES, mean_codes},
+    night_light::NightLight,
     vector,
 };
 
@@ -18,11 +19,11 @@ const IS_LIT: u8 = 2;
 const DIFFERS_FROM_NEXT_CHANNEL: u8 = 4;
 
 /// Gives all patches, or those that are as in the `earlier` picture.
-pub(super) fn still_patches(sample: &Glance, earlier: Option<&Picture>) -> Patches {
+pub(super) fn still_patches(sample: &Glance, earlier: Option<&Picture>, night_light: Option<&NightLight>) -> Patches {
     let picture = &sample.picture;
     let side = PATCH / sample.layout.stride() as usize;
     let width = picture.size().0 as usize;
-    let mut patches = Patches::default();
+    let mut patches = Patches::under(night_light);
     let mut scanner = BandScanner::new(width, side);
     let bands = picture.pixels().chunks_exact(width * side);
     let earlier_bands = earlier.unwrap_or(picture).pixels().chunks_exact(width * side);

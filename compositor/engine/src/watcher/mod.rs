@@ -27,7 +27,7 @@ use store::ScreenStore;
 pub(crate) use view::Likeness;
 use view::View;
 
-use crate::{Glance, Rect, Region, Surface, SurfaceId, summary::Summary};
+use crate::{Glance, Rect, Region, Surface, SurfaceId, night_light::NightLight, summary::Summary};
 
 /// A new picture rests this long before its check on a host that misses frames, where two samples in a row may be
 /// alike by chance.
@@ -188,12 +188,12 @@ impl Watcher {
     }
 
     /// Makes the summary that of the latest sample.
-    pub fn summarise(&mut self, now: Duration) -> Likeness {
+    pub fn summarise(&mut self, now: Duration, night_light: Option<&NightLight>) -> Likeness {
         let Some(sample) = self.sample().cloned() else { return Likeness::Different };
         let is_moving = self.activity(now).is_moving();
         let earlier = self.picture.view.take();
         let earlier_sample = if is_moving { earlier.as_ref().map(|view| &*view.sample) } else { None };
-        let view = self.picture.view.insert(View::new(now, sample, earlier_sample));
+        let view = self.picture.view.insert(View::new(now, sample, earlier_sample, night_light));
         earlier.map_or(Likeness::Different, |earlier| view.likeness_to(&earlier, is_moving))
     }
 
@@ -233,6 +233,14 @@ impl Watcher {
         self.generation += 1;
         self.picture.check_timer.note_damage(now);
         self.check_again(now);
+    }
+
+    /// The picture is to be judged otherwise, so the result of a check that is under way is dropped, and one at rest follows.
+    pub fn note_new_terms(&mut self, now: Duration) {
+        if self.sample().is_some() {
+            self.generation += 1;
+            self.check_again(now);
+        }
     }
 
     /// Asks for a check once the picture has rested from `from` on, since less light may do by then.

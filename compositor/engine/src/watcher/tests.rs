@@ -95,7 +95,7 @@ fn a_small_change_whose_check_has_been_dropped_is_soon_checked_again() {
 #[test]
 fn a_summary_stands_for_a_picture_that_is_no_brighter_but_not_for_long_in_motion() {
     let mut watcher = settled(Sampling::SomeFrames);
-    watcher.summarise(ms(2000));
+    watcher.summarise(ms(2000), None);
     watcher.take_sample(ms(2100), sample(99));
     assert!(watcher.summary_will_do(ms(2100)) && !watcher.summary_will_do(ms(2300)));
     watcher.take_sample(ms(2100), sample(110));

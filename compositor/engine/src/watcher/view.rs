@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Duration};
 
 use super::brightness_bounds::BrightnessBounds;
-use crate::{Glance, summary::Summary};
+use crate::{Glance, night_light::NightLight, summary::Summary};
 
 /// Two pictures whose mean codes differ by this much are different windows or shots.
 const OTHER_PICTURE_CODES: f32 = 20.0;
@@ -34,8 +34,8 @@ pub(super) struct View {
 
 impl View {
     /// In motion, colour is judged only on the patches that are as they were in the `earlier` sample.
-    pub fn new(now: Duration, sample: Arc<Glance>, earlier: Option<&Glance>) -> Self {
-        let summary = Summary::of_sample(&sample).with_patches(&sample, earlier);
+    pub fn new(now: Duration, sample: Arc<Glance>, earlier: Option<&Glance>, night_light: Option<&NightLight>) -> Self {
+        let summary = Summary::of_sample(&sample).with_patches(&sample, earlier, night_light);
         Self { bounds: BrightnessBounds::of(&summary), summary: Arc::new(summary), sample, made_at: now }
     }
 

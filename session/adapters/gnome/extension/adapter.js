@@ -178,8 +178,7 @@ export class Adapter {
             this.#panel.gamma.follow(found).catch(logFailure);
         } else {
             this.#standDown('the panel has changed');
-            const gamma = new Gamma(found, () => this.#link.send({type: 'recomposed'}));
-            this.#panel = {name, crtc, view, gamma};
+            this.#panel = {name, crtc, view, gamma: new Gamma(found, this.#link)};
         }
         if (isHdr)
             throw new Error('the panel is in HDR');

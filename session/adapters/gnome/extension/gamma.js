@@ -5,6 +5,8 @@ import {readGamma, writeGamma} from './display.js';
 const FULL = 65535;
 /** The size of our table where Mutter has set none. Mutter fits it to the hardware's. */
 const USUAL_SIZE = 1024;
+/** So many points give a ramp of any usual shape to within a code. */
+const NIGHT_LIGHT_POINTS = 17;
 
 /**
  * @param {ArrayLike<number>} entries
@@ -15,6 +17,16 @@ function valueAt(entries, place) {
     const index = place * (entries.length - 1);
     const below = Math.min(Math.floor(index), entries.length - 2);
     return entries[below] + (index - below) * (entries[below + 1] - entries[below]);
+}
+
+/**
+ * @param {Uint16Array} ramp - is empty where Mutter has set none
+ * @returns {number[]} its values at a few evenly spaced codes
+ */
+function pointsOf(ramp) {
+    if (!ramp.length)
+        return [0, FULL];
+    return Array.from({length: NIGHT_LIGHT_POINTS}, (_, point) => Math.round(valueAt(ramp, point / (NIGHT_LIGHT_POINTS - 1))));
 }
 
 /**
@@ -52,7 +64,7 @@ function isSame(one, other) {
 
 export class Gamma {
     #panel;
-    #onRecomposed;
+    #link;
     /**
      * What the others want, and what the CRTC held when we last looked or wrote.
      *
@@ -66,11 +78,11 @@ export class Gamma {
 
     /**
      * @param {import('./display.js').Panel} panel
-     * @param {() => void} onRecomposed - called when another table has been found
+     * @param {import('./link.js').Link} link - is told of each other table that is found
      */
-    constructor(panel, onRecomposed) {
+    constructor(panel, link) {
         this.#panel = panel;
-        this.#onRecomposed = onRecomposed;
+        this.#link = link;
     }
 
     /**
@@ -110,7 +122,7 @@ export class Gamma {
             this.#tables = {base: found, held: found};
             if (this.#curve)
                 await this.#write();
-            this.#onRecomposed();
+            this.#reportOtherTable(found);
         });
     }
 
@@ -124,11 +136,23 @@ export class Gamma {
         return done;
     }
 
+    /** @param {Uint16Array[]} base */
+    #reportNightLight(base) {
+        this.#link.send({type: 'night-light', ramps: base.map(pointsOf)});
+    }
+
+    /** @param {Uint16Array[]} base */
+    #reportOtherTable(base) {
+        this.#link.send({type: 'recomposed'});
+        this.#reportNightLight(base);
+    }
+
     /** Reads the table in the same breath, so that no change of Night Light's is lost. */
     async #write() {
         if (!this.#tables) {
             const found = await readGamma(this.#panel);
             this.#tables = {base: found, held: found};
+            this.#reportNightLight(found);
         }
         const {base, held} = this.#tables;
         const table = base.map((entries, channel) => composed(this.#curve?.[channel] ?? [0, FULL], entries));
@@ -137,7 +161,7 @@ export class Gamma {
         this.#tables = {base: wasWritten ? found : base, held: table};
         if (wasWritten) {
             await this.#write();
-            this.#onRecomposed();
+            this.#reportOtherTable(found);
         }
     }
 }

@@ -34,6 +34,12 @@ static Curve curveOf(const QJsonArray &channels)
     return curve;
 }
 
+static QJsonArray rampsOf(const QVector3D &gains)
+{
+    const auto ramp = [](float gain) { return QJsonArray{0, qRound(FULL * gain)}; };
+    return {ramp(gains.x()), ramp(gains.y()), ramp(gains.z())};
+}
+
 static void writeBrightness(const QJsonObject &backlight)
 {
     auto call = QDBusMessage::createMethodCall("org.freedesktop.login1", "/org/freedesktop/login1/session/auto", "org.freedesktop.login1.Session", "SetBrightness");
@@ -175,6 +181,9 @@ void Effect::findPanel()
         });
         connect(hardware->renderLoop(), &KWin::RenderLoop::framePresented, owner, [this] { handlePresented(); });
         connect(m_curve.get(), &ProfileCurve::lost, owner, [this] { report({{"type", "no-panel"}, {"cause", "KWin refuses the curve"}}); });
+        connect(m_curve.get(), &ProfileCurve::tinted, owner, [this](const QVector3D &gains) {
+            m_link.send({{"type", "night-light"}, {"ramps", rampsOf(gains)}});
+        });
         m_fadingBrightness = presentBrightness(hardware);
     }
     describe();

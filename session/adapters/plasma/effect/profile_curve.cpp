@@ -200,7 +200,10 @@ bool ProfileCurve::load()
     if (!wasLoaded) {
         m_users = Choice{m_hardware->colorProfileSource(), m_hardware->iccProfile()};
     }
-    m_gains = nightLightGains();
+    const QVector3D earlierGains = std::exchange(m_gains, nightLightGains());
+    if (!wasLoaded || m_gains != earlierGains) {
+        Q_EMIT tinted(m_gains);
+    }
     if (apply({Source::ICC, makeProfile()})) {
         return true;
     }

@@ -34,6 +34,8 @@ public:
 Q_SIGNALS:
     // The curve has been taken away for a change of KWin's, and cannot be put back.
     void lost();
+    // Night Light gives white this code in each channel, from 0 to 1.
+    void tinted(const QVector3D &gains);
 
 private:
     struct Choice

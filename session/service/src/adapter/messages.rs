@@ -47,6 +47,10 @@ pub enum Report {
     },
     /// Another program has written the gamma table, and the curve is back under it.
     Recomposed,
+    /// What the desktop's own table makes of red, green and blue, at codes that are evenly spaced from 0 to 255.
+    NightLight {
+        ramps: [Vec<u16>; 3],
+    },
     /// The apps that show on the panel have changed.
     Windows {
         apps: Vec<String>,

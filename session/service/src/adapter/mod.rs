@@ -80,8 +80,9 @@ enum State {
 /// Dropping it gives back the user's brightness. The adapter then takes the curve away.
 pub struct AdapterHost {
     state: State,
-    /// The adapter's last report of its windows, which holds for a new panel too.
+    /// The adapter's last reports of its windows and its night light, which hold for a new panel too.
     windows: Option<Report>,
+    night_light: Option<Report>,
     /// The adapter has been given a rate that is not the user's.
     is_rate_lowered: bool,
     connection: Connection,
@@ -97,6 +98,7 @@ impl AdapterHost {
         Ok(Self {
             state: State::Ungreeted,
             windows: None,
+            night_light: None,
             is_rate_lowered: false,
             connection: Connection::new(stream)?,
             _sources: sources,
@@ -164,8 +166,10 @@ impl AdapterHost {
     }
 
     fn handle(&mut self, report: Report, start_host: impl Fn() -> Result<Host>) -> Result<()> {
-        if matches!(report, Report::Windows { .. }) {
-            self.windows = Some(report.clone());
+        match report {
+            Report::Windows { .. } => self.windows = Some(report.clone()),
+            Report::NightLight { .. } => self.night_light = Some(report.clone()),
+            _ => {}
         }
         match (report, &mut self.state) {
             (Report::Hello { protocol, desktop }, State::Ungreeted) => {
@@ -220,7 +224,9 @@ impl AdapterHost {
                 if has_new_size {
                     panel.host().note_picked_mode(&name);
                 }
-                self.windows.clone().map_or(Ok(()), |windows| panel.handle(windows))?;
+                for report in self.windows.iter().chain(&self.night_light) {
+                    panel.handle(report.clone())?;
+                }
                 State::Driving(Box::new(panel))
             }
             Err(error) => State::Idle(format!("{error:#}")),

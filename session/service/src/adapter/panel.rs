@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
-use halflight_controller::{Capabilities, Capture, Controller, ScanOut, TableReport};
+use anyhow::{Context, Result};
+use halflight_controller::{Capabilities, Capture, Controller, Ramps, ScanOut, TableReport};
 use halflight_engine::{Level, Rates, Rect, Usage};
 use halflight_host::{
     hosting::{Host, Monitor},
@@ -144,6 +144,10 @@ impl Panel {
             }
             Report::Recomposed => {
                 self.drive(|controller, now| controller.handle_table_report(now, TableReport::Recomposed));
+            }
+            Report::NightLight { ramps } => {
+                let ramps = Ramps::through_points(&ramps).context("a ramp of the night light is too short")?;
+                self.drive(|controller, _| controller.set_desktop_ramps(Some(ramps)));
             }
             Report::Windows { apps, curve_ends_scan_out, content } => {
                 self.host.set_apps(&self.facts.name, &apps);

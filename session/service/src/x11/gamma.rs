@@ -20,6 +20,8 @@ pub type Table = [Vec<u16>; 3];
 const REMEMBERED: usize = 8;
 /// Two tables that differ by less than half a code have the same shape.
 const SAME: f32 = 128.0;
+/// So many points give a ramp of any usual shape to within a code.
+const NIGHT_LIGHT_POINTS: u16 = 17;
 
 /// One of our tables, and what the others had wanted then.
 #[derive(Clone)]
@@ -167,6 +169,15 @@ impl<'a> Gamma<'a> {
             self.write()?;
         }
         Ok(true)
+    }
+
+    /// What the others want, at a few evenly spaced codes.
+    pub fn night_light(&self) -> Table {
+        let place = |point: u16| f32::from(point) / f32::from(NIGHT_LIGHT_POINTS - 1);
+        let points = |entries: &Vec<u16>| {
+            (0..NIGHT_LIGHT_POINTS).map(|point| value_at(entries, place(point)).round() as u16).collect()
+        };
+        self.base.each_ref().map(points)
     }
 
     fn wanted(&self) -> Table {

@@ -62,7 +62,21 @@ impl<'a> Panel<'a> {
         self.server.watch_input(self.wants_input || !self.is_on)?;
         let Some((place, _)) = &self.lit else { return Ok(()) };
         link.send(&Report::Panel(place.facts(self.server, self.is_on)))?;
+        self.report_night_light(link)?;
         self.report_apps(link)
+    }
+
+    fn report_night_light(&self, link: &mut Link) -> Result<()> {
+        match &self.lit {
+            Some((_, gamma)) => link.send(&Report::NightLight { ramps: gamma.night_light() }),
+            None => Ok(()),
+        }
+    }
+
+    /// Another client has written the table.
+    fn report_other_table(&self, link: &mut Link) -> Result<()> {
+        link.send(&Report::Recomposed)?;
+        self.report_night_light(link)
     }
 
     /// While the focus is on another monitor, the app that last had it on the panel still counts.
@@ -114,7 +128,7 @@ impl<'a> Panel<'a> {
         if let Some((_, gamma)) = &mut self.lit
             && gamma.recompose()?
         {
-            link.send(&Report::Recomposed)?;
+            self.report_other_table(link)?;
         }
         Ok(())
     }
@@ -136,7 +150,7 @@ impl<'a> Panel<'a> {
                 let was_written = self.set_curve(Some(channels))?;
                 link.send(&Report::Shown { serial })?;
                 if was_written {
-                    link.send(&Report::Recomposed)?;
+                    self.report_other_table(link)?;
                 }
             }
             Order::Redraw { serial } => {

@@ -55,7 +55,7 @@ pub(super) fn run(terms: &Terms, screen: &mut Screen, effort: Effort) -> Found {
     let Terms { at, device, .. } = terms;
     let panel = &*at.panel;
     let survey = screen.survey();
-    let summary = Summary::of_screen(screen, &survey);
+    let summary = Summary::of_screen(screen, &survey, at.night_light.as_ref());
     let search = Search {
         summary: &summary,
         allowance: at.content.protect(Allowance::new(&terms.budget, panel.gamma)),

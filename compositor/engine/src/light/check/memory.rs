@@ -6,9 +6,12 @@ use super::{
     job::{Occasion, Task},
     terms::Found,
 };
-use crate::light::{
-    context::Context,
-    tone::{Hold, Target},
+use crate::{
+    light::{
+        context::Context,
+        tone::{Hold, Target},
+    },
+    night_light::NightLight,
 };
 
 /// The estimate's load may read this many times what it did, before the picture counts as changed.
@@ -20,13 +23,15 @@ struct Checked {
     /// The estimate's load under the checked target. It may read a little over 1.
     load: f32,
     dithers: bool,
+    night_light: Option<NightLight>,
     /// From when less light may do, though the target fits.
     has_room_from: Option<Duration>,
 }
 
 impl Checked {
     fn needs_search(&self, at: &Context) -> bool {
-        self.has_room_from.is_some_and(|from| from <= at.now) || self.dithers != at.dithers
+        let has_other_terms = self.dithers != at.dithers || self.night_light != at.night_light;
+        has_other_terms || self.has_room_from.is_some_and(|from| from <= at.now)
     }
 }
 
@@ -122,7 +127,9 @@ impl CheckMemory {
     }
 
     pub fn note_found(&mut self, at: &Context, found: Found, load: f32, has_room_from: Option<Duration>) {
-        self.state = State::Checked(Checked { found, load: load * LOAD_PLAY, dithers: at.dithers, has_room_from });
+        let load = load * LOAD_PLAY;
+        let night_light = at.night_light.clone();
+        self.state = State::Checked(Checked { found, load, dithers: at.dithers, night_light, has_room_from });
         self.before_motion = None;
     }
 

@@ -41,7 +41,9 @@ impl Terms {
         let panel = &self.at.panel;
         let (curve, backlight) = curve_and_backlight(panel, &target.sent(target.scale(panel.gamma)), target.share);
         let shares = self.device.doubt().shares(backlight);
-        Trial { curve, looks_like: panel.looks_like(backlight), shares, gamma: panel.gamma, budget: self.budget }
+        let looks_like = panel.looks_like(backlight);
+        let night_light = self.at.night_light.clone();
+        Trial { curve, looks_like, shares, gamma: panel.gamma, budget: self.budget, night_light }
     }
 }
 
