@@ -183,6 +183,11 @@ fn is_idle() -> bool {
     idle_seconds() - before > 2.8
 }
 
+fn wait_for_the_login_to_end() {
+    let has_rested = (0..10).any(|_| is_idle());
+    note_progress(if has_rested { "the login has ended" } else { "the login goes on" });
+}
+
 pub fn save(picture: &Picture) -> String {
     let path = format!("/tmp/{}.png", fastrand::u64(..));
     pictures::to_image(picture).save(&path).unwrap();
@@ -216,11 +221,11 @@ impl Session {
         sleep(15.0);
         if scale == Scale::Real {
             kind.try_run(&format!("test-login {} scale", kind.facts().0)).unwrap();
-            // Plasma's daemons never rest for that long.
-            let has_rested = (0..10).any(|_| is_idle());
-            note_progress(if has_rested { "the login has ended" } else { "the login goes on" });
         }
         if kind == Kind::Gnome {
+            if scale == Scale::Real {
+                wait_for_the_login_to_end();
+            }
             kind.set_overview(false);
         }
         if kind.is_x11() {
@@ -228,7 +233,13 @@ impl Session {
         }
         let mut client = kind.open_window("viewer");
         client.order("fullscreen");
-        Self { kind, keyboard, window: Window::Wayland(client) }
+        let mut session = Self { kind, keyboard, window: Window::Wayland(client) };
+        if scale == Scale::Real && kind != Kind::Gnome {
+            // Until it is covered, Plasma draws a busy sign that leaves the one core no time to load the wallpaper.
+            session.show(&Picture::filled(laptop::size().0, laptop::size().1, [0; 3]));
+            wait_for_the_login_to_end();
+        }
+        session
     }
 
     #[track_caller]

@@ -89,6 +89,9 @@ pub fn a_second_login_is_dimmed_from_the_same_brightness(trial: &mut Trial) {
     shell("loginctl terminate-user tester");
     wait_for("the logout", || fs::exists("/run/user/4242").unwrap(), |is_there| !is_there);
     trial.session = Session::log_in(trial.session.kind, Scale::Real);
+    // The new desktop is dimmed already, and may take seconds to draw the photo.
+    trial.session.show(still());
+    sleep(5.0);
     assert_as_before(trial);
 }
 

@@ -97,7 +97,8 @@ const ALL: &[Check] = &[
     check("kill", SMALL, all, a_kill_leaves_all_as_it_was),
     check("hang", SMALL, Kind::has_adapter, a_hang_leaves_all_as_it_was_and_the_keys_work),
     check("sensor", REAL, |kind| kind == Kind::Gnome, sensor::automatic_brightness_stays_as_gnome_sets_it),
-    check("sensor", BOTH, |kind| kind == Kind::Plasma, sensor::automatic_brightness_stays_as_plasma_sets_it),
+    // KWin fades by a count of frames, and repaints the screen for each. At a real size one fade takes minutes.
+    check("sensor", SMALL, |kind| kind == Kind::Plasma, sensor::automatic_brightness_stays_as_plasma_sets_it),
     check("lock", REAL, all, events::the_lock_screen_is_inside_the_budget),
     check("second-login", REAL, all, events::a_second_login_is_dimmed_from_the_same_brightness),
     check("passes", REAL, wayland, cost::a_look_at_film_takes_one_pass_at_most),
@@ -181,7 +182,7 @@ impl Trial {
 
     fn dim(&mut self, picture: &Picture) {
         self.session.show(picture);
-        wait_for("dimming", || self.share(), |&share| share < 0.95);
+        wait_for("dimming", || self.share(), |&share| share < 0.96);
         settle();
     }
 
@@ -249,6 +250,9 @@ impl Trial {
 
 fn a_photo_settles_inside_the_budget_and_then_all_rests(trial: &mut Trial) {
     trial.dim(still());
+    // The first curve may be slow to show, and the fall then waits for a few seconds.
+    sleep(10.0);
+    settle();
     trial.assert_in_budget(still());
     pictures::to_image(still()).save("/tmp/photo.png").unwrap();
     shell("halflightctl replay /tmp/photo.png --log /tmp/photo.csv");

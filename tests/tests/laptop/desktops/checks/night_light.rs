@@ -2,8 +2,8 @@
 
 use halflight_engine::{Level, Picture, Quality};
 use halflight_tests::{
-    laptop::{self, size},
-    sleep,
+    laptop::{self, size, watch},
+    sleep, wait_for,
 };
 
 use super::{Kind, Trial, still};
@@ -42,17 +42,22 @@ fn photo_with_white() -> Picture {
     Picture::from_fn(width, height, |x, y| if is_white(x, y) { [255; 3] } else { photo.pixel(x, y) })
 }
 
+/// Returns once the fade has ended, each of whose steps may take a whole repaint.
+fn switch(trial: &Trial, command: &str) {
+    trial.session.run(command);
+    sleep(20.0);
+    wait_for("the end of the fade", || watch("fade", 5.0).count("table"), |&tables| tables == 0);
+}
+
 pub fn the_picture_keeps_the_night_lights_colour(trial: &mut Trial) {
     let [on, off] = switches(trial.session.kind).unwrap();
     let picture = photo_with_white();
     trial.dim(&picture);
-    trial.session.run(&on);
-    sleep(25.0);
+    switch(trial, &on);
     trial.dim(&picture);
     let (dimmed, share) = (laptop::frame(), trial.share());
     let tinted = trial.at_level_off(|_| laptop::frame());
-    trial.session.run(&off);
-    sleep(25.0);
+    switch(trial, &off);
 
     let quality = Quality::measure(&tinted, &dimmed, share as f32, 2.2);
     println!("night light: at {share:.2} of the light, white is {:?} for {:?}", dimmed.pixel(2, 2), tinted.pixel(2, 2));
