@@ -144,6 +144,7 @@ static std::optional<Colorimetry> nativeColorimetry(const Edid &edid)
 
 ProfileCurve::ProfileCurve(Hardware *hardware)
     : m_hardware(hardware)
+    , m_usualEncoding(usualEncoding())
 {
     connect(hardware, &Hardware::aboutToChange, this, &ProfileCurve::noteChange);
     // KWin stores the settings of all outputs right after this signal.
@@ -275,7 +276,7 @@ std::shared_ptr<IccProfile> ProfileCurve::makeProfile() const
         .colorimetry = panelColorimetry(),
         .perceptual = copyOfTag(RenderingIntent::Perceptual),
         .colorimetric = copyOfTag(RenderingIntent::RelativeColorimetric),
-        .encoding = users ? users->inverseTransferFunction() : usualEncoding(),
+        .encoding = users ? users->inverseTransferFunction() : m_usualEncoding,
         .calibration = calibration(*m_curve, m_gains, users ? users->vcgt().get() : nullptr),
         .blackPoint = users ? users->relativeBlackPoint() : BLACK_NITS / WHITE_NITS,
         .whiteNits = WHITE_NITS,

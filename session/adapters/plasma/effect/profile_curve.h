@@ -54,6 +54,8 @@ private:
     std::shared_ptr<KWin::IccProfile> makeProfile() const;
 
     QPointer<Hardware> m_hardware;
+    // That of a panel with no profile. It is slow to make.
+    std::shared_ptr<KWin::ColorTransformation> m_usualEncoding;
     std::optional<Curve> m_curve;
     // What the user has chosen, for as long as KWin has ours in its place.
     std::optional<Choice> m_users;
