@@ -58,6 +58,7 @@ fn try_desktop(suite: &'static str, kind: Kind, scale: Scale, machine: &str) {
                 failed.push(name);
                 // What it has left set would fail the next too.
                 laptop::set("plugged", 0);
+                laptop::shell("loginctl unlock-sessions");
                 let _ = kind.try_run("rm -rf .config/halflight; halflightctl start; halflightctl level auto");
             }
         }
