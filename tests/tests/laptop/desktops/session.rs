@@ -235,7 +235,7 @@ impl Session {
         client.order("fullscreen");
         let mut session = Self { kind, keyboard, window: Window::Wayland(client) };
         if scale == Scale::Real && kind != Kind::Gnome {
-            // Until it is covered, Plasma draws a busy sign that leaves the one core no time to load the wallpaper.
+            // Until it is covered, Plasma's shell draws without end, which leaves the one core no time to load the rest.
             session.show(&Picture::filled(laptop::size().0, laptop::size().1, [0; 3]));
             wait_for_the_login_to_end();
         }

@@ -10,13 +10,13 @@ use std::{
 use halflight_engine::{Level, Quality};
 use halflight_tests::{
     devices::{Device, KeyCode},
-    laptop::{self, record, settle, shell},
+    laptop::{self, record, shell},
     pictures::{self, difference},
     sleep, wait_for,
     x11::Viewer,
 };
 
-use super::{Kind, Trial, beside_grey, still};
+use super::{Kind, Trial, beside_grey, still, wait_for_steady_light};
 use crate::desktops::session::{Scale, Session, save, stall};
 
 #[track_caller]
@@ -72,7 +72,7 @@ pub fn the_lock_screen_is_inside_the_budget(trial: &mut Trial) {
     };
     wait_for("the lock screen", covered, |&codes| codes > 150);
     sleep(10.0);
-    settle();
+    wait_for_steady_light();
     pictures::to_image(&laptop::frame()).save("/run/out/locked.png").unwrap();
     assert_screen_in_budget(trial, || ());
     shell(unlock);

@@ -143,6 +143,15 @@ fn still() -> &'static Picture {
     &STILL
 }
 
+/// Frames may go on meanwhile, as they do on Plasma's lock screen.
+fn wait_for_steady_light() {
+    let changes = || {
+        let trace = watch("steady light", 3.0);
+        trace.count("table") + trace.count("backlight")
+    };
+    wait_for("a steady light", changes, |&changes| changes == 0);
+}
+
 /// The left edge is a grey that stays.
 fn beside_grey(code: u8) -> Picture {
     let (width, height) = size();
@@ -211,7 +220,7 @@ impl Trial {
     fn at_level_off<T>(&mut self, look: impl FnOnce(&mut Self) -> T) -> T {
         self.session.run("halflightctl level off");
         wait_for("the user's light", || self.share(), |&share| share > 0.995);
-        settle();
+        wait_for_steady_light();
         let found = look(self);
         self.session.run("halflightctl level auto");
         found
