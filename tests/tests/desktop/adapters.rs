@@ -192,6 +192,7 @@ fn a_faulty_adapter_is_dropped_and_nothing_is_lost() {
         json!({"type": "patch", "rects": [{"x": 0, "y": 0, "width": SIZE.0, "height": SIZE.1}]}),
         json!({"type": "panel", "name": "eDP-1", "width": 0, "height": 9, "refresh_hz": 60, "is_on": true}),
         json!({"type": "panel", "name": "eDP-1", "width": 9, "height": 9, "refresh_hz": 0, "is_on": true}),
+        json!({"type": "night-light", "ramps": [[0, 65535], [0, 65535], [0]]}),
         json!({"type": "failed", "cause": "x".repeat(5000)}),
         json!("nonsense"),
     ];

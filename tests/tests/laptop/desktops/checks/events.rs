@@ -153,6 +153,21 @@ pub fn a_second_monitor_gets_no_curve(trial: &mut Trial) {
     assert_as_before(trial);
 }
 
+/// With "prefer colour accuracy", a shader of KWin's applies the profile in place of the gamma table.
+pub fn the_curve_follows_the_light_with_accurate_colours(trial: &mut Trial) {
+    let prefer = |trial: &Trial, what: &str| {
+        trial.session.run(&format!("QT_QPA_PLATFORM=wayland kscreen-doctor output.eDP-1.colorPowerTradeoff.{what}"));
+        sleep(3.0);
+    };
+    prefer(trial, "preferAccuracy");
+    trial.at_level_off(|trial| trial.session.show(still()));
+    trial.dim(still());
+    let is_compensated = difference(&laptop::frame(), still()) > 10;
+    trial.assert_in_budget(still());
+    prefer(trial, "preferEfficiency");
+    assert!(is_compensated);
+}
+
 pub fn a_photo_editor_turns_it_off_while_it_shows(trial: &mut Trial) {
     let wait_off = |trial: &Trial| {
         wait_for("level off", || trial.session.outputs().remove(0).level, |&level| level == Level::Off);

@@ -67,6 +67,7 @@ const ALL: &[Check] = &[
     check("suspend", BOTH, all, events::sleep_changes_nothing),
     // With no GPU, Hyprland lights no monitor that is plugged in later.
     check("monitor", BOTH, |kind| wayland(kind) && !hyprland(kind), events::a_second_monitor_gets_no_curve),
+    check("accuracy", SMALL, |kind| kind == Kind::Plasma, events::the_curve_follows_the_light_with_accurate_colours),
     check("app", SMALL, all, events::a_photo_editor_turns_it_off_while_it_shows),
     check(
         "hint",
