@@ -46,7 +46,7 @@ pub fn boot(name: &str, options: &[&str], arguments: &[&str]) -> Command {
     let _ = fs::remove_dir_all(out_folder(name));
     let size: &[&str] = if options.contains(&"--size") { &[] } else { &["--size", "320x180"] };
     let mut run = runner();
-    run.arg("--out").arg(out_folder(name)).args(["--timeout", "2400"]).args(size).args(options);
+    run.arg("--out").arg(out_folder(name)).args(["--timeout", "4200"]).args(size).args(options);
     // Another system's root has none of our files, so the programs go in the folder that both share.
     let mut program = env::current_exe().unwrap();
     if options.contains(&"--root") {

@@ -15,6 +15,8 @@ const MAX_WAIT_WHEN_STILL: Duration = Duration::from_millis(400);
 const MOTION_COPIES: u32 = 3;
 const MOTION_SHARE: f64 = 0.05;
 const MOTION_GAP: Duration = Duration::from_millis(600);
+/// Copies that end a film's scan-out make the desktop draw it, which may be slow. It must not then be taken for stills.
+const MOTION_GAP_AT_THE_COST_OF_SCAN_OUT: Duration = Duration::from_millis(1200);
 /// A smaller change is a letter, a caret, or the same picture drawn again, and needs no high rate however often it comes.
 const MIN_ANIMATED_SHARE: f64 = 0.0005;
 /// A fullscreen film changes this share of the output's width or of its height, whatever its black bars.
@@ -78,9 +80,18 @@ pub(crate) struct CopyTimer {
     run: Option<Run>,
     /// Why the last copy failed.
     failure: Option<String>,
+    copies_end_scan_out: bool,
 }
 
 impl CopyTimer {
+    pub fn set_copies_end_scan_out(&mut self, ends: bool) {
+        self.copies_end_scan_out = ends;
+    }
+
+    fn motion_gap(&self) -> Duration {
+        if self.copies_end_scan_out { MOTION_GAP_AT_THE_COST_OF_SCAN_OUT } else { MOTION_GAP }
+    }
+
     pub fn failure(&self) -> Option<&str> {
         self.failure.as_deref()
     }
@@ -105,13 +116,14 @@ impl CopyTimer {
 
     /// Puts off the next copy if the last has shown motion, which then counts as going on. Returns whether it did.
     fn look_away(&mut self) -> bool {
+        let motion_gap = self.motion_gap();
         let (State::Resting { .. }, Some(run)) = (self.state, &mut self.run) else { return false };
         if self.copied_at != Some(run.latest) {
             return false;
         }
         let until = run.latest + if run.has_looked_away { LOOK_AWAY_AGAIN } else { LOOK_AWAY };
         run.has_looked_away = true;
-        run.ends_at = until + MOTION_GAP;
+        run.ends_at = until + motion_gap;
         self.state = State::LookingAway { until };
         true
     }
@@ -152,7 +164,8 @@ impl CopyTimer {
             let copies = self.run.map_or(1, |run| run.copies.saturating_add(1));
             let has_looked_away = self.run.is_some_and(|run| run.has_looked_away);
             let spans_output = self.motion_spans_output();
-            self.run = Some(Run { copies, latest: now, ends_at: now + MOTION_GAP, has_looked_away, spans_output });
+            let ends_at = now + self.motion_gap();
+            self.run = Some(Run { copies, latest: now, ends_at, has_looked_away, spans_output });
         }
     }
 

@@ -101,6 +101,7 @@ impl Controller {
     pub fn set_scan_out(&mut self, now: Duration, scan_out: ScanOut) {
         if std::mem::replace(&mut self.scan_out, scan_out) != scan_out {
             tracing::debug!("direct scan-out: {scan_out:?}");
+            self.copies.set_copies_end_scan_out(scan_out == ScanOut::EndedByCopies);
             self.pass_move_limits_on();
             self.apply_choices(now);
         }

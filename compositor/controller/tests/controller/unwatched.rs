@@ -51,6 +51,17 @@ fn a_film_costs_few_frames_keeps_the_top_rate_and_is_dimmed_again_at_rest() {
 }
 
 #[test]
+fn a_fullscreen_film_that_copies_make_slow_is_left_alone() {
+    let mut sim = Sim::dimmed(costly(Machine::default()), photo(1));
+    sim.controller.set_scan_out(sim.now, ScanOut::EndedByCopies);
+    for _ in 0..20 {
+        sim.show(grain(sim.now.as_millis() as u64, 20, 120));
+        sim.pass(ms(800));
+    }
+    assert!(sim.controller.engine().suits_any_picture(), "{:?}", sim.writes());
+}
+
+#[test]
 fn the_first_frame_of_a_film_is_not_checked_and_a_new_still_is() {
     let mut sim = Sim::dimmed(costly(Machine::default()), grey(40));
     let checks = sim.work.checks;

@@ -123,7 +123,7 @@ fn play_film(trial: &mut Trial, name: &str) -> (f64, [f64; 2]) {
     let kind = trial.session.kind;
     let frames = film();
     let play =
-        |trial: &mut Trial| trial.session.play(&frames, FILM_FPS, |wait| spent(kind, "film", || wait(FILM_SECONDS)));
+        |trial: &mut Trial| trial.session.play(frames, FILM_FPS, |wait| spent(kind, "film", || wait(FILM_SECONDS)));
     let on = play(trial);
     trial.session.run("systemctl --user stop halflightd");
     let alone = play(trial);
