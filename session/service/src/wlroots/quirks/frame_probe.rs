@@ -65,7 +65,8 @@ impl FrameProbe {
         let nowhere = compositor.create_region(queue, ());
         surface.set_input_region(Some(&nowhere));
         nowhere.destroy();
-        let layer = layer_shell.get_layer_surface(&surface, Some(output), Layer::Overlay, "halflight".into(), queue, id);
+        let layer =
+            layer_shell.get_layer_surface(&surface, Some(output), Layer::Overlay, "halflight".into(), queue, id);
         // A bar could cover a corner or an edge, so it lies in the middle.
         layer.set_anchor(Anchor::empty());
         layer.set_size(1, 1);

@@ -206,7 +206,7 @@ pub fn a_window_that_calls_itself_a_photo_gets_level_faithful(trial: &mut Trial)
 }
 
 pub fn a_slow_frame_lowers_the_saving_for_a_few_seconds_only(trial: &mut Trial) {
-    trial.dim(&beside_grey(20));
+    trial.dim_fully(&beside_grey(20));
     let usual = 1.0 - trial.share();
     trial.session.show(&beside_grey(255));
     // The climb is under way.

@@ -196,6 +196,13 @@ impl Trial {
         settle();
     }
 
+    /// The first curves may be slow to show, and the fall then waits for a few seconds.
+    fn dim_fully(&mut self, picture: &Picture) {
+        self.dim(picture);
+        sleep(10.0);
+        settle();
+    }
+
     #[track_caller]
     fn assert_in_budget(&self, source: &Picture) {
         let quality = Quality::measure(source, &laptop::frame(), self.share() as f32, 2.2);
@@ -259,10 +266,7 @@ impl Trial {
 }
 
 fn a_photo_settles_inside_the_budget_and_then_all_rests(trial: &mut Trial) {
-    trial.dim(still());
-    // The first curve may be slow to show, and the fall then waits for a few seconds.
-    sleep(10.0);
-    settle();
+    trial.dim_fully(still());
     trial.assert_in_budget(still());
     pictures::to_image(still()).save("/tmp/photo.png").unwrap();
     shell("halflightctl replay /tmp/photo.png --log /tmp/photo.csv");
